@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNEL := $(wildcard kbstore/_kernel/*.pyx kbstore/_kernel/*.pxi)
+
+.PHONY: demo test lint bench fuzz clean
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q kbstore cli migrations
+	@touch $@
+
+.venv/extra-%: pyproject.toml | .venv/installed
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@
+
+test: .venv/installed .venv/extra-test
+	$(BIN)/python -m pytest -q
+
+# cli/ and migrations/ install inside the package, so mypy reads them laid out that way.
+lint: | .venv/extra-lint .venv/extra-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@tree=$$(mktemp -d) && trap 'rm -r "$$tree"' EXIT && cp -r kbstore "$$tree" && \
+	cp -r cli migrations "$$tree/kbstore" && cd "$$tree" && echo mypy --strict && \
+	"$(CURDIR)/$(BIN)/mypy" --strict --config-file "$(CURDIR)/pyproject.toml" kbstore
+
+clean:
+	rm -rf .venv build dist *.egg-info kbstore/_kernel/*.so

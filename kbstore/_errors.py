@@ -1,0 +1,69 @@
+"""The one family of errors. Each says why, and where it can, where and what to do."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Self
+
+_EXCERPT_WIDTH = 120
+
+
+class Place(NamedTuple):
+    """A position in some input. Lines and columns count from 1, and 0 means unknown."""
+
+    file: str
+    line: int = 0
+    column: int = 0
+    text: str = ""
+
+    def __str__(self) -> str:
+        return ":".join([self.file, *(str(number) for number in (self.line, self.column) if number)])
+
+
+class Error(Exception):
+    """Any failure of kbstore. The store is unchanged, and still usable.
+
+    `cause` says why, `place` says where (or is None), and `hint` says what to do (or is empty).
+    """
+
+    def __init__(self, cause: str, place: Place | None = None, hint: str = "") -> None:
+        super().__init__(cause, place, hint)
+        self.cause = cause
+        self.place = place
+        self.hint = hint
+
+    def _at(self, place: Place | None) -> Self:
+        """Give the error a place, unless it has one."""
+        if self.place is None:
+            self.place = place
+        return self
+
+    def __str__(self) -> str:
+        lines = [f"{self.place}: {self.cause}" if self.place else self.cause]
+        if self.place and self.place.text:
+            lines += _excerpt(self.place)
+        if self.hint:
+            lines.append(f"hint: {self.hint}")
+        return "\n".join(lines)
+
+
+class InputError(Error):
+    """A sentence, file, row, grammar or argument cannot be read."""
+
+
+class RuleError(Error):
+    """A rule or query is refused, or fails on the values that it meets."""
+
+
+class LimitError(Error):
+    """A size limit is passed, or rules run on without end."""
+
+
+class StoreError(Error):
+    """The store's file cannot be opened, read or written."""
+
+
+def _excerpt(place: Place) -> list[str]:
+    start = max(0, place.column - _EXCERPT_WIDTH // 2) if len(place.text) > _EXCERPT_WIDTH else 0
+    window = place.text[start : start + _EXCERPT_WIDTH].rstrip()
+    shown = "  " + "".join(char if char.isprintable() else " " for char in window)
+    return [shown, " " * (place.column - start + 1) + "^"] if place.column else [shown]
