@@ -1,0 +1,149 @@
+# Joining a batch with a table. Operands count the batch's columns first, then the table's.
+
+cdef enum:
+    FIRST_FETCH = 64
+    SAMPLES = 24
+
+
+cdef Operands read_key(Table table, Rows left, tuple key, tuple constants):
+    if len(key) > table.width:
+        raise ValueError("the key is wider than the table")
+    table.settle()
+    return read_operands(key, constants, left.width)
+
+
+cdef Rows in_key_order(Rows left, Operands key):
+    """Sorted by the key, so that a join reads each page once."""
+    cdef Rows columns = new_rows(1, key.count)
+    cdef size c
+    for c in range(key.count):
+        if key.column[c] >= 0:
+            columns.push()[0] = key.column[c]
+    return sorted_by(left, <int*>columns.cells, columns.count)
+
+
+@cython.final
+cdef class Join:
+    """Yields batches of at most `most` rows. The first are small, so that a first answer comes soon."""
+
+    cdef Table table
+    cdef Rows left, matches, resume, probe
+    cdef Operands key, pairs, output
+    cdef size most, limit
+    # The left rows [start, stop) share a key; `row` and `match` are the next pair to try.
+    cdef size start, stop, row, match
+    cdef bint more
+
+    def __cinit__(self, Table table, Rows left, tuple key, tuple pairs, tuple output, tuple constants, size most):
+        self.table, self.key = table, read_key(table, left, key, constants)
+        self.pairs = read_operands(pairs, constants, left.width + table.width)
+        self.output = read_operands(output, constants, left.width + table.width)
+        self.left = in_key_order(left, self.key)
+        self.matches, self.resume = new_rows(table.width, 0), new_rows(table.width, 0)
+        self.probe = new_rows(table.width, 2)
+        self.most = max(most, 1)
+        self.limit = min(self.most, FIRST_FETCH * 4 + 16 * left.count)
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        cdef Rows out = new_rows(self.output.count, 0)
+        cdef size steps = 0
+        self.table.settle()
+        while out.count < self.limit and (self.row < self.stop or self.fetch()):
+            steps += self.matches.count + 1
+            self.emit(out)
+            if steps > 0xFFFF:
+                steps = 0
+                PyErr_CheckSignals()
+        if not out.count:
+            raise StopIteration
+        self.limit = min(self.most, self.limit * 8)
+        return out
+
+    cdef int emit(self, Rows out) except -1:
+        """Pair the current left row with the fetched matches, as far as there is room."""
+        cdef size width = self.left.width, stop = min(self.matches.count, self.match + self.limit - out.count)
+        cdef size c, m, count = self.output.count
+        cdef const u32* left = self.left.at(self.row)
+        cdef const u32* right
+        out.reserve(stop - self.match)
+        cdef u32* to = out.at(out.count)
+        for m in range(self.match, stop):
+            right = self.matches.at(m)
+            if self.pairs.pairs_agree(left, width, right):
+                for c in range(count):
+                    to[c] = self.output.value(c, left, width, right)
+                to += count
+                out.count += 1
+        self.match = stop
+        if stop == self.matches.count:
+            self.row, self.match = self.row + 1, 0
+        return 0
+
+    cdef bint fetch(self) except -1:
+        """Get the next matches: more for this key, or else those of the next key that has any."""
+        cdef u32* key = self.probe.cells
+        cdef u32* other = self.probe.at(1)
+        while True:
+            if not self.more:
+                self.start = self.row = self.stop
+                if self.start == self.left.count:
+                    return False
+                self.key.gather(key, self.left.at(self.start))
+                self.stop += 1
+                while self.stop < self.left.count:
+                    self.key.gather(other, self.left.at(self.stop))
+                    if compare(key, other, self.key.count):
+                        break
+                    self.stop += 1
+                self.resume.count = 0
+            self.more = self.table.collect(key, self.key.count, self.resume, self.matches, self.limit)
+            if self.matches.count:
+                self.row, self.match = self.start, 0
+                return True
+            PyErr_CheckSignals()
+
+
+cdef Rows semijoin(Table table, Rows left, tuple key_operands, tuple pair_operands, tuple constants, bint wanted):
+    cdef Operands key = read_key(table, left, key_operands, constants)
+    cdef Operands pairs = read_operands(pair_operands, constants, left.width + table.width)
+    cdef Rows rows = in_key_order(left, key), out = new_rows(left.width, left.count)
+    cdef Rows matches = new_rows(table.width, 0), resume = new_rows(table.width, 0), probe = new_rows(table.width, 2)
+    cdef size i, m, most
+    cdef bint found = False, more
+    for i in range(rows.count):
+        key.gather(probe.cells, rows.at(i))
+        if key.count == table.width and not pairs.count:
+            found = table.holds(probe.cells)
+        elif not i or pairs.count or compare(probe.cells, probe.at(1), key.count):
+            copy_row(probe.at(1), probe.cells, key.count)
+            resume.count, most, found, more = 0, FIRST_FETCH if pairs.count else 1, False, True
+            while more and not found:
+                more = table.collect(probe.cells, key.count, resume, matches, most)
+                most = min(most * 8, 4096)
+                for m in range(matches.count):
+                    found |= pairs.pairs_agree(rows.at(i), rows.width, matches.at(m))
+                PyErr_CheckSignals()
+        if found == wanted:
+            copy_row(out.push(), rows.at(i), rows.width)
+        if i & 0xFFF == 0xFFF:
+            PyErr_CheckSignals()
+    return out.trimmed()
+
+
+cdef double fan_out(Table table, Rows left, tuple key_operands, tuple constants, size most) except -1:
+    """The mean number of matches of a left row, from a sample, counting to about `most` at most."""
+    cdef Operands key = read_key(table, left, key_operands, constants)
+    cdef Rows matches = new_rows(table.width, 0), resume = new_rows(table.width, 0), probe = new_rows(table.width, 1)
+    cdef size samples = min(1 + left.count // 16, SAMPLES, left.count), i, total = 0
+    cdef bint more
+    for i in range(samples):
+        # Steps of the golden ratio spread the sample without falling in with any period of the rows.
+        key.gather(probe.cells, left.at((<u64>(<u32>((i + 1) * 0x9E3779B9U)) * left.count) >> 32))
+        resume.count, more = 0, True
+        while more and total < most * samples:
+            more = table.collect(probe.cells, key.count, resume, matches, min(most * samples - total, 4096))
+            total += matches.count
+    return total / <double>max(samples, 1)

@@ -1,0 +1,257 @@
+# Words to tokens and back. Tokens count from 1, in the order in which words first came.
+#
+#   "w" | the last token of the page (4 bytes, big-endian)   ->   [word, word, ...]
+#
+# The other way goes through a table of (hash, token) rows.
+
+cdef enum:
+    LONGEST_CACHED = 200
+    MOST_CACHED = 1 << 18
+    FEW_VALUES = 16
+    # No group that the limits allow has more members, counting those of its inner groups.
+    MOST_MEMBERS = 102000
+
+cdef bytes WORDS_TAG = b"w"
+
+
+@cython.final
+cdef class Lexicon:
+    cdef Pages pages
+    cdef Table by_hash
+    cdef WordList unwritten, page
+    cdef u32 written, page_first
+    cdef readonly list new_groups
+    cdef dict token_cache
+    cdef list term_cache
+    cdef Rows cached_tokens
+    cdef size misses, members_left
+
+    def __cinit__(self, Pages pages not None, u32 count):
+        self.pages, self.written = pages, count
+        self.by_hash = Table(pages, b"h", b"", (0, 1))
+        self.unwritten, self.page = WordList(), WordList()
+        self.new_groups, self.token_cache = [], {}
+        self.make_term_cache(64)
+
+    def __len__(self):
+        return self.written + self.unwritten.count
+
+    cdef int make_term_cache(self, size slots) except -1:
+        cdef Rows tokens = new_rows(1, slots)
+        memset(tokens.cells, 0, slots * 4)
+        self.term_cache = [None] * slots
+        self.cached_tokens, self.misses = tokens, 0
+        return 0
+
+    cdef int find_word(self, u32 token, Reader* word) except -1:
+        cdef u32 last = 0
+        if token == 0 or token > self.written + self.unwritten.count:
+            damaged("a token has no word")
+        if token > self.written:
+            word[0] = self.unwritten.word(token - self.written - 1)
+            return 0
+        if not self.page_first <= token < self.page_first + self.page.count:
+            data = self.pages.find(WORDS_TAG, token, &last)
+            if data is None:
+                damaged("a page of words is missing")
+            self.page_first = LAST_TOKEN
+            self.page.read_page(data)
+            if self.page.count > last or last - self.page.count >= token:
+                damaged("a page of words is missing")
+            self.page_first = last - self.page.count + 1
+        word[0] = self.page.word(token - self.page_first)
+        return 0
+
+    cdef inline object term_of(self, u32 token):
+        self.members_left = MOST_MEMBERS
+        return self.nested_term(token, 0)
+
+    cdef object nested_term(self, u32 token, int depth):
+        if token >= SMALL_NUMBER:
+            return token - SMALL_NUMBER
+        cdef size slot = token & (len(self.term_cache) - 1)
+        if token and self.cached_tokens.cells[slot] == token:
+            return self.term_cache[slot]
+        cdef Reader word
+        self.find_word(token, &word)
+        cdef size before = self.members_left, length = word.end - word.at
+        term = self.read_group(word, depth) if is_group(word.at[0]) else read_atom(word)
+        if length > LONGEST_CACHED:
+            self.members_left -= 8
+        elif before - self.members_left < 8:
+            self.misses += 1
+            if self.misses > len(self.term_cache) and len(self.term_cache) < MOST_CACHED:
+                self.make_term_cache(len(self.term_cache) * 8)
+            slot = token & (len(self.term_cache) - 1)
+            self.cached_tokens.cells[slot], self.term_cache[slot] = token, term
+        return term
+
+    cdef tuple read_group(self, Reader word, int depth):
+        cdef Rows members = group_members(word)
+        cdef size i
+        self.members_left -= members.count
+        if depth > 102 or self.members_left < -8 * MOST_MEMBERS:
+            damaged("a group contains itself")
+        return tuple([self.nested_term(members.cells[i], depth + 1) for i in range(members.count)])
+
+    def term(self, u32 token):
+        return self.term_of(token)
+
+    def terms(self, Rows rows not None):
+        cdef size i, c
+        cdef list out = []
+        cdef tuple row
+        for i in range(rows.count):
+            row = PyTuple_New(rows.width)
+            for c in range(rows.width):
+                term = self.term_of(rows.at(i)[c])
+                Py_INCREF(term)
+                PyTuple_SET_ITEM(row, c, term)
+            out.append(row)
+        return out
+
+    def dicts(self, Rows rows not None, tuple names):
+        same_width(rows, len(names))
+        cdef size i, c
+        cdef list out = []
+        cdef dict row
+        for i in range(rows.count):
+            row = {}
+            for c in range(rows.width):
+                row[names[c]] = self.term_of(rows.at(i)[c])
+            out.append(row)
+        return out
+
+    def tokens(self, terms, bint create):
+        cdef Rows tokens = self.encode(list(terms), create)
+        return row_tuple(tokens.cells, tokens.count)
+
+    def rows(self, size width, list rows, bint create):
+        cdef list terms = []
+        for row in rows:
+            if len(row) != width:
+                raise ValueError("a row has another width")
+            terms.extend(row)
+        cdef Rows tokens = self.encode(terms, create)
+        tokens.width, tokens.count, tokens.room = width, len(rows), len(rows)
+        return tokens
+
+    def cell_rows(self, Cells cells not None):
+        cdef Rows tokens = new_rows(cells.rows.width, 0)
+        tokens.extend(cells.rows.cells, cells.rows.count)
+        self.resolve(cells.words, tokens, True)
+        return tokens
+
+    cdef Rows encode(self, list terms, bint create):
+        """The token of each term; 0 for an unknown one, unless `create`."""
+        if len(terms) > FEW_VALUES:
+            return self.encode_batch(terms, create)
+        cdef dict cache = self.token_cache
+        cdef Rows tokens = new_rows(1, len(terms)), found
+        cdef list unknown = []
+        cdef size i, j = 0
+        for term in terms:
+            token = cache.get(term)
+            if token is None:
+                unknown.append(term)
+            tokens.push()[0] = 0 if token is None else token
+        if unknown:
+            found = self.encode_batch(unknown, create)
+            if len(cache) > MOST_CACHED // 8:
+                cache.clear()
+            for i in range(tokens.count):
+                if not tokens.cells[i]:
+                    tokens.cells[i] = found.cells[j]
+                    j += 1
+                    if tokens.cells[i] and type(terms[i]) is str and len(terms[i]) <= LONGEST_CACHED:
+                        cache[terms[i]] = tokens.cells[i]
+        return tokens
+
+    cdef Rows encode_batch(self, list terms, bint create):
+        cdef WordSet words = WordSet()
+        cdef Rows tokens = new_rows(1, len(terms)), inner = None
+        cdef list members = []
+        cdef size passed = 0
+        for term in terms:
+            if type(term) is tuple:
+                members.extend(<tuple>term)
+        inner = self.encode(members, create) if members else new_rows(1, 0)
+        for term in terms:
+            if type(term) is tuple:
+                tokens.push()[0] = words.add_group(inner.cells + passed, len(<tuple>term))
+                passed += len(<tuple>term)
+            else:
+                tokens.push()[0] = words.add_atom(term)
+        self.resolve(words, tokens, create)
+        return tokens
+
+    cdef int resolve(self, WordSet words, Rows rows, bint create) except -1:
+        """Turn the numbers that `rows` has from `words` into tokens."""
+        cdef Rows tokens = self.known_tokens(words), fresh = new_rows(2, 0), members
+        cdef size i
+        cdef u32* entry
+        cdef Reader word
+        for i in range(words.words.count if create else 0):
+            if not tokens.cells[i]:
+                if self.written + self.unwritten.count + 1 >= SMALL_NUMBER:
+                    raise LimitError("the store has as many words as it can hold", hint="run `kb compact`")
+                word = words.words.word(i)
+                self.unwritten.append(word)
+                self.pages.held += word.end - word.at + sizeof(size)
+                entry = fresh.push()
+                entry[0] = words.hashes.at(i)[0]
+                entry[1] = tokens.cells[i] = self.written + self.unwritten.count
+                if is_group(word.at[0]):
+                    members = group_members(word)
+                    self.new_groups.append(row_tuple(members.cells, members.count) + (tokens.cells[i],))
+        self.by_hash.enqueue(True, fresh)
+        for i in range(rows.count * rows.width):
+            if rows.cells[i] < SMALL_NUMBER:
+                rows.cells[i] = tokens.cells[rows.cells[i]]
+        return 0
+
+    cdef Rows known_tokens(self, WordSet words):
+        cdef Rows tokens = new_rows(1, words.words.count), batch, candidates
+        cdef size i
+        cdef Reader word
+        memset(tokens.cells, 0, words.words.count * 4)
+        if not len(self):
+            return tokens
+        for batch in Join(self.by_hash, words.hashes, (0,), (), (3, 1), (), 1 << 22):
+            candidates = sorted_distinct(batch)
+            for i in range(candidates.count):
+                self.find_word(candidates.at(i)[0], &word)
+                if same_word(word, words.words.word(candidates.at(i)[1])):
+                    tokens.cells[candidates.at(i)[1]] = candidates.at(i)[0]
+        return tokens
+
+    def flush(self):
+        cdef Buffer body = Buffer()
+        cdef size i, count = 0, total = self.unwritten.count
+        cdef Reader word
+        if not total:
+            return
+        if self.written:
+            self.find_word(self.written, &word)
+            if self.page.text.used < PAGE_BYTES:
+                body.write(self.page.text.data, self.page.text.used)
+                count = self.page.count
+                self.pages.delete(key_of(WORDS_TAG, self.written))
+        for i in range(total):
+            word = self.unwritten.word(i)
+            body.write(word.at, word.end - word.at)
+            count += 1
+            if body.used >= PAGE_BYTES or i + 1 == total:
+                self.pages.put(key_of(WORDS_TAG, self.written + i + 1), body.as_array(count))
+                count = body.used = 0
+                PyErr_CheckSignals()
+        self.written += total
+        self.unwritten, self.page.count = WordList(), 0
+        self.by_hash.flush()
+
+
+cdef Rows group_members(Reader word):
+    cdef Rows members = new_rows(1, 0)
+    for _ in range(read_array(&word)):
+        members.push()[0] = read_int(&word)
+    return members

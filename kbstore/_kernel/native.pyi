@@ -1,0 +1,116 @@
+"""The kernel's Python face.
+
+An *operand* says where a value comes from: a column if it is 0 or more, else `constants[~operand]`.
+*Pairs* are operands two by two, to be compared.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from .._terms import Atom, Term
+
+_Ints = tuple[int, ...]
+
+class Rows:
+    """A batch of equally wide rows of 32-bit tokens. It never changes."""
+
+    @property
+    def width(self) -> int: ...
+    @property
+    def nbytes(self) -> int: ...
+    def __len__(self) -> int: ...
+    @staticmethod
+    def of(width: int, rows: Iterable[Sequence[int]]) -> Rows: ...
+    @staticmethod
+    def from_bytes(width: int, count: int, data: bytes) -> Rows: ...
+    @staticmethod
+    def concat(batches: list[Rows]) -> Rows: ...
+    def to_bytes(self) -> bytes: ...
+    def tuples(self) -> list[_Ints]: ...
+    def slice(self, start: int, stop: int) -> Rows: ...
+    def project(self, operands: _Ints, constants: _Ints = ()) -> Rows: ...
+    def select(self, pairs: _Ints, constants: _Ints = (), equal: bool = True) -> Rows:
+        """The rows in which every pair agrees; or with `equal` false, the others."""
+    def keep(self, flags: list[bool]) -> Rows: ...
+    def beside(self, other: Rows) -> Rows: ...
+    def distinct(self) -> Rows:
+        """Sorted, and without repeats."""
+    def groups(self, columns: _Ints) -> list[tuple[_Ints, Rows]]:
+        """Each value of the columns, with the rows that have it."""
+
+class Pages:
+    """The LMDB transaction under some tables. Until one is attached, there is nothing on disk."""
+
+    nodes: int
+    held: int
+    """Bytes of changes that the tables have taken in. Whoever flushes them resets it."""
+    @property
+    def writable(self) -> bool: ...
+    def attach(self, transaction: object, writable: bool, changed: bool = False) -> None:
+        """Unless `changed`, the transaction holds what the last one did, and decoded pages are kept."""
+
+class Table:
+    """A set of rows, kept with their columns in `order`.
+
+    `add`, `remove`, `present` and `absent` take rows in natural order; joins see them as kept.
+    """
+
+    def __init__(self, pages: Pages, tag: bytes, root: bytes, order: _Ints) -> None: ...
+    @property
+    def order(self) -> _Ints: ...
+    @property
+    def width(self) -> int: ...
+    def add(self, rows: Rows) -> None:
+        """The rows must be absent."""
+    def remove(self, rows: Rows) -> None:
+        """The rows must be present."""
+    def present(self, rows: Rows) -> Rows: ...
+    def absent(self, rows: Rows) -> Rows: ...
+    def flush(self) -> None: ...
+    def join(
+        self, left: Rows, key: _Ints, pairs: _Ints, output: _Ints, constants: _Ints, most: int
+    ) -> Iterator[Rows]:
+        """`output` for each left row and each row here that starts with its `key`, where the pairs agree.
+
+        Operands count the columns of `left` first, then the table's. Batches have at most `most` rows.
+        """
+    def semijoin(self, left: Rows, key: _Ints, pairs: _Ints, constants: _Ints, wanted: bool) -> Rows:
+        """The left rows that have a match; or with `wanted` false, those that have none."""
+    def fan_out(self, left: Rows, key: _Ints, constants: _Ints, most: int) -> float:
+        """The mean number of matches of a left row, from a sample, counting to about `most` at most."""
+
+class Cells:
+    """Rows of words that have no tokens yet."""
+
+    def __len__(self) -> int: ...
+
+class Lexicon:
+    """Terms to tokens and back. Without `create`, an unknown term gets 0, which no fact contains."""
+
+    def __init__(self, pages: Pages, count: int) -> None: ...
+    def __len__(self) -> int: ...
+    @property
+    def new_groups(self) -> list[_Ints]:
+        """The members and then the token of each group made since the caller emptied this list."""
+    def tokens(self, terms: Iterable[Term], create: bool) -> _Ints: ...
+    def rows(self, width: int, rows: list[tuple[Term, ...]], create: bool) -> Rows: ...
+    def cell_rows(self, cells: Cells) -> Rows: ...
+    def term(self, token: int) -> Term: ...
+    def terms(self, rows: Rows) -> list[tuple[Term, ...]]: ...
+    def dicts(self, rows: Rows, names: tuple[str, ...]) -> list[dict[str, object]]: ...
+    def flush(self) -> None: ...
+
+def split_cells(
+    data: bytes,
+    delimiter: int,
+    width: int,
+    columns: Sequence[int],
+    as_text: Sequence[bool],
+    quoted: bool,
+    read_cell: Callable[[str, bool], Atom | None],
+) -> Cells | None:
+    """Some columns of whole UTF-8 lines that each have `width` cells. Empty lines are passed over.
+
+    Each distinct cell that is neither a plain ASCII word nor a small whole number goes to `read_cell`.
+    Gives None for a ragged line, an empty cell, a bare CR, a NUL, bad UTF-8, a `"` if `quoted`, or a
+    None from `read_cell`.
+    """

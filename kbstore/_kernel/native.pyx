@@ -1,0 +1,41 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
+"""The loops over rows, compiled as one module. Its Python face is described in native.pyi."""
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.ref cimport Py_INCREF
+from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
+from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memcmp, memcpy, memset
+
+from math import isfinite
+from os import urandom
+
+try:
+    # The same function as hashlib's, without the cost of loading OpenSSL.
+    from _blake2 import blake2b
+except ImportError:
+    from hashlib import blake2b
+
+from kbstore._errors import LimitError, StoreError
+
+ctypedef uint8_t u8
+ctypedef uint32_t u32
+ctypedef uint64_t u64
+ctypedef Py_ssize_t size
+
+cdef u32 LAST_TOKEN = 0xFFFFFFFFU
+
+include "rows.pxi"
+include "sorting.pxi"
+include "packing.pxi"
+include "pages.pxi"
+include "trie.pxi"
+include "table.pxi"
+include "join.pxi"
+include "words.pxi"
+include "lexicon.pxi"
+include "cells.pxi"

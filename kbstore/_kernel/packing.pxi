@@ -1,0 +1,145 @@
+# The parts of msgpack that pages use. Every read is checked against the end of the page.
+
+cdef enum:
+    NIL = 0xC0
+
+
+cdef struct Reader:
+    const u8* at
+    const u8* end
+
+
+cdef int damaged(str what) except -1:
+    raise StoreError(f"the store is damaged: {what}", hint="run `kb check`, and restore from a backup")
+
+
+cdef inline Reader reader_of(bytes data) noexcept:
+    cdef Reader reader
+    reader.at = <const u8*>PyBytes_AS_STRING(data)
+    reader.end = reader.at + len(data)
+    return reader
+
+
+cdef inline const u8* take(Reader* reader, size count) except NULL:
+    if reader.end - reader.at < count:
+        damaged("a page ends too soon")
+    reader.at += count
+    return reader.at - count
+
+
+cdef inline u32 big16(const u8* at) noexcept nogil:
+    return <u32>at[0] << 8 | at[1]
+
+
+cdef inline u32 big32(const u8* at) noexcept nogil:
+    return <u32>at[0] << 24 | <u32>at[1] << 16 | <u32>at[2] << 8 | at[3]
+
+
+cdef inline u8* put_big16(u8* to, u32 value) noexcept nogil:
+    to[0] = <u8>(value >> 8); to[1] = <u8>value
+    return to + 2
+
+
+cdef inline u8* put_big32(u8* to, u32 value) noexcept nogil:
+    return put_big16(put_big16(to, value >> 16), value)
+
+
+cdef inline u32 read_int(Reader* reader) except? 0xDEADBEEFU:
+    """An integer, modulo 2**32."""
+    cdef u8 tag = take(reader, 1)[0]
+    if <int8_t>tag >= -32:
+        return <u32><int8_t>tag
+    if tag == 0xD1:
+        return <u32><int16_t>big16(take(reader, 2))
+    if tag == 0xD2 or tag == 0xCE:
+        return big32(take(reader, 4))
+    if tag == 0xD0:
+        return <u32><int8_t>take(reader, 1)[0]
+    if tag == 0xCD:
+        return big16(take(reader, 2))
+    if tag == 0xCC:
+        return take(reader, 1)[0]
+    return damaged("a page has something else where a number belongs")
+
+
+cdef inline size read_array(Reader* reader) except -1:
+    """An array's length, which the rest of the page has room for."""
+    cdef u8 tag = take(reader, 1)[0]
+    cdef size count = 0
+    if tag & 0xF0 == 0x90:
+        count = tag & 0x0F
+    elif tag == 0xDC:
+        count = big16(take(reader, 2))
+    elif tag == 0xDD:
+        count = big32(take(reader, 4))
+    else:
+        damaged("a page has something else where an array belongs")
+    if count > reader.end - reader.at:
+        damaged("a page ends too soon")
+    return count
+
+
+cdef inline u8* put_int(u8* to, u32 bits) noexcept nogil:
+    """Write the signed reading of 32 bits, in at most 5 bytes."""
+    cdef int32_t value = <int32_t>bits
+    if -32 <= value < 128:
+        to[0] = <u8>bits
+        return to + 1
+    if -128 <= value < 256:
+        to[0] = 0xD0 if value < 0 else 0xCC
+        to[1] = <u8>bits
+        return to + 2
+    if -32768 <= value < 65536:
+        to[0] = 0xD1 if value < 0 else 0xCD
+        return put_big16(to + 1, bits)
+    to[0] = 0xD2
+    return put_big32(to + 1, bits)
+
+
+cdef inline u8* put_array(u8* to, size count) noexcept nogil:
+    if count < 16:
+        to[0] = 0x90 | count
+        return to + 1
+    to[0] = 0xDC if count < 65536 else 0xDD
+    return put_big16(to + 1, count) if count < 65536 else put_big32(to + 1, count)
+
+
+@cython.final
+cdef class Buffer:
+    cdef u8* data
+    cdef size used, room
+
+    def __dealloc__(self):
+        free(self.data)
+
+    cdef inline u8* space(self, size count) except NULL:
+        """Room for `count` more bytes. The writer then calls `filled`."""
+        if self.used + count >= self.room:
+            count = max(self.used + count + 64, self.room + self.room // 2)
+            self.data = <u8*>resized(self.data, count)
+            self.room = count
+        return self.data + self.used
+
+    cdef inline void filled(self, u8* end) noexcept:
+        self.used = end - self.data
+
+    cdef inline int write(self, const u8* data, size count) except -1:
+        memcpy(self.space(count), data, count)
+        self.used += count
+        return 0
+
+    cdef bytes as_array(self, size members):
+        """The bytes, behind the header of an array."""
+        cdef u8 header[5]
+        cdef size length = put_array(header, members) - header
+        cdef bytes out = PyBytes_FromStringAndSize(NULL, length + self.used)
+        memcpy(PyBytes_AS_STRING(out), header, length)
+        memcpy(PyBytes_AS_STRING(out) + length, self.space(0) - self.used, self.used)
+        return out
+
+
+cdef bytes key_of(bytes stem, u32 token):
+    cdef bytes key = PyBytes_FromStringAndSize(NULL, len(stem) + 4)
+    memcpy(PyBytes_AS_STRING(key), PyBytes_AS_STRING(stem), len(stem))
+    put_big32(<u8*>PyBytes_AS_STRING(key) + len(stem), token)
+    return key

@@ -1,0 +1,176 @@
+# One page of a node's child table, and the transaction that holds the pages.
+#
+#   key    tag (1 byte) | BLAKE2b-128 of the node's path | fence (4 bytes, big-endian)
+#   value  [token, child, token, child, ...], or [token, ...] at the last level
+#   child  nil, if it is a node of its own; else the rest of each row below it, in one flat array
+#
+# A page holds the tokens above the fence of the page before it, up to its own fence.
+# Each number is the difference, modulo 2**32, from the last one of its column in the page.
+
+cdef enum:
+    PAGE_BYTES = 940
+
+
+@cython.final
+cdef class Pages:
+    cdef object seek, item, put, delete
+    cdef readonly bint writable
+    cdef public size nodes, held
+    cdef size generation
+
+    def attach(self, transaction, bint writable, bint changed=False):
+        cursor = transaction.cursor()
+        self.seek, self.item = cursor.set_range, cursor.item
+        self.writable = writable
+        if writable:
+            self.put, self.delete = transaction.put, transaction.delete
+        self.generation += changed
+
+    cdef bytes find(self, bytes stem, u32 token, u32* fence):
+        """The value under `stem` with the least fence that is at least `token`, or None."""
+        if self.seek is None or not self.seek(key_of(stem, token)):
+            return None
+        cdef tuple found = self.item()
+        cdef bytes key = found[0]
+        cdef const u8* at = <const u8*>PyBytes_AS_STRING(key)
+        if len(key) != len(stem) + 4 or memcmp(at, PyBytes_AS_STRING(stem), len(stem)):
+            return None
+        fence[0] = big32(at + len(stem))
+        if fence[0] < token:
+            damaged("its keys are out of order")
+        return found[1]
+
+
+@cython.final
+cdef class Page:
+    """A decoded page: whole rows for the children kept inline, and the tokens of the others."""
+
+    cdef Rows rows, nodes, path
+    cdef bytes stem
+    cdef u32 low, fence
+    cdef size stored_bytes, row_hint, node_hint
+
+    cdef int load(self, Pages pages, u32 token) except -1:
+        self.low, self.fence = 1, 0
+        self.rows.count = self.nodes.count = self.row_hint = self.node_hint = self.stored_bytes = 0
+        cdef u32 fence = LAST_TOKEN
+        cdef bytes data = pages.find(self.stem, token, &fence)
+        if data is not None:
+            self.decode(data, fence)
+            self.stored_bytes = len(data)
+        if self.rows.count:
+            token = min(token, self.rows.cells[self.path.count])
+        if self.nodes.count:
+            token = min(token, self.nodes.cells[0])
+        self.low, self.fence = token, fence
+        return 0
+
+    cdef int decode(self, bytes data, u32 fence) except -1:
+        cdef Reader reader = reader_of(data)
+        cdef Rows rows = self.rows
+        cdef size width = rows.width, depth = self.path.count, rest = width - depth - 1
+        cdef size entries = read_array(&reader), entry, cells, c
+        cdef Rows last = new_rows(width, 1)
+        cdef u32* row = last.cells
+        cdef u32 token = 0, gap
+        memset(row, 0, width * 4)
+        copy_row(row, self.path.cells, depth)
+        if rest and entries % 2 or not entries:
+            damaged("a page has a token without a child")
+        for entry in range(entries // 2 if rest else entries):
+            gap = read_int(&reader)
+            if gap > fence - token or entry and not gap:
+                damaged("a page's tokens are out of order")
+            token += gap
+            row[depth] = token
+            if not rest:
+                copy_row(rows.push(), row, width)
+            elif reader.at < reader.end and reader.at[0] == NIL and depth < DEEPEST_NODE:
+                reader.at += 1
+                self.nodes.push()[0] = token
+            else:
+                cells = read_array(&reader)
+                while True:
+                    if cells < rest:
+                        damaged("a page has a broken row")
+                    for c in range(depth + 1, width):
+                        row[c] += read_int(&reader)
+                    copy_row(rows.push(), row, width)
+                    cells -= rest
+                    if not cells:
+                        break
+        if reader.at != reader.end:
+            damaged("a page runs on past its end")
+        return 0
+
+    cdef inline bint has_node(self, u32 token) noexcept:
+        if not self.nodes.count:
+            return False
+        self.node_hint = search(self.nodes.cells, 1, self.nodes.count, self.node_hint, &token, 1, 0)
+        return self.node_hint < self.nodes.count and self.nodes.cells[self.node_hint] == token
+
+
+cdef Page new_page(size width):
+    cdef Page page = Page.__new__(Page)
+    page.rows, page.nodes, page.path = new_rows(width, 0), new_rows(1, 0), new_rows(1, 0)
+    return page
+
+
+@cython.final
+cdef class PageWriter:
+    """Writes children, in rising order, as the pages that replace one page."""
+
+    cdef Pages pages
+    cdef bytes stem
+    cdef Buffer body
+    cdef Rows last
+    cdef size depth, members, target
+
+    cdef int add(self, u32 token, const u32* rows, size count) except -1:
+        """Add a child with its rows; with none, it is a node of its own."""
+        cdef size width = self.last.width, depth = self.depth, i, c
+        cdef u32* last = self.last.cells
+        if self.body.used >= self.target:
+            self.finish(last[depth])
+        cdef u8* to = put_int(self.body.space(10 + 5 * count * width), token - last[depth])
+        last[depth] = token
+        self.members += 1
+        if depth + 1 < width:
+            self.members += 1
+            if count:
+                to = put_array(to, count * (width - depth - 1))
+            else:
+                to[0] = NIL
+                to += 1
+            for i in range(count):
+                for c in range(depth + 1, width):
+                    to = put_int(to, rows[i * width + c] - last[c])
+                    last[c] = rows[i * width + c]
+        self.body.filled(to)
+        return 0
+
+    cdef int finish(self, u32 fence) except -1:
+        if self.members:
+            self.pages.put(key_of(self.stem, fence), self.body.as_array(self.members))
+        else:
+            self.pages.delete(key_of(self.stem, fence))
+        self.members = self.body.used = 0
+        memset(self.last.cells, 0, self.last.width * 4)
+        return PyErr_CheckSignals()
+
+
+cdef PageWriter page_writer(Pages pages, Page old, size incoming):
+    cdef PageWriter writer = PageWriter.__new__(PageWriter)
+    writer.pages, writer.stem, writer.depth = pages, old.stem, old.path.count
+    writer.body, writer.last = Buffer(), new_rows(old.rows.width, 1)
+    memset(writer.last.cells, 0, old.rows.width * 4)
+    # A page that overflows a little splits evenly; else each later insertion would shed a tiny page.
+    cdef size expected = old.stored_bytes + old.stored_bytes * incoming // (old.rows.count + old.nodes.count + 1)
+    cdef size pieces = expected // (PAGE_BYTES + PAGE_BYTES // 16) + 1
+    if pieces == 1 and old.stored_bytes:
+        writer.target = PAGE_BYTES + PAGE_BYTES // 8
+    elif 1 < pieces < 5:
+        writer.target = expected // pieces + PAGE_BYTES // 16
+    else:
+        writer.target = PAGE_BYTES
+    return writer

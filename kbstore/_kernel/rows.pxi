@@ -1,0 +1,265 @@
+# Batches of equally wide rows of tokens. Once handed to Python, a batch never changes.
+
+
+cdef inline void copy_row(u32* to, const u32* row, size width) noexcept nogil:
+    cdef size c
+    if width == 3:
+        to[0] = row[0]; to[1] = row[1]; to[2] = row[2]
+    elif width == 2:
+        to[0] = row[0]; to[1] = row[1]
+    elif width == 4:
+        memcpy(to, row, 16)
+    else:
+        for c in range(width):
+            to[c] = row[c]
+
+
+cdef inline int compare(const u32* a, const u32* b, size length) noexcept nogil:
+    cdef size c
+    for c in range(length):
+        if a[c] != b[c]:
+            return -1 if a[c] < b[c] else 1
+    return 0
+
+
+cdef void* resized(void* block, size count) except NULL:
+    cdef void* larger = realloc(block, count + 1)
+    if larger == NULL:
+        raise MemoryError()
+    return larger
+
+
+@cython.final
+@cython.freelist(64)
+cdef class Rows:
+    cdef u32* cells
+    cdef size count, room
+    cdef readonly size width
+
+    def __dealloc__(self):
+        free(self.cells)
+
+    def __len__(self):
+        return self.count
+
+    cdef inline u32* at(self, size index) noexcept:
+        return self.cells + index * self.width
+
+    cdef int reserve(self, size more) except -1:
+        if self.count + more > self.room or self.cells == NULL:
+            more = max(self.count + more, self.room + self.room // 2, 4)
+            self.cells = <u32*>resized(self.cells, more * self.width * 4)
+            self.room = more
+        return 0
+
+    cdef inline u32* push(self) except NULL:
+        if self.count == self.room:
+            self.reserve(1)
+        self.count += 1
+        return self.at(self.count - 1)
+
+    cdef inline int extend(self, const u32* rows, size count) except -1:
+        if count == 1:
+            copy_row(self.push(), rows, self.width)
+        elif count:
+            self.reserve(count)
+            memcpy(self.at(self.count), rows, count * self.width * 4)
+            self.count += count
+        return 0
+
+    cdef Rows trimmed(self):
+        if self.room > self.count + self.count // 4 + 1024:
+            self.cells = <u32*>resized(self.cells, self.count * self.width * 4)
+            self.room = self.count
+        return self
+
+    @property
+    def nbytes(self):
+        return self.count * self.width * 4
+
+    @staticmethod
+    def of(size width, rows):
+        cdef Rows out = new_rows(width, 0)
+        cdef u32* to
+        cdef size c
+        for row in rows:
+            if len(row) != width:
+                raise ValueError("a row has another width")
+            to = out.push()
+            for c in range(width):
+                to[c] = row[c]
+        return out
+
+    @staticmethod
+    def from_bytes(size width, size count, bytes data):
+        if len(data) != width * count * 4:
+            raise ValueError("the bytes do not make that many rows")
+        cdef Rows out = new_rows(width, count)
+        out.extend(<u32*>PyBytes_AS_STRING(data), count)
+        return out
+
+    @staticmethod
+    def concat(list batches):
+        if len(batches) == 1:
+            return batches[0]
+        cdef Rows batch = batches[0]
+        cdef Rows out = new_rows(batch.width, sum(map(len, batches)))
+        for batch in batches:
+            same_width(batch, out.width)
+            out.extend(batch.cells, batch.count)
+        return out
+
+    def to_bytes(self):
+        return PyBytes_FromStringAndSize(<char*>self.cells, self.count * self.width * 4)
+
+    def tuples(self):
+        cdef size i
+        return [row_tuple(self.at(i), self.width) for i in range(self.count)]
+
+    def slice(self, size start, size stop):
+        start, stop = max(start, 0), min(stop, self.count)
+        if start == 0 and stop == self.count:
+            return self
+        cdef Rows out = new_rows(self.width, 0)
+        if start < stop:
+            out.extend(self.at(start), stop - start)
+        return out
+
+    def project(self, tuple operands, tuple constants=()):
+        cdef Operands picked = read_operands(operands, constants, self.width)
+        if picked.is_identity(self.width):
+            return self
+        return project_onto(new_rows(picked.count, self.count), self, picked)
+
+    def select(self, tuple pairs, tuple constants=(), bint equal=True):
+        cdef Operands sides = read_operands(pairs, constants, self.width)
+        cdef Rows out = new_rows(self.width, self.count)
+        cdef size i
+        for i in range(self.count):
+            if sides.pairs_agree(self.at(i), self.width, NULL) == equal:
+                copy_row(out.push(), self.at(i), self.width)
+        return self if out.count == self.count else out.trimmed()
+
+    def keep(self, list flags):
+        cdef Rows out = new_rows(self.width, 0)
+        cdef size i
+        for i in range(min(self.count, len(flags))):
+            if flags[i]:
+                copy_row(out.push(), self.at(i), self.width)
+        return out
+
+    def beside(self, Rows other not None):
+        if other.count != self.count:
+            raise ValueError("the batches differ in length")
+        cdef Rows out = new_rows(self.width + other.width, self.count)
+        cdef size i
+        cdef u32* to
+        for i in range(self.count):
+            to = out.push()
+            copy_row(to, self.at(i), self.width)
+            copy_row(to + self.width, other.at(i), other.width)
+        return out
+
+    def distinct(self):
+        return sorted_distinct(self)
+
+    def groups(self, tuple columns):
+        cdef Operands key = read_operands(columns, (), self.width)
+        cdef Rows rows = sorted_by(self, key.column, key.count)
+        cdef size start = 0, stop, c
+        found = []
+        while start < rows.count:
+            stop = start + 1
+            while stop < rows.count and compare_by(rows.at(start), rows.at(stop), key.column, key.count) == 0:
+                stop += 1
+            values = tuple([rows.at(start)[key.column[c]] for c in range(key.count)])
+            found.append((values, rows.slice(start, stop)))
+            start = stop
+        return found
+
+
+cdef inline Rows new_rows(size width, size room):
+    cdef Rows rows = Rows.__new__(Rows)
+    rows.width = width
+    rows.reserve(room)
+    return rows
+
+
+cdef inline int same_width(Rows rows, size width) except -1:
+    if rows.width != width:
+        raise ValueError(f"rows of {rows.width} tokens where {width} belong")
+    return 0
+
+
+cdef tuple row_tuple(const u32* row, size width):
+    cdef tuple out = PyTuple_New(width)
+    cdef size c
+    for c in range(width):
+        token = <object>row[c]
+        Py_INCREF(token)
+        PyTuple_SET_ITEM(out, c, token)
+    return out
+
+
+@cython.final
+@cython.freelist(32)
+cdef class Operands:
+    """Where each of some values comes from: `column[i]`, or `constant[i]` if that is negative."""
+
+    cdef size count
+    cdef int* column
+    cdef u32* constant
+
+    def __dealloc__(self):
+        free(self.column)
+
+    cdef bint is_identity(self, size width) noexcept:
+        cdef size c
+        for c in range(self.count):
+            if self.column[c] != c:
+                return False
+        return self.count == width
+
+    cdef inline u32 value(self, size i, const u32* left, size left_width, const u32* right) noexcept:
+        cdef int column = self.column[i]
+        if column < 0:
+            return self.constant[i]
+        return left[column] if column < left_width else right[column - left_width]
+
+    cdef inline void gather(self, u32* to, const u32* row) noexcept:
+        cdef size c
+        for c in range(self.count):
+            to[c] = self.constant[c] if self.column[c] < 0 else row[self.column[c]]
+
+    cdef inline bint pairs_agree(self, const u32* left, size left_width, const u32* right) noexcept:
+        cdef size i
+        for i in range(0, self.count - 1, 2):
+            if self.value(i, left, left_width, right) != self.value(i + 1, left, left_width, right):
+                return False
+        return True
+
+
+cdef Operands read_operands(tuple operands, tuple constants, size width):
+    cdef Operands out = Operands.__new__(Operands)
+    cdef size i
+    cdef int operand
+    out.count = len(operands)
+    out.column = <int*>resized(NULL, out.count * 8)
+    out.constant = <u32*>(out.column + out.count)
+    for i in range(out.count):
+        operand = operands[i]
+        if operand >= width or ~operand >= len(constants):
+            raise ValueError(f"there is no operand {operand}")
+        out.column[i] = operand
+        out.constant[i] = constants[~operand] if operand < 0 else 0
+    return out
+
+
+cdef Rows project_onto(Rows out, Rows rows, Operands picked):
+    cdef size i
+    out.reserve(rows.count)
+    cdef u32* to = out.at(out.count)
+    for i in range(rows.count):
+        picked.gather(to + i * picked.count, rows.at(i))
+    out.count += rows.count
+    return out

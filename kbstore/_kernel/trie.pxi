@@ -1,0 +1,205 @@
+# A burst trie of equally wide rows, in pages. It knows only what is on disk.
+
+cdef enum:
+    # A child with more inline tokens than this becomes a node of its own.
+    MOST_INLINE = 160
+    # Bounds the recursion, which goes one call deeper for each node on a path.
+    DEEPEST_NODE = 1000
+
+
+@cython.final
+cdef class Trie:
+    cdef Pages pages
+    cdef bytes tag, root
+    cdef size width, generation
+    cdef list open_pages
+    cdef Rows path
+    cdef bint known_empty
+
+    def __cinit__(self, Pages pages not None, bytes tag, bytes root, size width):
+        self.pages, self.tag, self.root, self.width = pages, tag, root, width
+        self.path = new_rows(width, 1)
+        self.generation = -1
+
+    cdef inline bint is_empty(self) except -1:
+        if self.generation != self.pages.generation:
+            self.open_pages = []
+            self.known_empty = not self.has_pages(self.stem_of(NULL, 0))
+            self.generation = self.pages.generation
+        return self.known_empty
+
+    cdef bint has_pages(self, bytes stem) except -1:
+        cdef u32 fence
+        return self.pages.find(stem, 0, &fence) is not None
+
+    cdef bytes stem_of(self, const u32* path, size depth):
+        cdef bytes tokens = PyBytes_FromStringAndSize(NULL, depth * 4)
+        cdef size c
+        for c in range(depth):
+            put_big32(<u8*>PyBytes_AS_STRING(tokens) + 4 * c, path[c])
+        return self.tag + <bytes>blake2b(self.root + tokens, digest_size=16).digest()
+
+    cdef int aim(self, Page page, const u32* path, size depth) except -1:
+        page.low, page.fence, page.stem = 1, 0, None
+        page.path.count = 0
+        page.path.extend(path, depth)
+        page.stem = self.stem_of(path, depth)
+        return 0
+
+    cdef inline Page page_at(self, const u32* path, size depth, u32 token):
+        """The page for `token` in the node at `path`. The last one of each depth stays decoded."""
+        if depth == len(self.open_pages):
+            self.open_pages.append(new_page(self.width))
+        cdef Page page = <Page>self.open_pages[depth]
+        if page.stem is None or compare(page.path.cells, path, depth):
+            self.aim(page, path, depth)
+        if not page.low <= token <= page.fence:
+            page.load(self.pages, token)
+        return page
+
+    cdef int collect(self, const u32* key, size length, const u32* after, Rows out, size most) except -1:
+        """Append, in order, the rows that start with `key` and come after `after`, until `out` has `most`."""
+        cdef size depth
+        cdef Page page
+        if self.is_empty():
+            return 0
+        for depth in range(length):
+            page = self.page_at(key, depth, key[depth])
+            if not page.has_node(key[depth]):
+                page.row_hint = collect_run(page.rows, page.row_hint, key, length, after, out, most)
+                return 0
+        copy_row(self.path.cells, key, length)
+        return self.collect_node(length, after, out, most)
+
+    cdef int collect_node(self, size depth, const u32* after, Rows out, size most) except -1:
+        cdef u32* path = self.path.cells
+        cdef u32 token = after[depth] if after != NULL else 0
+        cdef size row, stop, node
+        cdef Page page
+        while out.count < most:
+            page = self.page_at(path, depth, token)
+            row = 0 if after == NULL else search(page.rows.cells, self.width, page.rows.count, 0, after, self.width, 1)
+            for node in range(search(page.nodes.cells, 1, page.nodes.count, 0, &token, 1, 0), page.nodes.count):
+                path[depth] = page.nodes.cells[node]
+                stop = max(row, search(page.rows.cells, self.width, page.rows.count, row, path, depth + 1, 0))
+                out.extend(page.rows.at(row), min(stop - row, most - out.count))
+                row = stop
+                if out.count == most:
+                    return 0
+                self.collect_node(depth + 1, after if after != NULL and after[depth] == path[depth] else NULL, out, most)
+            out.extend(page.rows.at(row), min(page.rows.count - row, most - out.count))
+            if page.fence == LAST_TOKEN:
+                break
+            token = page.fence + 1
+        return 0
+
+    cdef int write(self, Rows rows, bint adding) except -1:
+        """Add or remove a sorted set of rows."""
+        cdef bint was_empty = self.is_empty()
+        self.generation = -1
+        if rows.count and (adding or not was_empty):
+            self.pages.nodes += was_empty
+            self.write_node(0, rows.cells, rows.count, adding)
+        return 0
+
+    cdef bint write_node(self, size depth, const u32* rows, size count, bint adding) except -1:
+        """Returns whether the node still has children."""
+        cdef Page page = new_page(self.width)
+        cdef size start = 0, stop
+        cdef bint alive = False
+        self.aim(page, rows, depth)
+        while start < count:
+            page.load(self.pages, rows[start * self.width + depth])
+            stop = start + search(rows + start * self.width + depth, self.width, count - start, 0, &page.fence, 1, 1)
+            alive |= self.write_page(page, rows + start * self.width, max(stop - start, 1), adding)
+            start = max(stop, start + 1)
+        if alive or self.has_pages(page.stem):
+            return True
+        self.pages.nodes -= 1
+        return False
+
+    cdef bint write_page(self, Page page, const u32* rows, size count, bint adding) except -1:
+        """Merge rows into one page, child by child. Returns whether any child is left."""
+        cdef size width = self.width, depth = page.path.count
+        cdef size old = 0, new = 0, node = 0, old_count, new_count, kept
+        cdef PageWriter writer = page_writer(self.pages, page, count if adding else 0)
+        cdef Rows merged = new_rows(width, 0)
+        cdef const u32* child
+        cdef u32 token
+        cdef bint alive = False
+        if adding and self.pass_down(page, rows, count):
+            return True
+        while old < page.rows.count or new < count or node < page.nodes.count:
+            token = page.nodes.cells[node] if node < page.nodes.count else LAST_TOKEN
+            if old < page.rows.count:
+                token = min(token, page.rows.at(old)[depth])
+            if new < count:
+                token = min(token, rows[new * width + depth])
+            old_count = count_of(token, page.rows.at(old) + depth, width, page.rows.count - old)
+            new_count = count_of(token, rows + new * width + depth, width, count - new)
+            child, kept = page.rows.at(old), old_count
+            if node < page.nodes.count and page.nodes.cells[node] == token:
+                node += 1
+                kept = 0
+                if not new_count or self.write_node(depth + 1, rows + new * width, new_count, adding):
+                    alive = True
+                    writer.add(token, NULL, 0)
+            elif adding and not old_count:
+                child, kept = rows + new * width, new_count
+            elif new_count:
+                merged.count = 0
+                if adding:
+                    unite(merged, child, old_count, rows + new * width, new_count)
+                else:
+                    subtract(merged, child, old_count, rows + new * width, new_count)
+                child, kept = merged.cells, merged.count
+            if adding and kept > 2 and kept * (width - depth - 1) > MOST_INLINE and depth < DEEPEST_NODE:
+                self.pages.nodes += 1
+                self.write_node(depth + 1, child, kept, True)
+                writer.add(token, NULL, 0)
+            elif kept:
+                writer.add(token, child, kept)
+            alive |= kept > 0
+            old += old_count
+            new += new_count
+        writer.finish(page.fence)
+        return alive
+
+    cdef bint pass_down(self, Page page, const u32* rows, size count) except -1:
+        """If every row belongs to a node below, add them there, and spare this page a rewrite."""
+        cdef size width = self.width, depth = page.path.count, start, run
+        cdef int writing
+        for writing in range(2):
+            start = 0
+            while start < count:
+                if not page.has_node(rows[start * width + depth]):
+                    return False
+                run = count_of(rows[start * width + depth], rows + start * width + depth, width, count - start)
+                if writing:
+                    self.write_node(depth + 1, rows + start * width, run, True)
+                start += run
+        return True
+
+
+cdef inline size count_of(u32 token, const u32* cells, size width, size count) noexcept nogil:
+    """How many of the first rows have `token` in the column that `cells` points at."""
+    cdef size i = 0
+    while i < count and cells[i * width] == token:
+        i += 1
+    return i
+
+
+cdef inline size collect_run(
+    Rows run, size hint, const u32* key, size length, const u32* after, Rows out, size most
+) except -1:
+    """As `Trie.collect`, from one sorted batch. Returns the hint for the next search."""
+    cdef size start
+    if after == NULL:
+        start = search(run.cells, run.width, run.count, hint, key, length, 0)
+    else:
+        start = search(run.cells, run.width, run.count, hint, after, run.width, 1)
+    cdef size stop = start, end = min(run.count, start + most - out.count)
+    while stop < end and compare(run.at(stop), key, length) == 0:
+        stop += 1
+    out.extend(run.at(start), stop - start)
+    return stop

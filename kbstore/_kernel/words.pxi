@@ -1,0 +1,259 @@
+# Words in their stored form, which is msgpack:
+#
+#   text     str                 a fraction          float 64
+#   a group  array of tokens     any other integer   ext 32, of type 1, holding its decimal digits
+#
+# A whole number below 2**30 is not stored: its token is SMALL_NUMBER plus the number.
+
+cdef u32 SMALL_NUMBER = 0xC0000000U
+cdef u32 SMALL_NUMBERS = 0x40000000U
+# Spreads hashes over slots in a way that the author of an input cannot foresee.
+cdef u64 SPREAD = int.from_bytes(urandom(8), "little") | 1
+
+
+cdef inline u64 rotated(u64 value, int bits) noexcept nogil:
+    return value << bits | value >> (64 - bits)
+
+
+cdef inline void sip_round(u64* v) noexcept nogil:
+    v[0] += v[1]; v[1] = rotated(v[1], 13) ^ v[0]; v[0] = rotated(v[0], 32)
+    v[2] += v[3]; v[3] = rotated(v[3], 16) ^ v[2]
+    v[0] += v[3]; v[3] = rotated(v[3], 21) ^ v[0]
+    v[2] += v[1]; v[1] = rotated(v[1], 17) ^ v[2]; v[2] = rotated(v[2], 32)
+
+
+cdef inline void sip_absorb(u64* v, u64 block) noexcept nogil:
+    v[3] ^= block
+    sip_round(v)
+    v[0] ^= block
+
+
+cdef inline u64 little(const u8* at, size count) noexcept nogil:
+    cdef u64 value = 0
+    cdef size i
+    for i in range(count):
+        value |= <u64>at[i] << (8 * i)
+    return value
+
+
+cdef inline u64 little64(const u8* at) noexcept nogil:
+    return (
+        <u64>at[0] | <u64>at[1] << 8 | <u64>at[2] << 16 | <u64>at[3] << 24
+        | <u64>at[4] << 32 | <u64>at[5] << 40 | <u64>at[6] << 48 | <u64>at[7] << 56
+    )
+
+
+cdef u32 word_hash(const u8* data, size length) noexcept nogil:
+    """The low 32 bits of SipHash-1-3, with a key of zeros."""
+    cdef u64 v[4]
+    cdef size i, whole = length & ~7
+    v[0], v[1] = 0x736F6D6570736575ULL, 0x646F72616E646F6DULL
+    v[2], v[3] = 0x6C7967656E657261ULL, 0x7465646279746573ULL
+    for i in range(0, whole, 8):
+        sip_absorb(v, little64(data + i))
+    sip_absorb(v, little(data + whole, length - whole) | <u64>length << 56)
+    v[2] ^= 0xFF
+    for i in range(3):
+        sip_round(v)
+    return <u32>(v[0] ^ v[1] ^ v[2] ^ v[3])
+
+
+@cython.final
+cdef class WordList:
+    """Stored forms, end to end."""
+
+    cdef Buffer text
+    cdef size* ends
+    cdef size count, room
+
+    def __cinit__(self):
+        self.text = Buffer()
+
+    def __dealloc__(self):
+        free(self.ends)
+
+    cdef inline size start(self, size index) noexcept:
+        return self.ends[index - 1] if index else 0
+
+    cdef inline Reader word(self, size index) noexcept:
+        cdef Reader reader
+        reader.at, reader.end = self.text.data + self.start(index), self.text.data + self.ends[index]
+        return reader
+
+    cdef inline int close_word(self, size end) except -1:
+        if self.count == self.room:
+            self.ends = <size*>resized(self.ends, (self.room * 2 + 16) * sizeof(size))
+            self.room = self.room * 2 + 16
+        self.ends[self.count] = end
+        self.count += 1
+        return 0
+
+    cdef inline int append(self, Reader word) except -1:
+        self.text.write(word.at, word.end - word.at)
+        return self.close_word(self.text.used)
+
+    cdef int read_page(self, bytes data) except -1:
+        cdef Reader reader = reader_of(data)
+        cdef size count = read_array(&reader)
+        cdef const u8* first = reader.at
+        self.count = self.text.used = 0
+        self.text.write(first, reader.end - first)
+        for _ in range(count):
+            skip_word(&reader)
+            self.close_word(reader.at - first)
+        if reader.at != reader.end or not count:
+            self.count = 0
+            damaged("a page of words runs on past its end")
+        return 0
+
+
+cdef inline bint same_word(Reader a, Reader b) noexcept:
+    return a.end - a.at == b.end - b.at and memcmp(a.at, b.at, a.end - a.at) == 0
+
+
+cdef inline bint is_group(u8 tag) noexcept:
+    return tag & 0xF0 == 0x90 or tag == 0xDC
+
+
+cdef inline size read_length(Reader* reader) except -1:
+    """Pass the header of a word that is not a group, and give the length of the rest."""
+    cdef u8 tag = take(reader, 1)[0]
+    if tag & 0xE0 == 0xA0:
+        return tag & 0x1F
+    if tag == 0xD9:
+        return take(reader, 1)[0]
+    if tag == 0xDA:
+        return big16(take(reader, 2))
+    if tag == 0xDB:
+        return big32(take(reader, 4))
+    if tag == 0xC9:
+        return big32(take(reader, 5))
+    return 8 if tag == 0xCB else damaged("a page has something else where a word belongs")
+
+
+cdef inline int skip_word(Reader* reader) except -1:
+    if reader.at < reader.end and is_group(reader.at[0]):
+        for _ in range(read_array(reader)):
+            read_int(reader)
+    else:
+        take(reader, read_length(reader))
+    return 0
+
+
+cdef object read_atom(Reader word):
+    cdef u8 tag = word.at[0]
+    cdef size length = read_length(&word)
+    cdef const u8* data = take(&word, length)
+    cdef u64 bits
+    cdef double fraction
+    if tag == 0xCB:
+        bits = <u64>big32(data) << 32 | big32(data + 4)
+        memcpy(&fraction, &bits, 8)
+        return fraction if isfinite(fraction) else damaged("a number is not finite")
+    try:
+        text = PyUnicode_DecodeUTF8(<const char*>data, length, NULL)
+        return int(text) if tag == 0xC9 else text
+    except ValueError:
+        damaged("a word cannot be read")
+
+
+@cython.final
+cdef class WordSet:
+    """The distinct words of one batch, numbered from 0 as they come."""
+
+    cdef WordList words
+    cdef Rows hashes
+    # Each slot is a word's hash, and its number plus one; or zeros.
+    cdef u32* slots
+    cdef int bits
+
+    def __cinit__(self):
+        self.words, self.hashes = WordList(), new_rows(2, 0)
+        self.grow(4)
+
+    def __dealloc__(self):
+        free(self.slots)
+
+    cdef inline size slot_of(self, u32 hashed) noexcept:
+        return (hashed * SPREAD) >> (64 - self.bits)
+
+    cdef int grow(self, int bits) except -1:
+        cdef u32* slots = <u32*>calloc(<size>2 << bits, 4)
+        cdef size i, slot
+        if slots == NULL:
+            raise MemoryError()
+        free(self.slots)
+        self.slots, self.bits = slots, bits
+        for i in range(self.hashes.count):
+            slot = self.slot_of(self.hashes.at(i)[0])
+            while slots[2 * slot + 1]:
+                slot = (slot + 1) & ((<size>1 << bits) - 1)
+            slots[2 * slot], slots[2 * slot + 1] = self.hashes.at(i)[0], i + 1
+        return 0
+
+    cdef size number_of(self, u8* end) except -1:
+        """The number of the word just written, up to `end`, in the free space of `words`."""
+        cdef Reader word
+        word.at, word.end = self.words.text.data + self.words.text.used, end
+        cdef u32 hashed = word_hash(word.at, end - word.at)
+        cdef size slot = self.slot_of(hashed), number = self.words.count
+        while self.slots[2 * slot + 1]:
+            if self.slots[2 * slot] == hashed and same_word(word, self.words.word(self.slots[2 * slot + 1] - 1)):
+                return self.slots[2 * slot + 1] - 1
+            slot = (slot + 1) & ((<size>1 << self.bits) - 1)
+        self.words.text.filled(end)
+        self.words.close_word(self.words.text.used)
+        cdef u32* entry = self.hashes.push()
+        entry[0], entry[1] = hashed, number
+        self.slots[2 * slot], self.slots[2 * slot + 1] = hashed, number + 1
+        if 2 * number >= <size>1 << self.bits:
+            self.grow(self.bits + (2 if self.bits < 18 else 1))
+        return number
+
+    cdef inline size add_text(self, const u8* text, size length) except -1:
+        cdef u8* to = self.words.text.space(length + 5)
+        if length < 32:
+            to[0] = 0xA0 | length
+            to += 1
+        elif length < 256:
+            to[0], to[1] = 0xD9, length
+            to += 2
+        else:
+            to[0] = 0xDA if length < 65536 else 0xDB
+            to = put_big16(to + 1, length) if length < 65536 else put_big32(to + 1, length)
+        memcpy(to, text, length)
+        return self.number_of(to + length)
+
+    cdef size add_group(self, const u32* tokens, size count) except -1:
+        cdef u8* to = put_array(self.words.text.space(5 + 5 * count), count)
+        cdef size i
+        for i in range(count):
+            to = put_int(to, tokens[i])
+        return self.number_of(to)
+
+    cdef size add_atom(self, object atom) except -1:
+        """An atom's number here; or for a small whole number, its token."""
+        cdef size length
+        cdef const char* text
+        cdef double fraction
+        cdef u64 bits
+        cdef u8* to
+        if type(atom) is str:
+            text = PyUnicode_AsUTF8AndSize(atom, &length)
+            return self.add_text(<const u8*>text, length)
+        if type(atom) is float:
+            fraction = atom
+            memcpy(&bits, &fraction, 8)
+            to = self.words.text.space(9)
+            to[0] = 0xCB
+            return self.number_of(put_big32(put_big32(to + 1, bits >> 32), <u32>bits))
+        if type(atom) is not int:
+            raise TypeError(f"{type(atom).__name__} is not a word or a number")
+        if 0 <= atom < SMALL_NUMBERS:
+            return SMALL_NUMBER + <u32>atom
+        cdef bytes digits = b"%d" % atom
+        to = self.words.text.space(6 + len(digits))
+        to[0], to[5] = 0xC9, 1
+        put_big32(to + 1, len(digits))
+        memcpy(to + 6, PyBytes_AS_STRING(digits), len(digits))
+        return self.number_of(to + 6 + len(digits))
