@@ -1,0 +1,194 @@
+"""Lines to sentences: where each sentence ends, directives, and the short way for a line that is one fact."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from .._errors import InputError, Place
+from .._sentences import Assertion, Condition, Directive, Facts, Sentence
+from .._terms import Fact, is_ground
+from .draft import MAX_CLAUSES, Draft, too_many_conclusions, too_many_conditions
+from .words import WORD_CHARACTER
+
+if TYPE_CHECKING:
+    from .native import Syntax
+
+_CONTINUES = re.compile(rf"\s*(?:[,;∧→]|(?:->|<-|=>)(?!{WORD_CHARACTER}))").match
+_LINE_END = re.compile(r"\r\n?|\n")
+_DIRECTIVES = ("source", "index", "fired", "grammar")
+_BATCH_FACTS = 4096
+_BATCH_CHARACTERS = 1 << 20
+
+
+def split_lines(text: str) -> Iterator[str]:
+    start = 0
+    for end in _LINE_END.finditer(text):
+        yield text[start : end.start()]
+        start = end.end()
+    yield text[start:]
+
+
+def numbered(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Each line with its number and without its end. An item that holds several lines is taken apart."""
+    number = 0
+    for line in lines:
+        line = line.rstrip("\r\n") if number else line.rstrip("\r\n").removeprefix("\ufeff")
+        if "\n" in line or "\r" in line:
+            for part in split_lines(line):
+                number += 1
+                yield number, part
+        else:
+            number += 1
+            yield number, line
+
+
+class Reader:
+    """Reads one input. A sentence is held until the next line shows that it does not go on."""
+
+    __slots__ = ("batch", "bulk", "draft", "origin", "syntax")
+
+    def __init__(self, syntax: Syntax, origin: str, bulk: bool = False) -> None:
+        self.syntax = syntax
+        self.origin = origin
+        self.bulk = bulk
+        self.batch: list[Fact] = []
+        self.draft: Draft | None = None
+
+    def sentences(self, lines: Iterable[str]) -> Iterator[Sentence]:
+        held: Fact | None = None  # the last line, if it was one plain fact
+        held_number, held_line, size = 0, "", 0
+        for number, line in numbered(lines):
+            start = line.lstrip()[:1]
+            if not start or (start == "#" and not line.startswith("#kb: ")):
+                continue
+            goes_on = start in ",;∧→-<=" and _CONTINUES(line) is not None
+            if held is not None:
+                if goes_on:
+                    yield from self._scan(held_number, held_line)
+                elif self.bulk:
+                    self.batch.append(held)
+                else:
+                    yield self._assertion(held, held_number, held_line)
+                held = None
+            elif self.draft is not None and not goes_on and not self.draft.unfinished:
+                yield from self._finish(self.draft)
+            size += len(line)
+            if size > _BATCH_CHARACTERS or len(self.batch) >= _BATCH_FACTS:
+                yield from self._flush()
+                size = 0
+            if start == "#":
+                yield from self._directive(number, line)
+                continue
+            if self.draft is None:
+                held, held_number, held_line = self.syntax.plain_fact(line), number, line
+            if held is None:
+                yield from self._scan(number, line)
+        if self.draft is not None:
+            yield from self._finish(self.draft)
+        if self.batch:
+            yield from self._flush()
+        if held is not None:
+            yield self._assertion(held, held_number, held_line)
+
+    def query(self, text: str) -> tuple[Condition, ...]:
+        draft, ended = Draft(self.origin), False
+        for number, line in numbered([text]):
+            if line.lstrip()[:1] in "#":
+                continue
+            ended = ended or bool(draft.items and not draft.outer and not _CONTINUES(line))
+            offset: int | None = 0
+            while offset is not None:
+                known = len(draft.spots)
+                offset = self.syntax.scan(draft, number, line, offset)
+                if ended and len(draft.spots) > known:
+                    raise draft.error("a query is one sentence", known, "join its conditions with commas")
+                if len(draft.clauses) >= MAX_CLAUSES:
+                    raise too_many_conditions()._at(draft.place())
+                ended = ended or offset is not None
+        if not draft.spots:
+            raise InputError(
+                "the query is empty", Place(self.origin), "ask for a pattern, such as `?x isa ?y`"
+            )
+        return self.syntax.parser(draft).query(draft.finish())
+
+    def _assertion(self, fact: Fact, number: int, line: str) -> Assertion:
+        return Assertion(fact, 1, Place(self.origin, number, len(line) - len(line.lstrip()) + 1, line))
+
+    def _scan(self, number: int, line: str) -> Iterator[Sentence]:
+        offset: int | None = 0
+        while offset is not None:
+            draft = self.draft = self.draft or Draft(self.origin)
+            offset = self.syntax.scan(draft, number, line, offset)
+            if len(draft.clauses) >= MAX_CLAUSES:
+                yield from self._hand_on(draft)
+            elif offset is not None:
+                yield from self._finish(draft)
+            elif not draft.spots:
+                self.draft = None
+
+    def _finish(self, draft: Draft) -> list[Sentence]:
+        self.draft = None
+        if not draft.spots:
+            return []
+        return self._gather(self.syntax.parser(draft).sentences(draft.finish()))
+
+    def _hand_on(self, draft: Draft) -> list[Sentence]:
+        """Let go of the start of a very long list of facts. Its last comma stays, to carry it on."""
+        marks = [mark for _, _, mark in draft.clauses if mark != ","]
+        if marks:
+            refusal = too_many_conditions() if marks[0] == "<-" else too_many_conclusions()
+            raise refusal._at(draft.place())
+        facts = self.syntax.parser(draft).sentences(draft.clauses)
+        if not all(isinstance(each, Assertion) and is_ground(each.pattern) for each in facts):
+            raise too_many_conditions()._at(draft.place())
+        draft.clauses, draft.spots, draft.start, draft.partial = [], draft.spots[-1:], 1, True
+        return self._gather(facts)
+
+    def _gather(self, sentences: Iterable[Sentence]) -> list[Sentence]:
+        """The sentences to pass on now. In bulk, plain facts wait in the batch."""
+        ready: list[Sentence] = []
+        for each in sentences:
+            if self.bulk and type(each) is Assertion and each.certainty == 1 and is_ground(each.pattern):
+                self.batch.append(each.pattern)
+                if len(self.batch) >= _BATCH_FACTS:
+                    ready += self._flush()
+            else:
+                if self.batch:
+                    ready += self._flush()
+                ready.append(each)
+        return ready
+
+    def _flush(self) -> list[Sentence]:
+        batch, self.batch = self.batch, []
+        return [Facts(batch)] if batch else []
+
+    def _directive(self, number: int, line: str) -> Iterator[Sentence]:
+        """A comment that starts `#kb: NAME`, unless the name is unknown or a sentence is open."""
+        name, _, text = line.removeprefix("#kb: ").partition(" ")
+        if name not in _DIRECTIVES or self.draft is not None:
+            return
+        import json
+
+        place = Place(self.origin, number, 1, line)
+        try:
+            value = json.loads(text)
+        except (ValueError, RecursionError):
+            hint = "mend it, or make it a plain comment with a space after `#`"
+            raise InputError(f"the value of `#kb: {name}` is not JSON", place, hint) from None
+        if name == "grammar" and value != self.syntax.identity:
+            self.syntax = _named_grammar(value, place)
+        yield from self._flush()
+        yield Directive(name, value, place)
+
+
+def _named_grammar(identity: object, place: Place) -> Syntax:
+    from .formats import stored_grammar
+
+    if not isinstance(identity, str):
+        raise InputError("`#kb: grammar` needs the grammar's text, in quotes", place)
+    try:
+        return stored_grammar(identity)
+    except InputError as error:
+        raise InputError(error.cause, place, error.hint) from None
