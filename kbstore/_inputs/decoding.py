@@ -1,0 +1,160 @@
+"""Bytes in any encoding and with any line ends, as blocks of whole UTF-8 lines that end in `\\n`."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from .._errors import InputError, LimitError, Place
+from .report import shown
+
+_MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first.
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_NOT_TEXT = (
+    (b"PK\x03\x04", "a zip archive or a workbook", "unpack it, or save the sheet as CSV"),
+    (b"\xd0\xcf\x11\xe0", "a workbook", "save the sheet as CSV"),
+    (b"BZh91AY", "packed with bzip2", "unpack it into a pipe, and load - with --format"),
+    (b"\xfd7zXZ\0", "packed with xz", "unpack it into a pipe, and load - with --format"),
+    (b"\x28\xb5\x2f\xfd", "packed with zstd", "unpack it into a pipe, and load - with --format"),
+    (b"\x1f\x8b", "gzipped twice", "unpack it once"),
+    (b"SQLite format 3\0", "an SQLite database", "export its tables as CSV"),
+)
+# Western letters and punctuation in UTF-8, or two other characters in a row: Windows-1252 text has neither.
+_SURELY_UTF8 = rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]|(?:[\xc6-\xef][\x80-\xbf]{1,2}){2}"
+_ENCODING_HINT = "name the file's encoding with --encoding"
+
+
+class Block(NamedTuple):
+    first_line: int
+    data: bytes
+
+
+class Decoder:
+    """Decodes one input. What the file marks comes first, then `encoding`, then UTF-8, then Windows-1252."""
+
+    def __init__(self, name: str, encoding: str | None, line_limit: int, notice: Callable[[str], None]):
+        self._name = name
+        self._encoding = encoding
+        self._line_limit = line_limit
+        self._notice = notice
+        self._has_utf8 = self._has_other = False
+
+    def blocks(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[Block]:
+        for start, kind, hint in _NOT_TEXT:
+            if head.startswith(start):
+                raise InputError(f"it is {kind}, not text", Place(self._name), hint)
+        encoding = _encoding_of(head, self._encoding)
+        if encoding:
+            chunks = self._transcoded(chunks, encoding)
+        for line, data in self._whole_lines(_with_plain_ends(chunks)):
+            if not data.isascii():
+                # Files joined with `cat` have a byte-order mark at each seam.
+                data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+                data = data if encoding else self._as_utf8(data, line)
+            yield Block(line, data)
+
+    def _transcoded(self, chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+        decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+        try:
+            for chunk in chunks:
+                text = decoder.decode(chunk)
+                line += text.count("\n")
+                yield text.encode()
+            yield decoder.decode(b"", final=True).encode()
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object[: error.start].decode(encoding, "ignore").count("\n")
+            place = Place(self._name, line)
+            raise InputError(f"the text is not valid {encoding}", place, _ENCODING_HINT) from None
+
+    def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[Block]:
+        line, start = 1, bytearray()
+        for chunk in chunks:
+            end = chunk.rfind(b"\n") + 1
+            if len(start) + (chunk.find(b"\n") if end else len(chunk)) > self._line_limit:
+                raise LimitError(
+                    f"the line passes the limit of {self._line_limit >> 20} MiB (a word may have 1 MiB)",
+                    Place(self._name, line),
+                    "check that this is the right file, in the right format",
+                )
+            if end:
+                yield Block(line, b"".join((start, memoryview(chunk)[:end])))
+                line += chunk.count(b"\n")
+                start.clear()
+            start += chunk[end:]
+        if last := bytes(start).removesuffix(b"\x1a"):  # DOS tools end a file with Ctrl-Z.
+            yield Block(line, last + b"\n")
+
+    def _as_utf8(self, data: bytes, line: int) -> bytes:
+        """ASCII is the same in both encodings, so the choice can wait for the first other byte."""
+        self._has_utf8 = self._has_utf8 or re.search(_SURELY_UTF8, data) is not None
+        try:
+            data.decode()
+        except UnicodeDecodeError as error:
+            return self._from_windows(data, line, error.start)
+        return self._from_windows(data, line, 0) if self._has_other and not self._has_utf8 else data
+
+    def _from_windows(self, data: bytes, line: int, first: int) -> bytes:
+        if b"\0" in data:
+            raise InputError("it is not a text file", Place(self._name), f"if it is, {_ENCODING_HINT}")
+        if self._has_utf8:
+            text = re.sub("[\udc80-\udcff]+", _stray_bytes, data.decode(errors="surrogateescape"))
+        else:
+            text = data.decode("cp1252", "surrogateescape")
+        try:
+            converted = text.encode()
+        except UnicodeEncodeError as error:
+            place = Place(self._name, line + text.count("\n", 0, error.start))
+            raise InputError("the text is neither UTF-8 nor Windows-1252", place, _ENCODING_HINT) from None
+        if not self._has_other:
+            self._has_other = True
+            self._announce(data, line, first)
+        return converted
+
+    def _announce(self, data: bytes, line: int, first: int) -> None:
+        place = Place(self._name, line + data.count(b"\n", 0, first))
+        start = max(data.rfind(b"\n", 0, first) + 1, first - 12)
+        sample = data[start : first + 16].partition(b"\n")[0].decode("cp1252", "replace")
+        if self._has_utf8:
+            self._notice(
+                f"{place}: some bytes of this UTF-8 file are not UTF-8, and are read as Windows-1252"
+            )
+        else:
+            self._notice(
+                f"{place}: not UTF-8, so it is read as Windows-1252 ({shown(sample)}); "
+                f"if that is wrong, {_ENCODING_HINT}"
+            )
+
+
+def _stray_bytes(found: re.Match[str]) -> str:
+    return found[0].encode(errors="surrogateescape").decode("cp1252", "surrogateescape")
+
+
+def _encoding_of(head: bytes, given: str | None) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.startswith(codecs.BOM_UTF8):
+        return given and "utf-8"
+    if given not in (None, "utf-16"):
+        return given
+    # Without a mark, UTF-16 shows by the zero half of each ASCII character.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if given or (max(even, odd) > max(1, len(head) // 6) and min(even, odd) * 8 < max(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _with_plain_ends(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in filter(None, chunks):
+        if after_return:
+            chunk = chunk.removeprefix(b"\n")
+        after_return = chunk.endswith(b"\r")
+        yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk

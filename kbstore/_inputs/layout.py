@@ -1,0 +1,196 @@
+"""The shape of a delimited file, found from its first rows: delimiter, header, width and columns."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from .._errors import Error, InputError, Place
+from .lines import Lines
+from .options import Settings
+from .splitting import Splitter
+from .templates import Header, Template, column_number, no_column, no_template
+
+_SAMPLE_ROWS = 100
+_SAMPLE_LINES = 10_000
+_SAMPLE_CHARACTERS = 1 << 20
+_DELIMITERS = {"csv": ",;\t|", "tsv": "\t,;|", "facts": "\t", None: "\t,;|"}
+
+
+class Layout(NamedTuple):
+    """A row has `width` cells. It may lack those after `least`, and have more if they are empty."""
+
+    splitter: Splitter
+    columns: list[int]
+    as_text: list[bool]
+    least: int
+    width: int
+
+
+class _Sampled(NamedTuple):
+    cells: list[str]
+    start: int
+    end: int
+
+
+class Sniffer:
+    """Looks at the first rows of a file that has some. Only titles and the header are used up."""
+
+    def __init__(self, lines: Lines, format: str | None, settings: Settings, notice: Callable[[str], None]):
+        self._lines = lines
+        self._format = format
+        self._text = settings.text
+        self._notice = notice
+        stated = self._stated_delimiter()
+        delimiters = settings.delimiter or stated or _DELIMITERS[format]
+        self._splitters = [Splitter(delimiter, quoted=format != "facts") for delimiter in delimiters]
+
+    def _stated_delimiter(self) -> str | None:
+        """Excel's `sep=;` line."""
+        line = (self._lines.peek() or "").strip('"')
+        if self._format == "facts" or len(line) != 5 or line[:4].lower() != "sep=":
+            return None
+        self._lines.advance(1)
+        return line[4]
+
+    def refusal(self) -> InputError:
+        """The error for a table without a template."""
+        _, rows = self._best_split(1)
+        width = _usual_width(rows, 1)
+        first = next((row for row in rows if _filled_width(row.cells) == width), rows[0] if rows else None)
+        return no_template(first.cells if first else [], Place(self._lines.name))
+
+    def width(self) -> int:
+        """How many columns a file without a header has, leaving out empty ones at the end."""
+        rows = self._best_split(1)[1]
+        width = _usual_width(rows, 1)
+        return max((_filled_width(row.cells) for row in rows if len(row.cells) == width), default=1)
+
+    def by_number(self, template: Template, *, check_text: bool = True) -> Layout:
+        columns = [column_number(name) - 1 for name in template.names]
+        needed = max(columns) + 1
+        splitter, rows = self._best_split(needed)
+        width = _usual_width(rows, needed)
+        if rows and not width:
+            raise InputError(
+                f"the template uses column {needed}, but the row has only {len(rows[0].cells)}",
+                self._place(rows[0]),
+                "mend the template, or name the character between the cells with --delimiter",
+            )
+        width = width or needed
+        least = max([needed, *(_filled_width(row.cells) for row in rows if len(row.cells) == width)])
+        for name in self._text:
+            if check_text and not 0 < column_number(name) <= width:
+                hint = f"the template names columns by number, so give --text a number from 1 to {width}"
+                raise InputError(f"there is no column {name}", Place(self._lines.name), hint)
+        text = [column_number(name) - 1 for name in self._text]
+        return Layout(splitter, columns, [column in text for column in columns], least, width)
+
+    def by_header(self, template: Template) -> Layout | None:
+        """None if the file has only empty rows."""
+        names = [name for name in template.names if not column_number(name)]
+        found = self._header(names)
+        if found is None:
+            return None
+        splitter, row = found
+        header, place = Header(row.cells), self._place(row)
+        columns = [_column(header, name, place) for name in template.names]
+        text = [_column(header, name, place) for name in self._text]
+        self._lines.advance(row.end)
+        least = max(_filled_width(row.cells), max(columns) + 1)
+        return Layout(splitter, columns, [column in text for column in columns], least, len(row.cells))
+
+    def _header(self, names: list[str]) -> tuple[Splitter, _Sampled] | None:
+        """The first row that has all the names, or else the nearest. A title may have one by chance."""
+        best, best_score = None, (-1, 0)
+        for splitter in self._splitters:
+            for row in self._sample(splitter):
+                header = Header(row.cells)
+                matched = sum(bool(header.matches(name)) for name in names)
+                filled = sum(bool(cell.strip()) for cell in row.cells)
+                if matched == len(names) and filled > 1:
+                    return splitter, row
+                if (matched, filled) > best_score:
+                    best, best_score = (splitter, row), (matched, filled)
+        if best is None:
+            self._expect_only_empty_rows()
+        return best
+
+    def _expect_only_empty_rows(self) -> None:
+        for number, line in self._lines.filled():
+            if line.replace(self._splitters[0].delimiter, "").replace('""', "").strip():
+                place = Place(self._lines.name, number, 0, line)
+                raise InputError("no header can be read", place, "check its quotes, or pass --skip N")
+
+    def _best_split(self, needed: int) -> tuple[Splitter, list[_Sampled]]:
+        """The delimiter that splits most rows evenly. Of equals, the one that the format names."""
+        splits = [(splitter, list(self._sample(splitter))) for splitter in self._splitters[:1]]
+        if self._splitters[0].delimiter == "\t" and self._settled_by_tabs(splits[0][1], needed):
+            return splits[0]
+        splits += [(splitter, list(self._sample(splitter))) for splitter in self._splitters[1:]]
+        scores = [_evenness(rows, max(needed, 2)) for _, rows in splits]
+        if not max(scores) or (needed == 1 and max(scores) <= 0.5):
+            return splits[0]
+        best = [split for split, score in zip(splits, scores, strict=True) if score == max(scores)]
+        if len(best) > 1:
+            best.sort(key=lambda split: split[0].delimiter == "," and self._commas_are_in_cells())
+            self._notice(
+                f"{self._lines.name}: both {best[0][0].delimiter!r} and {best[1][0].delimiter!r} split the "
+                "rows evenly, and the first is used; settle it with --delimiter"
+            )
+        return best[0]
+
+    def _settled_by_tabs(self, rows: list[_Sampled], needed: int) -> bool:
+        return _evenness(rows, max(needed, 2)) > 0.5 or (needed == 1 and self._format is not None)
+
+    def _commas_are_in_cells(self) -> bool:
+        """Whether each comma stands between digits or before a space, as in numbers and prose."""
+        text = self._lines.text(min(self._lines.at_hand, _SAMPLE_ROWS))
+        return re.search(r",(?! |(?<=[0-9],)[0-9])", text) is None
+
+    def _sample(self, splitter: Splitter) -> Iterator[_Sampled]:
+        """The first rows that are well formed and not empty."""
+        ahead = rows = size = 0
+        while rows < _SAMPLE_ROWS and ahead < _SAMPLE_LINES and size < _SAMPLE_CHARACTERS:
+            line = self._lines.peek(ahead)
+            if line is None:
+                return
+            row = splitter.row(self._lines, ahead, line)
+            size += max(len(line), sum(map(len, row.cells)))
+            if _filled_width(row.cells):
+                rows += 1
+                yield _Sampled(row.cells, ahead, ahead + row.lines)
+            ahead += row.lines
+
+    def _place(self, row: _Sampled) -> Place:
+        return Place(self._lines.name, self._lines.number + row.start, 0, self._lines.peek(row.start) or "")
+
+
+def _column(header: Header, name: str, place: Place) -> int:
+    try:
+        column = header.find(name)
+    except Error as error:
+        raise error._at(place) from None
+    if column is None:
+        raise no_column(name, header.names, place)
+    return column
+
+
+def _filled_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+def _usual_width(rows: list[_Sampled], needed: int) -> int:
+    """The commonest width that is enough, so that a bad first row does not make all the others bad."""
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) >= needed)
+    return max(widths, key=widths.__getitem__, default=0)
+
+
+def _evenness(rows: list[_Sampled], needed: int) -> float:
+    width = _usual_width(rows, needed)
+    return width and sum(len(row.cells) == width for row in rows) / len(rows)

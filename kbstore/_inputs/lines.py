@@ -1,0 +1,117 @@
+"""A cursor over text that gives single lines, with look-ahead, or whole blocks for the kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from .decoding import Block
+
+# Only this much at a time becomes Python strings, which take many times the room of their bytes.
+PIECE_BYTES = 1 << 16
+
+
+class Lines:
+    """`number` is that of the next line. It is known while some line is at hand."""
+
+    def __init__(self, name: str, blocks: Iterator[Block]) -> None:
+        self.name = name
+        self.number = 1
+        self._blocks = blocks
+        self._returned: list[Block] = []
+        self._lines: list[str] = []
+        self._next = 0
+
+    @property
+    def at_hand(self) -> int:
+        """How many lines are decoded and not yet passed."""
+        return len(self._lines) - self._next
+
+    def peek(self, ahead: int = 0) -> str | None:
+        """A coming line without its end, or None past the last."""
+        while self._next + ahead >= len(self._lines):
+            if not self._decode_piece():
+                return None
+        return self._lines[self._next + ahead]
+
+    def advance(self, count: int) -> None:
+        """Pass lines that have been peeked at."""
+        self._next += count
+        self.number += count
+
+    def text(self, count: int) -> str:
+        """The coming lines that have been peeked at, joined."""
+        return "\n".join(self._lines[self._next : self._next + count])
+
+    def skip(self, count: int) -> None:
+        while count and self.peek() is not None:
+            step = min(count, self.at_hand)
+            self.advance(step)
+            count -= step
+
+    def skip_blank(self) -> None:
+        while (line := self.peek()) is not None and not line.strip():
+            self.advance(1)
+            if not self.at_hand:
+                self._skip_blank_blocks()
+
+    def take_block(self) -> Block | None:
+        """The lines at hand if there are any, else the next block."""
+        if not self.at_hand:
+            return self._next_block()
+        block = Block(self.number, (self.text(self.at_hand) + "\n").encode())
+        self.advance(self.at_hand)
+        return block
+
+    def put_back(self, block: Block) -> int:
+        """Return a block, to come again in pieces. Says how many."""
+        line, data = block
+        pieces, start = [], 0
+        while start < len(data):
+            end = data.find(b"\n", start + PIECE_BYTES) + 1 or len(data)
+            pieces.append(Block(line, data[start:end]))
+            line += data.count(b"\n", start, end)
+            start = end
+        self._returned += reversed(pieces)
+        return len(pieces)
+
+    def __iter__(self) -> Iterator[str]:
+        while self.peek() is not None:
+            lines = self._lines[self._next :]
+            self.advance(len(lines))
+            yield from lines
+
+    def filled(self) -> Iterator[tuple[int, str]]:
+        """Each line that is not blank, with its number."""
+        while self.peek() is not None:
+            first, lines = self.number, self._lines[self._next :]
+            self.advance(len(lines))
+            yield from ((number, line) for number, line in enumerate(lines, first) if line.strip())
+            self._skip_blank_blocks()
+
+    def _skip_blank_blocks(self) -> None:
+        while (block := self._next_block()) is not None:
+            if not block.data.isspace():
+                self._returned.append(block)
+                return
+
+    def _next_block(self) -> Block | None:
+        return self._returned.pop() if self._returned else next(self._blocks, None)
+
+    def _decode_piece(self) -> bool:
+        block = self._next_block()
+        if block is None:
+            return False
+        line, data = block
+        end = data.find(b"\n", PIECE_BYTES) + 1 or len(data)
+        lines = data[: end - 1].decode().split("\n")
+        rest = Block(line + len(lines), data[end:])
+        if line == 1 and rest.data:
+            self._returned.append(rest)  # The head is often all that Python reads.
+        else:
+            self.put_back(rest)
+        if not self.at_hand:
+            self.number = line
+        del self._lines[: self._next]
+        self._lines += lines
+        self._next = 0
+        return True

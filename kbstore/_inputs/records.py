@@ -1,0 +1,116 @@
+"""Rows whose cells have types: JSON objects and arrays, dicts, tuples, and the rows of frames and Parquet."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from .._errors import Error, InputError, Place
+from .._terms import Fact, Term, read_number
+from .options import Settings
+from .report import Report, shown
+from .templates import Header, Template, column_number, no_column
+from .values import cell_value
+
+_MOST_SHAPES = 256
+_MOST_NAMES = 50
+
+Picks = list[tuple[int | None, bool]]
+"""For each variable of the template: its column if the row has one, and whether that is kept as text."""
+
+
+class Records:
+    """Fills the template from the rows of one input.
+
+    Rows may differ in their names, and a missing one is an empty cell. A name that no row has is an error.
+    """
+
+    def __init__(self, name: str, template: Template, settings: Settings, report: Report) -> None:
+        self._name = name
+        self._template = template
+        self._text = settings.text
+        self._report = report
+        self._shapes: dict[object, Picks] = {}
+        self._unseen = [*template.names, *settings.text]
+        self._seen: dict[str, None] = {}
+        self._has_rows = self._noticed = False
+
+    def facts(self, row: object) -> list[Fact]:
+        """The facts of a mapping or a sequence."""
+        if isinstance(row, dict | Mapping):
+            if not row:
+                return []
+            return self._fill(list(row.values()), self.picks(tuple(row), numbered=False))
+        if not isinstance(row, list | tuple) and not hasattr(row, "keys"):
+            raise InputError(f"a row must be an object (dict) or an array (tuple), not {type(row).__name__}")
+        cells: Any = row
+        names = getattr(row, "_fields", None) or (tuple(cells.keys()) if hasattr(row, "keys") else None)
+        if names is None and not self._template.by_number:
+            raise InputError(
+                "the row has no column names",
+                hint="name columns by number, as in '?1 is ?2'; for one big JSON array, use jq -c '.[]'",
+            )
+        return self._fill(list(cells), self.picks(names or range(len(cells)))) if len(cells) else []
+
+    def table(self, name: str, rows: Iterable[Sequence[object]], picks: Picks) -> Iterator[Fact]:
+        """The facts of rows that have one shape. A row's number stands for its line."""
+        for number, row in enumerate(rows, 1):
+            try:
+                yield from self._fill(row, picks)
+            except Error as error:
+                self._report.bad_row(error, name, number, row_text(row))
+
+    def picks(self, columns: tuple[object, ...] | range, *, numbered: bool = True) -> Picks:
+        picks = self._shapes.get((columns, numbered))
+        if picks is None:
+            if len(self._shapes) >= _MOST_SHAPES or len(columns) > 1000:
+                self._shapes.clear()
+            picks = self._shapes[columns, numbered] = self._locate(columns, numbered)
+        return picks
+
+    def _locate(self, columns: tuple[object, ...] | range, numbered: bool) -> Picks:
+        nameless = isinstance(columns, range)
+        header = Header(["" if nameless else str(column) for column in columns])
+        found: dict[str, int | None] = {}
+        for name in (*self._template.names, *self._text):
+            number = column_number(name)
+            if numbered and self._template.by_number and number:
+                if number > len(columns):
+                    raise InputError(f"there is no column {number}: the row has {len(columns)}")
+                found[name] = number - 1
+            else:
+                found[name] = header.find(name, numbered=numbered)
+        self._has_rows = True
+        self._unseen = [name for name in self._unseen if found[name] is None]
+        if len(self._seen) < _MOST_NAMES:
+            self._seen.update(dict.fromkeys(header.names[:_MOST_NAMES]))
+        text = [found[name] for name in self._text]
+        return [(found[name], found[name] in text) for name in self._template.names]
+
+    def finish(self) -> None:
+        if self._has_rows and self._unseen:
+            raise no_column(self._unseen[0], list(self._seen), Place(self._name))
+
+    def _fill(self, row: Sequence[object], picks: Picks) -> list[Fact]:
+        values: list[Term | None] = []
+        for column, as_text in picks:
+            value = None if column is None else cell_value(row[column], as_text)
+            if type(value) is str and value[-1].isdigit() and not as_text and not self._noticed:
+                self._notice_number(value)
+            values.append(value)
+        return self._template.facts(values, self._report)
+
+    def _notice_number(self, text: str) -> None:
+        if len(text) < 100 and read_number(text) is not None:
+            self._noticed = True
+            self._report.notice(
+                f"{self._name}: {shown(text)} is stored as text in the input, so it stays text and is not "
+                "a number (--text COLUMN confirms that)"
+            )
+
+
+def row_text(row: object) -> str:
+    try:
+        return repr(row)
+    except (RecursionError, ValueError):
+        return "(too large to show)"

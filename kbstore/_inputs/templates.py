@@ -1,0 +1,144 @@
+"""An `--as` template: which columns it names, and the facts that it makes of a row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+from unicodedata import normalize
+
+from .._errors import InputError, Place
+from .._sentences import Facts
+from .._terms import Fact, Pattern, Term, Var, clause, fill, variables
+from .report import Report
+
+if TYPE_CHECKING:
+    from .._kernel import Cells
+
+_BATCH_CHARACTERS = 1 << 18
+_COLUMNS_SHOWN = 12
+
+
+class Table(NamedTuple):
+    """Rows that the kernel split. The clauses are flat, and `Var(str(i))` in them is column i of `cells`."""
+
+    clauses: tuple[Pattern, ...]
+    cells: Cells
+
+
+class Template:
+    """`names` has each variable once. A row is a value, or None, for each of them in that order."""
+
+    def __init__(self, patterns: Sequence[Pattern]) -> None:
+        found = [variable for pattern in patterns for variable in variables(pattern)]
+        if not found or any(variable.nameless for variable in found):
+            raise InputError(
+                "the template has a variable with no name" if found else "the template uses no column",
+                hint="name columns by number, as in '?1 is ?2', or by header, as in '?child is ?parent'",
+            )
+        self.names = list(dict.fromkeys(variable.name for variable in found))
+        if "0" in self.names:
+            raise InputError("the template uses ?0", hint="columns count from 1")
+        self.by_number = all(column_number(name) for name in self.names)
+        places = {name: place for place, name in enumerate(self.names)}
+        renamed = {name: Var(str(place)) for name, place in places.items()}
+        self.clauses = tuple(fill(pattern, renamed) for pattern in patterns)
+        self._uses = [[places[variable.name] for variable in variables(pattern)] for pattern in patterns]
+        self._slots = [[(places[m.name], m) if isinstance(m, Var) else (-1, m) for m in p] for p in patterns]
+        self._is_nested = any(isinstance(member, tuple) for pattern in patterns for member in pattern)
+        self.suits_kernel = not self._is_nested and all(self._uses)
+
+    def facts(self, row: Sequence[Term | None], report: Report) -> list[Fact]:
+        """The facts of one row, which is counted. An empty cell skips the clauses that use it."""
+        facts: list[Fact]
+        if self._is_nested or None in row or tuple in map(type, row):
+            values = {str(place): value for place, value in enumerate(row) if value is not None}
+            facts = [
+                clause(fill(pattern, values))
+                for pattern, uses in zip(self.clauses, self._uses, strict=True)
+                if all(row[place] is not None for place in uses)
+            ]
+            report.skipped += len(self.clauses) - len(facts)
+        else:
+            facts = [tuple([m if at < 0 else row[at] for at, m in slots]) for slots in self._slots]  # type: ignore[misc]
+        report.read += 1
+        return facts
+
+
+class Header:
+    """Column names. A variable finds its column by the closest spelling, or else by number."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = names
+        self._spelled: list[list[str]] = []
+
+    def matches(self, name: str) -> list[int]:
+        for level, spell in enumerate(_SPELLINGS):
+            if level == len(self._spelled):
+                self._spelled.append([spell(each) for each in self.names])
+            if (wanted := spell(name)) and wanted in self._spelled[level]:
+                return [column for column, each in enumerate(self._spelled[level]) if each == wanted]
+        return []
+
+    def find(self, name: str, *, numbered: bool = True) -> int | None:
+        columns = self.matches(name)
+        if len(columns) > 1:
+            raise InputError(
+                f"columns {columns[0] + 1} and {columns[1] + 1} are both named {name}",
+                hint="rename one, or name it by its number" if numbered else "rename one",
+            )
+        if columns:
+            return columns[0]
+        number = column_number(name)
+        return number - 1 if numbered and 0 < number <= len(self.names) else None
+
+
+def column_number(name: str) -> int:
+    """The number that a name is, or 0."""
+    return int(name) if name.isascii() and name.isdigit() and len(name) < 10 else 0
+
+
+def _folded(name: str) -> str:
+    return "_".join(normalize("NFC", name.casefold()).split())
+
+
+def _plain(name: str) -> str:
+    """A spelling that a variable can have, even for a column such as `Price (EUR)`."""
+    return re.sub(r"[\W_]+", "_", _folded(name)).strip("_")
+
+
+_SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, _folded, _plain)
+
+
+def no_column(name: str, columns: Sequence[str], place: Place) -> InputError:
+    known = [f"?{_plain(column)[:40]}" for column in columns[:50] if _plain(column)]
+    hint = f"the columns are {' '.join(known)}" if known else ""
+    if not column_number(name):
+        hint += f"{'; ' * bool(hint)}if there is no header, name columns by number: ?1 ?2"
+    return InputError(f"there is no column {name}", place, hint)
+
+
+def no_template(first_row: Sequence[str], place: Place) -> InputError:
+    """Refuse a table that came without a template, and suggest one from its first row."""
+    cells = first_row[:_COLUMNS_SHOWN]
+    names = [_plain(cell)[:40] for cell in cells]
+    numbers = " ".join(f"?{number}" for number in range(1, max(len(cells), 1) + 1))
+    hint = f"try --as 'row {numbers}'"
+    names = [name for name in names if name]
+    if names and len(set(names)) == len(names) and not any(name[0].isdigit() for name in names):
+        clauses = [f"?{names[0]} {name} ?{name}" for name in names[1:]] or [f"{names[0]} ?{names[0]}"]
+        hint = f"try --as '{', '.join(clauses)}', or with no header --as 'row {numbers}'"
+    return InputError("a table needs a template (--as) that says how its rows become facts", place, hint)
+
+
+def batches(facts: Iterable[Fact]) -> Iterator[Facts]:
+    """The facts in batches of a bounded size, however long their words are."""
+    batch, size = [], 0
+    for fact in facts:
+        batch.append(fact)
+        size += len(repr(fact))
+        if size > _BATCH_CHARACTERS:
+            yield Facts(batch)
+            batch, size = [], 0
+    if batch:
+        yield Facts(batch)

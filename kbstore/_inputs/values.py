@@ -1,0 +1,76 @@
+"""A value that has a type already (from JSON, Parquet, a data frame or the caller) as a cell."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import sys
+from collections.abc import Mapping
+
+from .._errors import InputError
+from .._terms import MAX_DIGITS, MAX_NESTING, Term, from_python, number, read_atom, too_deep, word
+
+
+def cell_value(value: object, as_text: bool) -> Term | None:
+    """The cell's value, or None if it is empty. Text stays text, even if it has only digits."""
+    if type(value) is str:
+        return word(value.strip()) or None
+    term = _term(value, 0)
+    if as_text and isinstance(term, int | float):
+        return format(value, "f") if isinstance(value, decimal.Decimal) and term else str(term)
+    return None if term == "" else term
+
+
+def _term(value: object, depth: int) -> Term | None:
+    if value is None or isinstance(value, bool):
+        return None if value is None else str(value).lower()
+    if isinstance(value, int):
+        return number(int(value))
+    if isinstance(value, float):
+        return None if value != value else number(float(value))
+    if isinstance(value, str):
+        return word(str.strip(value))
+    if isinstance(value, list | tuple):
+        if depth >= MAX_NESTING:
+            raise too_deep()
+        members = [_term(member, depth + 1) for member in value]
+        return tuple(["null" if member is None else member for member in members])
+    if isinstance(value, Mapping):
+        raise InputError(
+            "a cell holds an object with keys of its own",
+            hint="flatten the rows first; for one big JSON array, use jq -c '.[]'",
+        )
+    return _library_term(value, depth)
+
+
+def _library_term(value: object, depth: int) -> Term | None:
+    """The types of the standard library, NumPy and pandas. Those two are never imported here."""
+    kind = type(value).__name__
+    if kind in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, datetime.timedelta):
+        return number(value.total_seconds())
+    if isinstance(value, decimal.Decimal):
+        return _decimal(value)
+    if isinstance(value, bytes):
+        return word(value.decode(errors="surrogateescape").strip())
+    if kind == "UUID":
+        return str(value)
+    numpy = sys.modules.get("numpy")
+    if numpy and isinstance(value, numpy.floating):
+        return _term(float(str(value)), depth)  # As a 32-bit float prints: 0.1, not 0.10000000149.
+    if numpy and isinstance(value, numpy.datetime64 | numpy.timedelta64):
+        return _term(value.astype(f"{kind}[us]").tolist(), depth)
+    if numpy and isinstance(value, numpy.generic | numpy.ndarray):
+        return _term(value.tolist(), depth)
+    return from_python(value, depth)
+
+
+def _decimal(value: decimal.Decimal) -> Term | None:
+    if value.is_nan():
+        return None
+    if value.is_finite() and value == value.to_integral_value() and abs(value.adjusted()) <= 2 * MAX_DIGITS:
+        return read_atom(format(value.to_integral_value(), "f"))
+    return number(float(value))
