@@ -1,0 +1,5 @@
+"""`python -m kbstore.cli` is `kb`."""
+
+from . import main
+
+main()

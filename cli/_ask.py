@@ -1,0 +1,103 @@
+"""`kb ask`."""
+
+from __future__ import annotations
+
+import sys
+from itertools import chain
+
+import click
+
+import kbstore
+from kbstore._syntax import Syntax
+
+from ._command import command, max_steps_option, memory_option, sentence_text
+from ._rows import FORMATS, write_rows
+from ._store import Store
+from ._terminal import counted, note, show
+
+
+@command
+@click.argument("query", type=sentence_text)
+@click.option(
+    "--format",
+    type=click.Choice(FORMATS),
+    help="How to print the answers.  [default: table on a terminal, else tsv]",
+)
+@click.option("--raw", is_flag=True, help="Do not guard formulas in CSV, or control characters in TSV.")
+@click.option("--count", is_flag=True, help="Print only the number of answers.")
+@click.option("--limit", type=click.IntRange(min=0), metavar="N", help="Stop after N answers.")
+@click.option("--told", is_flag=True, help="Match only facts that were told.")
+@click.option("--derived", is_flag=True, help="Match only facts that were derived.")
+@click.option(
+    "--assume",
+    type=sentence_text,
+    multiple=True,
+    metavar="SENTENCE",
+    help="Answer as if this had been told. Nothing is stored. Repeatable.",
+)
+@click.option("--keep", is_flag=True, help="Tell the answers, so that they are stored.")
+@click.option("--certainty", is_flag=True, help="Add each answer's certainty as a last column.")
+@click.option("--min-certainty", type=float, metavar="C", help="Leave out answers less certain than C.")
+@max_steps_option
+@memory_option
+def ask(
+    store: Store,
+    query: str,
+    format: str | None,
+    raw: bool,
+    count: bool,
+    limit: int | None,
+    told: bool,
+    derived: bool,
+    assume: tuple[str, ...],
+    keep: bool,
+    certainty: bool,
+    min_certainty: float | None,
+) -> bool:
+    """Answer a query.
+
+    QUERY is any conditions that a rule could have. With no variables the answer is yes or no. Otherwise
+    each distinct answer is a line, with a column for each variable. The status is 1 if there is none.
+
+    \b
+    Example:
+      kb ask 'susan isa animal'
+      kb ask '?p earns ?pay, ?pay > 50000, not ?p is manager' --format csv
+      kb ask '?p gets loan' --assume 'ann has deposit'
+    """
+    with store.writing(create=False) if keep else store.reading() as kb:
+        answers = kb.ask(
+            query,
+            limit=limit,
+            told=told,
+            derived=derived,
+            assume=assume,
+            keep=keep,
+            certainty=certainty,
+            min_certainty=min_certainty,
+        )
+        if count:
+            number = answers.count()
+            show(str(number))
+            return number > 0
+        if len(answers.columns) == (1 if certainty else 0):
+            return _yes_or_no(answers, certainty)
+        return _list(answers, kb._syntax, format or ("table" if sys.stdout.isatty() else "tsv"), raw)
+
+
+def _yes_or_no(answers: kbstore.Answers, certainty: bool) -> bool:
+    first = answers.first()
+    if first is None:
+        show("no")
+    else:
+        show(f"yes\t{first['certainty']}" if certainty else "yes")
+    return first is not None
+
+
+def _list(answers: kbstore.Answers, syntax: Syntax, format: str, raw: bool) -> bool:
+    batches = filter(None, answers._batches())
+    first = next(batches, None)  # so that a query that fails prints no header
+    number = write_rows(format, answers.columns, chain([first], batches) if first else [], syntax, raw)
+    if format == "table" and sys.stdout.isatty():
+        note(counted(number, "answer") if number else "no answers")
+    return number > 0

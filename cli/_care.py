@@ -1,0 +1,125 @@
+"""Making a store and looking after it: `kb init`, `index`, `check`, `backup`, `compact` and `migrate`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import click
+
+from ._command import PATH, checked_text, command, max_steps_option, memory_option, sentence_text
+from ._store import Store
+from ._terminal import note, size_text
+
+
+@command
+@click.option("--grammar", type=PATH, metavar="FILE.peg", help="A PEG for this store's own syntax of facts.")
+def init(store: Store, grammar: str | None) -> None:
+    """Make an empty store.
+
+    Only a store with its own grammar needs this: `kb tell` and `kb load` make one as they go.
+    A store that is already there is left as it is.
+
+    \b
+    Example:
+      kb init --grammar sets.peg
+    """
+    existed = os.path.exists(store.db) and os.path.getsize(store.db) > 0
+    with store.writing(grammar=None if grammar is None else Path(grammar)):
+        pass
+    note(f"{store.db} is already a store, and is left as it is" if existed else f"made {store.db}")
+
+
+@command
+@click.argument("pattern", type=sentence_text)
+@click.option(
+    "--on",
+    type=checked_text,
+    multiple=True,
+    required=True,
+    metavar="?VARIABLE...",
+    help="The variables whose values the look-ups will give.",
+)
+@click.argument("more", nargs=-1, type=checked_text, metavar="")
+@memory_option
+def index(store: Store, pattern: str, on: tuple[str, ...], more: tuple[str, ...]) -> None:
+    """Make look-ups by some variables of a pattern direct.
+
+    Facts of up to three words need no index, and rules add those that they need.
+
+    \b
+    Example:
+      kb index 'flight ?number from ?origin to ?goal' --on '?goal'
+      kb index 'sale ?shop ?day ?item ?price' --on '?item' '?day'
+    """
+    with store.writing() as kb:
+        added = kb.index(pattern, on=" ".join(on + more).replace(",", " ").split())
+    note("added an index" if added else "those look-ups are already direct")
+
+
+@command
+@max_steps_option
+@memory_option
+def check(store: Store) -> None:
+    """Verify the store's structure, and that it holds exactly what follows.
+
+    The status is 2 if anything is wrong.
+
+    \b
+    Example:
+      kb check --db backup.db
+    """
+    with store.reading() as kb:
+        kb.check()
+    note(f"{store.db} is ok")
+
+
+@command
+@click.argument("path", type=PATH)
+def backup(store: Store, path: str) -> None:
+    """Copy the store to PATH, even while it is in use.
+
+    The copy is a store as of one commit.
+
+    \b
+    Example:
+      kb backup monday.db
+    """
+    with store.reading() as kb:
+        kb.backup(path)
+    note(f"copied {store.db} to {path}")
+
+
+@command
+@memory_option
+def compact(store: Store) -> None:
+    """Give back free space, and drop unused words.
+
+    No other process may have the store open.
+
+    \b
+    Example:
+      kb compact
+    """
+    with store.writing(create=False) as kb:
+        before, after = kb.compact()
+    note(f"compacted {store.db} from {size_text(before)} to {size_text(after)}")
+
+
+@command
+def migrate(store: Store) -> None:
+    """Upgrade the store to this version's format.
+
+    Any command that writes does so too.
+
+    \b
+    Example:
+      kb backup before.db && kb migrate
+    """
+    with store.writing(create=False) as kb:
+        found, now = kb.migrate()
+    note(
+        f"{store.db} already has format {now}"
+        if found == now
+        else f"upgraded {store.db} from format {found} to {now}"
+    )

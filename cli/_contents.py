@@ -1,0 +1,74 @@
+"""`kb rules`, `kb stats` and `kb export`: what a store holds."""
+
+from __future__ import annotations
+
+import sys
+
+import click
+
+from ._command import command, memory_option, sentence_text
+from ._store import Store
+from ._terminal import counted, show, show_json, size_text
+
+
+@command
+@click.argument("pattern", required=False, type=sentence_text)
+@click.option("--specialised", is_flag=True, help="List the stored specialised rules instead.")
+def rules(store: Store, pattern: str | None, specialised: bool) -> bool:
+    """List the told rules, one a line.
+
+    With PATTERN, list only those with a condition or conclusion that fits it. The status is 1 if none does.
+
+    \b
+    Example:
+      kb rules
+      kb rules '?x isa ?y' --specialised
+    """
+    found = False
+    with store.reading() as kb:
+        for line in kb._rule_lines(pattern, specialised):
+            show(line)
+            found = True
+    return found or pattern is None
+
+
+@command
+@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
+def stats(store: Store, as_json: bool) -> None:
+    """Show counts, sizes, sources and indexes.
+
+    \b
+    Example:
+      kb stats
+      kb stats --json
+    """
+    with store.reading() as kb:
+        figures = dict(kb.stats())
+    if as_json:
+        show_json(figures)
+        return
+    sources, indexes = figures.pop("sources"), figures.pop("indexes")
+    for name, value in figures.items():
+        text = f"{value:,}" if type(value) is int else str(value)
+        show(
+            f"{name.replace('_', ' '):18}{text:>14}" + (f"  ({size_text(value)})" if name == "bytes" else "")
+        )
+    for name, held in sources.items():
+        show(f"source {name}: {counted(held['facts'], 'fact')}, {counted(held['rules'], 'rule')}")
+    for index in indexes:
+        show(f"index {index}")
+
+
+@command
+@click.option("--derived", is_flag=True, help="Add the derived facts.")
+@memory_option
+def export(store: Store, derived: bool) -> None:
+    """Print the told facts and rules as text that loads back to the same store.
+
+    \b
+    Example:
+      kb export > all.kb
+      kb --db copy.db load all.kb
+    """
+    with store.reading() as kb:
+        kb.export(sys.stdout, derived=derived)

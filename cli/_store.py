@@ -1,0 +1,45 @@
+"""Which store a command works on, and how it is opened."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import kbstore
+
+from ._terminal import note
+
+
+class Store:
+    """Shared options set these fields as they are read, so `--db` may stand on either side of the verb."""
+
+    def __init__(self, db: str) -> None:
+        self.db = db
+        self.memory: str | None = None
+        self.max_steps: int | None = None
+
+    def reading(self) -> kbstore.KnowledgeBase:
+        return kbstore.open(self.db, readonly=True, memory=self.memory, max_steps=self.max_steps)
+
+    @contextmanager
+    def writing(
+        self, *, create: bool = True, grammar: object = None, dry_run: bool = False
+    ) -> Iterator[kbstore.KnowledgeBase]:
+        """Open for writing. A store that is made for a failed command or a dry run does not stay."""
+        kb = kbstore.open(
+            self.db,
+            create=create,
+            grammar=grammar,
+            memory=self.memory,
+            max_steps=self.max_steps,
+            on_wait=lambda: note(f"waiting for another writer of {self.db} to finish"),
+        )
+        done = False
+        try:
+            yield kb
+            done = not dry_run
+        finally:
+            if done:
+                kb.close()
+            else:
+                kb._discard_if_unused()

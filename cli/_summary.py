@@ -1,0 +1,92 @@
+"""What a writing command says when it has finished."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from kbstore import Changes
+
+from ._terminal import counted, note, show_json
+
+_COUNTS = (
+    "read",
+    "added",
+    "removed",
+    "derived",
+    "underived",
+    "rules_added",
+    "rules_removed",
+    "skipped",
+    "rejected",
+)
+_RULES_IN_PROFILE = 30
+
+
+def report_changes(steps: Sequence[Changes], profile: bool = False) -> None:
+    """One line for a tell, or for the retractions of one command."""
+    for step in steps:
+        _notices(step)
+        if profile:
+            _profile(step)
+    total = {name: sum(getattr(step, name) for step in steps) for name in _COUNTS}
+    parts = [
+        f"{verb} {what}"
+        for verb in ("added", "removed")
+        if (what := _facts_and_rules(total[verb], total[f"rules_{verb}"]))
+    ]
+    net = total["derived"] - total["underived"]
+    if net:
+        parts.append(
+            f"derived {counted(net, 'fact')}" if net > 0 else f"withdrew {counted(-net, 'derived fact')}"
+        )
+    note("; ".join(parts) or ("no fact or rule came or went" if any(steps) else "nothing new"))
+
+
+def report_load(changes: Changes, dry_run: bool, profile: bool, rejects: str | None) -> None:
+    _notices(changes)
+    if profile:
+        _profile(changes)
+    parts = [f"{name} {getattr(changes, name):,}" for name in ("read", "added", "removed", "derived")]
+    parts += [
+        f"{label} {number:,}"
+        for label, number in [
+            ("no longer derived", changes.underived),
+            ("rules added", changes.rules_added),
+            ("rules removed", changes.rules_removed),
+        ]
+        if number
+    ]
+    parts.append(f"skipped {changes.skipped:,}")
+    if changes.rejected:
+        parts.append(f"rejected {changes.rejected:,} (see {rejects})")
+    note(f"{'dry run, nothing stored: ' if dry_run else ''}{', '.join(parts)} in {changes.seconds:.2f} s")
+
+
+def report_load_json(changes: Changes, dry_run: bool, profile: bool) -> None:
+    _notices(changes)
+    summary: dict[str, object] = {name: getattr(changes, name) for name in _COUNTS}
+    summary |= {"seconds": round(changes.seconds, 3), "dry_run": dry_run, "notices": changes.notices}
+    if profile:
+        fields = ("rule", "seconds", "matches", "new_facts")
+        summary["profile"] = [{name: getattr(row, name) for name in fields} for row in changes.profile]
+    show_json(summary)
+
+
+def _facts_and_rules(facts: int, rules: int) -> str:
+    return " and ".join(
+        counted(number, noun) for number, noun in ((facts, "fact"), (rules, "rule")) if number
+    )
+
+
+def _notices(changes: Changes) -> None:
+    for notice in changes.notices:
+        note(f"notice: {notice}")
+
+
+def _profile(changes: Changes) -> None:
+    rows = sorted(changes.profile, key=lambda row: -row.seconds)
+    note(f"{'seconds':>9} {'matches':>13} {'new facts':>13}  rule")
+    for row in rows[:_RULES_IN_PROFILE]:
+        note(f"{row.seconds:9.3f} {row.matches:13,} {row.new_facts:13,}  {row.rule}")
+    if rest := rows[_RULES_IN_PROFILE:]:
+        note(f"{sum(row.seconds for row in rest):9.3f} {'':27}  {counted(len(rest), 'quicker rule')}")

@@ -1,0 +1,91 @@
+"""All output passes through here, so that no word of a user's can drive a terminal."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from contextlib import suppress
+from typing import TextIO
+
+import click
+
+# Controls other than tab and newline, and the marks that break lines or turn the direction of text.
+_UNSAFE = "[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]"
+
+
+def harmless(text: str) -> str:
+    """The text with each unsafe character in JSON's notation, so that JSON stays JSON."""
+    if text.replace("\n", "").isprintable():
+        return text
+    return re.sub(_UNSAFE, lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def write(text: str) -> None:
+    """Write data to stdout."""
+    sys.stdout.write(harmless(text) if sys.stdout.isatty() else text)
+
+
+def show(text: str) -> None:
+    """Write lines for people to stdout. They are made harmless even in a pipe, which may end at a pager."""
+    sys.stdout.write(harmless(text) + "\n")
+
+
+def show_json(value: object) -> None:
+    import json
+
+    show(json.dumps(value, ensure_ascii=False))
+
+
+def note(text: str) -> None:
+    """Write lines to stderr. Nobody listening there is no reason to fail."""
+    to_stderr(harmless(text) + "\n")
+
+
+def complain(text: str) -> None:
+    to_stderr(f"{styled('error:', sys.stderr, 'red')} {harmless(text)}\n")
+
+
+def to_stderr(text: str) -> None:
+    with suppress(OSError):
+        sys.stderr.write(text)
+        sys.stderr.flush()
+
+
+def is_capable(stream: TextIO) -> bool:
+    """Whether the stream is a terminal that knows escape sequences."""
+    return stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def styled(text: str, stream: TextIO, colour: str | None = None) -> str:
+    if os.environ.get("NO_COLOR") or not is_capable(stream):
+        return text
+    return click.style(text, fg=colour, bold=True)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def size_text(size: float) -> str:
+    for unit in ("bytes", "KiB", "MiB", "GiB"):
+        if size < 1024:
+            return f"{size:.{0 if unit == 'bytes' else 1}f} {unit}"
+        size /= 1024
+    return f"{size:,.1f} TiB"
+
+
+def read_line(prompt: str) -> str | None:
+    """The next line of stdin, or None at its end. The prompt stays out of a stdout that is kept as data."""
+    if sys.stdin.isatty() and sys.stdout.isatty():
+        try:
+            return input(harmless(prompt))
+        except EOFError:
+            note("")
+            return None
+    sys.stdout.flush()
+    to_stderr(harmless(prompt))
+    line = sys.stdin.readline()
+    if prompt and not (line and sys.stdin.isatty()):
+        note(line.strip())  # as a terminal would have shown it
+    return line.rstrip("\r\n").removeprefix("\ufeff") if line else None
