@@ -91,7 +91,7 @@ class File:
         import zlib
 
         try:
-            with gzip.GzipFile(fileobj=as_stream(chunks)) as stream:
+            with gzip.GzipFile(fileobj=io.BufferedReader(ChunkStream(chunks))) as stream:
                 while chunk := stream.read(size):
                     yield chunk
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -99,7 +99,9 @@ class File:
             raise InputError(cause, Place(self.name), "fetch or write the file again") from None
 
 
-class _Chunks(io.RawIOBase):
+class ChunkStream(io.RawIOBase):
+    """Chunks as a file, for libraries that want one. A read never goes past the end of a chunk."""
+
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks = filter(None, chunks)
         self._rest = memoryview(b"")
@@ -112,11 +114,6 @@ class _Chunks(io.RawIOBase):
         size = min(len(buffer), len(rest))
         buffer[:size], self._rest = rest[:size], rest[size:]
         return size
-
-
-def as_stream(chunks: Iterator[bytes]) -> IO[bytes]:
-    """The chunks as a file, for libraries that want one."""
-    return io.BufferedReader(_Chunks(chunks))
 
 
 def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:

@@ -16,6 +16,7 @@ from .templates import Header, Template, column_number, no_column, no_template
 _SAMPLE_ROWS = 100
 _SAMPLE_LINES = 10_000
 _SAMPLE_CHARACTERS = 1 << 20
+_NO_CONTENT = ',;\t| "'
 _DELIMITERS = {"csv": ",;\t|", "tsv": "\t,;|", "facts": "\t", None: "\t,;|"}
 
 
@@ -42,6 +43,7 @@ class Sniffer:
         self._lines = lines
         self._format = format
         self._text = settings.text
+        self._decimal = settings.decimal
         self._notice = notice
         stated = self._stated_delimiter()
         delimiters = settings.delimiter or stated or _DELIMITERS[format]
@@ -107,6 +109,8 @@ class Sniffer:
         best, best_score = None, (-1, 0)
         for splitter in self._splitters:
             for row in self._sample(splitter):
+                if not "".join(row.cells).strip(_NO_CONTENT):
+                    continue
                 header = Header(row.cells)
                 matched = sum(bool(header.matches(name)) for name in names)
                 filled = sum(bool(cell.strip()) for cell in row.cells)
@@ -120,7 +124,7 @@ class Sniffer:
 
     def _expect_only_empty_rows(self) -> None:
         for number, line in self._lines.filled():
-            if line.replace(self._splitters[0].delimiter, "").replace('""', "").strip():
+            if line.strip(_NO_CONTENT + self._splitters[0].delimiter):
                 place = Place(self._lines.name, number, 0, line)
                 raise InputError("no header can be read", place, "check its quotes, or pass --skip N")
 
@@ -130,17 +134,22 @@ class Sniffer:
         if self._splitters[0].delimiter == "\t" and self._settled_by_tabs(splits[0][1], needed):
             return splits[0]
         splits += [(splitter, list(self._sample(splitter))) for splitter in self._splitters[1:]]
-        scores = [_evenness(rows, max(needed, 2)) for _, rows in splits]
-        if not max(scores) or (needed == 1 and max(scores) <= 0.5):
+        scores = {splitter: _evenness(rows, max(needed, 2)) for splitter, rows in splits}
+        highest = max(scores.values())
+        if not highest or (needed == 1 and highest <= 0.5):
             return splits[0]
-        best = [split for split, score in zip(splits, scores, strict=True) if score == max(scores)]
-        if len(best) > 1:
-            best.sort(key=lambda split: split[0].delimiter == "," and self._commas_are_in_cells())
+        rivals = [split for split in splits if scores[split[0]] == highest or scores[split[0]] > 0.5]
+        unlikely = "," if self._commas_are_in_cells() else ""
+        best = max(rivals, key=lambda split: (split[0].delimiter != unlikely, scores[split[0]]))
+        others = [
+            each.delimiter for each, _ in rivals if each.delimiter not in (best[0].delimiter, self._decimal)
+        ]
+        if others:
             self._notice(
-                f"{self._lines.name}: both {best[0][0].delimiter!r} and {best[1][0].delimiter!r} split the "
-                "rows evenly, and the first is used; settle it with --delimiter"
+                f"{self._lines.name}: the rows are split at {best[0].delimiter!r}, though {others[0]!r} "
+                "would fit too; settle it with --delimiter"
             )
-        return best[0]
+        return best
 
     def _settled_by_tabs(self, rows: list[_Sampled], needed: int) -> bool:
         return _evenness(rows, max(needed, 2)) > 0.5 or (needed == 1 and self._format is not None)

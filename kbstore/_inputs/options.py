@@ -89,7 +89,7 @@ def _encoding(name: str | None) -> str | None:
     import codecs
 
     try:
-        "a".encode(name)  # Also refuses codecs that are not for text, such as zlib.
+        b"a".decode(name, "ignore")  # Also refuses codecs that are not for files of text, such as zlib.
         codecs.getincrementaldecoder(name)
     except (LookupError, ValueError):
         raise InputError(

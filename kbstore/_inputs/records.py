@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -110,7 +111,12 @@ class Records:
 
 
 def row_text(row: object) -> str:
+    """A row as Python shows it, cut short where it is huge."""
+    short = reprlib.Repr()
+    short.maxlevel = 3
+    short.maxtuple = short.maxlist = short.maxdict = 100
+    short.maxstring = short.maxlong = short.maxother = 10_000
     try:
-        return repr(row)
-    except (RecursionError, ValueError):
+        return short.repr(row)
+    except ValueError:
         return "(too large to show)"

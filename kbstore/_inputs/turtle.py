@@ -12,7 +12,7 @@ from typing import Any
 from .._errors import Error, InputError, LimitError, Place
 from .._terms import MAX_NESTING, Fact, Term, clause, too_deep, word
 from .decoding import Block
-from .files import File, as_stream
+from .files import ChunkStream, File
 from .rdf import blank_node, literal
 from .report import Report, reason
 
@@ -42,9 +42,12 @@ def _triples(file: File, blocks: Iterator[Block]) -> Iterator[Any]:
         hint = "install the extra kbstore[rdf], or run: pip install pyoxigraph"
         raise InputError("reading Turtle needs pyoxigraph", Place(file.name), hint) from None
     base = Path(file.path).absolute().as_uri() if file.size is not None else None
-    stream = as_stream(block.data for block in blocks)
+    guard = _NestingGuard(file.name)
+    stream: Any = ChunkStream(guard.pieces(blocks))
     try:
-        yield from pyoxigraph.parse(stream, pyoxigraph.RdfFormat.TURTLE, base_iri=base)
+        for triple in pyoxigraph.parse(stream, pyoxigraph.RdfFormat.TURTLE, base_iri=base):
+            guard.opened = 0
+            yield triple
     except SyntaxError as error:
         cause = re.sub(r"^Parser error [^:]*: ", "", reason(InputError(error.msg)))
         place = Place(file.name, error.lineno or 0, error.offset or 0)
@@ -52,6 +55,25 @@ def _triples(file: File, blocks: Iterator[Block]) -> Iterator[Any]:
     except MemoryError:
         cause = "a string or name runs on past the limit of 1 MiB for a word"
         raise LimitError(cause, Place(file.name), "look for a quote that is never closed") from None
+
+
+class _NestingGuard:
+    """The parser overflows its stack on a deep triple term, so it is never fed many `<<(` for one triple."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.opened = 0
+
+    def pieces(self, blocks: Iterator[Block]) -> Iterator[bytes]:
+        for line, data in blocks:
+            start = 0
+            for found in re.finditer(rb"<<\(", data):
+                yield data[start : found.start()]
+                start = found.start()
+                self.opened += 1
+                if self.opened > 2 * MAX_NESTING:
+                    raise too_deep()._at(Place(self._name, line + data.count(b"\n", 0, start)))
+            yield data[start:]
 
 
 class _Terms:

@@ -8,7 +8,19 @@ import sys
 from collections.abc import Mapping
 
 from .._errors import InputError
-from .._terms import MAX_DIGITS, MAX_NESTING, Term, from_python, number, read_atom, too_deep, word
+from .._terms import (
+    MAX_CLAUSE_WORDS,
+    MAX_DIGITS,
+    MAX_NESTING,
+    Term,
+    check_size,
+    from_python,
+    number,
+    read_atom,
+    too_deep,
+    too_many_words,
+    word,
+)
 
 
 def cell_value(value: object, as_text: bool) -> Term | None:
@@ -33,8 +45,12 @@ def _term(value: object, depth: int) -> Term | None:
     if isinstance(value, list | tuple):
         if depth >= MAX_NESTING:
             raise too_deep()
+        if len(value) > MAX_CLAUSE_WORDS:
+            raise too_many_words()
         members = [_term(member, depth + 1) for member in value]
-        return tuple(["null" if member is None else member for member in members])
+        group = tuple(["null" if member is None else member for member in members])
+        check_size(group)
+        return group
     if isinstance(value, Mapping):
         raise InputError(
             "a cell holds an object with keys of its own",

@@ -1,0 +1,78 @@
+"""Runs the readers as a load does, and collects what they give."""
+
+from typing import NamedTuple
+
+import pytest
+
+from kbstore._errors import InputError
+from kbstore._inputs import Reading, ReadOptions, Table
+from kbstore._kernel import Lexicon, Pages
+from kbstore._sentences import Assertion, Facts
+from kbstore._syntax import NATIVE
+from kbstore._terms import fill
+
+
+class Result(NamedTuple):
+    facts: list
+    others: list
+    sources: list
+    tables: int
+    reading: Reading
+
+    @property
+    def counts(self):
+        return self.reading.read, self.reading.skipped, self.reading.rejected
+
+    @property
+    def notices(self):
+        return "\n".join(self.reading.notices)
+
+
+def read(
+    what, template=None, *, block_bytes=1 << 20, progress=None, store_files=(), syntax=NATIVE, **options
+):
+    facts, others, sources, tables = [], [], [], 0
+    with Reading(ReadOptions(template, **options), syntax, progress, block_bytes, store_files) as reading:
+        for source, items in reading.inputs(what):
+            sources.append(source)
+            for item in items:
+                if isinstance(item, Table):
+                    tables += 1
+                    facts += table_facts(item)
+                elif isinstance(item, Facts):
+                    facts += item.facts
+                elif isinstance(item, Assertion):
+                    facts.append(item.pattern)
+                else:
+                    others.append(item)
+    return Result(facts, others, sources, tables, reading)
+
+
+def table_facts(table):
+    lexicon = Lexicon(Pages(), 0)
+    rows = lexicon.terms(lexicon.cell_rows(table.cells))
+    return [fill(c, {str(i): value for i, value in enumerate(row)}) for row in rows for c in table.clauses]
+
+
+def refusal(what, template=None, *, kind=InputError, **options):
+    with pytest.raises(kind) as caught:
+        read(what, template, **options)
+    return str(caught.value)
+
+
+def save(name, content):
+    """Write a file in the current folder, which is a temporary one in these tests."""
+    with open(name, "wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+class Pipe:
+    """Cannot seek, and gives fewer bytes than it is asked for."""
+
+    def __init__(self, data, most=7):
+        self.data, self.most, self.at = data, most, 0
+
+    def read(self, size):
+        start, self.at = self.at, self.at + min(size, self.most)
+        return self.data[start : self.at]

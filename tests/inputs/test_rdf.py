@@ -1,0 +1,98 @@
+"""N-Triples and Turtle."""
+
+import random
+import sys
+from pathlib import Path
+
+import pyoxigraph
+import pytest
+from reading_harness import Pipe, read, refusal, save
+
+XSD = "http://www.w3.org/2001/XMLSchema#"
+
+
+@pytest.mark.parametrize("name", ["a.nt", "a.ttl"])
+@pytest.mark.parametrize(
+    ("written", "value"),
+    [
+        ("<http://e.org/caf\\u00E9#x>", "<http://e.org/café#x>"),
+        ('" Rex \\"R\\"\\n\\U0001F415"', ' Rex "R"\n🐕'),
+        ('""', ""),
+        ('"42"', "42"),
+        (f'"42"^^<{XSD}string>', "42"),
+        (f'"+007"^^<{XSD}integer>', 7),
+        (f'"-{"9" * 30}.0"^^<{XSD}decimal>', 1 - 10**30),
+        (f'".5"^^<{XSD}decimal>', 0.5),
+        (f'"1.5E3"^^<{XSD}double>', 1500),
+        (f'"INF"^^<{XSD}double>', ("INF", f"<{XSD}double>")),
+        (f'"1.5"^^<{XSD}int>', ("1.5", f"<{XSD}int>")),
+        (f'"2024-01-31"^^<{XSD}date>', ("2024-01-31", f"<{XSD}date>")),
+        ('"colour"@en-GB', ("colour", "@en-gb")),
+    ],
+)
+def test_terms(name, written, value):
+    result = read(save(name, f"# note\n<a:s>\t<a:p> {written}. # note\n"))
+    assert repr(result.facts) == repr([("<a:s>", "<a:p>", value)])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_our_ntriples_reader_agrees_with_the_turtle_library(seed):
+    rng = random.Random(seed)
+
+    def triple():
+        text = "".join(rng.choices("a1 \"\\\n\r\t\0é\u2028🐕<>#.'", k=rng.randrange(6)))
+        node = pyoxigraph.NamedNode(f"http://e.org/{rng.choice('aé#')}")
+        blank = pyoxigraph.BlankNode(rng.choice(["b0", "1", "x.y-z", "é"]))
+        literals = [pyoxigraph.Literal(text, **more) for more in ({}, {"language": "fr"}, {"datatype": node})]
+        number = pyoxigraph.Literal(rng.choice([rng.randrange(-9, 9), rng.random() * 1e20]))
+        return pyoxigraph.Triple(
+            rng.choice([node, blank]), node, rng.choice([node, blank, number, *literals])
+        )
+
+    save("a.nt", pyoxigraph.serialize([triple() for _ in range(200)], format=pyoxigraph.RdfFormat.N_TRIPLES))
+    facts = read("a.nt").facts
+    assert len(facts) == 200 and facts == read("a.nt", format="turtle").facts
+
+
+@pytest.mark.parametrize(
+    ("format", "text"),
+    [("nt", "_:b <a:p> _:c .\n_:c <a:p> _:b.\n"), ("ttl", "[ <a:p> [ <a:p> (1 2) ] ] <a:q> _:b .\n")],
+)
+def test_blank_nodes_belong_to_their_file(format, text):
+    def nodes(what):
+        facts = read(what, format=format).facts
+        return {term for fact in facts for term in fact if str(term).startswith("_:")}
+
+    first, second = nodes(save("one", text)), nodes(save("two", text))
+    assert len(first) == (2 if format == "nt" else 5) and not first & second
+    assert read("one", format=format).facts == read("./one", format=format).facts
+    assert nodes(save("one", "<a:s> <a:p> <a:new> .\n" + text)) == first
+    piped = nodes(Pipe(text.encode()))
+    assert piped == nodes(Pipe(text.encode(), most=100))
+    assert not piped & nodes(Pipe(text.encode() + b"<a:s> <a:p> <a:o> .\n"))
+
+
+@pytest.mark.parametrize(
+    "line", ["<a:s> <a:p> <a:o>", '<a:s> <a:p> "\\q" .', '<a:s> <a:p> "\\uD800" .', "@base"]
+)
+def test_a_bad_triple_names_its_line_or_is_set_aside(line):
+    save("a.nt", f"<a:s> <a:p> <a:o> .\n{line}\n")
+    assert refusal("a.nt").startswith("a.nt:2:")
+    assert read("a.nt", rejects="bad.txt").counts == (1, 0, 1)
+    assert line in Path("bad.txt").read_text()
+
+
+def test_a_template_reorders_triples():
+    save("a.nt", "<a:s> <a:p> <a:o> .\n")
+    assert read("a.nt", "?2 ?subject ?o").facts == [("<a:p>", "<a:s>", "<a:o>")]
+    assert "no column 4" in refusal("a.nt", "?1 ?4")
+
+
+def test_turtle(monkeypatch):
+    save("a.ttl", "@prefix : <a:> .\n:s :p 1, true ; :q <<( :a :b :c )>> .\n")
+    values = [fact[2] for fact in read("a.ttl").facts]
+    assert values == [1, ("true", f"<{XSD}boolean>"), ("<a:a>", "<a:b>", "<a:c>")]
+    assert read(save("many.ttl", "<a:s> <a:p> <<( <a:a> <a:b> 1 )>> . " * 1000)).counts == (1000, 0, 0)
+    assert refusal(save("b.ttl", "<a:s> <a:p> 1 .\n<a:s> no:p 2 .\n")).startswith("b.ttl:2:7:")
+    monkeypatch.setitem(sys.modules, "pyoxigraph", None)
+    assert "kbstore[rdf]" in refusal("a.ttl")

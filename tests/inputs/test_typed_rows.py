@@ -1,0 +1,162 @@
+"""JSON Lines, iterables, data frames and Parquet."""
+
+import datetime
+import gzip
+import sys
+from collections import namedtuple
+from decimal import Decimal
+from pathlib import Path
+
+import pandas
+import pyarrow
+import pyarrow.parquet
+import pytest
+from reading_harness import Pipe, read, refusal, save
+
+
+def test_json_values_keep_their_types():
+    values = ['"42"', "42", "2.0", "1e-07", '" pad "', "true", '[1, ["a"], null]', "null", '""', "NaN"]
+    result = read(save("a.jsonl", "".join(f'{{"V": {value}}}\n' for value in values) + '{"w": 1}'), "is ?v")
+    assert repr([value for _, value in result.facts]) == repr(
+        ["42", 42, 2, 1e-07, "pad", "true", (1, ("a",), "null")]
+    )
+    assert result.counts == (11, 4, 0)
+    assert "'42' is stored as text" in result.notices
+
+
+def test_text_makes_numbers_text():
+    result = read(
+        save("a.jsonl", '{"zip code": 1234}\n{"zip code": "0123"}'), "is ?zip_code", text="Zip Code"
+    )
+    assert (result.facts, result.notices) == ([("is", "1234"), ("is", "0123")], "")
+
+
+def test_a_key_that_no_row_has_is_an_error():
+    save("a.jsonl", '{"a": 1}\n{"a": 2, "color": 3}\n')
+    message = refusal("a.jsonl", "?a ?colour", rejects="bad.txt")
+    assert "no column colour" in message and "?a ?color" in message
+    assert "--as 'a ?a'" in refusal("a.jsonl", rejects="bad.txt")
+
+
+@pytest.mark.parametrize("line", ["{", "5", "[1]", '{"a": {"b": 1}}', '{"a": 1e999}', '{"a": "\\ud800"}'])
+def test_a_bad_json_row_names_its_line_or_is_set_aside(line):
+    save("a.jsonl", f'{{"a": 1}}\n\n{line}\n{{"a": 2}}\n')
+    assert refusal("a.jsonl", "is ?a").startswith("a.jsonl:3:")
+    assert read("a.jsonl", "is ?a", rejects="bad.txt").facts == [("is", 1), ("is", 2)]
+    assert Path("bad.txt").read_text().endswith(f"\t{line}\n")
+
+
+def test_one_json_array_says_what_to_do():
+    assert "jq -c" in refusal(save("a.json", '[{"a": 1}, {"a": 2}]'), "is ?a")
+    assert "jq -c" in refusal(save("a.json", '[\n{"a": 1},\n{"a": 2}\n]'), "is ?a")
+
+
+Edge = namedtuple("Edge", "child parent")
+
+
+@pytest.mark.parametrize(
+    ("rows", "template"),
+    [
+        ([{"Child": "a", "parent": 1}], "?child is ?parent"),
+        ([Edge("a", 1.0)], "?child is ?parent"),
+        ([Edge("a", 1)], "?1 is ?2"),
+        ([("a", 1, "more")], "?1 is ?2"),
+        ([["a", Decimal("1.00")]], "?1 is ?2"),
+        ([("a", "is", 1)], None),
+    ],
+)
+def test_iterables(rows, template):
+    result = read(iter(rows), template)
+    assert (repr(result.facts), result.sources, result.counts) == ("[('a', 'is', 1)]", ["rows"], (1, 0, 0))
+
+
+def test_bad_iterables_are_named():
+    assert read([]).sources == ["rows"]
+    assert refusal([("a", 1), ("b", object())]).startswith("rows:2:")
+    assert refusal([("a", 1), ("b",)], "?1 ?2").startswith("rows:2:")
+    assert "--as" in refusal([{"a": 1}])
+    assert "by number" in refusal([("a", 1)], "?x ?y")
+    for what in (None, 5, {"a": 1}, b"a.csv", [save("a.kb", ""), ("a", 1)]):
+        assert "cannot" in refusal(what)
+
+
+def test_the_callers_own_exception_passes_through():
+    with pytest.raises(ZeroDivisionError):
+        read((("a", 1 / n) for n in (1, 0)), rejects="bad.txt")
+
+
+def typed_table():
+    return pyarrow.table(
+        {
+            "Id": ["a", "b"],
+            "count": [3, None],
+            "ratio": pyarrow.array([0.1, None], "float32"),
+            "price": [Decimal("1.50"), None],
+            "day": [datetime.date(2024, 1, 31), None],
+            "at": [datetime.datetime(2024, 1, 31, 12), None],
+            "ok": [True, None],
+            "tags": [["x", "y"], None],
+            "kind": pyarrow.array(["k", None]).dictionary_encode(),
+        }
+    )
+
+
+def as_parquet(table, name="a.parquet"):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    pyarrow.parquet.write_table(table, name)
+    return name
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda table: table,
+        lambda table: table.to_pylist(),
+        lambda table: table.to_pandas(),
+        lambda table: table.to_pandas().set_index("Id"),
+        as_parquet,
+        lambda table: as_parquet(table, "no-extension"),
+        lambda table: Pipe(Path(as_parquet(table)).read_bytes(), most=100),
+        lambda table: save("a.parquet.gz", gzip.compress(Path(as_parquet(table)).read_bytes())),
+    ],
+)
+def test_typed_columns_are_the_same_in_every_form(form):
+    what = form(typed_table())
+    result = read(what, "is ?id, ?id ?count ?ratio ?price ?day ?at ?ok ?tags ?kind")
+    ratio = pytest.approx(0.1) if isinstance(what, list) else 0.1
+    row = ("a", 3, ratio, 1.5, "2024-01-31", "2024-01-31T12:00:00", "true", ("x", "y"), "k")
+    assert (result.facts, result.counts) == ([("is", "a"), row, ("is", "b")], (2, 1, 0))
+
+
+def test_frames_by_number_and_with_missing_values():
+    frame = pandas.DataFrame({0: ["a", "b", pandas.NA], 1: pandas.array([1, None, 3], "Int64")})
+    assert read(frame, "?1 is ?2").facts == [("a", "is", 1)]
+    assert "--as" in refusal(frame)
+    assert "no column x" in refusal(frame, "is ?x")
+
+
+def test_a_parquet_folder_with_partitions():
+    as_parquet(pyarrow.table({"id": ["a"]}), "out/year=2024/city=New%20York/part-0.parquet")
+    as_parquet(pyarrow.table({"id": ["b"], "new": [1]}), "out/year=007/city=__HIVE_DEFAULT_PARTITION__/000_0")
+    as_parquet(pyarrow.table({"id": ["unfinished"]}), "out/_temporary/part-0.parquet")
+    save("out/_SUCCESS", ""), save("out/.part-0.parquet.crc", "x"), save("out/notes.txt", "x")
+    seen = []
+    result = read("out", "?id in ?year, ?id at ?city, ?id new ?new", progress=lambda *both: seen.append(both))
+    assert result.facts == [("b", "in", "007"), ("b", "new", 1), ("a", "in", 2024), ("a", "at", "New York")]
+    assert result.sources == ["out"] and seen[-1][0] == seen[-1][1]
+    assert read("out", "year ?year", text="year").facts == [("year", "007"), ("year", "2024")]
+    assert "no column colour" in refusal("out", "?id ?colour")
+    assert "overwrite" in refusal("out", "is ?id", rejects="out/year=2024/city=New%20York/part-0.parquet")
+    save("out/part-1.parquet", "")
+    assert refusal("out", "is ?id").startswith("out/part-1.parquet: cannot read it")
+
+
+def test_parquet_refusals(monkeypatch):
+    as_parquet(pyarrow.table({"a": [1.0, float("inf")]}))
+    assert refusal("a.parquet", "is ?a").startswith("a.parquet:2:")
+    assert "--as 'a ?a'" in refusal("a.parquet")
+    assert "cannot read it" in refusal(save("cut.parquet", Path("a.parquet").read_bytes()[:-9]), "is ?a")
+    Path("empty").mkdir()
+    assert "no Parquet files" in refusal("empty", "is ?a")
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    assert "kbstore[parquet]" in refusal("a.parquet", "is ?a")
