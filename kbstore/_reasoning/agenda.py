@@ -1,0 +1,210 @@
+"""Whose turn it is, and when a table is done.
+
+Work goes in rounds. Each task gets one short turn a round, and the answers of a round are handed on at its
+end, so the search goes level by level and an endless branch starves no other.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from .._errors import RuleError
+from .._sentences import Match, Not
+from .._syntax import Syntax
+from .._terms import Bindings
+from .cycles import components
+from .goals import Row, instance
+from .tables import Braces, Frame, Link, Table, extended
+
+Task = tuple[Table, list[Frame]]
+
+_MOST_RULES_NAMED = 8
+
+
+class Agenda:
+    def __init__(self, syntax: Syntax) -> None:
+        self._syntax = syntax
+        self._this_round: deque[Task] = deque()
+        self._next_round: deque[Task] = deque()
+        self._with_news: list[Table] = []
+        self._unfinished: dict[Table, None] = {}
+        # Where to look for a finished cycle when all else is still; the likeliest is last.
+        self._suspects: list[Table] = []
+        self._turns_to_sweep = 64
+        # Each runs the accidental rules that a table was finished without, to see that they give nothing.
+        self.understudies: list[tuple[Table, Table, Link]] = []
+
+    @property
+    def finished(self) -> bool:
+        return not (self._this_round or self._next_round or self._unfinished)
+
+    def open(self, table: Table) -> None:
+        self._unfinished[table] = None
+
+    def schedule(self, table: Table, frames: list[Frame]) -> None:
+        table.tasks += 1
+        self._next_round.append((table, frames))
+
+    def add(self, table: Table, answer: Row) -> None:
+        if table.shown == len(table.answers):
+            self._with_news.append(table)
+        table.seen.add(answer)
+        table.answers.append(answer)
+
+    def wait(self, link: Link) -> None:
+        link.callee.links.append(link)
+        # A table that only feeds itself is done when it runs dry.
+        if link.callee is not link.owner or type(link.condition) is not Match:
+            link.owner.awaits[link] = None
+
+    def take(self) -> Task | None:
+        """The next task. With None, some other progress was made instead."""
+        if not self._this_round:
+            self._start_round()
+            if not self._this_round:
+                return None
+        self._turns_to_sweep -= 1
+        return self._this_round.popleft()
+
+    def put_back(self, task: Task) -> None:
+        table, frames = task
+        if frames:
+            self._next_round.append(task)
+        else:
+            table.tasks -= 1
+            self._finish_if_dry(table)
+
+    def _start_round(self) -> None:
+        with_news, self._with_news = self._with_news, []
+        for table in with_news:
+            self._hand_on(table)
+        if not with_news and not self._next_round:
+            self._break_stillness()
+        elif self._turns_to_sweep < 0:
+            # An endless branch would put stillness off for ever. The work between sweeps pays for them.
+            self._sweep(list(self._unfinished))
+            self._turns_to_sweep = 64 + sum(2 + len(table.awaits) for table in self._unfinished)
+        if self.understudies:
+            self._check_understudies()
+        self._this_round, self._next_round = self._next_round, self._this_round
+
+    def _hand_on(self, table: Table) -> None:
+        news, table.shown = table.answers[table.shown :], len(table.answers)
+        refuted = [link for link in table.links if type(link.condition) is Not]
+        if refuted:
+            table.links = [link for link in table.links if type(link.condition) is not Not]
+        for link in table.links:
+            if type(link.condition) is Match:
+                self._resume(link, extended(link.bindings, link.unknown, news, table.loose))
+        for link in refuted:
+            link.owner.awaits.pop(link, None)
+            self._finish_if_dry(link.owner)
+        if table.proved:
+            self._finish([table])
+        else:
+            self._finish_if_dry(table)
+
+    def _resume(self, link: Link, found: Iterator[Bindings]) -> None:
+        self.schedule(link.owner, [(link.use, link.rest, found)])
+
+    def _finish_if_dry(self, table: Table) -> None:
+        if not table.awaits and table.idle:
+            self._finish([table])
+
+    def _finish(self, tables: list[Table]) -> None:
+        for table in tables:
+            if table.done:
+                continue
+            table.done = True
+            del self._unfinished[table]
+            table.awaits.clear()
+            if table.proved:
+                table.fault = None
+            for link in table.links:
+                owner = link.owner
+                owner.awaits.pop(link, None)
+                if table.fault:
+                    owner.blame(table.fault, link.use)
+                elif isinstance(table, Braces):
+                    self._resume(link, table.outcomes(link.bindings))
+                elif type(link.condition) is Not:
+                    self._resume(link, iter([link.bindings]))
+                if not owner.awaits and owner.idle:
+                    tables.append(owner)
+            table.links = []
+
+    def _break_stillness(self) -> None:
+        """Nothing can run, so the tables that are left wait in cycles."""
+        while self._suspects and self._suspects[-1].done:
+            self._suspects.pop()
+        starts = [self._suspects.pop()] if self._suspects else list(self._unfinished)
+        self._suspects += reversed(self._sweep(starts))
+
+    def _sweep(self, starts: list[Table]) -> list[Table]:
+        """Finish each cycle that waits on nothing else. Returns a table of each other one, lowest first."""
+        left = []
+        for group in components(starts):
+            members = {table: None for table in group if not table.done}
+            links = [link for table in members for link in table.awaits]
+            if all(table.idle for table in members) and all(link.callee in members for link in links):
+                self._finish_cycle(list(members), links)
+            left += [table for table in group if not table.done][:1]
+        return left
+
+    def _finish_cycle(self, members: list[Table], links: list[Link]) -> None:
+        stuck = [link for link in links if type(link.condition) is not Match]
+        accidents = [link for link in links if link.use.accidental]
+        if stuck and accidents:
+            self._set_aside(accidents)
+            return
+        if stuck:
+            stuck[0].owner.blame(self._paradox(stuck[0], links), stuck[0].use)
+        inside, faulty = set(links), [table for table in members if table.fault]
+        for table in faulty:
+            assert table.fault
+            faulty += [
+                link.owner
+                for link in table.links
+                if link in inside and link.owner.blame(table.fault, link.use)
+            ]
+        self._finish(members)
+
+    def _set_aside(self, accidents: list[Link]) -> None:
+        """Go on as if rules that fit their goals by accident gave nothing, and see later that it is so."""
+        owners = [link.owner for link in accidents]
+        for link in accidents:
+            owner, understudy = link.owner, Table(link.owner.goal, link.owner.columns)
+            self.open(understudy)
+            self.understudies.append((understudy, owner, link))
+            understudy.awaits[link] = owner.awaits.pop(link)
+            link.owner = understudy
+        for owner in owners:
+            self._finish_if_dry(owner)
+
+    def _check_understudies(self) -> None:
+        while self.understudies and self.understudies[-1][0].done and self.understudies[-1][1].done:
+            understudy, table, link = self.understudies.pop()
+            for answer in understudy.answers:
+                if answer not in table.seen:
+                    assert table.goal
+                    fact = self._syntax.fact_text(instance(table.goal, answer))
+                    raise RuleError(
+                        f"{_rule_names([link])} derives `{fact}`, which it also depends on "
+                        "through `not` or an aggregate",
+                        hint="give the two patterns different words in one place, so that no fact fits both",
+                    )
+
+    def _paradox(self, stuck: Link, links: Sequence[Link]) -> RuleError:
+        goal = self._syntax.fact_text(stuck.callee.goal or stuck.owner.goal or ())
+        what = "its own absence" if type(stuck.condition) is Not else "an aggregate over itself"
+        return RuleError(
+            f"`{goal}` depends on {what}, through {_rule_names([stuck, *links])}",
+            hint="break the cycle in the facts, or add a condition that keeps the rules off it",
+        )
+
+
+def _rule_names(links: Sequence[Link]) -> str:
+    rules = list(dict.fromkeys(str(link.use.body.rule.name) for link in links if link.use.body.rule))
+    more = " and others" if len(rules) > _MOST_RULES_NAMED else ""
+    return f"rule{'s' * (len(rules) > 1)} {', '.join(rules[:_MOST_RULES_NAMED])}{more}"

@@ -1,0 +1,40 @@
+"""Answers to a query that backward rules may bear on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from .._sentences import Condition, Match
+from .._terms import Pattern, is_ground
+from .goals import Row, answers_in, canonical, instance, named_after
+from .guard import Guard
+from .search import Search
+from .view import View
+
+
+def answers(
+    view: View, conditions: Sequence[Condition], wanted: Sequence[str], max_steps: int | None
+) -> Iterator[Row]:
+    """The distinct values of `wanted`, lazily. A value that the rules leave open is a variable."""
+    search = Search(view, Guard(max_steps))
+    rows = None
+    if len(conditions) == 1 and isinstance(conditions[0], Match):
+        goal, unknown = canonical(conditions[0].pattern, {})
+        if unknown and unknown == list(wanted):
+            rows = _stored_then_derived(search, goal, len(unknown))
+    for row in rows or search.rows(conditions, wanted):
+        yield named_after(row, wanted) if search.loose else row
+
+
+def _stored_then_derived(search: Search, goal: Pattern, width: int) -> Iterator[Row]:
+    """One pattern's answers. The stored ones stream past, so there may be any number of them."""
+    view, any_stored = search.view, False
+    for row in answers_in(view.matches(goal), goal):
+        any_stored = True
+        yield row
+    if not any_stored:
+        yield from search.matches(goal)
+        return
+    for row in search.derived(goal, width):
+        if not (is_ground(row) and view.holds(instance(goal, row))):
+            yield row

@@ -1,0 +1,127 @@
+"""The matches of rules that give a fact, forward or backward, and the choice of a best well-founded one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from heapq import heapify, heappop, heappush
+from itertools import count, islice
+from math import inf
+from typing import NamedTuple, TypeVar
+
+from .._sentences import Match, Rule, fill_condition
+from .._terms import Bindings, Pattern, is_ground
+from .bodies import Body, Rulebook
+from .goals import canonical, instance
+from .guard import Guard
+from .search import Search
+from .view import View
+
+MOST_MEMBERS = 1000
+# A search that makes new values may never end. After a fact's first proof, it runs as far again, plus this.
+_EXTRA_STEPS = 10_000
+
+Cost = TypeVar("Cost", float, tuple[int, float, int])
+
+
+class Support(NamedTuple):
+    """One match of a rule, with the facts that its patterns matched."""
+
+    rule: Rule
+    body: Body
+    values: Bindings
+    premises: list[Pattern]
+
+
+class Derivations:
+    def __init__(self, view: View, max_steps: int | None) -> None:
+        self.view = view
+        self.search = Search(view, Guard(max_steps), record=True)
+        self.exhaustive = False
+        self._forward = Rulebook(view, "forward")
+        self._sources: dict[Pattern, list[str]] = {}
+
+    def sources(self, fact: Pattern) -> list[str]:
+        found = self._sources.get(fact)
+        if found is None:
+            found = self._sources[fact] = self.view.sources(fact) if is_ground(fact) else []
+        return found
+
+    def supports(self, fact: Pattern) -> Iterator[Iterable[Support]]:
+        """The matches that give a fact (stored, or met by `search`), in lazy runs of one rule each."""
+        if is_ground(fact):
+            for (body, _), given in self._forward.uses(fact):
+                yield self._stored_supports(body, given)
+        if self.search.loose:
+            # The fact may so far be known only as an instance of a more general answer.
+            any(instance(fact, answer) == fact for answer in self.search.matches(fact))
+        self.search.run_on(inf if self.exhaustive else 2 * self.search.found_at.get(fact, 0) + _EXTRA_STEPS)
+        for body, values in list(self.search.derivations.get(fact, ())):
+            yield [_support(body, dict(zip(body.names, values, strict=True)))]
+
+    def _stored_supports(self, body: Body, given: Bindings) -> Iterator[Support]:
+        wanted = [name for name in body.names if name not in given]
+        for row in self.view.solve(body.conditions, given, wanted):
+            yield _support(body, {**given, **dict(zip(wanted, row, strict=True))})
+
+    def members(self, support: Support, index: int) -> tuple[list[Pattern], bool]:
+        """The facts that an aggregate ranged over, and whether there were more matches than are listed."""
+        inner, grouping = support.body.braces(index)
+        given = {name: support.values[name] for name in grouping}
+        wanted = [name for name in inner.names if name not in given]
+        if support.rule.kind == "backward":
+            found = self.search.rows([fill_condition(each, given) for each in inner.conditions], wanted)
+        else:
+            found = self.view.solve(inner.conditions, given, wanted)
+        rows = list(islice(found, MOST_MEMBERS + 1))
+        matches = ({**given, **dict(zip(wanted, row, strict=True))} for row in rows[:MOST_MEMBERS])
+        facts = dict.fromkeys(fact for values in matches for fact in matched(inner, values))
+        return list(facts), len(rows) > MOST_MEMBERS
+
+
+def matched(body: Body, values: Bindings) -> list[Pattern]:
+    return [canonical(each.pattern, values)[0] for each in body.conditions if isinstance(each, Match)]
+
+
+def _support(body: Body, values: Bindings) -> Support:
+    assert body.rule
+    return Support(body.rule, body, values, matched(body, values))
+
+
+class Edge(NamedTuple):
+    fact: Pattern
+    support: Support
+    needs: Sequence[Pattern]
+
+
+def cheapest(
+    leaves: Mapping[Pattern, Cost],
+    edges: Sequence[Edge],
+    cost_of: Callable[[Edge, Mapping[Pattern, Cost]], Cost],
+) -> tuple[dict[Pattern, Cost], dict[Pattern, Support]]:
+    """Each fact's least cost and the match that has it: Knuth's form of Dijkstra's algorithm.
+
+    A match never costs less than its needs, and is priced only once they are, so no choice rests on itself.
+    """
+    costs: dict[Pattern, Cost] = {}
+    chosen: dict[Pattern, Support] = {}
+    missing = [len(edge.needs) for edge in edges]
+    needed_by: dict[Pattern, list[int]] = {}
+    for number, edge in enumerate(edges):
+        for need in edge.needs:
+            needed_by.setdefault(need, []).append(number)
+    # The second member settles ties: leaves first, then matches in the order found.
+    heap = [(cost, number, fact) for number, (fact, cost) in zip(count(-1, -1), leaves.items())]
+    heap += [(cost_of(edge, costs), number, edge.fact) for number, edge in enumerate(edges) if not edge.needs]
+    heapify(heap)
+    while heap:
+        cost, number, fact = heappop(heap)
+        if fact in costs:
+            continue
+        costs[fact] = cost
+        if number >= 0:
+            chosen[fact] = edges[number].support
+        for user in needed_by.get(fact, ()):
+            missing[user] -= 1
+            if not missing[user] and edges[user].fact not in costs:
+                heappush(heap, (cost_of(edges[user], costs), user, edges[user].fact))
+    return costs, chosen

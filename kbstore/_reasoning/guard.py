@@ -1,0 +1,72 @@
+"""The bound on a search. A step is a new goal put to rules, or a new answer from a rule."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from math import inf
+from sys import getsizeof
+
+from .._errors import LimitError
+from .._terms import Term
+from .bodies import Body
+
+MOST_SECONDS = 15.0
+MOST_BYTES = 500 << 20
+
+
+class Guard:
+    """With `max_steps`, a pure count. Without, time and memory are watched once a rule has made a new value.
+
+    A search in which none does has only so many goals and answers to meet, so it is left to end.
+    """
+
+    def __init__(self, max_steps: int | None) -> None:
+        self._most_steps = inf if max_steps is None else max_steps
+        self._by_rule: Counter[str | None] = Counter()
+        self._makers: set[str | None] = set()
+        self.steps = 0
+        self.steps_since_values = 0
+        self.seconds = 0.0
+        self.bytes = 0
+
+    def step(self, body: Body, makes_value: bool = False) -> None:
+        if body.rule is None:
+            return
+        self.steps += 1
+        self._by_rule[body.rule.name] += 1
+        if makes_value or body.makes_values:
+            self._makers.add(body.rule.name)
+        if self._makers:
+            self.steps_since_values += 1
+
+    def keep(self, overhead: int, terms: Iterable[Term]) -> None:
+        """Count memory that the search holds on to."""
+        if self._makers:
+            self.bytes += overhead + _weight(terms)
+
+    def check(self, seconds: float) -> None:
+        """Count some working time, and stop the search if it has passed a bound."""
+        if self.steps > self._most_steps:
+            raise LimitError(
+                f"the search passed its limit of {self._most_steps:,} steps, "
+                f"most of them in rule {self._busiest(self._by_rule)}",
+                hint="raise --max-steps, or ask for fewer answers with --limit",
+            )
+        if self._makers and self._most_steps == inf:
+            self.seconds += seconds
+            if self.seconds > MOST_SECONDS or self.bytes > MOST_BYTES:
+                raise LimitError(
+                    f"rule {self._busiest(self._makers)} keeps making new values; "
+                    f"the search was stopped after {self.steps:,} steps",
+                    hint="bound the rule with a comparison, use --limit, or allow more with --max-steps",
+                )
+
+    def _busiest(self, rules: Iterable[str | None]) -> str | None:
+        return max(sorted(rules, key=str), key=self._by_rule.__getitem__)
+
+
+def _weight(terms: Iterable[Term]) -> int:
+    return sum(
+        [getsizeof(term) + _weight(term) if type(term) is tuple else getsizeof(term) for term in terms]
+    )

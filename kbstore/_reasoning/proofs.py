@@ -1,0 +1,174 @@
+"""Why a fact holds: its proof, as a flat list of steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Literal, NamedTuple
+
+from .._errors import InputError
+from .._scopes import names
+from .._sentences import Aggregate, Match, Not, fill_condition
+from .._terms import Fact, Pattern, is_ground, number, variables
+from .certainty import Certainties, combined
+from .derivations import Derivations, Support
+from .goals import canonical, named
+from .shortest import needs, shortest
+from .view import View
+
+
+class Step(NamedTuple):
+    """One line of a proof. `premises` are positions in `Proof.steps`, each before this step's own.
+
+    A told or derived step has a `fact` (unless it leaves a variable open), and `sources` or a `rule`.
+    `certainty` is what this proof gives, and `best_certainty` what the fact's best proof gives.
+    An aggregate is `abridged` if it had more matches than its premises show.
+    """
+
+    kind: Literal["told", "derived", "absent", "comparison", "aggregate"]
+    text: str
+    fact: Fact | None = None
+    rule: str | None = None
+    sources: tuple[str, ...] = ()
+    premises: tuple[int, ...] = ()
+    certainty: float = 1
+    best_certainty: float = 1
+    abridged: bool = False
+
+
+@dataclass(frozen=True)
+class Proof:
+    """A well-founded proof, down to told facts. `str()` gives it as a tree.
+
+    `steps` has each step once. `roots` has the position of the conclusion (with `all=True`, of each way
+    to it), and `rules` has the text of each rule used, by name.
+    """
+
+    steps: tuple[Step, ...] = field(repr=False)
+    roots: tuple[int, ...]
+    rules: Mapping[str, str]
+
+    def render(self, format: str = "text") -> str:
+        """The proof as `text`, `json`, `dot` (for Graphviz) or `html` (one self-contained page)."""
+        from .rendering import RENDERERS
+
+        if not isinstance(format, str) or format not in RENDERERS:
+            raise InputError(f"a proof has no format {format!r}", hint=f"use one of {', '.join(RENDERERS)}")
+        return RENDERERS[format](self)
+
+    def __str__(self) -> str:
+        return self.render()
+
+
+def why(view: View, pattern: Pattern, every: bool, max_steps: int | None) -> Proof | None:
+    """A shortest proof of the first fact that matches; with `every`, each match of a rule that gives any."""
+    derivations = Derivations(view, max_steps)
+    facts = list(islice(_instances(derivations, pattern), None if every else 1))
+    if not facts:
+        return None
+    ways = {fact: _every_support(derivations, fact) if every else [] for fact in facts}
+    below = [need for supports in ways.values() for each in supports for need in needs(derivations, each)]
+    writer = _Writer(derivations, shortest(derivations, facts + below))
+    roots = [root for fact in facts for root in writer.roots(fact, ways[fact])]
+    return Proof(tuple(writer.steps), tuple(roots), writer.rules)
+
+
+def _instances(derivations: Derivations, pattern: Pattern) -> Iterator[Pattern]:
+    unknown = names(variables(pattern))
+    for row in derivations.search.rows([Match(pattern)], unknown):
+        yield canonical(pattern, dict(zip(unknown, row, strict=True)))[0]
+
+
+def _every_support(derivations: Derivations, fact: Pattern) -> list[Support]:
+    return list({_identity(each): each for run in derivations.supports(fact) for each in run}.values())
+
+
+def _identity(support: Support) -> object:
+    return support.rule.name, frozenset(support.values.items())
+
+
+class _Writer:
+    """Turns the chosen matches into steps, premises first."""
+
+    def __init__(self, derivations: Derivations, chosen: Mapping[Pattern, Support]) -> None:
+        self.steps: list[Step] = []
+        self.rules: dict[str, str] = {}
+        self._derivations = derivations
+        self._view = derivations.view
+        self._chosen = chosen
+        self._positions: dict[Pattern, int] = {}
+        self._aggregates: dict[str, int] = {}
+        self._certainties = Certainties(derivations) if self._view.has_certainties else None
+
+    def roots(self, fact: Pattern, supports: Sequence[Support]) -> Iterator[int]:
+        """The shortest proof, and then one for each other match."""
+        self._write([fact])
+        yield self._positions[fact]
+        best = self._chosen.get(fact)
+        for support in supports:
+            if best is None or _identity(support) != _identity(best):
+                self._write(needs(self._derivations, support))
+                yield self._add(self._derived(fact, support))
+
+    def _write(self, facts: list[Pattern]) -> None:
+        waiting = [(fact, False) for fact in reversed(facts)]
+        while waiting:
+            fact, is_ready = waiting.pop()
+            if fact in self._positions:
+                continue
+            support = self._chosen.get(fact)
+            if support is None:
+                self._positions[fact] = self._add(self._told(fact))
+            elif is_ready:
+                self._positions[fact] = self._add(self._derived(fact, support))
+            else:
+                waiting.append((fact, True))
+                waiting += [(need, False) for need in reversed(needs(self._derivations, support))]
+
+    def _add(self, step: Step) -> int:
+        self.steps.append(step)
+        return len(self.steps) - 1
+
+    def _told(self, fact: Fact) -> Step:
+        return Step(
+            "told",
+            self._view.syntax.fact_text(fact),
+            fact,
+            sources=tuple(self._derivations.sources(fact)),
+            certainty=number(self._view.certainty(fact)) if self._certainties else 1,
+            best_certainty=self._best(fact),
+        )
+
+    def _derived(self, fact: Pattern, support: Support) -> Step:
+        name, matched = str(support.rule.name), iter(support.premises)
+        if name not in self.rules:
+            self.rules[name] = self._view.syntax.rule_text(support.rule)
+        premises = [
+            self._positions[next(matched)] if isinstance(condition, Match) else self._test(support, index)
+            for index, condition in enumerate(support.body.conditions)
+        ]
+        return Step(
+            "derived",
+            self._view.syntax.fact_text(named(fact)),
+            fact if is_ground(fact) else None,
+            name,
+            premises=tuple(premises),
+            certainty=combined(support.rule.certainty, [self.steps[each].certainty for each in premises]),
+            best_certainty=self._best(fact),
+        )
+
+    def _test(self, support: Support, index: int) -> int:
+        """The step for a `not`, a comparison or an aggregate."""
+        condition = support.body.conditions[index]
+        text = self._view.syntax.condition_text(fill_condition(condition, support.values))
+        if not isinstance(condition, Aggregate):
+            return self._add(Step("absent" if isinstance(condition, Not) else "comparison", text))
+        if text not in self._aggregates:
+            members, abridged = self._derivations.members(support, index)
+            premises = tuple([self._positions[member] for member in members])
+            self._aggregates[text] = self._add(Step("aggregate", text, premises=premises, abridged=abridged))
+        return self._aggregates[text]
+
+    def _best(self, fact: Pattern) -> float:
+        return self._certainties.of(fact, exact=False) if self._certainties else 1

@@ -1,0 +1,276 @@
+"""Tabled backward chaining.
+
+Each distinct goal that a rule can conclude gets one table, so cycles end and no answer repeats. A body runs
+depth first over answers that are already known, and leaves a link wherever more may come.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from time import monotonic
+from typing import NamedTuple
+
+from .._arithmetic import compare, evaluate
+from .._errors import LimitError, RuleError
+from .._scopes import names
+from .._sentences import Aggregate, Call, Compare, Condition, Expression, Match, Not, expression_variables
+from .._terms import Bindings, Fact, Pattern, Term, Var, check_size
+from .._unify import unify
+from .agenda import Agenda
+from .bodies import Body, Rulebook, Use, builds_group
+from .goals import Row, answers_in, blank, canonical, goal_of, ground_values, instance, pruned, renamed_apart
+from .guard import Guard
+from .ordering import Ordering
+from .tables import Braces, Frame, Link, Table, extended
+from .view import View
+
+_TURN = 64
+_FEW_FACTS = 32
+_DEEPEST_PLAIN_GOAL = 3
+_MOST_REMEMBERED = 50_000
+# Rough sizes in bytes, for the guard.
+_TABLE_BYTES, _LINK_BYTES, _ROW_BYTES = 1200, 600, 160
+
+_NOTHING: Iterator[Bindings] = iter(())
+_STORED = Use(Body((), (), None))
+
+
+class Derivation(NamedTuple):
+    """One match of a rule: a value for each of the body's `names`."""
+
+    body: Body
+    values: Row
+
+
+class Search:
+    """Any number of questions to one state of a store, sharing their tables.
+
+    With `record`, every derivation is kept, and a goal that is proved is still searched for other proofs.
+    """
+
+    def __init__(self, view: View, guard: Guard, record: bool = False) -> None:
+        self.view = view
+        self.guard = guard
+        self.rules = Rulebook(view, "backward")
+        self.derivations: dict[Pattern, dict[Derivation, None]] = {}
+        # For each fact with a derivation, the guard's `steps_since_values` when the first was found.
+        self.found_at: dict[Pattern, int] = {}
+        self.loose = False
+        self._record = record
+        self._ordering = Ordering(self.rules)
+        self._agenda = Agenda(view.syntax)
+        self._tables: dict[Pattern, Table] = {}
+        self._braces: dict[tuple[Body, Row], Braces] = {}
+        self._only_stored: dict[Pattern, list[Row]] = {}
+
+    def rows(self, conditions: Sequence[Condition], wanted: Sequence[str]) -> Iterator[Row]:
+        """The distinct values of `wanted` for which the conditions hold, lazily. Unknowns are blanks."""
+        body, table = Body(conditions, (), None), Table(None, [Var(name) for name in wanted])
+        self._start(table, [(Use(body), {})])
+        return self._answers(table)
+
+    def matches(self, goal: Pattern) -> Iterator[Row]:
+        """The answers to a goal in canonical form."""
+        found = self._call(goal, len(canonical(goal, {})[1]), _STORED.body)
+        return self._answers(found) if isinstance(found, Table) else iter(found)
+
+    def derived(self, goal: Pattern, width: int) -> Iterator[Row]:
+        """The answers that rules give to a goal, without holding the stored ones in memory."""
+        uses = self.rules.uses(goal)
+        if not uses:
+            return iter(())
+        table = Table(goal, [blank(number) for number in range(width)])
+        self._start(table, uses)
+        return self._answers(table)
+
+    def run_on(self, until: float) -> None:
+        """Search on to the end, or until so many steps have been made since the first new value."""
+        while not self._agenda.finished and self.guard.steps_since_values < until:
+            self._advance()
+
+    def _answers(self, table: Table) -> Iterator[Row]:
+        taken = 0
+        while True:
+            if self._agenda.understudies:
+                self._advance()
+            elif taken < len(table.answers):
+                yield table.answers[taken]
+                taken += 1
+            elif table.done or table.proved:
+                break
+            else:
+                self._advance()
+        if table.fault and not table.proved:
+            raise table.fault
+
+    def _start(self, table: Table, uses: Iterable[tuple[Use, Bindings]]) -> None:
+        self._agenda.open(table)
+        for use, bindings in uses:
+            self._agenda.schedule(table, [(use, use.body.everything, iter([bindings]))])
+
+    def _advance(self) -> None:
+        started = monotonic()
+        task = self._agenda.take()
+        if task is not None:
+            self._work(*task)
+            self._agenda.put_back(task)
+        self.guard.check(monotonic() - started)
+
+    def _work(self, table: Table, frames: list[Frame]) -> None:
+        for _ in range(_TURN):
+            if not table.columns and table.answers and not self._record:
+                frames.clear()
+            if not frames:
+                return
+            use, rest, source = frames[-1]
+            try:
+                bindings = next(source, None)
+                if bindings is None:
+                    frames.pop()
+                    continue
+                if rest:
+                    frames.append(self._step(table, use, rest, bindings))
+                    continue
+                fact = self._conclude(table, use.body, bindings)
+            except (RuleError, LimitError) as error:
+                table.blame(use.body.named(error), use)
+                continue
+            if fact is not None:
+                self._refuse_if_read_forward(fact, use.body)
+
+    def _step(self, table: Table, use: Use, rest: tuple[int, ...], bindings: Bindings) -> Frame:
+        """Run one condition. What it cannot give yet is left to a link."""
+        index, rest = self._ordering.next(use.body, rest, bindings)
+        condition = use.body.conditions[index]
+        if isinstance(condition, Compare):
+            outcome = compared(condition, bindings)
+            return use, rest, _NOTHING if outcome is None else iter([outcome])
+        callee: Table | Iterable[Row]
+        if isinstance(condition, Aggregate):
+            callee, unknown = self._group(condition, use.body, index, bindings), list[str]()
+        else:
+            goal, unknown = goal_of(condition.pattern, bindings)
+            callee = self._call(goal, len(unknown), use.body, condition.pattern)
+            if not isinstance(callee, Table):
+                if isinstance(condition, Match):
+                    return use, rest, extended(bindings, unknown, callee, False)
+                return use, rest, _NOTHING if callee else iter([bindings])
+        if isinstance(condition, Not) and callee.answers:
+            return use, rest, _NOTHING
+        if not callee.done:
+            self._agenda.wait(Link(table, use, rest, bindings, condition, callee, unknown))
+            self.guard.keep(_LINK_BYTES, bindings.values())
+        elif callee.fault:
+            table.blame(callee.fault, use)
+        if isinstance(condition, Match):
+            return use, rest, extended(bindings, unknown, islice(callee.answers, callee.shown), callee.loose)
+        if not callee.done or callee.fault:
+            return use, rest, _NOTHING
+        return use, rest, callee.outcomes(bindings) if isinstance(callee, Braces) else iter([bindings])
+
+    def _call(self, goal: Pattern, width: int, caller: Body, written: Pattern = ()) -> Table | Iterable[Row]:
+        """The goal's table; or, if stored facts settle it, its answers (which are false if empty)."""
+        known = self._tables.get(goal) or self._only_stored.get(goal)
+        if known is not None:
+            return known
+        if width:
+            stored = answers_in(self.view.matches(goal), goal)
+        else:
+            stored = iter([()] if self.view.holds(goal) else [])
+        first = list(islice(stored, _FEW_FACTS))
+        uses = [] if first == [()] and not self._record else self.rules.uses(goal)
+        if not uses:
+            return self._remember(goal, first) if len(first) < _FEW_FACTS else chain(first, stored)
+        table = self._tables[goal] = Table(goal, [blank(number) for number in range(width)])
+        grows = builds_group(written)
+        if grows and self._ordering.is_plain(canonical(written, {})[0]):
+            grows, uses = False, _narrowing(goal) or uses
+        self.guard.step(caller, grows)
+        self.guard.keep(_TABLE_BYTES * len(uses), goal)
+        for answer in first:
+            self._agenda.add(table, answer)
+        if len(first) == _FEW_FACTS:
+            more = extended({}, names(table.columns), stored, False)
+            self._agenda.schedule(table, [(_STORED, (), more)])
+        self._start(table, uses)
+        return table
+
+    def _remember(self, goal: Pattern, answers: list[Row]) -> list[Row]:
+        if len(self._only_stored) >= _MOST_REMEMBERED:
+            self._only_stored.clear()
+        if sum(len(member) for member in goal if isinstance(member, str | tuple)) < _ROW_BYTES:
+            self._only_stored[goal] = answers
+        return answers
+
+    def _group(self, aggregate: Aggregate, body: Body, index: int, bindings: Bindings) -> Braces:
+        inner, grouping = body.braces(index)
+        values = ground_values(grouping, bindings)
+        key = inner, tuple(values.values())
+        if key not in self._braces:
+            columns = names([*map(Var, inner.names), *filter(None, [aggregate.value])])
+            self._braces[key] = Braces(aggregate, [Var(name) for name in columns])
+            self.guard.keep(_TABLE_BYTES, values.values())
+            self._start(self._braces[key], [(Use(inner), values)])
+        return self._braces[key]
+
+    def _conclude(self, table: Table, body: Body, bindings: Bindings) -> Fact | None:
+        """Add the answer of a body that has run to its end. Returns the fact, if a rule gave a new one."""
+        answer, unknown = canonical(table.columns, bindings)
+        is_new, fact = answer not in table.seen, None
+        if table.goal is not None and body.rule is not None and (is_new or self._record):
+            fact = instance(table.goal, answer)
+            if tuple in map(type, fact):
+                check_size(fact)
+            if self.view.syntax.restricts and not unknown:
+                self.view.syntax.check(fact)
+            if self._record:
+                self._keep_derivation(fact, body, bindings)
+        if not is_new:
+            return None
+        if unknown:
+            table.loose = self.loose = True
+        self._agenda.add(table, answer)
+        self.guard.keep(_ROW_BYTES, answer)
+        if fact is not None:
+            self.guard.step(body)
+        return None if unknown else fact
+
+    def _keep_derivation(self, fact: Pattern, body: Body, bindings: Bindings) -> None:
+        values = canonical(map(Var, body.names), bindings)[0]
+        self.derivations.setdefault(fact, {})[Derivation(body, values)] = None
+        self.found_at.setdefault(fact, self.guard.steps_since_values)
+        self.guard.keep(_LINK_BYTES, values)
+
+    def _refuse_if_read_forward(self, fact: Fact, body: Body) -> None:
+        reader = self.view.forward_reader(fact)
+        if reader is not None and body.rule is not None:
+            raise RuleError(
+                f"backward rule {body.rule.name} derives `{self.view.syntax.fact_text(fact)}`, "
+                f"which {reader.kind} rule {reader.name} would read",
+                hint="make both rules forward or both backward, or reword one so that no fact fits both",
+            )
+
+
+def _narrowing(goal: Pattern) -> list[tuple[Use, dict[str, Term]]]:
+    """A way to answer a deep goal from a shallow one.
+
+    `holds ?q <- holds (if ?p ?q), holds ?p` has few answers, but would otherwise put ever deeper goals.
+    """
+    general = pruned(goal, _DEEPEST_PLAIN_GOAL)
+    return [] if general == goal else [(Use(Body.narrowing(renamed_apart(general), goal)), {})]
+
+
+def compared(comparison: Compare, bindings: Bindings) -> Bindings | None:
+    """The bindings if a comparison that can run holds, with whatever `=` binds; else None."""
+    left, right = _value(comparison.left, bindings), _value(comparison.right, bindings)
+    if comparison.operator == "=":
+        return unify(left, right, bindings)
+    left, right = canonical((left, right), bindings)[0]
+    return bindings if compare(comparison.operator, left, right) else None
+
+
+def _value(side: Expression, bindings: Bindings) -> Term:
+    if not isinstance(side, Call):
+        return side
+    return evaluate(side, ground_values(names(expression_variables(side)), bindings))
