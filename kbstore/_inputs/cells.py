@@ -30,6 +30,7 @@ _AMBIGUOUS = (
 )
 # These may as well be telephone numbers, versions or codes. They stay words, with a notice.
 _DOUBTFUL = r"-?[1-9][0-9]{0,2}(?:( [0-9]{3})+|(\.[0-9]{3}){2})|-?[0-9]\.[0-9]+E[+-]?[0-9]+"
+_AMOUNT = r"\([0-9][0-9.,]*\)|[0-9][0-9.,]*\s?[-%$€£¥]|-?[$€£¥]\s?-?[0-9][0-9.,]*"
 _POINT_BEFORE_THREE = r"-?[1-9][0-9]{0,2}\.[0-9]{3}"
 
 
@@ -55,7 +56,7 @@ class CellReader:
         text = cell.strip()
         if not text:
             return None
-        if as_text or (text[0] not in _FIRST_CHARACTERS and text[0].isascii()):
+        if as_text or (text[0] not in _FIRST_CHARACTERS and text.isascii()):
             return word(text)
         if self._decimal and re.fullmatch(self._local_number, text):
             return self._local(text)
@@ -66,6 +67,14 @@ class CellReader:
         if "." in text:
             self._check_point(text)
         return value
+
+    def look_for_amounts(self, cells: list[str]) -> None:
+        """The kernel takes `$5` or `(5)` for a plain word, so these are looked for in a sample instead."""
+        for text in map(str.strip, cells):
+            if not text[:1].isalpha() and len(text) < 100 and re.fullmatch(_AMOUNT, text):
+                self._doubt(
+                    f"{shown(text)} is read as a word: a number has no unit, and its sign comes first"
+                )
 
     def _local(self, text: str) -> Atom:
         for mark in self._thousands:
@@ -98,6 +107,10 @@ class CellReader:
                 self._doubt(f"{shown(text)} is read as a word; if it is a number, pass --decimal .")
         elif text[-1].isdecimal() and read_number(normalize("NFKC", text).replace("−", "-")) is not None:
             self._doubt(f"{shown(text)} is read as a word: a number has ASCII digits and a plain minus sign")
+        elif "\xa0" in text:
+            self._doubt(
+                f"{shown(text)} keeps its no-break space, so it differs from the text with a plain one"
+            )
 
     def _doubt(self, text: str) -> None:
         if not self._noticed:

@@ -119,17 +119,12 @@ class Decoder:
 
     def _announce(self, data: bytes, line: int, first: int) -> None:
         place = Place(self._name, line + data.count(b"\n", 0, first))
-        start = max(data.rfind(b"\n", 0, first) + 1, first - 12)
+        start = first if self._has_utf8 else max(data.rfind(b"\n", 0, first) + 1, first - 12)
         sample = data[start : first + 16].partition(b"\n")[0].decode("cp1252", "replace")
-        if self._has_utf8:
-            self._notice(
-                f"{place}: some bytes of this UTF-8 file are not UTF-8, and are read as Windows-1252"
-            )
-        else:
-            self._notice(
-                f"{place}: not UTF-8, so it is read as Windows-1252 ({shown(sample)}); "
-                f"if that is wrong, {_ENCODING_HINT}"
-            )
+        what = "the bytes that are not UTF-8 are" if self._has_utf8 else "not UTF-8, so it is"
+        self._notice(
+            f"{place}: {what} read as Windows-1252 ({shown(sample)}); if that is wrong, {_ENCODING_HINT}"
+        )
 
 
 def _stray_bytes(found: re.Match[str]) -> str:

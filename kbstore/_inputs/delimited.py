@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 from .._errors import Error, InputError, Place
@@ -13,10 +14,11 @@ from .layout import Layout, Sniffer
 from .lines import PIECE_BYTES, Lines
 from .options import Settings, split_name
 from .report import Report
-from .splitting import Row
+from .splitting import SPARE_DELIMITER, Row
 from .templates import Table, Template
 
 _BATCH_FACTS = 1 << 13
+_TOTALS = rb'(?i)\W*(grand )?(totals?|sum)[ :"]*[,;\t|]'
 
 
 def read_delimited(
@@ -35,6 +37,8 @@ def read_delimited(
         raise sniffer.refusal()
     if layout is not None:
         cells = CellReader(lines.name, settings, layout.splitter.delimiter, report.notice)
+        for row in sniffer.first_rows(layout):
+            cells.look_for_amounts(row)
         yield from _Body(lines, layout, template, cells, report).items()
 
 
@@ -66,7 +70,9 @@ class _Body:
         )
 
     def items(self) -> Iterator[Table | Facts]:
+        last = b""
         while (block := self._lines.take_block()) is not None:
+            last = block.data[-200:].strip(b'\n\t ,;"') or last
             cells = self._split(block.data) if self._use_kernel else None
             if cells is None:
                 # Pieces are tried again one by one, so that an odd row slows only its neighbours.
@@ -75,15 +81,17 @@ class _Body:
             elif len(cells):
                 self._report.read += len(cells)
                 yield Table(self._template.clauses, cells)
+        if not self._template.by_number and re.match(_TOTALS, last.rpartition(b"\n")[2]):
+            self._report.notice(f"{self._lines.name}: the last row looks like totals, and is read as data")
 
     def _split(self, data: bytes) -> Cells | None:
         layout, quoted = self._layout, self._splitter.quoted
+        delimiter = ord(self._splitter.delimiter)
         if quoted and b'"' in data:
             plain = self._splitter.without_quotes(data) if len(data) < 2 * PIECE_BYTES else None
             if plain is None:
                 return None
-            data = plain
-        delimiter = ord(self._splitter.delimiter)
+            data, delimiter = plain, SPARE_DELIMITER
         return split_cells(data, delimiter, layout.width, layout.columns, layout.as_text, quoted, self._cell)
 
     def _cell(self, text: str, as_text: bool) -> Atom | None:

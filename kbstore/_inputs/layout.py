@@ -104,6 +104,12 @@ class Sniffer:
         least = max(_filled_width(row.cells), max(columns) + 1)
         return Layout(splitter, columns, [column in text for column in columns], least, len(row.cells))
 
+    def first_rows(self, layout: Layout) -> Iterator[list[str]]:
+        """The cells of the first rows below the header that may become numbers."""
+        columns = [column for column, text in zip(layout.columns, layout.as_text, strict=True) if not text]
+        for row in self._sample(layout.splitter):
+            yield [row.cells[column] for column in columns if column < len(row.cells)]
+
     def _header(self, names: list[str]) -> tuple[Splitter, _Sampled] | None:
         """The first row that has all the names, or else the nearest. A title may have one by chance."""
         best, best_score = None, (-1, 0)

@@ -14,6 +14,7 @@ from .._terms import MAX_WORD_BYTES
 from .lines import Lines
 
 MAX_COLUMNS = 100_000
+SPARE_DELIMITER = 0x1F
 _MAX_SPAN = 4 * MAX_WORD_BYTES
 _QUOTED_TEXT = re.compile(r'[^"]*+(?:""[^"]*+)*+')
 _QUOTE_HINT = 'close it, double a quote inside a cell (""), or set bad rows aside with --rejects FILE'
@@ -87,14 +88,16 @@ class Splitter:
         return len(line) if end < 0 else end
 
     def without_quotes(self, data: bytes) -> bytes | None:
-        """A block with its quotes dropped, if all they do is enclose whole cells that need none."""
-        delimiter, parts = self.delimiter.encode(), data.split(b'"')
-        inside, pairs = b"".join(parts[1::2]), len(parts) // 2
-        if delimiter in inside or b"\n" in inside:
+        """The block with `SPARE_DELIMITER` and no quotes, if they only enclose whole cells of one line."""
+        spare, parts = bytes([SPARE_DELIMITER]), data.split(b'"')
+        if spare in data or b"\n" in b"".join(parts[1::2]):
             return None
-        outside = b'"'.join(parts[0::2]).replace(b"\n", delimiter)
-        opened = outside.count(delimiter + b'"') + outside.startswith(b'"')
-        return b"".join(parts) if opened == pairs == outside.count(b'"' + delimiter) else None
+        outside = b'"'.join(parts[0::2]).replace(self.delimiter.encode(), spare)
+        edges = spare + outside.replace(b"\n", spare)
+        if not edges.count(spare + b'"') == edges.count(b'"' + spare) == len(parts) // 2:
+            return None
+        parts[0::2] = outside.split(b'"')
+        return b"".join(parts)
 
 
 def _closing_quote(line: str, start: int) -> int:

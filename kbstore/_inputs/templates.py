@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
 from unicodedata import normalize
 
 from .._errors import InputError, Place
 from .._sentences import Facts
-from .._terms import Fact, Pattern, Term, Var, clause, fill, variables
+from .._terms import Fact, Pattern, Term, Var, clause, fill, is_ground, variables
 from .report import Report
 
 if TYPE_CHECKING:
@@ -40,29 +41,31 @@ class Template:
         if "0" in self.names:
             raise InputError("the template uses ?0", hint="columns count from 1")
         self.by_number = all(column_number(name) for name in self.names)
-        places = {name: place for place, name in enumerate(self.names)}
-        renamed = {name: Var(str(place)) for name, place in places.items()}
+        renamed = {name: Var(str(place)) for place, name in enumerate(self.names)}
         self.clauses = tuple(fill(pattern, renamed) for pattern in patterns)
-        self._uses = [[places[variable.name] for variable in variables(pattern)] for pattern in patterns]
-        self._slots = [[(places[m.name], m) if isinstance(m, Var) else (-1, m) for m in p] for p in patterns]
-        self._is_nested = any(isinstance(member, tuple) for pattern in patterns for member in pattern)
-        self.suits_kernel = not self._is_nested and all(self._uses)
+        members = [member for pattern in self.clauses for member in pattern]
+        self._is_nested = any(isinstance(member, tuple) for member in members)
+        self.suits_kernel = not self._is_nested and not any(map(is_ground, patterns))
+        # A flat clause picks its members from the row followed by the constants.
+        self._constants = list(dict.fromkeys(member for member in members if not isinstance(member, Var)))
+        places = {member: place for place, member in enumerate([*renamed.values(), *self._constants])}
+        self._pickers = [_picker([places[member] for member in pattern]) for pattern in self.clauses]
 
     def facts(self, row: Sequence[Term | None], report: Report) -> list[Fact]:
         """The facts of one row, which is counted. An empty cell skips the clauses that use it."""
-        facts: list[Fact]
-        if self._is_nested or None in row or tuple in map(type, row):
+        if self._is_nested or tuple in map(type, row):
             values = {str(place): value for place, value in enumerate(row) if value is not None}
-            facts = [
-                clause(fill(pattern, values))
-                for pattern, uses in zip(self.clauses, self._uses, strict=True)
-                if all(row[place] is not None for place in uses)
-            ]
-            report.skipped += len(self.clauses) - len(facts)
+            facts = [clause(fact) for each in self.clauses if is_ground(fact := fill(each, values))]
         else:
-            facts = [tuple([m if at < 0 else row[at] for at, m in slots]) for slots in self._slots]  # type: ignore[misc]
+            members = [*row, *self._constants]
+            facts = [fact for pick in self._pickers if None not in (fact := pick(members))]
         report.read += 1
+        report.skipped += len(self.clauses) - len(facts)
         return facts
+
+
+def _picker(places: list[int]) -> Callable[[list[Any]], Fact]:
+    return itemgetter(*places) if len(places) > 1 else lambda members: (members[places[0]],)
 
 
 class Header:

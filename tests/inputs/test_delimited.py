@@ -126,7 +126,7 @@ def test_a_point_is_refused_where_the_mark_is_a_comma():
     assert "--thousands ." in refusal(save("a.tsv", "1.234\n"), "is ?1", decimal=",")
 
 
-@pytest.mark.parametrize("text", ["1.234.567", "555 123 456", "1.5E+03", "−5", "１２"])
+@pytest.mark.parametrize("text", ["1.234.567", "555 123 456", "1.5E+03", "−5", "１２", "(0.25)", "5-", "$41"])
 def test_a_word_that_may_be_a_number_is_noticed(text):
     value, notices = cell(text)
     assert value == text and "read as a word" in notices
@@ -135,6 +135,12 @@ def test_a_word_that_may_be_a_number_is_noticed(text):
 def test_a_point_before_three_digits_is_noticed_among_semicolons():
     assert "--thousands ." in read(save("a.csv", "a;1.234\n"), "?1 ?2").notices
     assert read("a.csv", "?1 ?2", decimal=".").notices == ""
+
+
+def test_other_traps_of_spreadsheets_are_noticed():
+    assert "no-break space" in cell("New\xa0York")[1]
+    assert "totals" in read(save("a.csv", "a,b\nx,1\nTotal,1\n,\n"), "?a ?b").notices
+    assert read(save("a.csv", "a,b\ntotal,1\nsummer,1\n"), "?a ?b").notices == ""
 
 
 BAD = 'a,b\n1,"x\ny"\n3,4,5\n6\n7,"open\n8,"z"\n9,"1,5"\n10,"never closed\n11,12\n'

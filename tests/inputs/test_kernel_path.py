@@ -92,7 +92,7 @@ def test_what_the_csv_module_writes_reads_back(seed):
     assert result.facts == [tuple(map(read_atom, row)) for row in rows]
 
 
-@pytest.mark.parametrize("row", ["a{0},{0}\n", '"a{0}","{0}"\r\n', "é{0}, {0}.5\n"])
+@pytest.mark.parametrize("row", ["a{0},{0}\n", '"a{0}","{0}"\r\n', '"a, {0}",b\n', "é{0}, {0}.5\n"])
 def test_clean_rows_never_reach_python(row, monkeypatch):
     monkeypatch.delattr(delimited._Body, "_read_piece")
     save("a.csv", "Title\nx,y\n" + "".join(map(row.format, range(20_000))))
