@@ -15,6 +15,7 @@ from .._sentences import Call, Expression
 from .._terms import (
     MAX_CLAUSE_WORDS,
     MAX_NESTING,
+    MAX_WORD_BYTES,
     Pattern,
     Term,
     Var,
@@ -23,7 +24,7 @@ from .._terms import (
     too_many_words,
     word,
 )
-from .draft import Bracket, Draft, Item, Written, split_at_commas
+from .draft import Bracket, Draft, Item, Written, bracket, split_at_commas
 from .words import COMPARISONS, OPERATORS, read_token, shown
 
 _SPACING = "put one operator between two values, with spaces around it: `?a - 1`"
@@ -70,7 +71,7 @@ class ClauseParser:
 
     def term(self, item: Item) -> Term:
         if isinstance(item, str):
-            if item.isascii() and item.isalpha():
+            if item.isascii() and item.isalpha() and len(item) <= MAX_WORD_BYTES:
                 return item
             if item[0] == "?":
                 return Var(word(item[1:])) if len(item) > 1 else self.draft.fresh()
@@ -84,7 +85,9 @@ class ClauseParser:
                 return read_token(item)
             except Error as error:
                 raise error._at(self.draft.place(self.at, item)) from None
-        if isinstance(item, Written) or item.kind == "{":
+        if isinstance(item, Written):
+            return item.pattern
+        if item.kind == "{":
             hint = "write `?n = count { ... }` as a condition, or quote the brace"
             raise self.error("braces belong to an aggregate", hint, item)
         return tuple([self.term(member) for member in item if member != ","])
@@ -137,12 +140,12 @@ class ClauseParser:
         self._refuse_operators(item)
         return self.term(item)
 
-    def _call(self, function: str, bracket: Bracket) -> Call:
-        parts = split_at_commas(bracket[1:]) if len(bracket) > 1 else []
+    def _call(self, function: str, call: Bracket) -> Call:
+        parts = split_at_commas(call[1:]) if len(call) > 1 else []
         least, most = FUNCTIONS[function]
         if not least <= len(parts) <= (most or len(parts)):
             wanted = "one value" if most else "one value or more"
-            raise self.error(f"{function} takes {wanted}, not {len(parts)}", item=bracket)
+            raise self.error(f"{function} takes {wanted}, not {len(parts)}", item=call)
         return Call(function, tuple([self._sum(part) for part in parts]))
 
     def _refuse_operators(self, group: Bracket) -> None:
@@ -163,18 +166,12 @@ def _loosen(items: list[Item]) -> list[Item]:
         if isinstance(item, str) and item.startswith("-?"):
             loose += ["-", item[1:]]
         elif isinstance(item, Bracket) and isinstance(head, str) and head in OPERATORS:
-            loose += [head, _like(item, "(", item[1:])]
+            loose += [head, bracket("(", item[1:], item.start)]
         elif isinstance(item, Bracket) and isinstance(head, str) and head[0] == "-" and head[1:] in FUNCTIONS:
-            loose += ["-", _like(item, "call", [head[1:], *item[1:]])]
+            loose += ["-", bracket("call", [head[1:], *item[1:]], item.start)]
         else:
             loose.append(item)
     return loose
-
-
-def _like(model: Bracket, kind: str, items: list[Item]) -> Bracket:
-    bracket = Bracket(items)
-    bracket.kind, bracket.start = kind, model.start
-    return bracket
 
 
 def _reduce(values: list[Expression], waiting: list[str], tightness: int) -> None:
@@ -195,7 +192,11 @@ def check_expression(expression: Expression) -> None:
         level = [argument for each in level if isinstance(each, Call) for argument in each.arguments]
         if not level:
             return
-    raise LimitError(
+    raise too_long_a_chain()
+
+
+def too_long_a_chain() -> LimitError:
+    return LimitError(
         f"an expression nests or chains deeper than the limit of {MAX_NESTING} operations",
         hint="work out a part of it in another condition",
     )

@@ -33,11 +33,18 @@ class Bracket(list["Item"]):
     start: int
 
 
+def bracket(kind: str, items: list[Item], start: int) -> Bracket:
+    made = Bracket(items)
+    made.kind, made.start = kind, start
+    return made
+
+
 class Written(NamedTuple):
-    """A fact in the user's grammar. After a keyword, `whole` is the reading with that word as part of it."""
+    """A fact or subtree in the user's grammar. After a keyword, `whole` is the reading that includes it."""
 
     pattern: Pattern
     whole: Pattern | None = None
+    subtree: bool = False
 
 
 Item: TypeAlias = str | Bracket | Written
@@ -151,14 +158,13 @@ class Draft:
             and any(getattr(each, "kind", "") == "{" for each in (*self.outer, self.items))
         ):
             raise self.error("aggregates do not nest", -1, "give the inner one a rule of its own")
-        bracket = Bracket()
-        bracket.kind, bracket.start = token, len(self.spots) - 1
+        opened = bracket(token, [], len(self.spots) - 1)
         if token == "(" and self.items and isinstance(self.items[-1], str) and self._touches_word():
-            bracket.kind = "call"
-            bracket.append(self.items.pop())
-        self.items.append(bracket)
+            opened.kind = "call"
+            opened.append(self.items.pop())
+        self.items.append(opened)
         self.outer.append(self.items)
-        self.items = bracket
+        self.items = opened
 
     def _touches_word(self) -> bool:
         (before, line, start, _), (_, same_line, offset, _) = self.spots[-2:]

@@ -2,13 +2,29 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 
-from .._errors import InputError
+from .._errors import InputError, Place
 from .._sentences import Sentence
 from .native import Syntax
 
 SENTENCE_FORMATS = ("kb", "holmes", "datalog", "sexp")
+NEGATIONS = ("omission", "assertion")
+PYTHON_PREFIX = "python:"
+
+_HEAD_CHARACTERS = 1 << 14
+_GRAMMAR_BYTES = 1 << 20
+_HOLMES_RULE = r'(?m)(?:^|\.\s)[ \t\ufeff]*rule\s+[^\s"]*[^\s:"]\s+if\s'
+_NATIVE_SIGN = r"(?<!\S)(?:->|<-|=>)(?!\S)|→"
+
+
+class LooseName(str):
+    """A rule's name that was chosen for one file. Where an unrelated rule has it, `fallback` is used."""
+
+    fallback: str
 
 
 def read_sentences(
@@ -21,12 +37,98 @@ def read_sentences(
     notice: Callable[[str], None],
     bulk: bool = False,
 ) -> Iterator[Sentence]:
-    return syntax.sentences(lines, origin, bulk=bulk)
+    if negation not in NEGATIONS:
+        raise InputError(f"{negation!r} is not a kind of negation", hint=f"use {' or '.join(NEGATIONS)}")
+    if format is None and not syntax.restricts:
+        lines = iter(lines)
+        head = _head(lines)
+        format = "holmes" if _is_holmes(head) else "kb"
+        lines = chain(head, lines)
+    if format is None or format == "kb":
+        return syntax.sentences(lines, origin, bulk=bulk)
+    if format == "holmes":
+        from .holmes import read_holmes
+
+        return read_holmes(lines, origin, negation, notice)
+    if format == "datalog":
+        from .datalog import read_datalog
+
+        return read_datalog(lines, origin, bulk)
+    if format == "sexp":
+        from .sexp import read_sexp
+
+        return read_sexp(lines, origin)
+    raise InputError(
+        f"{format!r} is not a format of sentences", hint=f"use one of {', '.join(SENTENCE_FORMATS)}"
+    )
+
+
+def _head(lines: Iterator[str]) -> list[str]:
+    head, size = [], 0
+    for line in lines:
+        head.append(line)
+        size += len(line) + 1
+        if size > _HEAD_CHARACTERS:
+            break
+    return head
+
+
+def _is_holmes(head: list[str]) -> bool:
+    """Whether a sentence starts `rule ID if` and `then` follows, with no arrow before that."""
+    text = "\n".join(head)[: 2 * _HEAD_CHARACTERS]
+    if "rule" not in text or "then" not in text or text.startswith("#kb: "):
+        return False
+    text = re.sub(r"(?<!\S)#.*", "", text)
+    rule = re.search(_HOLMES_RULE, text)
+    then = rule and re.compile(r"\sthen\s.*").search(text, rule.end() - 1)
+    return then is not None and not re.search(_NATIVE_SIGN, text[: then.end()])
 
 
 def load_grammar(grammar: object) -> Syntax:
-    raise InputError("grammars cannot be loaded yet")
+    """The syntax for a path to a PEG, a PEG's text, or a grammar written in Python."""
+    if isinstance(grammar, os.PathLike) or (isinstance(grammar, str) and _is_path(grammar)):
+        path = os.fsdecode(grammar)
+        return _peg(_read_grammar(path), path)
+    if isinstance(grammar, str):
+        return _peg(grammar, "<grammar>")
+    from .objects import ObjectSyntax
+
+    return ObjectSyntax(grammar)
 
 
 def stored_grammar(identity: str) -> Syntax:
-    return load_grammar(identity)
+    """The syntax that a store names. Without an application's own grammar, its facts are plain terms."""
+    if not identity.startswith(PYTHON_PREFIX):
+        return _peg(identity, "<grammar>")
+    from ..grammars import Documents
+
+    if identity == PYTHON_PREFIX + Documents.name:
+        return load_grammar(Documents())
+    syntax = Syntax()
+    syntax.identity = identity
+    return syntax
+
+
+def _peg(text: str, origin: str) -> Syntax:
+    from .peg_syntax import PegSyntax
+
+    return PegSyntax(text, origin)
+
+
+def _is_path(text: str) -> bool:
+    return "\n" not in text and ("=" not in text or text.endswith(".peg") or os.path.exists(text))
+
+
+def _read_grammar(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_GRAMMAR_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read the grammar: {cause}", Place(path), "check the path") from None
+    if len(data) > _GRAMMAR_BYTES:
+        raise InputError("a grammar cannot be larger than 1 MiB", Place(path), "check the path")
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        raise InputError("the grammar is not UTF-8 text", Place(path), "save it as UTF-8") from None

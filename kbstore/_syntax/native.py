@@ -2,39 +2,28 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator
 
-from .._errors import Error, InputError, Place
-from .._sentences import Assertion, Condition, Match, Sentence
-from .._terms import MAX_CLAUSE_WORDS, Fact, Pattern, Term, Var, clause, from_python, read_atom
+from .._errors import InputError, Place
+from .._sentences import Assertion, Condition, Rule, Sentence
+from .._terms import Fact, Pattern, Term, clause, from_python
 from .draft import MAX_CLAUSES, Draft
 from .parser import Parser
+from .plain import plain_fact, plain_query, plain_rule
 from .printer import Printer
 from .reader import Reader
-from .words import RESERVED, TOKEN
-
-_PUNCTUATION = re.compile(r'[(){},;"∧→]').search
-_INNER_PERIOD = re.compile(r"\.\s").search
-# Words in ASCII and variables, with single spaces between them, that no keyword leads.
-_SIMPLE_WORD = r"\??[A-Za-z_][\w-]*"
-_SIMPLE_QUERY = re.compile(rf"(?!not |ask |true$){_SIMPLE_WORD}(?: {_SIMPLE_WORD})*", re.ASCII).fullmatch
-# No line this short can pass the limit on a word, a number or a clause.
-_SHORT_LINE = 2 * MAX_CLAUSE_WORDS
+from .words import ARROWS, SEPARATORS, TOKEN
 
 
 class Syntax(Printer):
     identity: str | None = None
     restricts = False
-    parser: type[Parser] = Parser
 
     def sentences(self, lines: Iterable[str], origin: str, *, bulk: bool = False) -> Iterator[Sentence]:
         return Reader(self, origin, bulk).sentences(lines)
 
     def query(self, text: str, origin: str = "<query>") -> tuple[Condition, ...]:
-        if self.parser is Parser and len(text) < _SHORT_LINE and _SIMPLE_QUERY(text):
-            return (Match(tuple([Var(each[1:]) if each[0] == "?" else each for each in text.split()])),)
-        return Reader(self, origin).query(text)
+        return plain_query(text) or Reader(self, origin).query(text)
 
     def template(self, text: str) -> tuple[Pattern, ...]:
         patterns = []
@@ -60,40 +49,38 @@ class Syntax(Printer):
         assert isinstance(members, tuple)
         return members if len(members) > 1 else clause(members)
 
+    def to_term(self, value: object) -> Term:
+        """A parameter as a term: the inverse of `to_value`."""
+        return from_python(value)
+
     def to_value(self, term: Term) -> object:
         return term
 
     def to_object(self, fact: Fact) -> object:
         return fact
 
-    def plain_fact(self, line: str) -> Fact | None:
-        """The fact, if the line is one certain fact of bare words and nothing else."""
-        if len(line) > _SHORT_LINE or _PUNCTUATION(line):
-            return None
-        if "." in line:
-            line = line.rstrip().removesuffix(".")
-            if _INNER_PERIOD(line):
-                return None
-        words = line.split()
-        if not words:
-            return None
-        # Whatever is more than a word (a number, variable, comment, arrow or comparison) sorts before "A".
-        if min(words) >= "A" and line.isascii():
-            return tuple(words)
-        members: list[Term] = []
-        for each in words:
-            if each >= "A" and each.isascii():
-                members.append(each)
-            elif each.isdigit() and "1" <= each < ":" and each.isascii():
-                members.append(int(each))
-            elif each[0] in "?#" or each in RESERVED:
-                return None
-            else:
-                try:
-                    members.append(read_atom(each))
-                except Error:
-                    return None
-        return tuple(members)
+    # What the reader asks of a syntax.
+
+    def plain_line(self, line: str, origin: str, number: int) -> Fact | Rule | None:
+        """The line's sentence, if there is a short way to it. A fact is certain and has no variable."""
+        if "?" in line or "->" in line:
+            return plain_rule(line, origin, number) or plain_fact(line)
+        return plain_fact(line)
+
+    def is_blank(self, line: str) -> bool:
+        """Whether the line has nothing but white space and a comment."""
+        return line.lstrip()[:1] in "#"
+
+    def carries_on(self, line: str) -> bool:
+        """Whether the line starts with a separator or an arrow."""
+        first = TOKEN.search(line)
+        return first is not None and (first[0] in SEPARATORS or first[0] in ARROWS)
+
+    def prepare(self, line: str) -> str:
+        return line
+
+    def parser(self, draft: Draft) -> Parser:
+        return Parser(draft)
 
     def scan(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
         """Add the line's tokens to the draft. If the sentence ends or the draft fills, say where."""

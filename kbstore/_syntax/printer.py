@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import count
 
 from .._sentences import (
@@ -35,7 +36,7 @@ class Printer:
         if len(words) == 1:
             keyword = first == "true"
         elif first == "rule":
-            keyword = words[1].endswith(":") or words[2:3] == [":"]
+            keyword = words[1].endswith(":") or words[2:3] in ([":"], ["if"])
         else:
             keyword = first in ("not", "ask")
         if keyword:
@@ -57,7 +58,7 @@ class Printer:
         return self._aggregate(condition)
 
     def rule_text(self, rule: Rule) -> str:
-        rule = with_writable_variables(rule)
+        rule = with_writable_variables(rule, self._can_name)
         conditions = "".join(
             (" -> " if index in rule.stages else ", " if index else "") + self.condition_text(condition)
             for index, condition in enumerate(rule.conditions)
@@ -77,6 +78,9 @@ class Printer:
         if isinstance(sentence, Rule):
             return self._closed(self.rule_text(sentence))
         return self._closed(self.fact_text(sentence.pattern) + _certainty_text(sentence.certainty))
+
+    def _can_name(self, variable: str) -> bool:
+        return is_bare(variable)
 
     def _closed(self, text: str) -> str:
         return text + "."
@@ -132,11 +136,11 @@ def _certainty_text(certainty: float) -> str:
     return "" if certainty == 1 else f" @ {number_text(certainty)}"
 
 
-def with_writable_variables(rule: Rule) -> Rule:
+def with_writable_variables(rule: Rule, can_name: Callable[[str], bool]) -> Rule:
     """The rule with a new name for each variable that cannot be written, or is nameless yet used twice."""
     uses = Counter(var for condition in rule.conditions for var in condition_variables(condition))
     uses.update(var for conclusion in rule.conclusions for var in variables(conclusion.pattern))
-    odd = [var for var, times in uses.items() if (times > 1 if var.nameless else not is_bare(var.name))]
+    odd = [var for var, times in uses.items() if (times > 1 if var.nameless else not can_name(var.name))]
     if not odd:
         return rule
     free = (var for var in (Var(f"v{number}") for number in count(1)) if var not in uses)

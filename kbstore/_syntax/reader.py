@@ -7,15 +7,13 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from .._errors import InputError, Place
-from .._sentences import Assertion, Condition, Directive, Facts, Sentence
+from .._sentences import Assertion, Condition, Directive, Facts, Rule, Sentence
 from .._terms import Fact, is_ground
 from .draft import MAX_CLAUSES, Draft, too_many_conclusions, too_many_conditions
-from .words import WORD_CHARACTER
 
 if TYPE_CHECKING:
     from .native import Syntax
 
-_CONTINUES = re.compile(rf"\s*(?:[,;∧→]|(?:->|<-|=>)(?!{WORD_CHARACTER}))").match
 _LINE_END = re.compile(r"\r\n?|\n")
 _DIRECTIVES = ("source", "index", "fired", "grammar")
 _BATCH_FACTS = 4096
@@ -57,20 +55,25 @@ class Reader:
         self.draft: Draft | None = None
 
     def sentences(self, lines: Iterable[str]) -> Iterator[Sentence]:
-        held: Fact | None = None  # the last line, if it was one plain fact
+        held: Fact | Rule | None = None  # the last line's sentence, if it took the short way
         held_number, held_line, size = 0, "", 0
         for number, line in numbered(lines):
             start = line.lstrip()[:1]
-            if not start or (start == "#" and not line.startswith("#kb: ")):
-                continue
-            goes_on = start in ",;∧→-<=" and _CONTINUES(line) is not None
+            goes_on = directive = False
+            if start in "#,;∧→-<=":
+                directive = line.startswith("#kb: ")
+                if not directive and self.syntax.is_blank(line):
+                    continue
+                goes_on = self.syntax.carries_on(line)
             if held is not None:
                 if goes_on:
                     yield from self._scan(held_number, held_line)
-                elif self.bulk:
+                elif self.bulk and type(held) is tuple:
                     self.batch.append(held)
                 else:
-                    yield self._assertion(held, held_number, held_line)
+                    if self.batch:
+                        yield from self._flush()
+                    yield self._sentence(held, held_number, held_line)
                 held = None
             elif self.draft is not None and not goes_on and not self.draft.unfinished:
                 yield from self._finish(self.draft)
@@ -78,11 +81,11 @@ class Reader:
             if size > _BATCH_CHARACTERS or len(self.batch) >= _BATCH_FACTS:
                 yield from self._flush()
                 size = 0
-            if start == "#":
+            if directive:
                 yield from self._directive(number, line)
                 continue
             if self.draft is None:
-                held, held_number, held_line = self.syntax.plain_fact(line), number, line
+                held, held_number, held_line = self.syntax.plain_line(line, self.origin, number), number, line
             if held is None:
                 yield from self._scan(number, line)
         if self.draft is not None:
@@ -90,14 +93,15 @@ class Reader:
         if self.batch:
             yield from self._flush()
         if held is not None:
-            yield self._assertion(held, held_number, held_line)
+            yield self._sentence(held, held_number, held_line)
 
     def query(self, text: str) -> tuple[Condition, ...]:
         draft, ended = Draft(self.origin), False
         for number, line in numbered([text]):
-            if line.lstrip()[:1] in "#":
+            if self.syntax.is_blank(line):
                 continue
-            ended = ended or bool(draft.items and not draft.outer and not _CONTINUES(line))
+            line = self.syntax.prepare(line)
+            ended = ended or bool(draft.items and not draft.outer and not self.syntax.carries_on(line))
             offset: int | None = 0
             while offset is not None:
                 known = len(draft.spots)
@@ -113,10 +117,13 @@ class Reader:
             )
         return self.syntax.parser(draft).query(draft.finish())
 
-    def _assertion(self, fact: Fact, number: int, line: str) -> Assertion:
-        return Assertion(fact, 1, Place(self.origin, number, len(line) - len(line.lstrip()) + 1, line))
+    def _sentence(self, held: Fact | Rule, number: int, line: str) -> Sentence:
+        if isinstance(held, Rule):
+            return held
+        return Assertion(held, 1, Place(self.origin, number, len(line) - len(line.lstrip()) + 1, line))
 
     def _scan(self, number: int, line: str) -> Iterator[Sentence]:
+        line = self.syntax.prepare(line)
         offset: int | None = 0
         while offset is not None:
             draft = self.draft = self.draft or Draft(self.origin)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from unicodedata import combining
 
 from .._errors import InputError
 from .._terms import MAX_WORD_BYTES, Atom, Term, Var, read_atom, word
@@ -55,14 +56,15 @@ def is_bare(text: str) -> bool:
 def quote(text: str) -> str:
     if text.isprintable():
         return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
-    return '"' + "".join(map(_escape, text)) + '"'
+    pieces = ['"']
+    for char in text:
+        # An accent must not combine with the last letter of an escape.
+        escapes = not is_visible(char) or (pieces[-1][0] == "\\" and combining(char))
+        pieces.append(_ESCAPES.get(char) or (_code_units(char) if escapes else char))
+    return "".join(pieces) + '"'
 
 
-def _escape(char: str) -> str:
-    if char in _ESCAPES:
-        return _ESCAPES[char]
-    if is_visible(char):
-        return char
+def _code_units(char: str) -> str:
     units = char.encode("utf-16-be", "surrogatepass").hex()
     return "".join(f"\\u{units[start : start + 4]}" for start in range(0, len(units), 4))
 

@@ -1,0 +1,204 @@
+"""The syntax of a store whose facts are written in a user's PEG."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from unicodedata import normalize
+
+from .._errors import Error, RuleError
+from .._sentences import Compare, Conclusion, Condition, Match
+from .._terms import Fact, Pattern, Term, substitute, variables
+from .draft import Draft
+from .native import Syntax
+from .parser import Parser
+from .peg_grammar import PegGrammar, Production, deeply
+from .peg_layout import Layout, Pieces, refill, rough_text, texts
+from .peg_rows import RowReader, split_row
+from .peg_scanner import (
+    AT_JOINT,
+    IS_NUMBERED,
+    KEYWORD,
+    GrammarParser,
+    Scanner,
+    any_variable,
+    looks_calculated,
+)
+from .reader import Reader
+from .words import is_visible, quote, shown
+
+_MISREAD = re.compile(r"#\s|#kb:|rule\s|true\b|\s").match
+_REMEMBERED_FACTS = 1 << 14
+_REMEMBERED_LAYOUTS = 1 << 10
+_SHORT_LINE = 1000
+
+
+class Subtree(str):
+    """A subtree's text, as the library returns it. As a parameter it is the subtree again."""
+
+    term: Term
+
+
+class PegSyntax(Syntax):
+    restricts = True
+
+    def __init__(self, text: str, origin: str) -> None:
+        self._grammar = PegGrammar(text, origin)
+        self._rows = RowReader(self._grammar)
+        self._scanner = Scanner(self._rows)
+        self.identity = self._grammar.text
+        self._just_read: set[Fact] = set()
+        self._layouts: dict[tuple[Term, int], Pieces] = {}  # by frame and length
+
+    # Reading
+
+    def query(self, text: str, origin: str = "<query>") -> tuple[Condition, ...]:
+        return Reader(self, origin).query(text)
+
+    def prepare(self, line: str) -> str:
+        return line if line.isascii() else normalize("NFC", line)
+
+    def plain_line(self, line: str, origin: str, number: int) -> Fact | None:
+        line = self.prepare(line).lstrip()
+        try:
+            reading = None if line.startswith("rule") else self._scanner.fact(line, 0)
+        except Error:
+            return None
+        if reading is None or not reading.ground or line[reading.end :].strip() not in ("", "."):
+            return None
+        if len(line) < _SHORT_LINE:
+            if len(self._just_read) > _REMEMBERED_FACTS:
+                self._just_read.clear()
+            self._just_read.add(reading.row)
+        return reading.row
+
+    def is_blank(self, line: str) -> bool:
+        return super().is_blank(line) and (line.lstrip()[:2] in "# " or not self._starts_fact(line))
+
+    def carries_on(self, line: str) -> bool:
+        return AT_JOINT(line) is not None and not self._starts_fact(line)
+
+    def _starts_fact(self, line: str) -> bool:
+        try:
+            return self._scanner.fact(self.prepare(line).lstrip(), 0) is not None
+        except Error:
+            return True  # and scanning it will say what is wrong, and where
+
+    def scan(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
+        return self._scanner.scan(draft, number, line, offset)
+
+    def parser(self, draft: Draft) -> Parser:
+        return GrammarParser(draft, self._scanner)
+
+    # The library's values
+
+    def check(self, fact: Fact) -> None:
+        if fact not in self._just_read and self._spell(fact) is None:
+            raise RuleError(
+                f"the grammar cannot express {shown(rough_text(fact))}",
+                hint="each value must be one that the grammar allows in its place",
+            )
+
+    def to_term(self, value: object) -> Term:
+        return value.term if isinstance(value, Subtree) else super().to_term(value)
+
+    def to_value(self, term: Term) -> object:
+        if not isinstance(term, tuple):
+            return term
+        subtree = Subtree(self.value_text(term))
+        subtree.term = term
+        return subtree
+
+    # Printing
+
+    def fact_text(self, pattern: Pattern) -> str:
+        spelled = self._spell(pattern)
+        text, stands_alone = spelled or (rough_text(pattern), True)
+        plain = stands_alone and is_visible(text.replace("\t", " "))
+        return text if plain else _quoted_fact(text)
+
+    def value_text(self, term: Term) -> str:
+        if isinstance(term, tuple):
+            return self._subtree_text(term) or rough_text(term)
+        return super().value_text(term)
+
+    def condition_text(self, condition: Condition) -> str:
+        text = super().condition_text(condition)
+        if isinstance(condition, Match) and not condition.ask and KEYWORD(text):
+            return _quoted_fact(text)
+        if isinstance(condition, Compare) and self._scanner.fact(text, 0):
+            return f"({text})"  # the grammar has facts that look like comparisons
+        return text
+
+    def _conclusion(self, conclusion: Conclusion, in_action: bool) -> str:
+        text = self.fact_text(conclusion.pattern)
+        if conclusion.delete:
+            return "delete " + text
+        return _quoted_fact(text) if in_action and KEYWORD(text) else text
+
+    def _operand(self, term: Term) -> str:
+        text = self._subtree_text(term) if isinstance(term, tuple) else None
+        # Otherwise the row is written natively, which also reads back.
+        if text and is_visible(text) and not looks_calculated(text):
+            return text
+        return quote(term) if isinstance(term, str) and IS_NUMBERED(term) else super()._operand(term)
+
+    def _can_name(self, variable: str) -> bool:
+        return self._rows.reach(self._grammar.variable, "?" + variable) == len(variable) + 1
+
+    def _closed(self, text: str) -> str:
+        return text
+
+    def _spell(self, pattern: Pattern) -> tuple[str, bool] | None:
+        """Text that the grammar reads as the pattern, and whether it also does so in a line as it is."""
+        wanted = _unnumbered(pattern)
+        for text in self._candidates(pattern):
+            reading = None if _MISREAD(text) else self._scanner.fact(text, 0)
+            if reading is not None and reading.row == wanted and not text[reading.end :].strip():
+                return text, True
+            reading = self._scanner.whole(text)
+            if reading is not None and reading.row == wanted:
+                return text, False
+        return None
+
+    def _candidates(self, pattern: Pattern) -> Iterator[str]:
+        """Texts to try. Facts with one frame mostly look alike, so the last one's layout comes first."""
+        if split_row(pattern) is None:
+            return
+        frame = pattern[:2][-1], len(pattern)
+        values = pattern[:1] + pattern[2:] if len(pattern) > 1 else ()
+        flat = tuple not in map(type, values)
+        if flat and (layout := self._layouts.get(frame)):
+            yield next(texts(refill(layout, values)))
+        pieces = self._lay_out(self._grammar.fact, pattern)
+        if pieces is not None:
+            if flat and len(self._layouts) < _REMEMBERED_LAYOUTS:
+                self._layouts[frame] = pieces
+            yield from texts(pieces)
+
+    def _subtree_text(self, term: Pattern) -> str | None:
+        for production in self._grammar.values:
+            for text in texts(self._lay_out(production, term) or ()):
+                reading = self._rows.read(production, text, 0, any_variable)
+                if reading is not None and reading.end == len(text) and reading.row[0] == _unnumbered(term):
+                    return text
+        return None
+
+    def _lay_out(self, production: Production, row: Pattern) -> Pieces | None:
+        def lay_out() -> Pieces | None:
+            return Layout(self._rows, row, {}).whole(production)
+
+        try:
+            return lay_out()
+        except RecursionError:
+            return deeply(lay_out)
+
+
+def _quoted_fact(text: str) -> str:
+    return f"fact({quote(text)})"
+
+
+def _unnumbered(pattern: Pattern) -> Term:
+    """The pattern with every nameless variable the same, as it is when read on trial."""
+    nameless = {var.name: any_variable() for var in variables(pattern) if var.nameless}
+    return substitute(pattern, nameless) if nameless else pattern
