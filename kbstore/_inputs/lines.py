@@ -33,6 +33,19 @@ class Lines:
                 return None
         return self._lines[self._next + ahead]
 
+    def without(self, mark: str, ahead: int, most: int) -> list[str]:
+        """The lines from `ahead` on that come before the next `mark`, stopping past `most` characters."""
+        found: list[str] = []
+        while most >= 0 and self.peek(ahead + len(found)) is not None:
+            start = self._next + ahead + len(found)
+            some = self._lines[start : start + len(found) + 1]
+            text = "\n".join(some)
+            if mark in text:
+                return found + some[: text.count("\n", 0, text.index(mark))]
+            found += some
+            most -= len(text) + 1
+        return found
+
     def advance(self, count: int) -> None:
         """Pass lines that have been peeked at."""
         self._next += count

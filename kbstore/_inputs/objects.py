@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from .._errors import Error, InputError, Place
 from .._syntax import Syntax
 from .._terms import Fact, is_ground
-from .records import Records, row_text
+from .records import Columns, Records, row_text
 from .report import Report
 from .templates import no_template
 
 NAME = "rows"
+_BATCH_ROWS = 256
 
 
 class NeedsTemplate(Exception):
@@ -70,7 +72,12 @@ def read_frame(frame: Any, records: Records | None) -> Iterator[Fact]:
     if names:
         picks = records.picks(tuple(names))
         records.finish()
-        yield from records.table(NAME, rows, picks)
+        yield from records.table(NAME, _in_columns(iter(rows)), picks)
+
+
+def _in_columns(rows: Iterator[Sequence[object]]) -> Iterator[Columns]:
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        yield list(zip(*batch, strict=True))
 
 
 def _pandas_rows(frame: Any) -> tuple[list[object], Iterable[Sequence[object]]]:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from itertools import islice
 from typing import IO, Any
 
 from .._errors import InputError, LimitError, Place
 from .._terms import Fact, read_atom
 from .files import File, unreadable
 from .options import split_name
-from .records import Records
+from .records import Columns, Records
 from .report import reason
 from .templates import no_template
 
@@ -110,28 +112,28 @@ def _read(
     }
     read = [column for column in stored if column in wanted]
 
-    def rows() -> Iterator[Sequence[object]]:
+    def batches() -> Iterator[Columns]:
         done = reported = 0
         with _reading(name):
-            for batch in _batches(file, read):
-                columns = [
-                    _values(batch[key]) if key in read else [fixed[key]] * len(batch) for key in wanted
-                ]
-                yield from zip(*columns, strict=True)
+            for batch in filter(len, _batches(file, read)):
+                yield [_values(batch[key]) if key in read else [fixed[key]] * len(batch) for key in wanted]
                 done += len(batch)
                 reached = min(size, size * done // max(file.metadata.num_rows, 1))
                 advance(reached - reported)
                 reported = reached
         advance(size - reported)
 
-    yield from records.table(name, rows(), list(enumerate(as_text)))
+    yield from records.table(name, batches(), list(enumerate(as_text)))
 
 
 def _batches(file: Any, columns: list[str]) -> Iterator[Any]:
     for index in range(file.num_row_groups):
         group = file.metadata.row_group(index)
-        rows = max(1, min(_BATCH_ROWS, _BATCH_BYTES * group.num_rows // max(group.total_byte_size, 1)))
-        yield from file.iter_batches(rows, row_groups=[index], columns=columns, use_threads=False)
+        batches = partial(file.iter_batches, row_groups=[index], columns=columns, use_threads=False)
+        # The stored size counts a repeated value once, so the first row is measured too.
+        first = sum(batch.nbytes for batch in islice(batches(1), 1))
+        row_bytes = max(first, group.total_byte_size // max(group.num_rows, 1), 1)
+        yield from batches(max(1, min(_BATCH_ROWS, _BATCH_BYTES // row_bytes)))
 
 
 def _values(column: Any) -> list[object]:

@@ -15,7 +15,9 @@ from .values import cell_value
 
 _MOST_SHAPES = 256
 _MOST_NAMES = 50
+_NUMBER_STARTS = "-0123456789"
 
+Columns = Sequence[Sequence[object]]
 Picks = list[tuple[int | None, bool]]
 """For each variable of the template: its column if the row has one, and whether that is kept as text."""
 
@@ -53,13 +55,27 @@ class Records:
             )
         return self._fill(list(cells), self.picks(names or range(len(cells)))) if len(cells) else []
 
-    def table(self, name: str, rows: Iterable[Sequence[object]], picks: Picks) -> Iterator[Fact]:
-        """The facts of rows that have one shape. A row's number stands for its line."""
-        for number, row in enumerate(rows, 1):
+    def table(self, name: str, batches: Iterable[Columns], picks: Picks) -> Iterator[Fact]:
+        """The facts of rows that all have the picked columns. A row's number stands for its line."""
+        first = 1
+        for columns in batches:
             try:
-                yield from self._fill(row, picks)
-            except Error as error:
-                self._report.bad_row(error, name, number, row_text(row))
+                values = [self._column(columns[at], as_text) for at, as_text in picks if at is not None]
+                yield from self._template.facts_of_columns(values, self._report)
+            except Error:
+                for number, row in enumerate(zip(*columns, strict=True), first):
+                    try:
+                        yield from self._fill(row, picks)
+                    except Error as error:
+                        self._report.bad_row(error, name, number, row_text(row))
+            first += len(columns[0])
+
+    def _column(self, cells: Sequence[object], as_text: bool) -> list[Term | None]:
+        values = [cell_value(cell, as_text) for cell in cells]
+        if not as_text and not self._noticed:
+            for text in [value for value in values if type(value) is str and value[0] in _NUMBER_STARTS]:
+                self._notice_number(text)
+        return values
 
     def picks(self, columns: tuple[object, ...] | range, *, numbered: bool = True) -> Picks:
         picks = self._shapes.get((columns, numbered))
@@ -96,13 +112,13 @@ class Records:
         values: list[Term | None] = []
         for column, as_text in picks:
             value = None if column is None else cell_value(row[column], as_text)
-            if type(value) is str and value[-1].isdigit() and not as_text and not self._noticed:
+            if type(value) is str and value[0] in _NUMBER_STARTS and not as_text and not self._noticed:
                 self._notice_number(value)
             values.append(value)
         return self._template.facts(values, self._report)
 
     def _notice_number(self, text: str) -> None:
-        if len(text) < 100 and read_number(text) is not None:
+        if not self._noticed and len(text) < 100 and read_number(text) is not None:
             self._noticed = True
             self._report.notice(
                 f"{self._name}: {shown(text)} is stored as text in the input, so it stays text and is not "

@@ -15,7 +15,7 @@ from .lines import Lines
 
 MAX_COLUMNS = 100_000
 SPARE_DELIMITER = 0x1F
-_MAX_SPAN = 4 * MAX_WORD_BYTES
+_MAX_SPAN = 2 * MAX_WORD_BYTES
 _QUOTED_TEXT = re.compile(r'[^"]*+(?:""[^"]*+)*+')
 _QUOTE_HINT = 'close it, double a quote inside a cell (""), or set bad rows aside with --rejects FILE'
 
@@ -67,12 +67,13 @@ class Splitter:
         """The cell's text, and where it ends: how many lines on, that line, and the position in it."""
         parts, start = [], quote + 1
         while (close := _closing_quote(line, start)) == len(line):
-            parts.append(line[start:])
-            room -= len(line) - start + 1
+            between = lines.without('"', ahead + 1, room)
+            parts.append("\n".join([line[start:], *between]))
+            room -= len(parts[-1]) + 1
             if room < 0:
                 cause = f"a quote is not closed within the limit of {_MAX_SPAN >> 20} MiB"
                 raise LimitError(cause, hint=_QUOTE_HINT)
-            ahead += 1
+            ahead += len(between) + 1
             following = lines.peek(ahead)
             if following is None:
                 raise InputError("a quote is never closed", hint=_QUOTE_HINT)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _BATCH_CHARACTERS = 1 << 18
 _COLUMNS_SHOWN = 12
+_LONGEST_NAME = 1000
 
 
 class Table(NamedTuple):
@@ -63,8 +64,25 @@ class Template:
         report.skipped += len(self.clauses) - len(facts)
         return facts
 
+    def facts_of_columns(self, columns: list[list[Term | None]], report: Report) -> list[Fact]:
+        """As `facts` for many rows at once. If one of them is bad, none is counted."""
+        rows = len(columns[0])
+        if self._is_nested or any(tuple in map(type, column) for column in columns):
+            facts = [fact for row in zip(*columns, strict=True) for fact in self.facts(row, Report())]
+        else:
+            members = [*columns, *([constant] * rows for constant in self._constants)]
+            facts = [
+                fact
+                for pick in self._pickers
+                for fact in zip(*pick(members), strict=True)
+                if None not in fact
+            ]
+        report.read += rows
+        report.skipped += rows * len(self.clauses) - len(facts)
+        return facts
 
-def _picker(places: list[int]) -> Callable[[list[Any]], Fact]:
+
+def _picker(places: list[int]) -> Callable[[list[Any]], tuple[Any, ...]]:
     return itemgetter(*places) if len(places) > 1 else lambda members: (members[places[0]],)
 
 
@@ -78,7 +96,7 @@ class Header:
     def matches(self, name: str) -> list[int]:
         for level, spell in enumerate(_SPELLINGS):
             if level == len(self._spelled):
-                self._spelled.append([spell(each) for each in self.names])
+                self._spelled.append([spell(each[:_LONGEST_NAME]) for each in self.names])
             if (wanted := spell(name)) and wanted in self._spelled[level]:
                 return [column for column, each in enumerate(self._spelled[level]) if each == wanted]
         return []
@@ -114,7 +132,7 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, _folded, _plain)
 
 
 def no_column(name: str, columns: Sequence[str], place: Place) -> InputError:
-    known = [f"?{_plain(column)[:40]}" for column in columns[:50] if _plain(column)]
+    known = [f"?{plain}" for column in columns[:50] if (plain := _plain(column[:80]))]
     hint = f"the columns are {' '.join(known)}" if known else ""
     if not column_number(name):
         hint += f"{'; ' * bool(hint)}if there is no header, name columns by number: ?1 ?2"
@@ -124,7 +142,7 @@ def no_column(name: str, columns: Sequence[str], place: Place) -> InputError:
 def no_template(first_row: Sequence[str], place: Place) -> InputError:
     """Refuse a table that came without a template, and suggest one from its first row."""
     cells = first_row[:_COLUMNS_SHOWN]
-    names = [_plain(cell)[:40] for cell in cells]
+    names = [_plain(cell[:80]) for cell in cells]
     numbers = " ".join(f"?{number}" for number in range(1, max(len(cells), 1) + 1))
     hint = f"try --as 'row {numbers}'"
     names = [name for name in names if name]

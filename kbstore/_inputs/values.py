@@ -27,7 +27,7 @@ def cell_value(value: object, as_text: bool) -> Term | None:
     """The cell's value, or None if it is empty. Text stays text, even if it has only digits."""
     if type(value) is str:
         return word(value.strip()) or None
-    term = _term(value, 0)
+    term = number(value) if type(value) is int else _term(value, 0)
     if as_text and isinstance(term, int | float):
         return format(value, "f") if isinstance(value, decimal.Decimal) and term else str(term)
     return None if term == "" else term

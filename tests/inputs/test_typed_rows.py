@@ -151,6 +151,13 @@ def test_a_parquet_folder_with_partitions():
     assert refusal("out", "is ?id").startswith("out/part-1.parquet: cannot read it")
 
 
+def test_a_bad_row_far_into_parquet_is_set_aside_alone():
+    as_parquet(pyarrow.table({"a": [*range(1000), float("inf"), None, 1000.0]}))
+    result = read("a.parquet", "is ?a", rejects="bad.txt")
+    assert (result.facts, result.counts) == ([("is", n) for n in range(1001)], (1002, 1, 1))
+    assert Path("bad.txt").read_text().startswith("a.parquet:1001:")
+
+
 def test_parquet_refusals(monkeypatch):
     as_parquet(pyarrow.table({"a": [1.0, float("inf")]}))
     assert refusal("a.parquet", "is ?a").startswith("a.parquet:2:")
