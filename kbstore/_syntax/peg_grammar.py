@@ -41,7 +41,7 @@ class PegGrammar:
             )
         self.fact = productions["fact"]
         self.values = [each for name, each in productions.items() if name.startswith("v_")]
-        every = list(_reachable(list(productions.values())))
+        every = self._every = list(_reachable(list(productions.values())))  # kept, so that no id is reused
         if any(isinstance(_terminal(each), bytes) for each in every):
             raise InputError(
                 "the grammar matches bytes, and facts are text", Place(origin), "remove each `b` prefix"

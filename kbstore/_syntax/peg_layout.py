@@ -32,7 +32,7 @@ class Layout:
     def __init__(self, reader: RowReader, row: Pattern, done: dict[tuple[int, int], Pieces | None]) -> None:
         self.reader, self.done = reader, done
         self.grammar: PegGrammar = reader.grammar
-        self.frame, values = split_row(row) or ([""], ())
+        self.frame, values = split_row(row) or ([" "], ())  # no grammar matches this frame
         self.values = dict(
             zip([at for at, each in enumerate(self.frame) if each == SLOT], values, strict=True)
         )
@@ -155,9 +155,23 @@ def _spellings(value: Atom) -> Iterator[str]:
             yield from (each for each in dict.fromkeys((text, tight)) if read_number(each) == value)
 
 
-def refill(pieces: Pieces, values: Pattern) -> Pieces:
-    """The layout of one flat row with the values of another."""
-    words = (each if isinstance(each, str) else term_text(each) for each in values)
+def shape(row: Pattern, leaves: list[Term]) -> Pattern:
+    """The row's frames alone. Its other words and its variables are added to `leaves`, in reading order."""
+    members: list[Term] = []
+    for at, member in enumerate(row):
+        if isinstance(member, tuple):
+            members.append(shape(member, leaves))
+        elif at == min(1, len(row) - 1):
+            members.append(member)
+        else:
+            members.append(SLOT)
+            leaves.append(member)
+    return tuple(members)
+
+
+def refill(pieces: Pieces, leaves: list[Term]) -> Pieces:
+    """The layout of one row, with the leaves of another of the same shape."""
+    words = (each if isinstance(each, str) else term_text(each) for each in leaves)
     return tuple([next(words, "") if type(piece) is _Value else piece for piece in pieces])
 
 

@@ -8,13 +8,14 @@ The frame is one word that holds all the fixed text, with `_` for each value and
 from __future__ import annotations
 
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 from parsimonious.exceptions import LeftRecursionError, ParseError
-from parsimonious.expressions import Literal, Quantifier, Regex
+from parsimonious.expressions import Literal, Quantifier, Regex, Sequence
 
 from .._errors import InputError, LimitError
 from .._terms import MAX_CLAUSE_WORDS, Pattern, Term, Var, check_size, read_atom, word
@@ -25,6 +26,7 @@ SLOT = "_"
 
 _DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _HAS_OPTIONAL_SPACE = re.compile(r"(?:\\s| |\[(?:\\[st]|\s)+\])[*?]").search
+_SHORT_PIECE = 200
 _LONG_TEXT = 10_000
 _MOST_STEPS = 100_000
 
@@ -70,6 +72,8 @@ class RowReader:
     def __init__(self, grammar: PegGrammar) -> None:
         self.grammar = grammar
         self.slots = {id(each) for each in (*grammar.values, grammar.variable)}
+        # parsimonious notes each failure further on than this one. None is, so it can be shared.
+        self._unwatched = ParseError("", sys.maxsize)
 
     def read(self, production: Production, text: str, start: int, fresh: Callable[[], Var]) -> Reading | None:
         """The row for as much of the text as the production matches."""
@@ -83,7 +87,7 @@ class RowReader:
         if isinstance(production, Regex):
             found = production.re.match(text)
             return None if found is None else int(found.end())
-        node = _match(production, text, 0, ParseError(text))
+        node = _match(production, text, 0, self._unwatched)
         return None if node is None else int(node.end)
 
     def failure(self, text: str, start: int) -> tuple[int, str | None]:
@@ -97,13 +101,14 @@ class RowReader:
     def _read(
         self, production: Production, text: str, start: int, fresh: Callable[[], Var]
     ) -> Reading | None:
-        node = _match(production, text, start, ParseError(text))
+        node = _match(production, text, start, self._unwatched)
         if node is None or node.end == start:
             return None
         walk = _Walk(self, text, fresh)
         frame: list[str] = []
         values: list[Term] = []
-        walk.gather([node], frame, values)
+        plain = type(production) is Sequence and id(production) not in self.slots
+        walk.gather(node.children if plain else [node], frame, values)
         row = make_row(frame, values)
         if walk.nested or len(row) > MAX_CLAUSE_WORDS:
             check_size(row)
@@ -133,11 +138,15 @@ class _Walk:
                     frame[known:] = map(mark, self._spelling(node).split())  # `letter+` is one word
             elif node.end > node.start:
                 self.tail = node.start
-                frame += _pieces(self.text[node.start : node.end], getattr(production, "re", None))
+                text = self.text[node.start : node.end]
+                if node.end - node.start < _SHORT_PIECE:
+                    frame += _pieces(text, getattr(production, "re", None))
+                else:
+                    frame += map(mark, text.split())
 
     def _value(self, node: Node) -> Term:
         text = self.text[node.start : node.end]
-        if node.expr is self.grammar.variable:
+        if node.expr.name == "__var__":
             self.ground, self.tail = False, node.start
             return self.fresh() if text == "?" else Var(variable_name(text))
         if node.children:
@@ -173,12 +182,8 @@ class _Walk:
         return "".join(pieces)
 
 
-def _pieces(text: str, regex: Any) -> tuple[str, ...]:
-    return _short_pieces(text, regex) if len(text) < 200 else tuple(map(mark, text.split()))
-
-
 @lru_cache(maxsize=4096)
-def _short_pieces(text: str, regex: Any) -> tuple[str, ...]:
+def _pieces(text: str, regex: Any) -> tuple[str, ...]:
     """Fixed text as the words of a frame. A regular expression loses its optional white space."""
     if regex is not None and _HAS_OPTIONAL_SPACE(regex.pattern):
         for gap in reversed(list(re.finditer(r"(?<=\S)\s+(?=\S)", text))):

@@ -12,6 +12,7 @@ from .._terms import Pattern, Var
 from .draft import MAX_CLAUSES, Bracket, Draft, Item, Written
 from .parser import Parser
 from .peg_grammar import NUMBERED_VARIABLE
+from .peg_ground import without_variables
 from .peg_rows import Reading, RowReader, variable_name
 from .words import COMPARISONS, OPERATORS, QUOTED, TOKEN, read_token
 
@@ -25,8 +26,10 @@ _NAME = re.compile(rf'rule\s+({QUOTED}|[^\s"]+?)\s*:(?!\S)').match
 KEYWORD = re.compile(r"(not|ask|delete)\s+").match
 _TRUE = re.compile(rf"true\s*(?:{_JOINT}|{_CLOSE})").match
 _QUOTED_FACT = re.compile(rf"fact\(({QUOTED})\)").match
-_COMPARISON = re.compile(r"\s(?:[!<>]?=|[<>])\s").search
+_COMPARISON = re.compile(r"(?<!\s)\s++(?:[!<>]?=|[<>])(?!\S)")
 IS_NUMBERED = re.compile(NUMBERED_VARIABLE).fullmatch
+_HAS_NUMBERED = re.compile(NUMBERED_VARIABLE).search
+_MAY_END = re.compile(r"[-,;∧→<=.@}#]").search
 _LOOK_AHEAD = 4000
 _MOST_CUTS = 16
 
@@ -39,6 +42,7 @@ class Scanner:
     def __init__(self, rows: RowReader) -> None:
         self.rows = rows
         self._fact = rows.grammar.fact
+        self._ground_fact = without_variables(rows.grammar, rows.slots)
 
     def fact(self, line: str, start: int, fresh: Callable[[], Var] = any_variable) -> Reading | None:
         """The fact that starts here, if a clause can end after it."""
@@ -46,16 +50,29 @@ class Scanner:
             reading = self.whole(str(read_token(quoted[1])), fresh)
             if reading is not None:
                 return reading._replace(end=quoted.end())
-        reading = self.rows.read(self._fact, line, start, fresh)
+        ground = len(line) < _LOOK_AHEAD and "?" not in line and not ("X" in line and _HAS_NUMBERED(line))
+        reading = self.rows.read(self._ground_fact if ground else self._fact, line, start, fresh)
         if reading is None:
             return None
-        # A last value such as ~"\S+" swallows the comma or period after it, so try to stop short of one.
-        for end in islice(_ENDS(line, reading.tail, reading.end + 2), _MOST_CUTS):
-            if end.start() < reading.end and self._can_stop(line, end):
-                shorter = self.whole(line[start : end.start()], fresh)
-                if shorter is not None:
+        if _MAY_END(line, reading.tail, reading.end):
+            for end in self._swallowed(line, reading):
+                shorter = self._can_stop(line, end) and self.whole(line[start : end.start()], fresh)
+                if shorter:
                     return shorter._replace(end=end.start())
-        return reading if _AT_END(line, reading.end) or _ends_itself(line, reading.end) else None
+        ends = reading.end == len(line) or _AT_END(line, reading.end) or _ends_itself(line, reading.end)
+        return reading if ends else None
+
+    def may_be_cut(self, text: str) -> bool:
+        """Whether the clauses that follow this fact could make it seem to end sooner."""
+        reading = _MAY_END(text) and self.whole(text)
+        return bool(
+            reading and any(self.whole(text[: end.start()]) for end in self._swallowed(text, reading))
+        )
+
+    def _swallowed(self, line: str, reading: Reading) -> list[re.Match[str]]:
+        """The commas, arrows and periods that an open-ended last value, such as ~".+", has taken in."""
+        ends = islice(_ENDS(line, reading.tail, reading.end + 2), _MOST_CUTS)
+        return [end for end in ends if end.start() < reading.end]
 
     def whole(self, text: str, fresh: Callable[[], Var] = any_variable) -> Reading | None:
         reading = self.rows.read(self._fact, text, 0, fresh)
@@ -71,7 +88,9 @@ class Scanner:
             return True
         if any(self.rows.read(self._fact, rest, start, any_variable) for start in starts):
             return True
-        return _COMPARISON(rest) is not None and re.search(rf"\?\w|{NUMBERED_VARIABLE}", rest) is not None
+        return (
+            _COMPARISON.search(rest) is not None and re.search(rf"\?\w|{NUMBERED_VARIABLE}", rest) is not None
+        )
 
     def scan(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
         while (offset := _skip_space(line, offset)) < len(line):
@@ -127,7 +146,7 @@ class Scanner:
             return whole.end
         if _AT_END(line, offset):
             return None
-        if _COMPARISON(line, offset, offset + _LOOK_AHEAD):
+        if _COMPARISON.search(line, offset, offset + _LOOK_AHEAD):
             return self._add_subtree(draft, number, line, offset)
         raise self.refusal(Place(draft.origin, number, offset + 1, line))
 
@@ -137,7 +156,7 @@ class Scanner:
             reading = self.rows.read(production, line, offset, draft.fresh)
             if reading is None or not isinstance(subtree := reading.row[0], tuple):
                 continue
-            ends = _AT_END(line, reading.end) or _COMPARISON(line, reading.end, reading.end + 4)
+            ends = _AT_END(line, reading.end) or _COMPARISON.match(line, reading.end)
             if ends and not looks_calculated(line[offset : reading.end]):
                 draft.add_written(Written(subtree, subtree=True), number, offset, line)
                 return reading.end

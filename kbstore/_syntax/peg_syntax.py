@@ -13,8 +13,8 @@ from .draft import Draft
 from .native import Syntax
 from .parser import Parser
 from .peg_grammar import PegGrammar, Production, deeply
-from .peg_layout import Layout, Pieces, refill, rough_text, texts
-from .peg_rows import RowReader, split_row
+from .peg_layout import Layout, Pieces, refill, rough_text, shape, texts
+from .peg_rows import RowReader
 from .peg_scanner import (
     AT_JOINT,
     IS_NUMBERED,
@@ -48,7 +48,7 @@ class PegSyntax(Syntax):
         self._scanner = Scanner(self._rows)
         self.identity = self._grammar.text
         self._just_read: set[Fact] = set()
-        self._layouts: dict[tuple[Term, int], Pieces] = {}  # by frame and length
+        self._layouts: dict[tuple[int, Term], Pieces] = {}  # by production and shape
 
     # Reading
 
@@ -130,8 +130,14 @@ class PegSyntax(Syntax):
             return f"({text})"  # the grammar has facts that look like comparisons
         return text
 
+    def _clause_text(self, pattern: Pattern) -> str:
+        text = self.fact_text(pattern)
+        return (
+            _quoted_fact(text) if not text.startswith('fact("') and self._scanner.may_be_cut(text) else text
+        )
+
     def _conclusion(self, conclusion: Conclusion, in_action: bool) -> str:
-        text = self.fact_text(conclusion.pattern)
+        text = self._clause_text(conclusion.pattern)
         if conclusion.delete:
             return "delete " + text
         return _quoted_fact(text) if in_action and KEYWORD(text) else text
@@ -141,7 +147,9 @@ class PegSyntax(Syntax):
         # Otherwise the row is written natively, which also reads back.
         if text and is_visible(text) and not looks_calculated(text):
             return text
-        return quote(term) if isinstance(term, str) and IS_NUMBERED(term) else super()._operand(term)
+        if isinstance(term, str) and (IS_NUMBERED(term) or not term.isalnum()):
+            return quote(term)
+        return super()._operand(term)
 
     def _can_name(self, variable: str) -> bool:
         return self._rows.reach(self._grammar.variable, "?" + variable) == len(variable) + 1
@@ -152,7 +160,7 @@ class PegSyntax(Syntax):
     def _spell(self, pattern: Pattern) -> tuple[str, bool] | None:
         """Text that the grammar reads as the pattern, and whether it also does so in a line as it is."""
         wanted = _unnumbered(pattern)
-        for text in self._candidates(pattern):
+        for text in self._candidates(self._grammar.fact, pattern):
             reading = None if _MISREAD(text) else self._scanner.fact(text, 0)
             if reading is not None and reading.row == wanted and not text[reading.end :].strip():
                 return text, True
@@ -161,24 +169,23 @@ class PegSyntax(Syntax):
                 return text, False
         return None
 
-    def _candidates(self, pattern: Pattern) -> Iterator[str]:
-        """Texts to try. Facts with one frame mostly look alike, so the last one's layout comes first."""
-        if split_row(pattern) is None:
-            return
-        frame = pattern[:2][-1], len(pattern)
-        values = pattern[:1] + pattern[2:] if len(pattern) > 1 else ()
-        flat = tuple not in map(type, values)
-        if flat and (layout := self._layouts.get(frame)):
-            yield next(texts(refill(layout, values)))
-        pieces = self._lay_out(self._grammar.fact, pattern)
+    def _candidates(self, production: Production, row: Pattern) -> Iterator[str]:
+        """Texts to try. Rows of one shape mostly look alike, so the last one's layout comes first."""
+        leaves: list[Term] = []
+        key = id(production), shape(row, leaves)
+        if layout := self._layouts.get(key):
+            yield next(texts(refill(layout, leaves)))
+        pieces = self._lay_out(production, row)
         if pieces is not None:
-            if flat and len(self._layouts) < _REMEMBERED_LAYOUTS:
-                self._layouts[frame] = pieces
+            if len(self._layouts) >= _REMEMBERED_LAYOUTS:
+                self._layouts.clear()
+            if sum(len(piece or "") for piece in pieces) < _SHORT_LINE:
+                self._layouts[key] = pieces
             yield from texts(pieces)
 
     def _subtree_text(self, term: Pattern) -> str | None:
         for production in self._grammar.values:
-            for text in texts(self._lay_out(production, term) or ()):
+            for text in self._candidates(production, term):
                 reading = self._rows.read(production, text, 0, any_variable)
                 if reading is not None and reading.end == len(text) and reading.row[0] == _unnumbered(term):
                     return text

@@ -48,9 +48,9 @@ class Printer:
 
     def condition_text(self, condition: Condition) -> str:
         if isinstance(condition, Match):
-            return ("ask " if condition.ask else "") + self.fact_text(condition.pattern)
+            return ("ask " if condition.ask else "") + self._clause_text(condition.pattern)
         if isinstance(condition, Not):
-            return "not " + self.fact_text(condition.pattern)
+            return "not " + self._clause_text(condition.pattern)
         if isinstance(condition, Compare):
             return (
                 f"{self._expression(condition.left)} {condition.operator} {self._expression(condition.right)}"
@@ -79,6 +79,10 @@ class Printer:
             return self._closed(self.rule_text(sentence))
         return self._closed(self.fact_text(sentence.pattern) + _certainty_text(sentence.certainty))
 
+    def _clause_text(self, pattern: Pattern) -> str:
+        """A pattern among the other clauses of a rule."""
+        return self.fact_text(pattern)
+
     def _can_name(self, variable: str) -> bool:
         return is_bare(variable)
 
@@ -86,7 +90,7 @@ class Printer:
         return text + "."
 
     def _conclusion(self, conclusion: Conclusion, in_action: bool) -> str:
-        text = self.fact_text(conclusion.pattern)
+        text = self._clause_text(conclusion.pattern)
         if conclusion.delete:
             return "delete " + text
         return '"delete"' + text[6:] if in_action and text.startswith("delete ") else text

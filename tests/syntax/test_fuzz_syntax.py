@@ -63,7 +63,8 @@ def test_sentences(target):
         for sentence in sentences:
             printed = syntax.sentence_text(sentence)
             if isinstance(sentence, Assertion | Rule):
-                (again,) = read(printed, syntax, "kb")
+                again, *more = read(printed, syntax, "kb")
+                assert not more, text
                 assert syntax.sentence_text(again) == printed, text
                 assert "?v" in printed or "_" in printed or renumbered(again) == renumbered(sentence), text
     assert accepted > ROUNDS // 100

@@ -46,6 +46,7 @@ def test_a_binary_fact_is_three_words():
         (greedy, "ann says well, no. Really", ["ann says well, no. Really"]),
         (greedy, "ann says hi, bo says ho. cy says x.", ["ann says hi", "bo says ho", "cy says x"]),
         (greedy, "?a says hi -> ?a says ho @ 0.5", ["?a says hi -> ?a says ho @ 0.5"]),
+        (greedy, 'fact("a says b, c says") -> d says e', ['fact("a says b, c says") -> d says e']),
         (greedy, "#1 says hi\n# 1 says hi\n-> says arrow", ["#1 says hi", "-> says arrow"]),
         (greedy, "ann says \x1b[2J", ['fact("ann says \\u001b[2J")']),
     ],
@@ -79,6 +80,7 @@ def test_spellings_of_one_fact(grammar, texts, printed):
     syntax = load_grammar(f"{grammar}\n{WORD}")
     (row,) = {fact(syntax, text) for text in texts}
     assert syntax.fact_text(row) == printed
+    assert {fact(syntax, f"{text.strip()} @ 1 # why not?") for text in texts if "." not in text} <= {row}
     load_grammar(syntax.identity).check(row)
 
 
