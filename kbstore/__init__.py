@@ -1,3 +1,60 @@
-"""kbstore."""
+"""kbstore: a persistent rule store.
+
+Tell it facts and rules. It works out what follows, keeps that on disk, and keeps it right as facts
+and rules come and go:
+
+    with kbstore.open("zoo.db") as kb:
+        kb.tell("?x isa ?y, ?y is ?z -> ?x isa ?z")
+        kb.tell("susan isa human. human is primate.")
+        assert kb.ask("susan isa primate")
+        print(kb.why("susan isa primate"))
+
+A fact is a row of words, which may nest. Facts share one trie, and rules' conditions another, so a
+sentence meets only what it can match. `open` gives a `KnowledgeBase`, which has a method for each
+`kb` command. Every failure is an `Error`, and leaves the store as it was. `kbstore.grammars` lets
+an application's own objects be facts. Every other module is private.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._answers import Answers
+from ._changes import Changes, RuleProfile
+from ._errors import Error, InputError, LimitError, Place, RuleError, StoreError
+from ._knowledge_base import KnowledgeBase
+from ._opening import open
+
+if _TYPE_CHECKING:
+    from ._reasoning.proofs import Proof
+    from ._reasoning.questions import Consultation, Question
+    from ._reasoning.why_not import WhyNot
 
 __version__ = "0.1.0"
+__all__ = [
+    "Answers",
+    "Changes",
+    "Consultation",
+    "Error",
+    "InputError",
+    "KnowledgeBase",
+    "LimitError",
+    "Place",
+    "Proof",
+    "Question",
+    "RuleError",
+    "RuleProfile",
+    "StoreError",
+    "WhyNot",
+    "open",
+]
+
+# Loaded on first use, so that a plain question starts fast.
+_LAZY = {"Consultation": "questions", "Proof": "proofs", "Question": "questions", "WhyNot": "why_not"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'kbstore' has no attribute {name!r}")
+    return getattr(_import_module(f"._reasoning.{_LAZY[name]}", __name__), name)

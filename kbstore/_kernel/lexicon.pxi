@@ -28,7 +28,7 @@ cdef class Lexicon:
 
     def __cinit__(self, Pages pages not None, u32 count):
         self.pages, self.written = pages, count
-        self.by_hash = Table(pages, b"h", b"", (0, 1))
+        self.by_hash = Table(pages, b"h", b"", (0, 1), True)
         self.unwritten, self.page = WordList(), WordList()
         self.new_groups, self.token_cache = [], {}
         self.make_term_cache(64)
@@ -247,7 +247,6 @@ cdef class Lexicon:
                 PyErr_CheckSignals()
         self.written += total
         self.unwritten, self.page.count = WordList(), 0
-        self.by_hash.flush()
 
 
 cdef Rows group_members(Reader word):

@@ -5,6 +5,7 @@ An *operand* says where a value comes from: a column if it is 0 or more, else `c
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from hashlib import blake2b as blake2b
 
 from .._terms import Atom, Term
 
@@ -42,7 +43,14 @@ class Pages:
 
     nodes: int
     held: int
-    """Bytes of changes that the tables have taken in. Whoever flushes them resets it."""
+    """Bytes of changes that the tables have taken in since the last flush."""
+    journal: list[tuple[Table, bool, Rows]] | None
+    """If a list, each change is noted in it: the table, whether the rows were added, and the rows."""
+    def __init__(self, listing: bool = False) -> None:
+        """With `listing`, it keeps the tables that have changed, and can flush them all."""
+    @property
+    def changed(self) -> dict[Table, None]: ...
+    def flush(self) -> None: ...
     @property
     def writable(self) -> bool: ...
     def attach(self, transaction: object, writable: bool, changed: bool = False) -> None:
@@ -54,7 +62,8 @@ class Table:
     `add`, `remove`, `present` and `absent` take rows in natural order; joins see them as kept.
     """
 
-    def __init__(self, pages: Pages, tag: bytes, root: bytes, order: _Ints) -> None: ...
+    def __init__(self, pages: Pages, tag: bytes, root: bytes, order: _Ints, of_words: bool = False) -> None:
+        """A table `of_words` belongs to the lexicon: its nodes are not counted, nor its changes noted."""
     @property
     def order(self) -> _Ints: ...
     @property
@@ -96,7 +105,7 @@ class Lexicon:
     def cell_rows(self, cells: Cells) -> Rows: ...
     def term(self, token: int) -> Term: ...
     def terms(self, rows: Rows) -> list[tuple[Term, ...]]: ...
-    def dicts(self, rows: Rows, names: tuple[str, ...]) -> list[dict[str, object]]: ...
+    def dicts(self, rows: Rows, names: tuple[str, ...]) -> list[dict[str, Term]]: ...
     def flush(self) -> None: ...
 
 def split_cells(

@@ -16,7 +16,12 @@ cdef class Pages:
     cdef object seek, item, put, delete
     cdef readonly bint writable
     cdef public size nodes, held
+    cdef public list journal
+    cdef readonly dict changed
     cdef size generation
+
+    def __cinit__(self, bint listing=False):
+        self.changed = {} if listing else None
 
     def attach(self, transaction, bint writable, bint changed=False):
         cursor = transaction.cursor()
@@ -25,6 +30,12 @@ cdef class Pages:
         if writable:
             self.put, self.delete = transaction.put, transaction.delete
         self.generation += changed
+
+    def flush(self):
+        for table in self.changed:
+            table.flush()
+        self.changed.clear()
+        self.held = 0
 
     cdef bytes find(self, bytes stem, u32 token, u32* fence):
         """The value under `stem` with the least fence that is at least `token`, or None."""

@@ -67,12 +67,12 @@ cdef class Table:
     cdef list queue
     cdef Rows found
 
-    def __cinit__(self, Pages pages not None, bytes tag, bytes root, tuple order):
+    def __cinit__(self, Pages pages not None, bytes tag, bytes root, tuple order, bint of_words=False):
         if not order:
             raise ValueError("a table needs a column")
         self.order, self.width = order, len(order)
         self.columns = read_operands(order, (), self.width)
-        self.trie = Trie(pages, tag, root, self.width)
+        self.trie = Trie(pages, tag, root, self.width, of_words)
         self.added, self.removed, self.queue = Runs(), Runs(), []
         self.found = new_rows(self.width, 0)
 
@@ -89,6 +89,10 @@ cdef class Table:
                 self.queue.append((adding, []))
             self.queue[len(self.queue) - 1][1].append(rows)
             self.trie.pages.held += rows.count * self.width * 4 + 64
+            if self.trie.pages.changed is not None:
+                self.trie.pages.changed[self] = None
+            if self.trie.pages.journal is not None and not self.trie.of_words:
+                self.trie.pages.journal.append((self, adding, rows))
         return 0
 
     cdef int settle(self) except -1:

@@ -14,9 +14,10 @@ cdef class Trie:
     cdef size width, generation
     cdef list open_pages
     cdef Rows path
-    cdef bint known_empty
+    cdef bint known_empty, of_words
 
-    def __cinit__(self, Pages pages not None, bytes tag, bytes root, size width):
+    def __cinit__(self, Pages pages not None, bytes tag, bytes root, size width, bint of_words):
+        self.of_words = of_words
         self.pages, self.tag, self.root, self.width = pages, tag, root, width
         self.path = new_rows(width, 1)
         self.generation = -1
@@ -27,6 +28,10 @@ cdef class Trie:
             self.known_empty = not self.has_pages(self.stem_of(NULL, 0))
             self.generation = self.pages.generation
         return self.known_empty
+
+    cdef inline void count_nodes(self, size change) noexcept:
+        if not self.of_words:
+            self.pages.nodes += change
 
     cdef bint has_pages(self, bytes stem) except -1:
         cdef u32 fence
@@ -98,7 +103,7 @@ cdef class Trie:
         cdef bint was_empty = self.is_empty()
         self.generation = -1
         if rows.count and (adding or not was_empty):
-            self.pages.nodes += was_empty
+            self.count_nodes(was_empty)
             self.write_node(0, rows.cells, rows.count, adding)
         return 0
 
@@ -115,7 +120,7 @@ cdef class Trie:
             start = max(stop, start + 1)
         if alive or self.has_pages(page.stem):
             return True
-        self.pages.nodes -= 1
+        self.count_nodes(-1)
         return False
 
     cdef bint write_page(self, Page page, const u32* rows, size count, bint adding) except -1:
@@ -154,7 +159,7 @@ cdef class Trie:
                     subtract(merged, child, old_count, rows + new * width, new_count)
                 child, kept = merged.cells, merged.count
             if adding and kept > 2 and kept * (width - depth - 1) > MOST_INLINE and depth < DEEPEST_NODE:
-                self.pages.nodes += 1
+                self.count_nodes(1)
                 self.write_node(depth + 1, child, kept, True)
                 writer.add(token, NULL, 0)
             elif kept:

@@ -38,7 +38,7 @@ class View(Protocol):
     def certainty(self, fact: Fact) -> float:
         """The certainty that a told fact was told with."""
 
-    def rules_concluding(self, pattern: Pattern, kind: Kind) -> list[Rule]:
+    def rules_concluding(self, pattern: Pattern, kind: Kind | None = None) -> list[Rule]:
         """The rules with a conclusion that may unify with the pattern, oldest first. Each has a name."""
 
     def rules_asking(self) -> list[Rule]:
@@ -47,5 +47,5 @@ class View(Protocol):
     def forward_reader(self, fact: Fact) -> Rule | None:
         """A forward or action rule with a condition that the fact matches."""
 
-    def assume(self, facts: Iterable[Fact], source: str) -> None:
-        """On an overlay only: tell facts, and bring the stored conclusions up to date."""
+    def assume(self, facts: Iterable[Fact], source: str) -> list[Fact]:
+        """On an overlay only: tell facts, and give all the facts that have so come to hold."""

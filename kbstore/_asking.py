@@ -1,0 +1,188 @@
+"""From a question to its answers: by the kernel where stored facts settle it, else by a search."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from ._answers import Answers, Batch, Row
+from ._errors import Error, InputError, Place
+from ._forward.engine import Engine
+from ._forward.queries import Only, Query
+from ._kernel import Rows
+from ._scopes import answer_names, check_conditions, names, outer_names
+from ._sentences import Condition, Match, condition_variables, fill_condition
+from ._store import Session
+from ._syntax import Syntax
+from ._terms import Bindings, Fact, Pattern, Term, clause, fill, is_ground
+from ._view import StoreView
+
+_LONGEST_CACHED = 2000
+
+
+class Asking(NamedTuple):
+    """The keywords of `ask` that shape its answers."""
+
+    limit: int | None = None
+    only: Only = None
+    certainty: bool = False
+    min_certainty: float | None = None
+    max_steps: int | None = None
+
+
+class Question:
+    """A query, read once, for any values of its parameters."""
+
+    __slots__ = ("_queries", "columns", "conditions", "fact", "names_every_variable", "parameters", "place")
+
+    def __init__(
+        self, conditions: tuple[Condition, ...], parameters: tuple[str, ...], place: Place | None
+    ) -> None:
+        self.conditions, self.parameters, self.place = conditions, parameters, place
+        found = names(var for condition in conditions for var in condition_variables(condition))
+        require_known(parameters, found)
+        self.columns = tuple([name for name in answer_names(conditions) if name not in parameters])
+        self.names_every_variable = outer_names(conditions) <= {*self.columns, *parameters}
+        self.fact: Pattern | None = None
+        """The pattern, if the query is one pattern that its parameters make a fact of."""
+        if len(conditions) == 1 and isinstance(conditions[0], Match) and len(found) == len(parameters):
+            self.fact = conditions[0].pattern
+        self._queries: dict[Only, Query] = {}
+
+    def query(self, only: Only) -> Query:
+        if only not in self._queries:
+            self.check()
+            self._queries[only] = Query(self.conditions, self.parameters, self.columns, only)
+        return self._queries[only]
+
+    def check(self) -> None:
+        try:
+            check_conditions(self.conditions, self.parameters)
+        except Error as error:
+            raise error._at(self.place) from None
+
+    def filled(self, bindings: Bindings) -> tuple[Condition, ...]:
+        return (
+            tuple([fill_condition(each, bindings) for each in self.conditions])
+            if bindings
+            else self.conditions
+        )
+
+
+def read_question(syntax: Syntax, query: object, params: object) -> tuple[Question, Bindings]:
+    bindings = read_parameters(syntax, params)
+    if not isinstance(query, str):
+        return Question((Match(syntax.to_fact(query)),), tuple(bindings), None), bindings
+    read = _read if len(query) <= _LONGEST_CACHED else _read.__wrapped__
+    return read(syntax, query, tuple(bindings)), bindings
+
+
+@lru_cache(maxsize=512)
+def _read(syntax: Syntax, text: str, parameters: tuple[str, ...]) -> Question:
+    return Question(syntax.query(text), parameters, Place("<query>", 1, 0, text.partition("\n")[0]))
+
+
+def read_pattern(syntax: Syntax, query: object, params: object) -> Pattern:
+    question, bindings = read_question(syntax, query, params)
+    conditions = question.filled(bindings)
+    if len(conditions) != 1 or not isinstance(conditions[0], Match):
+        raise InputError("expected one fact or pattern", question.place)
+    return clause(conditions[0].pattern)
+
+
+def read_parameters(syntax: Syntax, params: object) -> dict[str, Term]:
+    if params is None:
+        return {}
+    if type(params) is dict or isinstance(params, Mapping):
+        to_term = syntax.to_term
+        return {str(name).removeprefix("?"): to_term(value) for name, value in params.items()}
+    raise InputError(f"parameters must be a mapping from names to values, not a {type(params).__name__}")
+
+
+def require_known(parameters: tuple[str, ...], variables: list[str]) -> None:
+    for name in parameters:
+        if name not in variables:
+            raise InputError(
+                f"there is no variable ?{name} for the parameter {name!r}", hint="check its spelling"
+            )
+
+
+def answer(session: Session, question: Question, bindings: Bindings, asking: Asking) -> Answers:
+    engine = session.engine
+    view, conditions = StoreView(engine), question.conditions
+    limit, only, certainty, min_certainty, _ = asking
+    searches = (
+        only != "told" and engine.state.header.backward > 0 and view.needs_search(question.filled(bindings))
+    )
+    rates = certainty or min_certainty is not None
+    pattern = conditions[0].pattern if len(conditions) == 1 and isinstance(conditions[0], Match) else None
+    pattern = fill(pattern, bindings) if pattern and bindings else pattern
+    if question.fact and pattern and not (searches or rates or only or limit == 0):
+        return Answers((), engine.state.syntax, pattern, [()] if view.holds(clause(pattern)) else [])
+    if certainty and "certainty" in question.columns:
+        raise InputError(
+            "the variable ?certainty has the name of the column of certainties", hint="rename it"
+        )
+    answers = Answers(question.columns + ("certainty",) * certainty, engine.state.syntax, pattern, [])
+    if not question.columns:
+        limit = 1 if limit is None else min(limit, 1)
+
+    def produce() -> Iterator[Batch]:
+        if searches or (rates and view.has_certainties):
+            return _limited(_searched(engine, question, bindings, asking), limit)
+        batches = _limited(engine.queries.run(question.query(only), bindings), limit)
+        if certainty:
+            return (
+                [(*row, 1) for row in engine.state.terms(rows)] for rows in batches if isinstance(rows, Rows)
+            )
+        return batches
+
+    answers._read_from(session, produce, eager=not searches or limit == 1)
+    return answers
+
+
+def facts_behind(
+    engine: Engine, question: Question, bindings: Bindings, row: Row, asking: Asking
+) -> list[Fact]:
+    """The facts that the plain patterns of a query stand for, in one answer."""
+    conditions = question.filled({**bindings, **dict(zip(question.columns, row, strict=False))})
+    patterns = [each.pattern for each in conditions if isinstance(each, Match)]
+    if not is_ground(row):
+        raise InputError("an answer that leaves a variable open cannot be kept", question.place)
+    if is_ground(tuple(patterns)):
+        return list(map(clause, patterns))
+    from ._reasoning import backward
+
+    hidden = sorted(outer_names(conditions))
+    matches = backward.answers(StoreView(engine), conditions, hidden, asking.max_steps)
+    filled = [fill(each, dict(zip(hidden, match, strict=True))) for match in matches for each in patterns]
+    return [clause(fact) for fact in filled if is_ground(fact)]
+
+
+def _limited(batches: Iterator[Batch], limit: int | None) -> Iterator[Batch]:
+    if limit is None:
+        yield from batches
+    while limit and (batch := next(batches, None)) is not None:
+        yield batch.slice(0, limit) if isinstance(batch, Rows) else batch[:limit]
+        limit -= min(limit, len(batch))
+
+
+def _searched(engine: Engine, question: Question, bindings: Bindings, asking: Asking) -> Iterator[Batch]:
+    """One answer a batch, so that the search goes no further than it is read."""
+    from ._reasoning import backward, certainty
+
+    question.check()
+    view, conditions, columns = StoreView(engine), question.filled(bindings), question.columns
+    if asking.certainty or asking.min_certainty is not None:
+        rated = certainty.answers(view, conditions, columns, asking.max_steps)
+    else:
+        rated = ((row, 1) for row in backward.answers(view, conditions, columns, asking.max_steps))
+    told = Query(conditions, columns, (), "told")
+    for row, value in rated:
+        if asking.only:
+            values = dict(zip(columns, row, strict=True))
+            if (is_ground(row) and any(engine.queries.run(told, values))) != (asking.only == "told"):
+                continue
+        if value >= (asking.min_certainty or 0):
+            yield [(*row, value) if asking.certainty else row]

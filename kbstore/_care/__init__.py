@@ -1,0 +1,1 @@
+"""Looking after a store: listing, exporting, checking and copying it."""

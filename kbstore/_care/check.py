@@ -1,0 +1,185 @@
+"""Verifying a store: LMDB's pages, our tries, and then the invariant, by deriving it all again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+from .._errors import Error, StoreError
+from .._forward.engine import Engine
+from .._forward.steps import Run
+from .._kernel import Rows, Table
+from .._store import Store
+from .._terms import Fact
+from .._tries.relation import Relation, natural
+from .._tries.rulebook import StoredRule
+from .._tries.state import CERTAINTIES, FACTS, GROUPS, TERMS_AT_ONCE, TOLD, State
+from .copies import scratch_engine
+from .export import rebuild
+
+_MOST_SHOWN = 20
+
+
+def check(store: Store) -> None:
+    with store.errors():
+        environment = store.live_environment()
+        # A reader keeps writers from reusing the pages that are being walked.
+        pin = environment.begin_read()
+        try:
+            faults = environment.faults()[:_MOST_SHOWN]
+        finally:
+            environment.end_read(pin)
+        faults = faults or _faults_inside(store)
+    if faults:
+        listing = "".join(f"\n  {fault}" for fault in faults)
+        raise StoreError(f"{store.path} is damaged:{listing}", hint="restore it from a backup")
+
+
+def _faults_inside(store: Store) -> list[str]:
+    store.forget_caches()
+    session = store.read()
+    try:
+        return list(islice(_structure(session.engine), _MOST_SHOWN)) or _invariant(store, session.engine)
+    except StoreError as error:
+        if "damaged" not in error.cause:
+            raise
+        return [error.cause.partition(": ")[2]]
+    except Error as error:
+        return [f"what it was told cannot be told again: {error.cause}"]
+    except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
+        return [f"a record makes no sense ({type(error).__name__}: {error})"]
+    finally:
+        session.release()
+
+
+def _structure(engine: Engine) -> Iterator[str]:
+    state, header = engine.state, engine.state.header
+    yield from _words(state)
+    facts = 0
+    for length in header.lengths:
+        for tag, width, what in (
+            (FACTS, length, "facts"),
+            (TOLD, length + 1, "told facts"),
+            (CERTAINTIES, length + 1, "certainties"),
+        ):
+            count = _agreed_count(state, state.relation(tag, width))
+            if count is None:
+                yield f"the path orders of the {what} of length {length} disagree"
+            elif tag == FACTS:
+                facts += count
+    if facts != header.facts:
+        yield f"it counts {header.facts:,} facts, but holds {facts:,}"
+    for rule in engine.rules:
+        if not engine.rules.is_filed(rule):
+            yield f"rule {rule.name} is missing from the rule trie"
+
+
+def _words(state: State) -> Iterator[str]:
+    lexicon, group_widths = state.lexicon, set()
+    step = 32 * TERMS_AT_ONCE
+    for start in range(1, len(lexicon) + 1, step):
+        tokens = range(start, min(start + step, len(lexicon) + 1))
+        terms = list(map(lexicon.term, tokens))
+        if lexicon.tokens(terms, False) != tuple(tokens):
+            yield "some words do not lead back to their tokens"
+        for token, term in zip(tokens, terms, strict=True):
+            if isinstance(term, tuple):
+                group_widths.add(len(term) + 1)
+                row = Rows.of(len(term) + 1, [(*lexicon.tokens(term, False), token)])
+                if state.relation(GROUPS, row.width).first.absent(row):
+                    yield "a group is missing from the trie of groups"
+    if any(_agreed_count(state, state.relation(GROUPS, width)) is None for width in group_widths):
+        yield "the path orders of the groups disagree"
+
+
+def _agreed_count(state: State, relation: Relation) -> int | None:
+    """How many rows it has, if every order has the same ones, and can find each."""
+    counts = set()
+    for table in relation.tables:
+        count = 0
+        for rows in state.scan(table):
+            count += len(rows)
+            if table.absent(rows) or (table is not relation.first and relation.first.absent(rows.distinct())):
+                return None
+        counts.add(count)
+    return counts.pop() if len(counts) == 1 else None
+
+
+def _invariant(store: Store, old: Engine) -> list[str]:
+    _, new = scratch_engine(store)
+    try:
+        rebuild(old, new)
+        return list(islice(_differences(old, new), _MOST_SHOWN))
+    finally:
+        new.state.records.transaction.abort()
+
+
+def _differences(old: Engine, new: Engine) -> Iterator[str]:
+    text = old.state.syntax.fact_text
+    for fact in _facts_lacking(old.state, new.state):
+        yield f"it holds `{text(fact)}`, which does not follow"
+    if old.state.header.facts != new.state.header.facts:
+        for fact in _facts_lacking(new.state, old.state):
+            yield f"it lacks `{text(fact)}`, which follows"
+    for name in ("told", "specialised", "forward", "backward", "action", "uncertain"):
+        had, found = getattr(old.state.header, name), getattr(new.state.header, name)
+        if had != found:
+            yield f"its count of `{name}` is {had:,}, and should be {found:,}"
+    if _source_counts(old) != _source_counts(new):
+        yield "the counts of its sources are wrong"
+    for rule in old.rules:
+        yield from _rule_differences(old, new, rule)
+
+
+def _facts_lacking(holder: State, other: State) -> Iterator[Fact]:
+    for length in holder.header.lengths:
+        table = other.relation(FACTS, length).first
+        for rows in holder.scan(holder.relation(FACTS, length).first):
+            translated = _translated(holder, other, rows)
+            if table.absent(translated.distinct()):
+                lacking = [bool(table.absent(translated.slice(at, at + 1))) for at in range(len(rows))]
+                yield from holder.terms(rows.keep(lacking))
+
+
+def _rule_differences(old: Engine, new: Engine, rule: StoredRule) -> Iterator[str]:
+    twin = new.rules.named(rule.name)
+    if twin is None or twin.shape != rule.shape:
+        yield f"rule {rule.name} cannot be told again"
+        return
+    ours, theirs = old.router.program(rule.shape), new.router.program(rule.shape)
+    pairs = [
+        (a.relation, b.relation, "specialised rules") for a, b in zip(ours.stages, theirs.stages, strict=True)
+    ]
+    if ours.fired and theirs.fired:
+        pairs.append((ours.fired, theirs.fired, "fired matches"))
+    for own, other, what in pairs:
+        if not _same_rows(old.state, own.first, rule.number, new.state, other.first, twin.number):
+            yield f"the {what} of rule {rule.name} are wrong"
+    for aggregation in ours.aggregations:
+        assert aggregation.relation is not None
+        for rows in old.state.scan(aggregation.relation.first, rule.number):
+            run = Run(old.state, old.state.new_spill(), rule.constants, True)
+            totals = aggregation.work_out(rows.project(natural(len(aggregation.key))), run)
+            if aggregation.relation.first.absent(totals):
+                yield f"a total of rule {rule.name} is wrong"
+
+
+def _same_rows(old: State, own: Table, number: int, new: State, other: Table, twin: int) -> bool:
+    count = 0
+    for rows in old.scan(own, number):
+        count += len(rows)
+        values = _translated(old, new, rows.project(natural(rows.width)[1:]))
+        if other.absent(values.project((-1, *natural(values.width)), (twin,)).distinct()):
+            return False
+    return count == sum(map(len, new.scan(other, twin)))
+
+
+def _translated(source: State, target: State, rows: Rows) -> Rows:
+    """The same terms, in another store's tokens."""
+    step = min(32 * TERMS_AT_ONCE, source.budget.batch // 64 + 1)
+    parts = (source.lexicon.terms(rows.slice(start, start + step)) for start in range(0, len(rows), step))
+    return Rows.concat([target.lexicon.rows(rows.width, part, False) for part in parts])
+
+
+def _source_counts(engine: Engine) -> dict[object, tuple[int, int]]:
+    return {engine.state.lexicon.term(token): counts for token, counts in engine.sources.counts().items()}

@@ -1,0 +1,1 @@
+"""The forward engine: plans over the tries, and the chainer that keeps conclusions right."""

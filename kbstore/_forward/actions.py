@@ -1,0 +1,166 @@
+"""Action rules: one firing at a time, each on a store that is up to date.
+
+The matches that have fired, and still hold, are stored. So a match that is removed and derived again
+within one change does not fire twice, and no restart fires it.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from heapq import heappop, heappush
+from typing import TYPE_CHECKING
+
+from .._errors import Error, RuleError
+from .._kernel import Rows
+from .._storage.spill import Spool
+from .._terms import Fact, clause, fill
+from .._tries.rulebook import StoredRule
+from .._tries.state import FACTS
+from .guard import blamed
+from .program import Program
+from .steps import Run, satisfied
+
+if TYPE_CHECKING:
+    from .chainer import Chainer
+
+SOURCE = "actions"
+
+
+class _Waiting:
+    """One rule's matches, in the order in which they came, each batch with its generation."""
+
+    def __init__(self, spool: Spool) -> None:
+        self.spool = spool
+        self.generations: deque[int] = deque()
+        self.current = Rows.of(0, [])
+        self.position = self.generation = 0
+
+    def next_match(self) -> Rows | None:
+        if self.position == len(self.current):
+            if not self.generations:
+                return None
+            self.current, self.position = self.spool.take_one(), 0
+            self.generation = self.generations.popleft()
+        self.position += 1
+        return self.current.slice(self.position - 1, self.position)
+
+
+class Actions:
+    __slots__ = (
+        "_chainer",
+        "_doubted",
+        "_fired_rules",
+        "_generation",
+        "_oldest",
+        "_waiting",
+        "already_fired",
+    )
+
+    def __init__(self, chainer: Chainer) -> None:
+        self._chainer = chainer
+        self._waiting: dict[int, _Waiting] = {}
+        self._oldest: list[int] = []
+        self._doubted: dict[int, Spool] = {}
+        self._generation = 0
+        self._fired_rules: set[int] = set()
+        self.already_fired: set[int] = set()
+        """Rules whose first matches fired in the store that they were exported from."""
+
+    def offer(self, rule: StoredRule | None, matches: Rows) -> None:
+        assert rule is not None
+        if rule.number not in self._waiting:
+            self._waiting[rule.number] = _Waiting(Spool(self._chainer.spill))
+            heappush(self._oldest, rule.number)
+        self._waiting[rule.number].spool.put(matches.distinct())
+        self._waiting[rule.number].generations.append(self._generation)
+
+    def doubt(self, rule: StoredRule | None, matches: Rows) -> None:
+        assert rule is not None
+        self._doubted.setdefault(rule.number, Spool(self._chainer.spill)).put(matches)
+
+    def forget(self, rule: StoredRule) -> None:
+        self._doubted.pop(rule.number, None)
+
+    def fire_one(self) -> bool:
+        """Fire the oldest rule's first match that still holds. The store must be up to date."""
+        while self._doubted:
+            self._release(*self._doubted.popitem())
+        while self.already_fired:
+            self._adopt(self.already_fired.pop())
+        while self._oldest:
+            waiting = self._waiting[self._oldest[0]]
+            match = waiting.next_match()
+            if match is None:
+                del self._waiting[heappop(self._oldest)]
+                continue
+            rule, program = self._rule(self._oldest[0])
+            assert program.fired is not None
+            if program.fired.first.absent(match) and any(
+                self._chainer.trace(program.still_holds(), match, rule)
+            ):
+                program.fired.add(match)
+                try:
+                    self._fire(rule, program, match, waiting.generation)
+                except Error as error:
+                    raise blamed(error, rule) from None
+                return True
+        return False
+
+    def _rule(self, number: int) -> tuple[StoredRule, Program]:
+        rule = self._chainer.engine.rules[number]
+        return rule, self._chainer.engine.router.program(rule.shape)
+
+    def _holding(self, rule: StoredRule, program: Program, matches: Rows, wanted: bool) -> Rows:
+        run = Run(self._chainer.state, self._chainer.spill, rule.constants, False)
+        holding = satisfied(program.still_holds(), matches, run, len(matches), matches.width).table
+        return holding.present(matches) if wanted else holding.absent(matches)
+
+    def _release(self, number: int, spool: Spool) -> None:
+        """A match that has ceased to hold may fire again when it next does."""
+        rule, program = self._rule(number)
+        assert program.fired is not None
+        for matches in spool:
+            fired = program.fired.first.present(matches.distinct())
+            program.fired.remove(self._holding(rule, program, fired, False))
+
+    def _adopt(self, number: int) -> None:
+        if number in self._waiting:
+            rule, program = self._rule(number)
+            assert program.fired is not None
+            self._waiting[number].generations.clear()
+            for matches in self._waiting[number].spool:
+                program.fired.include(self._holding(rule, program, matches.distinct(), True))
+                self._chainer.state.relieve()
+
+    def _fire(self, rule: StoredRule, program: Program, match: Rows, generation: int) -> None:
+        chainer, state = self._chainer, self._chainer.state
+        self._generation = generation + 1
+        self._fired_rules.add(rule.number)
+        # A chain of firings that is longer than the number of rules in it has come round to one again.
+        if generation >= len(self._fired_rules):
+            chainer.guard.suspect_all()
+            endless = program.makes_values or any(each.delete for each in program.rule.conclusions)
+            if endless and (meter := chainer.guard.meter(rule.number, rule.name)):
+                meter.step(1)
+        tokens = (*rule.tokens, *match.tuples()[0][1:])
+        values = dict(
+            zip((*program.parameters, *program.variables), map(state.lexicon.term, tokens), strict=True)
+        )
+        for pattern, delete in program.rule.conclusions:
+            fact = clause(fill(pattern, values))
+            if delete:
+                self._delete(fact)
+            else:
+                state.syntax.check(fact)
+                chainer.tell(state.intern(len(fact), [fact]), state.intern_terms([SOURCE])[0])
+
+    def _delete(self, fact: Fact) -> None:
+        chainer, state = self._chainer, self._chainer.state
+        row = state.lexicon.rows(len(fact), [fact], False)
+        if chainer.untell(row, None) or not state.relation(FACTS, len(fact)).first.present(row):
+            return
+        if giving := chainer.engine.support.rules_giving(row, chainer.spill):
+            raise RuleError(
+                f"cannot delete `{state.syntax.fact_text(fact)}`: it is not told, but derived by rule {giving[0]}",
+                hint=f"delete a told fact that it rests on, or make {giving[0]} an action rule (`=>`)",
+            )

@@ -1,0 +1,179 @@
+"""Aggregates, kept group by group.
+
+A group's total is worked out when a rule first reads it, and is then kept up from the matches that
+come and go. Its row is
+
+    rule, the group's values..., result, count, numerator or extreme, denominator
+
+with 0 for a value that it lacks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Set
+from fractions import Fraction
+from typing import Any
+
+from .._errors import Error
+from .._kernel import Rows
+from .._scopes import needed_names, outer_names
+from .._sentences import Aggregate, Match, Not
+from .._storage.spill import ScratchTable
+from .._terms import Term
+from .._totals import Total
+from .._tries.relation import Relation, natural
+from .access import Layout
+from .goals import RULE, Goal, Lookup, Translator, is_constant
+from .planner import Node, plan
+from .steps import Run, Step, execute
+
+_STATE_COLUMNS = 4
+_GROUPS_AT_ONCE = 8192
+
+Key = tuple[int, ...]
+
+
+class Aggregation:
+    """One aggregate of a shape. A query's has no relation: it keeps its totals while it runs."""
+
+    def __init__(
+        self,
+        translator: Translator,
+        constants: Layout,
+        condition: Aggregate,
+        outer: Set[str],
+        number: int = 0,
+        relation_for: Callable[[int], Relation] | None = None,
+    ) -> None:
+        self.number = number
+        self._state = translator.state
+        self._translator = translator
+        self._constants = constants
+        self.function = condition.function
+        self.groups = tuple([name for name in needed_names(condition, outer) if not is_constant(name)])
+        self.key = (RULE, *self.groups)
+        self.relation = relation_for(len(self.key) + _STATE_COLUMNS) if relation_for else None
+        inside = outer_names(condition.conditions, (*self.groups, *constants))
+        self._conditions = condition.conditions
+        self._goals = [translator.goals(each, inside) for each in condition.conditions]
+        self.patterns = [at for at, each in enumerate(condition.conditions) if isinstance(each, Match | Not)]
+        value = RULE if condition.value is None else condition.value.name
+        # With every variable in a row, each match is one row.
+        others = sorted(name for name in inside if not is_constant(name) and name not in self.groups)
+        self._outputs = (*self.key, value, *others)
+        self.members = plan(self._state, constants, self.key, self._all_goals(), self._outputs)
+
+    def step(self, layout: Layout, width: int, after: Node) -> Step:
+        return _ReadTotal(self, tuple([layout[name] for name in self.key]), width, after)
+
+    def changes_plan(self, index: int) -> Node:
+        """From facts that fit one condition in the braces, to the matches that they decide, in kept groups."""
+        condition = self._conditions[index]
+        assert isinstance(condition, Match | Not) and self.relation is not None
+        fact, *groups = self._translator.lookups(condition.pattern)
+        goals = self._all_goals(index if isinstance(condition, Match) else None)
+        kept = Lookup(self.relation, (*self.key, *[self._translator.fresh() for _ in range(_STATE_COLUMNS)]))
+        return plan(
+            self._state,
+            self._constants,
+            (*fact.arguments, None, None),
+            [*groups, *goals, kept],
+            self._outputs,
+        )
+
+    def stored_rows(self, keys: Rows) -> Rows:
+        assert self.relation is not None
+        size, width = len(self.key), self.relation.width
+        output = tuple(range(size, size + width))
+        found = list(self.relation.first.join(keys, natural(size), (), output, (), len(keys)))
+        return Rows.concat(found) if found else Rows.of(width, [])
+
+    def revised(self, matches: Rows, gained: bool) -> Iterator[tuple[Key, Key | None]]:
+        """For each group with matches gained or lost, its row and its new row; None if it must be read again."""
+        size = len(self.key)
+        groups = matches.project(natural(size + 1)).groups(natural(size))
+        stored = self.stored_rows(Rows.of(size, [key for key, _ in groups]))
+        rows = {row[:size]: row for row in stored.tuples()}
+        for key, members in groups:
+            if key not in rows:
+                continue
+            total = self._read(rows[key][size:])
+            try:
+                if gained:
+                    total.add(self._values(members))
+                known = gained or total.remove(self._values(members))
+                yield rows[key], key + self._write(total) if known else None
+            except Error:
+                # Reading the group again raises it, if the rule still needs the group.
+                yield rows[key], None
+
+    def work_out(self, keys: Rows, run: Run) -> Rows:
+        """The rows of groups that have none."""
+        size = len(self.key)
+        totals = {key: Total(self.function) for key in keys.tuples()}
+        for matches in execute(self.members, keys, run):
+            for key, members in matches.project(natural(size + 1)).groups(natural(size)):
+                totals[key].add(self._values(members))
+        return Rows.of(size + _STATE_COLUMNS, [key + self._write(total) for key, total in totals.items()])
+
+    def _all_goals(self, without: int | None = None) -> list[Goal]:
+        return [goal for index, goals in enumerate(self._goals) if index != without for goal in goals]
+
+    def _values(self, members: Rows) -> Any:
+        if self.function == "count":
+            return range(len(members))
+        return [row[0] for row in self._state.lexicon.terms(members.project((members.width - 1,)))]
+
+    def _read(self, tokens: Key) -> Total:
+        count, first, second = (self._state.lexicon.term(token) if token else None for token in tokens[1:])
+        total = Total(self.function)
+        assert isinstance(count, int)
+        total.count = count
+        if isinstance(first, int) and isinstance(second, int):
+            total.sum = first if second == 1 else Fraction(first, second)
+        else:
+            total.extreme = first
+        return total
+
+    def _write(self, total: Total) -> Key:
+        parts: list[Term | None] = [total.result(), total.count, total.extreme, None]
+        if self.function in ("sum", "avg"):
+            parts[2:] = total.sum.numerator, total.sum.denominator
+        elif self.function != "count":
+            # Only the extreme matters, and a row that stays the same is not written again.
+            parts[1] = 0
+        tokens = iter(self._state.intern_terms([part for part in parts if part is not None]))
+        return tuple([0 if part is None else next(tokens) for part in parts])
+
+
+class _ReadTotal(Step):
+    __slots__ = ("aggregation", "key", "output")
+
+    def __init__(self, aggregation: Aggregation, key: tuple[int, ...], width: int, after: Node) -> None:
+        self.aggregation, self.key, self.next = aggregation, key, after
+        self.output = (*natural(width), width + len(key))
+
+    def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
+        aggregation, size = self.aggregation, len(self.key)
+        if aggregation.relation is None:
+            scratch = run.scratch.get(aggregation) or ScratchTable(run.spill, natural(size + _STATE_COLUMNS))
+            assert isinstance(scratch, ScratchTable)
+            run.scratch[aggregation] = scratch
+            table = scratch.table
+        else:
+            table = aggregation.relation.first
+        keys = rows.project(self.key, run.constants).distinct()
+        if run.tallied is not None:
+            run.tallied.append((aggregation, keys))
+        missing = table.semijoin(keys, natural(size), (), (), False)
+        for start in range(0, len(missing) if run.tallies else 0, _GROUPS_AT_ONCE):
+            totals = aggregation.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), _strictly(run))
+            (scratch if aggregation.relation is None else table).add(totals)
+            run.state.relieve()
+        for batch in table.join(rows, self.key, (), self.output, run.constants, len(rows)):
+            yield batch.select((batch.width - 1, -1), (0,), False)
+
+
+def _strictly(run: Run) -> Run:
+    """A total that is kept must never leave out a member that failed."""
+    return run if run.strict else Run(run.state, run.spill, run.constants, True)

@@ -1,0 +1,209 @@
+"""Telling and retracting facts, as one change to a store."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from .._errors import InputError, RuleError
+from .._kernel import Cells, Rows
+from .._sentences import Assertion, Directive, Facts, Rule, Sentence
+from .._storage.spill import ScratchTable, Spool
+from .._terms import MAX_CLAUSE_WORDS, Fact, Pattern, Var, is_ground, variables, word
+from .._tries.relation import natural
+from .._tries.state import FACTS, GROUPS
+from .chainer import Chainer
+from .rule_editor import RuleEditor
+
+_FACTS_AT_ONCE = 1 << 16
+
+
+class Editor:
+    """Takes in sentences. Nothing follows from them until `finish`."""
+
+    def __init__(self, chainer: Chainer, *, replacing: bool = False) -> None:
+        self.chainer = chainer
+        self.state = chainer.state
+        self.rules = RuleEditor(chainer, replacing)
+        self.received = 0
+        """How many facts and rules have come, new or not."""
+        self._source = 0
+        self._source_name = ""
+        self._pinned = False
+        self._fired = False
+        self._waiting: dict[Fact, float] = {}
+        self._kept: dict[int, ScratchTable] | None = {} if replacing else None
+
+    def use_source(self, name: str, *, pinned: bool = False) -> None:
+        """Start on an input. If the source is `pinned`, the input's own directives do not change it."""
+        self._switch_source(name)
+        self._pinned, self._fired = pinned, False
+
+    def tell(self, sentence: Sentence) -> None:
+        if isinstance(sentence, Assertion):
+            self._assert(sentence)
+        elif isinstance(sentence, Facts):
+            self.take_in()
+            self._check(sentence.facts)
+            self._tell_facts(sentence.facts)
+        elif isinstance(sentence, Rule):
+            self.received += 1
+            self.rules.tell(sentence, self._source_token(), self._fired)
+        else:
+            self._obey(sentence)
+
+    def tell_fact(self, fact: Fact, certainty: float = 1) -> None:
+        if self.state.syntax.restricts:
+            self.state.syntax.check(fact)
+        self._waiting[fact] = certainty
+        if len(self._waiting) >= min(_FACTS_AT_ONCE, self.state.budget.batch // 64):
+            self.take_in()
+
+    def tell_cells(self, clauses: Iterable[Pattern], cells: Cells) -> None:
+        """Tell each clause for each row. The variable named i stands for column i."""
+        self.take_in()
+        rows = self.state.lexicon.cell_rows(cells)
+        for pattern in clauses:
+            constants = self.state.intern_terms(
+                [0 if isinstance(member, Var) else member for member in pattern]
+            )
+            operands = tuple([int(m.name) if isinstance(m, Var) else ~at for at, m in enumerate(pattern)])
+            facts = rows.project(operands, constants)
+            self._check(self.state.terms(facts))
+            self._tell_rows(facts)
+
+    def retract(self, pattern: Pattern, source: int | None) -> None:
+        """Take back the told facts that match, from one source or from all."""
+        chainer, state = self.chainer, self.state
+        if is_ground(pattern):
+            chainer.untell(state.lexicon.rows(len(pattern), [pattern], False), source)
+            return
+        matches = Spool(chainer.spill)
+        for rows in chainer.engine.queries.facts_matching(pattern):
+            matches.put(rows)
+        for rows in matches:
+            chainer.untell(rows, source)
+            state.relieve()
+
+    def retract_source(self, source: int) -> None:
+        for rows in self.chainer.engine.sources.facts_of(source):
+            kept = self._kept.get(rows.width) if self._kept else None
+            self.chainer.untell(kept.table.absent(rows) if kept else rows, source)
+            self.state.relieve()
+        self.rules.retract_source(source)
+
+    def pass_on(self) -> None:
+        """Hand all that has come to the chainer."""
+        self.take_in()
+        if self._kept is not None:
+            self.retract_source(self._source_token())
+            self._kept = None
+        self.rules.pass_on()
+
+    def finish(self) -> None:
+        self.pass_on()
+        self.chainer.settle()
+
+    def _switch_source(self, name: str) -> None:
+        self.take_in()
+        self._source, self._source_name = 0, name
+
+    def _source_token(self) -> int:
+        self._source = self._source or self.state.intern_terms([self._source_name])[0]
+        return self._source
+
+    def _assert(self, sentence: Assertion) -> None:
+        for var in variables(sentence.pattern):
+            raise InputError(
+                f"a fact cannot have the variable {var}",
+                sentence.place,
+                f'write a rule with `->`, or quote it to mean the word: "{var}"',
+            )
+        self.tell_fact(sentence.pattern, sentence.certainty)
+
+    def take_in(self) -> None:
+        """Tell the facts that have come one by one."""
+        if self._waiting:
+            waiting, self._waiting = self._waiting, {}
+            self._tell_facts(list(waiting))
+            uncertain = [(*fact, certainty) for fact, certainty in waiting.items() if certainty != 1]
+            for width, rows in _by_length(uncertain).items():
+                self.chainer.engine.sources.make_uncertain(self.state.intern(width, rows))
+
+    def _check(self, facts: Iterable[Fact]) -> None:
+        if self.state.syntax.restricts:
+            for fact in facts:
+                self.state.syntax.check(fact)
+
+    def _tell_facts(self, facts: list[Fact]) -> None:
+        for length, alike in _by_length(facts).items():
+            self._tell_rows(self.state.intern(length, alike))
+
+    def _tell_rows(self, facts: Rows) -> None:
+        self.received += len(facts)
+        self.chainer.guard.input_facts += len(facts)
+        if self._kept is not None:
+            if facts.width not in self._kept:
+                self._kept[facts.width] = ScratchTable(self.chainer.spill, natural(facts.width))
+            self._kept[facts.width].add(facts)
+        self.chainer.tell(facts, self._source_token())
+        self.state.relieve()
+
+    def refuse_if_derived(self, fact: Pattern) -> None:
+        """A fact that is only derived cannot be retracted."""
+        row = self.state.lexicon.rows(len(fact), [fact], False)
+        if not self.chainer.engine.sources.untold(self.state.relation(FACTS, len(fact)).first.present(row)):
+            return
+        if giving := self.chainer.engine.support.rules_giving(row, self.chainer.spill):
+            rules = " and ".join(f"rule {name}" for name in giving[:5])
+            raise RuleError(
+                f"`{self.state.syntax.fact_text(fact)}` is not told, but derived by {rules}",
+                hint="retract a told fact that it rests on (`kb why` shows them), or the rule",
+            )
+
+    def _obey(self, directive: Directive) -> None:
+        name, value, place = directive
+        if name == "source" and isinstance(value, str) and value:
+            if not self._pinned:
+                self._switch_source(word(value))
+        elif name == "fired" and isinstance(value, bool):
+            self._fired = value
+        elif name == "index" and (order := _read_order(value)):
+            self.state.add_order(*order)
+        elif name == "grammar" and isinstance(value, str):
+            self.take_in()
+            if self.state.syntax.identity != value:
+                if (
+                    self.received
+                    or self.state.header.told
+                    or self.state.header.rules
+                    or self.state.syntax.identity
+                ):
+                    raise InputError(
+                        "this input has another grammar than the store", place, "load it into a new store"
+                    )
+                self.state.set_grammar(value)
+        else:
+            raise InputError(f"the directive `{name}` is unknown, or has the wrong value", place)
+
+
+def _by_length(facts: list[Fact]) -> dict[int, list[Fact]]:
+    lengths = set(map(len, facts))
+    if len(lengths) == 1:
+        return {lengths.pop(): facts}
+    alike: dict[int, list[Fact]] = {}
+    for fact in facts:
+        alike.setdefault(len(fact), []).append(fact)
+    return alike
+
+
+def _read_order(value: object) -> tuple[bytes, tuple[int, ...]] | None:
+    if isinstance(value, list | tuple) and len(value) == 3 and isinstance(value[2], list | tuple):
+        length, of_groups, order = value
+        whole = all(type(each) is int for each in (length, *order))
+        if (
+            whole
+            and 0 < length <= MAX_CLAUSE_WORDS
+            and sorted(order) == list(range(length + bool(of_groups)))
+        ):
+            return GROUPS if of_groups else FACTS, tuple(order)
+    return None

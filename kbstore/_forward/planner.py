@@ -1,0 +1,254 @@
+"""Join orders.
+
+A plan is a tree of nodes, grown as batches reach them. Tests run as soon as their variables have
+values. Only look-ups that share a variable with what is bound may come next, so there is no cross
+product that the rule does not call for. Where several may, each batch samples the tries and takes
+the one with the fewest matches.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from .._errors import RuleError
+from .._kernel import Rows
+from .._scopes import binds
+from .._sentences import Expression
+from .._terms import Var
+from .._tries.state import State
+from .access import Layout, gives_one_row, make_direct
+from .computing import Calculate
+from .goals import RULE, Check, Compute, Goal, Lookup, Tally, is_constant
+from .steps import Join, Project, Run, Select, Semijoin, Step, SubplanCheck, execute
+
+_MOST_CHOICES = 6
+_FIRST_COUNT = 32
+# Each order is another copy of all the facts of one length.
+_MOST_ORDERS = 12
+
+
+def plan(
+    state: State, constants: Layout, seed: Sequence[str | None], goals: Iterable[Goal], outputs: Sequence[str]
+) -> Node:
+    """A plan from rows whose columns are named by `seed`, to rows of `outputs`."""
+    layout = dict(constants)
+    repeats: list[int] = []
+    for column, name in enumerate(seed):
+        if name is not None and layout.setdefault(name, column) != column and not is_constant(name):
+            repeats += layout[name], column
+    start = Node(state, layout, len(seed), tuple(goals), tuple(outputs))
+    return _selecting(tuple(repeats), start) if repeats else start
+
+
+def _selecting(pairs: tuple[int, ...], after: Node) -> Node:
+    node = Node(after.state, after.layout, after.width, (), ())
+    node.step = Select(pairs, True, after)
+    return node
+
+
+class Node:
+    """A point in a plan: what the rows hold here, and the goals that are left."""
+
+    __slots__ = ("choices", "goals", "layout", "outputs", "partial", "state", "step", "width")
+
+    def __init__(
+        self,
+        state: State,
+        layout: dict[str, int],
+        width: int,
+        goals: tuple[Goal, ...],
+        outputs: tuple[str, ...],
+        partial: bool = False,
+    ) -> None:
+        self.state, self.layout, self.width, self.goals, self.outputs = state, layout, width, goals, outputs
+        self.partial = partial
+        """Whether goals that can never run are passed over."""
+        self.step: Step | None = None
+        self.choices: list[Join] = []
+
+    def choose(self, rows: Rows, run: Run) -> Step:
+        if not self.choices:
+            self._grow(0)
+            if self.step:
+                return self.step
+        most = _FIRST_COUNT
+        while True:
+            # Counting stops near the smallest count, so it costs no more than the join that wins.
+            counts = [
+                each.access.table.fan_out(rows, each.access.key, run.constants, most) for each in self.choices
+            ]
+            if min(counts) < most:
+                return self.choices[counts.index(min(counts))]
+            most *= 8
+
+    def add_orders(self, most: int = _MOST_ORDERS) -> None:
+        """Make the likeliest way through the plan direct, by adding the path orders that it lacks."""
+        node: Node | None = self
+        while node is not None:
+            if not (node.step or node.choices):
+                node._grow(most)
+            node = (node.step or node.choices[0]).next
+
+    def _grow(self, most_orders: int) -> None:
+        self._take_aliases()
+        self.step = self._test(most_orders) or self._calculation(eager=True)
+        if self.step:
+            return
+        lookups = self._next_lookups()
+        if not lookups:
+            self.step = self._calculation(eager=False) or self._end()
+            return
+        if most_orders:
+            make_direct(self.state, lookups[0], self.layout, most_orders)
+        choices = [self._join(lookup) for lookup in lookups]
+        if len(choices) == 1:
+            self.step = choices[0]
+        else:
+            self.choices = choices
+
+    def _after(self, goal: Goal, layout: dict[str, int] | None = None, width: int | None = None) -> Node:
+        goals = tuple([each for each in self.goals if each is not goal])
+        layout = self.layout if layout is None else layout
+        return Node(
+            self.state, layout, self.width if width is None else width, goals, self.outputs, self.partial
+        )
+
+    def _live_after(self, goal: Goal) -> set[str]:
+        return set(self.outputs).union(*[each.names for each in self.goals if each is not goal])
+
+    def _take_aliases(self) -> None:
+        """`?a = ?b` with one side bound only gives a column a second name."""
+        for goal in self.goals:
+            sides = _plain_sides(goal)
+            if sides and sides[2] and (sides[0] in self.layout) != (sides[1] in self.layout):
+                known, new = sides[:2] if sides[0] in self.layout else sides[1::-1]
+                self.layout = {**self.layout, new: self.layout[known]}
+                self.goals = tuple([each for each in self.goals if each is not goal])
+                self._take_aliases()
+                return
+
+    def _test(self, most_orders: int) -> Step | None:
+        """A step that can only drop rows, and works on tokens."""
+        layout = self.layout
+        for goal in self.goals:
+            sides = _plain_sides(goal)
+            if sides and goal.names <= layout.keys():
+                return Select((layout[sides[0]], layout[sides[1]]), sides[2], self._after(goal))
+        for goal in self.goals:
+            if isinstance(goal, Lookup) and self._only_tests(goal):
+                if most_orders:
+                    make_direct(self.state, goal, layout, most_orders)
+                return Semijoin(goal, layout, self.width, True, self._after(goal))
+            if isinstance(goal, Check) and goal.names <= layout.keys():
+                return self._check(goal, most_orders)
+        return None
+
+    def _only_tests(self, lookup: Lookup) -> bool:
+        unbound = lookup.names - self.layout.keys()
+        return not unbound or unbound.isdisjoint(self._live_after(lookup))
+
+    def _check(self, goal: Check, most_orders: int) -> Step:
+        seen = {name: self.layout[name] for name in goal.names}
+        if len(goal.lookups) == 1:
+            if most_orders:
+                make_direct(self.state, goal.lookups[0], seen, most_orders)
+            return Semijoin(goal.lookups[0], seen, self.width, goal.wanted, self._after(goal))
+        # A table needs a column, and the rule's number is always at hand.
+        needs = sorted(goal.names) or [RULE]
+        inner = plan(self.state, {}, needs, goal.lookups, needs)
+        if most_orders:
+            inner.add_orders(most_orders)
+        key = tuple([self.layout[name] for name in needs])
+        return SubplanCheck(inner, key, goal.wanted, self._after(goal))
+
+    def _calculation(self, eager: bool) -> Step | None:
+        """A comparison, an assignment or an aggregate. While `eager`, only one that can spare a join work."""
+        bound = self.layout.keys()
+        ready = [
+            (goal, new)
+            for goal in self.goals
+            if isinstance(goal, Compute) and (new := binds(goal.comparison, bound, bound)) is not None
+        ]
+        for goal, new in sorted(ready, key=lambda each: len(each[1])):
+            if not (eager and new) or any(new[0] in each.names for each in self.goals if each is not goal):
+                return self._calculate(goal, new[0] if new else None)
+        for tally in [goal for goal in self.goals if isinstance(goal, Tally)]:
+            grouped = all(name in bound for name in tally.aggregation.groups)
+            if grouped and (not eager or self._leads_to_lookup(tally.result)):
+                return self._tally(tally)
+        return None
+
+    def _tally(self, goal: Tally) -> Step:
+        after = self._after(goal, {**self.layout, goal.result: self.width}, self.width + 1)
+        if goal.result in self.layout:
+            after = _selecting((self.layout[goal.result], self.width), after)
+        return goal.aggregation.step(self.layout, self.width, after)
+
+    def _leads_to_lookup(self, result: str) -> bool:
+        """Whether an aggregate's value is the only way into the look-ups that are left."""
+        aliases = {result}.union(*[each.names for each in self.goals if result in each.names])
+        lookups = [each for each in self.goals if isinstance(each, Lookup)]
+        reached = any(not (each.names & aliases) <= self.layout.keys() for each in lookups)
+        return reached and not any(map(self._is_connected, lookups))
+
+    def _calculate(self, goal: Compute, target: str | None) -> Step:
+        comparison = goal.comparison
+        value: Expression | None = None
+        if target is not None:
+            value = comparison.right if comparison.left == Var(target) else comparison.left
+        others = tuple([each for each in self.goals if each is not goal and target not in each.names])
+        rest = Node(self.state, self.layout, self.width, others, (), partial=True)
+
+        def others_hold(row: Rows, run: Run) -> bool:
+            lenient = Run(run.state, run.spill, run.constants, False)
+            lenient.tallies = True
+            return any(execute(rest, row, lenient))
+
+        step = Calculate(comparison, value, self.layout, others_hold)
+        if target is None:
+            step.next = self._after(goal)
+        else:
+            step.next = self._after(goal, {**self.layout, target: self.width}, self.width + 1)
+        return step
+
+    def _is_connected(self, lookup: Lookup) -> bool:
+        return any(name in self.layout and not is_constant(name) for name in lookup.names)
+
+    def _next_lookups(self) -> list[Lookup]:
+        lookups = [goal for goal in self.goals if isinstance(goal, Lookup)]
+        for lookup in lookups:
+            if gives_one_row(lookup, self.layout):
+                return [lookup]
+        connected = list(filter(self._is_connected, lookups)) or lookups
+        connected.sort(key=lambda lookup: len(lookup.names - self.layout.keys()))
+        return connected[:_MOST_CHOICES]
+
+    def _join(self, lookup: Lookup) -> Join:
+        step = Join(lookup, self.layout, self.width)
+        budget = self.state.budget
+        if len(self.goals) == 1:
+            step.keep(self.outputs, budget.join_rows(len(self.outputs)), False, None)
+            return step
+        live = self._live_after(lookup) | {RULE}
+        columns = [name for name, operand in self.layout.items() if operand >= 0] + list(step.access.found)
+        kept = tuple([name for name in columns if name in live])
+        layout = {name: operand for name, operand in self.layout.items() if operand < 0}
+        layout.update((name, column) for column, name in enumerate(kept))
+        repeats = any(not is_constant(name) and name not in live for name in columns)
+        most = budget.join_rows(len(kept)) // (1 + len(self.goals) // 4)
+        step.keep(kept, most, repeats, self._after(lookup, layout, len(kept)))
+        return step
+
+    def _end(self) -> Step:
+        if self.goals and not self.partial:
+            raise RuleError("some condition needs a value that nothing gives it")
+        return Project(tuple([self.layout[name] for name in self.outputs]))
+
+
+def _plain_sides(goal: Goal) -> tuple[str, str, bool] | None:
+    """For `=` or `!=` between two names: the names, and whether it is `=`."""
+    if isinstance(goal, Compute) and goal.comparison.operator in ("=", "!="):
+        left, right = goal.comparison.left, goal.comparison.right
+        if isinstance(left, Var) and isinstance(right, Var):
+            return left.name, right.name, goal.comparison.operator == "="
+    return None

@@ -1,0 +1,322 @@
+"""The plans that the rules of one shape share.
+
+A plan starts from rows of facts that fit one of the shape's patterns, each followed by a rule's
+number and the slot. A *narrow* plan serves one rule, whose constants come with the run. A *wide* one
+serves many at once, and each row goes on with its rule's constants.
+
+A specialised rule is a row: the rule, the values that it waits on, and the values that it carries.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+from .._kernel import Rows
+from .._scopes import binds, names, outer_names
+from .._sentences import (
+    Aggregate,
+    Call,
+    Compare,
+    Condition,
+    Match,
+    Not,
+    Rule,
+    condition_variables,
+    fill_rule,
+)
+from .._terms import Pattern, Term, Var, variables
+from .._tries.patterns import Mask, mask_of
+from .._tries.relation import Relation, natural
+from .._tries.shapes import Shape, as_variable, build_rule, patterns_of
+from .._tries.state import ALL_ORDERS_UP_TO, RuleTable, State
+from .aggregates import Aggregation
+from .goals import RULE, Compute, Goal, Lookup, Tally, Translator, constant_layout, is_constant
+from .planner import Node, plan
+
+WHOLE = -1
+"""In place of a slot: every match of a rule, from a row with no fact in it."""
+
+NO_FACT = Rows.of(2, [(0, 0)])
+
+_WIDEST = 64
+_MOST_PATTERNS_ORDERED = 24
+
+
+class Slot(NamedTuple):
+    kind: Literal["match", "not", "conclusion"]
+    pattern: Pattern
+    mask: Mask
+    position: int
+    """Which condition or conclusion it is; for one in braces, which in the braces."""
+    aggregation: Aggregation | None = None
+
+
+class Stage(NamedTuple):
+    """Some first conditions, whose matches are stored to wait for facts that fit another."""
+
+    conditions: tuple[int, ...]
+    slots: frozenset[int]
+    waits_for: int
+    columns: tuple[str, ...]
+    relation: Relation
+
+
+class Program:
+    def __init__(self, state: State, number: int, shape: Shape) -> None:
+        self._state = state
+        self._number = number
+        self._translator = Translator(state)
+        self._plans: dict[tuple[object, ...], Node] = {}
+        seen: set[int] = set()
+        self.rule = build_rule(shape, lambda k: seen.add(k) or as_variable(k))  # type: ignore[func-returns-value]
+        self._constants = constant_layout(sum(k < 0 for k in seen))
+        self.parameters = tuple(self._constants)[1:]
+        self._outer = outer_names(self.rule.conditions, self._constants)
+        self.aggregations: list[Aggregation] = []
+        self.slots: list[Slot] = []
+        masks = iter(map(mask_of, sum(patterns_of(shape), [])))
+        self._goals = [
+            self._translate(at, each, masks.__next__) for at, each in enumerate(self.rule.conditions)
+        ]
+        for at, conclusion in enumerate(self.rule.conclusions):
+            self.slots.append(Slot("conclusion", conclusion.pattern, next(masks), at))
+        self.acts = self.rule.kind == "action"
+        self.variables = tuple(sorted(name for name in self._outer if not is_constant(name)))
+        self._making: list[Goal] = []
+        self.conclusions: list[tuple[int, ...]] = []
+        """For each conclusion, its columns in the output."""
+        self._outputs = (RULE, *self.variables) if self.acts else self._concluded()
+        self.fired = self._relation(RuleTable.FIRED, 0, len(self._outputs)) if self.acts else None
+        self.stages = self._find_stages() if self.rule.kind != "backward" else []
+        self.builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
+        self.makes_values = bool(self.aggregations) or self._builds_values()
+        self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
+        self.unwraps = not self.acts and any(s.kind == "conclusion" and s.mask == (0,) for s in self.slots)
+        plain = not (self.acts or self.makes_values or self.unwraps or self.builds_groups)
+        calculates = any(isinstance(each, Compare) and _calculates(each) for each in self.rule.conditions)
+        self.shareable = plain and not calculates and len(self.parameters) <= _WIDEST
+        """Whether wide plans may serve it. The others must be able to name the rule that fails."""
+
+    def matches(self, slot: int, wide: bool = False) -> Node:
+        """To the conclusions of the matches that the facts take part in; for an action, to the matches."""
+        return self._plans.get((slot, wide)) or self._remember((slot, wide), self._matches(slot, wide))
+
+    def specialises(self, slot: int, index: int, wide: bool = False) -> Node:
+        """To the rows of a stage."""
+        key = ("stage", slot, index, wide)
+        if key not in self._plans:
+            stage = self.stages[index]
+            seed, goals = self._seeded(slot, stage.conditions)
+            self._plans[key] = self._plan(seed, goals, stage.columns, wide)
+        return self._plans[key]
+
+    def supports(self, slot: int, wide: bool, told_only: bool = False) -> Node:
+        """From facts that fit a conclusion, to those that the rule gives."""
+        key = ("supports", slot, wide, told_only)
+        if key not in self._plans:
+            fact, *groups = self._translator.lookups(self.slots[slot].pattern)
+            goals = [*groups, *self._all_goals()]
+            if told_only:
+                goals += [self._translator.told(first) for first in self._fact_lookups()]
+            self._plans[key] = self._plan(fact.arguments, goals, fact.arguments, wide)
+        return self._plans[key]
+
+    def fitting(self, slot: int, wide: bool) -> Node:
+        """From a row with no fact, to each stored fact that fits the slot, followed by the rule."""
+        lookups = self._translator.lookups(self.slots[slot].pattern)
+        return self._plan((), lookups, (*lookups[0].arguments, RULE), wide)
+
+    def of_groups(self, aggregation: Aggregation) -> Node:
+        """As `matches`, from the keys of an aggregate's groups."""
+        return self._from(
+            "groups", aggregation.key, [*self._all_goals(), *self._making], self._outputs, aggregation
+        )
+
+    def demands(self, aggregation: Aggregation) -> Node:
+        """From the keys of groups, to those that the rule's plain conditions still call for."""
+        goals = [goal for goal in self._all_goals() if isinstance(goal, Lookup)]
+        return self._from("demands", aggregation.key, goals, aggregation.key, aggregation)
+
+    def still_holds(self) -> Node:
+        """From an action's matches, to those that hold."""
+        return self._from("holds", self._outputs, self._all_goals(), self._outputs)
+
+    def member_changes(self, slot: int) -> Node:
+        aggregation = self.slots[slot].aggregation
+        assert aggregation is not None
+        key = ("members", slot)
+        return self._plans.get(key) or self._remember(
+            key, aggregation.changes_plan(self.slots[slot].position)
+        )
+
+    def add_orders(self) -> None:
+        """Add the path orders that its plans need, for facts longer or deeper than the built-in ones serve."""
+        if len(self.slots) > _MOST_PATTERNS_ORDERED or all(_is_short(slot.pattern) for slot in self.slots):
+            return
+        for index, slot in enumerate(self.slots):
+            if slot.aggregation:
+                self.member_changes(index).add_orders()
+            elif slot.kind != "conclusion":
+                self.matches(index).add_orders()
+            elif not self.acts:
+                self.supports(index, False).add_orders()
+        for aggregation in self.aggregations:
+            aggregation.members.add_orders()
+            self.of_groups(aggregation).add_orders()
+        self.matches(WHOLE).add_orders()
+
+    def specialised_rule(self, written: Rule, index: int, values: dict[str, Term]) -> Rule:
+        """The rule that a row of a stage stands for. `values` go by the names in `written`."""
+        stage = self.stages[index]
+        rest = [at for at in range(len(written.conditions)) if at not in stage.conditions]
+        stages = tuple(dict.fromkeys(sum(at < arrow for at in rest) for arrow in written.stages))
+        conditions = tuple(written.conditions[at] for at in rest)
+        stages = tuple(at for at in stages if 0 < at < len(rest))
+        return fill_rule(replace(written, conditions=conditions, name=None, stages=stages), values)
+
+    def _translate(self, at: int, condition: Condition, next_mask: Callable[[], Mask]) -> list[Goal]:
+        if not isinstance(condition, Aggregate):
+            self._add_slot(condition, at, next_mask, None)
+            return self._translator.goals(condition, self._outer)
+        number = len(self.aggregations)
+        aggregation = Aggregation(
+            self._translator,
+            self._constants,
+            condition,
+            self._outer,
+            number,
+            lambda width: self._relation(RuleTable.TOTALS, number, width),
+        )
+        self.aggregations.append(aggregation)
+        for position, inner in enumerate(condition.conditions):
+            self._add_slot(inner, position, next_mask, aggregation)
+        return tally_goals(self._translator, aggregation, condition)
+
+    def _add_slot(
+        self, condition: Condition, position: int, next_mask: Callable[[], Mask], within: Aggregation | None
+    ) -> None:
+        if isinstance(condition, Match | Not):
+            kind: Literal["match", "not"] = "match" if isinstance(condition, Match) else "not"
+            self.slots.append(Slot(kind, condition.pattern, next_mask(), position, within))
+
+    def _concluded(self) -> tuple[str, ...]:
+        outputs: list[str] = []
+        for conclusion in self.rule.conclusions:
+            self.conclusions.append(tuple(range(len(outputs), len(outputs) + len(conclusion.pattern))))
+            for member in conclusion.pattern:
+                outputs.append(member.name if isinstance(member, Var) else self._translator.fresh())
+                if not isinstance(member, Var):
+                    self._making.append(Compute(Compare("=", Var(outputs[-1]), member)))
+        return tuple(outputs)
+
+    def _builds_values(self) -> bool:
+        matched = {
+            name for lookup in self._all_goals() if isinstance(lookup, Lookup) for name in lookup.names
+        }
+        assigned = any(
+            isinstance(each, Compare)
+            and each.operator == "="
+            and _calculates(each)
+            and any(v.name not in matched and not is_constant(v.name) for v in condition_variables(each))
+            for each in self.rule.conditions
+        )
+        groups = [m for each in self.rule.conclusions for m in each.pattern if isinstance(m, tuple)]
+        return assigned or any(not is_constant(var.name) for var in variables(tuple(groups)))
+
+    def _find_stages(self) -> list[Stage]:
+        conditions = self.rule.conditions
+        plain = [at for at, each in enumerate(conditions) if isinstance(each, Match)]
+        sizes = {1, *(sum(at < arrow for at in plain) for arrow in self.rule.stages)}
+        stages: list[Stage] = []
+        for size in sorted(size for size in sizes if 0 < size < len(plain)):
+            known = set(names(var for at in plain[:size] for var in condition_variables(conditions[at])))
+            known.update(self._constants)
+            assigned = {
+                new[0]: at
+                for at, each in enumerate(conditions)
+                if isinstance(each, Compare) and (new := binds(each, known, known))
+            }
+            end = min((arrow for arrow in self.rule.stages if arrow > plain[size]), default=len(conditions))
+            shared = {
+                at: [
+                    name
+                    for name in names(condition_variables(conditions[at]))
+                    if (name in known or name in assigned) and not is_constant(name)
+                ]
+                for at in plain[size:]
+                if at < end
+            }
+            waits_for = next((at for at in shared if shared[at]), plain[size])
+            waited = shared[waits_for]
+            carried = sorted(name for name in known if not is_constant(name) and name not in waited)
+            columns = (RULE, *waited, *carried)
+            members = (*plain[:size], *(assigned[name] for name in waited if name in assigned))
+            relation = self._relation(RuleTable.SPECIALISED, len(stages), len(columns))
+            slots = [i for i, s in enumerate(self.slots) if s.kind == "match" and not s.aggregation][:size]
+            stages.append(Stage(members, frozenset(slots), waits_for, columns, relation))
+        return stages
+
+    def _relation(self, kind: RuleTable, index: int, width: int) -> Relation:
+        return self._state.rule_relation((kind, self._number, index), natural(width))
+
+    def _all_goals(self) -> list[Goal]:
+        return [goal for goals in self._goals for goal in goals]
+
+    def _fact_lookups(self) -> list[Lookup]:
+        return [goals[0] for goals in self._goals if isinstance(goals[0], Lookup)]
+
+    def _seeded(self, slot: int, conditions: Sequence[int]) -> tuple[Sequence[str], list[Goal]]:
+        """The names of a slot's facts, and the goals that those conditions then leave."""
+        if slot == WHOLE:
+            return (), [goal for at in conditions for goal in self._goals[at]]
+        kind, pattern, _, position, _ = self.slots[slot]
+        fact, *groups = self._translator.lookups(pattern)
+        rest = [goal for at in conditions if at != position or kind == "not" for goal in self._goals[at]]
+        return fact.arguments, [*groups, *rest]
+
+    def _matches(self, slot: int, wide: bool) -> Node:
+        conditions: Sequence[int] = range(len(self._goals))
+        waiting: list[Goal] = []
+        for stage in self.stages:
+            if slot != WHOLE and stage.waits_for == self.slots[slot].position:
+                conditions = [at for at in range(len(self._goals)) if at not in stage.conditions]
+                waiting = [Lookup(stage.relation, stage.columns)]
+        seed, goals = self._seeded(slot, conditions)
+        return self._plan(seed, [*waiting, *goals, *self._making], self._outputs, wide)
+
+    def _plan(self, fact: Sequence[str], goals: Sequence[Goal], outputs: Sequence[str], wide: bool) -> Node:
+        if wide:
+            return plan(self._state, {}, (*fact, RULE, None, *self.parameters), goals, outputs)
+        return plan(self._state, self._constants, (*fact, None, None), goals, outputs)
+
+    def _from(
+        self,
+        purpose: str,
+        seed: Sequence[str],
+        goals: list[Goal],
+        outputs: Sequence[str],
+        part: object = None,
+    ) -> Node:
+        key = (purpose, part)
+        return self._plans.get(key) or self._remember(
+            key, plan(self._state, self._constants, seed, goals, outputs)
+        )
+
+    def _remember(self, key: tuple[object, ...], node: Node) -> Node:
+        self._plans[key] = node
+        return node
+
+
+def tally_goals(translator: Translator, aggregation: Aggregation, condition: Aggregate) -> list[Goal]:
+    result = translator.fresh()
+    return [Tally(aggregation, result), Compute(Compare("=", condition.result, Var(result)))]
+
+
+def _calculates(comparison: Compare) -> bool:
+    return any(isinstance(side, Call | tuple) for side in (comparison.left, comparison.right))
+
+
+def _is_short(pattern: Pattern) -> bool:
+    return len(pattern) <= ALL_ORDERS_UP_TO and not any(isinstance(member, tuple) for member in pattern)

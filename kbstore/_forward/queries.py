@@ -1,0 +1,137 @@
+"""Answering conditions from the stored facts, with the planner that rules use."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, TypeAlias
+
+from .._kernel import Rows
+from .._scopes import outer_names
+from .._sentences import Aggregate, Condition, Match, Not, patterns_read
+from .._storage.spill import ScratchTable
+from .._terms import Bindings, Pattern, Term, Var
+from .._tries.relation import UNIT, natural
+from .._tries.shapes import Shape, Splitter, as_variable, build_conditions, variable_name
+from .._tries.state import State
+from .aggregates import Aggregation
+from .goals import Goal, Lookup, Translator, constant_layout, is_constant
+from .planner import Node, plan
+from .program import tally_goals
+from .steps import Run, execute
+
+Only: TypeAlias = Literal["told", "derived"] | None
+_MOST_PLANS = 1000
+
+
+class Query:
+    """Conditions taken apart, ready for any state. `given` variables get their values with each run."""
+
+    __slots__ = ("constants", "given", "key", "plain")
+
+    def __init__(
+        self, conditions: Sequence[Condition], given: Sequence[str], wanted: Sequence[str], only: Only = None
+    ) -> None:
+        splitter = Splitter(whole_groups=True)
+        shape = splitter.conditions(conditions)
+        numbers = splitter.variables
+        self.given = [name for name in given if name in numbers or name in wanted]
+        self.constants = splitter.constants
+        bound, outputs = (
+            tuple([numbers.setdefault(name, len(numbers)) for name in part]) for part in (self.given, wanted)
+        )
+        self.key = (shape, len(self.constants), bound, outputs, only)
+        self.plain = all(isinstance(condition, Match | Not) for condition in conditions)
+
+
+class Queries:
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._plans: dict[Shape, tuple[list[Node], bool]] = state.new_cache()
+
+    def run(self, query: Query, bindings: Bindings) -> Iterator[Rows]:
+        """The distinct answers, in batches."""
+        state = self._state
+        plans, repeats = self._plans.get(query.key) or self._remember(query.key, *self._compile(*query.key))
+        values: list[Term] = [0, *query.constants, *[bindings[name] for name in query.given]]
+        # A word that the store lacks needs a token only if something must read it back.
+        echoes = not set(query.key[2]).isdisjoint(query.key[3])
+        tokens = (
+            state.lexicon.tokens(values, False) if query.plain and not echoes else state.intern_terms(values)
+        )
+        run = Run(state, state.new_spill(), tokens, True)
+        if not repeats:
+            return execute(plans[0], UNIT, run)
+        return _distinct((rows for each in plans for rows in execute(each, UNIT, run)), run)
+
+    def facts_matching(self, pattern: Pattern) -> Iterator[Rows]:
+        state = self._state
+        splitter = Splitter(whole_groups=True)
+        shape = splitter.conditions([Match(pattern)])
+        if shape not in self._plans:
+            lookups = Translator(state).lookups(next(patterns_read(build_conditions(shape, as_variable))))
+            constants = constant_layout(len(splitter.constants))
+            self._remember(shape, [plan(state, constants, (), lookups, lookups[0].arguments)], False)
+        tokens = state.lexicon.tokens([0, *splitter.constants], False)
+        return execute(self._plans[shape][0][0], UNIT, Run(state, state.new_spill(), tokens, True))
+
+    def index(self, pattern: Pattern, on: Sequence[str]) -> None:
+        """Add the orders that make the pattern direct, once those variables have values."""
+        splitter = Splitter(whole_groups=True)
+        shape = splitter.conditions([Match(pattern)])
+        lookups = Translator(self._state).lookups(next(patterns_read(build_conditions(shape, as_variable))))
+        seed = [variable_name(splitter.variables[name]) for name in on]
+        outputs = sorted({name for lookup in lookups for name in lookup.names})
+        plan(self._state, constant_layout(len(splitter.constants)), seed, lookups, outputs).add_orders(
+            1 << 30
+        )
+        self._state.clear_caches()
+
+    def _remember(self, key: Shape, plans: list[Node], repeats: bool) -> tuple[list[Node], bool]:
+        if len(self._plans) > _MOST_PLANS:
+            self._plans.clear()
+        self._plans[key] = plans, repeats
+        return plans, repeats
+
+    def _compile(
+        self, shape: Shape, fixed: int, bound: tuple[int, ...], wanted: tuple[int, ...], only: Only
+    ) -> tuple[list[Node], bool]:
+        """The plans whose answers together are the query's, and whether an answer can come twice."""
+
+        def name_of(number: int) -> str:
+            return variable_name(~(fixed + bound.index(number)) if number in bound else number)
+
+        conditions = build_conditions(shape, lambda number: Var(name_of(number)))
+        constants = constant_layout(fixed + len(bound))
+        outer = outer_names(conditions, constants)
+        translator = Translator(self._state)
+        goals: list[Goal] = []
+        facts: list[Lookup] = []
+        for condition in conditions:
+            if isinstance(condition, Aggregate):
+                goals += tally_goals(
+                    translator, Aggregation(translator, constants, condition, outer), condition
+                )
+            else:
+                own = translator.goals(condition, outer)
+                facts += [own[0]] if isinstance(own[0], Lookup) else []
+                goals += own
+        if only == "derived":
+            variants = [[*goals, translator.told(fact, False)] for fact in facts]
+        else:
+            variants = [goals + [translator.told(fact) for fact in facts if only]]
+        outputs = [name_of(number) for number in wanted]
+        hidden = any(not is_constant(name) and name not in outputs for name in outer)
+        return [plan(self._state, constants, (), each, outputs) for each in variants], hidden or len(
+            variants
+        ) != 1
+
+
+def _distinct(batches: Iterator[Rows], run: Run) -> Iterator[Rows]:
+    seen = None
+    for rows in batches:
+        if not rows.width:
+            yield UNIT
+            return
+        seen = seen or ScratchTable(run.spill, natural(rows.width))
+        if new := seen.add(rows):
+            yield new

@@ -1,0 +1,201 @@
+"""Telling and retracting rules. They come in batches, so that those of one shape are filed together."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .._errors import Error, Place
+from .._scopes import check_rule
+from .._sentences import Rule
+from .._syntax.formats import LooseName
+from .._terms import Term
+from .._tries.rulebook import StoredRule, rule_digest, shape_digest
+from .._tries.shapes import Shape, Splitter
+from .chainer import Chainer
+
+_RULES_AT_ONCE = 8192
+_SHORTEST_NAME = 12
+
+
+class _Told(NamedTuple):
+    name: str | None
+    shape: bytes
+    constants: list[Term]
+    variables: tuple[str, ...]
+    identity: bytes
+    certainty: float
+    source: int
+    fired: bool
+    place: Place | None
+
+
+def automatic_name(identity: bytes, digits: int = _SHORTEST_NAME) -> str:
+    """A name from the rule's text: the same in every store, and unlike any that a person picks."""
+    return "r-" + identity.hex()[:digits]
+
+
+class RuleEditor:
+    def __init__(self, chainer: Chainer, replacing: bool) -> None:
+        self._chainer = chainer
+        self._engine = chainer.engine
+        self._replacing = replacing
+        self._waiting: list[_Told] = []
+        self._shapes: dict[bytes, Shape] = {}
+        self._loose: dict[str, tuple[int, bytes]] = {}
+        self.added = self.removed = 0
+
+    def tell(self, rule: Rule, source: int, fired: bool) -> None:
+        splitter = Splitter()
+        shape = splitter.rule(rule)
+        key = shape_digest(shape)
+        if key not in self._shapes:
+            check_rule(rule)
+            self._shapes[key] = shape
+        constants, names = splitter.constants, tuple(splitter.variables)
+        identity = rule_digest(key, constants)
+        name = self._name_for(rule.name, identity, source)
+        self._waiting.append(
+            _Told(name, key, constants, names, identity, rule.certainty, source, fired, rule.place)
+        )
+        # When replacing, the old rules must go first, or they could close a cycle with the new.
+        if len(self._waiting) >= _RULES_AT_ONCE and not self._replacing:
+            self.pass_on()
+
+    def matching(self, rule: Rule) -> list[StoredRule]:
+        """The stored rules with this text, and with this name if it has one."""
+        splitter = Splitter()
+        identity = rule_digest(shape_digest(splitter.rule(rule)), splitter.constants)
+        return [each for each in self._engine.rules.with_text(identity) if rule.name in (None, each.name)]
+
+    def retract(self, rule: StoredRule, source: int | None) -> None:
+        """Take a rule from one source, or from all."""
+        left = () if source is None else tuple(each for each in rule.sources if each != source)
+        if left == rule.sources:
+            return
+        if left:
+            self._engine.rules.set_sources(rule, left)
+        else:
+            self._remove(rule)
+
+    def retract_source(self, source: int) -> None:
+        """Take from the source every rule that is not about to be told again."""
+        rules = self._engine.rules
+        kept = {same.number for told in self._waiting if (same := self._stored_as(told))}
+        for number in rules.of_source(source):
+            if number not in kept:
+                self.retract(rules[number], source)
+
+    def pass_on(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for start in range(0, len(waiting), _RULES_AT_ONCE):
+            self._install(waiting[start : start + _RULES_AT_ONCE])
+
+    def _install(self, batch: list[_Told]) -> None:
+        rules, state = self._engine.rules, self._engine.state
+        last = {told.name: told.identity for told in batch if told.name}
+        batch = [told for told in batch if not told.name or last[told.name] == told.identity]
+        for name, identity in last.items():
+            old = rules.named(name)
+            if old is not None and all(each.number != old.number for each in rules.with_text(identity)):
+                self._remove(old)
+        tokens = state.intern_terms([constant for told in batch for constant in told.constants])
+        new: dict[int, tuple[StoredRule, _Told]] = {}
+        again: list[_Told] = []
+        at = 0
+        for told in batch:
+            at += len(told.constants)
+            if self._stored_as(told):
+                again.append(told)
+                continue
+            state.header.last_rule += 1
+            name, own = told.name or self._free_name(told.identity), tokens[at - len(told.constants) : at]
+            rule = StoredRule(state.header.last_rule, name, told.shape, own, told.variables, told.certainty)
+            rule.sources = (told.source,)
+            rules.enter(rule, told.identity)
+            new[rule.number] = rule, told
+            if told.fired:
+                self._chainer.actions.already_fired.add(rule.number)
+        self._start(new)
+        for told in again:
+            self._tell_again(told)
+        state.relieve()
+
+    def _start(self, new: dict[int, tuple[StoredRule, _Told]]) -> None:
+        engine, header = self._engine, self._engine.state.header
+        by_shape: dict[bytes, list[StoredRule]] = {}
+        for rule, _ in new.values():
+            by_shape.setdefault(rule.shape, []).append(rule)
+        forward: list[int] = []
+        for key, alike in by_shape.items():
+            if engine.rules.file(self._shapes[key], alike):
+                engine.router.forget(key)
+                if engine.state.pages.writable:
+                    engine.router.program(key).add_orders()
+            if self._shapes[key][0] != "backward":
+                header.layered |= not engine.router.program(key).monotone
+                forward += [rule.number for rule in alike]
+        if header.layered or (header.backward and header.forward + header.action):
+            for number, (_, told) in new.items():
+                try:
+                    engine.strata.place(number, self._chainer.spill)
+                except Error as error:
+                    raise error._at(told.place) from None
+        self._chainer.start([engine.rules[number] for number in forward])
+        self.added += len(new)
+
+    def _stored_as(self, told: _Told) -> StoredRule | None:
+        """The stored rule that this one is. A rule that has only an automatic name takes any other."""
+        same = self._engine.rules.with_text(told.identity)
+        if not same or told.name is None:
+            return same[0] if same else None
+        named = [rule for rule in same if rule.name == told.name]
+        unnamed = [rule for rule in same if rule.name.startswith(automatic_name(told.identity))]
+        return next(iter(named + unnamed), None)
+
+    def _tell_again(self, told: _Told) -> None:
+        rules = self._engine.rules
+        rule = self._stored_as(told)
+        if rule is None:
+            # An earlier sentence of the batch has just given the stored rule another name.
+            self._install([told])
+            return
+        if told.name and told.name != rule.name:
+            rules.rename(rule, told.name)
+        if told.certainty != rule.certainty:
+            rules.set_certainty(rule, told.certainty)
+        if told.source not in rule.sources:
+            rules.set_sources(rule, (*rule.sources, told.source))
+        if told.fired:
+            self._chainer.actions.already_fired.add(rule.number)
+
+    def _name_for(self, name: str | None, identity: bytes, source: int) -> str | None:
+        """A name that was chosen for one file does not replace a rule that came from elsewhere."""
+        if isinstance(name, LooseName):
+            rules = self._engine.rules
+            holder = rules.named(name)
+            taken = self._loose.setdefault(name, (source, identity))
+            elsewhere = holder and source not in holder.sources and holder not in rules.with_text(identity)
+            return (
+                name.fallback
+                if elsewhere or (taken[0] != source and taken[1] != identity)
+                else str.__str__(name)
+            )
+        return name
+
+    def _free_name(self, identity: bytes) -> str:
+        digits = _SHORTEST_NAME
+        while self._engine.rules.named(automatic_name(identity, digits)) and digits < 32:
+            digits += 4
+        return automatic_name(identity, digits)
+
+    def _remove(self, rule: StoredRule) -> None:
+        chainer, header = self._chainer, self._engine.state.header
+        if chainer.agenda.levels:
+            # What waits on the agenda may be this rule's work.
+            chainer.settle()
+            rule = self._engine.rules[rule.number]
+        if self._engine.rules.shape(rule.shape)[1][0] != "backward":
+            chainer.stop(rule)
+        self._engine.rules.erase(rule)
+        header.layered &= bool(header.rules)
+        self.removed += 1

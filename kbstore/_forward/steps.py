@@ -1,0 +1,176 @@
+"""The steps of a plan, and the loop that drives batches through them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from .._kernel import Rows
+from .._storage.spill import ScratchTable, Spill
+from .._tries.relation import UNIT, natural
+from .._tries.state import State
+from .access import Access, Layout
+from .goals import Lookup
+
+if TYPE_CHECKING:
+    from .aggregates import Aggregation
+    from .guard import Meter
+    from .planner import Node
+
+_SCANS_BEFORE_SORTING = 4
+
+
+class Run:
+    """One running of a plan."""
+
+    __slots__ = ("constants", "failed", "meter", "scratch", "spill", "state", "strict", "tallied", "tallies")
+
+    def __init__(self, state: State, spill: Spill, constants: tuple[int, ...], strict: bool) -> None:
+        self.state = state
+        self.spill = spill
+        self.constants = constants
+        self.strict = strict
+        """If not, it only retraces matches: it drops those that fail."""
+        self.tallies = strict
+        """Whether it works out the aggregates of groups that have none yet."""
+        self.failed = False
+        self.meter: Meter | None = None
+        self.scratch: dict[object, ScratchTable | int] = {}
+        self.tallied: list[tuple[Aggregation, Rows]] | None = None
+        """If a list, it gets the groups whose aggregates are read."""
+
+
+class Step:
+    __slots__ = ("next",)
+    next: Node | None
+
+    def apply(self, rows: Rows, run: Run) -> Rows | Iterator[Rows]:
+        raise NotImplementedError
+
+
+def execute(start: Node, rows: Rows, run: Run) -> Iterator[Rows]:
+    """The plan's output for the seed rows, in batches. Memory holds one batch for each join."""
+    node: Node | None = start
+    joins: list[tuple[Node | None, Iterator[Rows]]] = []
+    batch: Rows | None = rows
+    while True:
+        while batch:
+            if node is None:
+                yield batch
+                break
+            step = node.step or node.choose(batch, run)
+            result = step.apply(batch, run)
+            node = step.next
+            if type(result) is not Rows:
+                joins.append((node, result))  # type: ignore[arg-type]
+                break
+            batch = result
+        if not joins:
+            return
+        node, batches = joins[-1]
+        batch = next(batches, None)
+        if batch is None:
+            joins.pop()
+
+
+class Project(Step):
+    __slots__ = ("output",)
+
+    def __init__(self, output: tuple[int, ...]) -> None:
+        self.output = output
+        self.next = None
+
+    def apply(self, rows: Rows, run: Run) -> Rows:
+        return rows.project(self.output, run.constants)
+
+
+class Select(Step):
+    __slots__ = ("equal", "pairs")
+
+    def __init__(self, pairs: tuple[int, ...], equal: bool, after: Node) -> None:
+        self.pairs, self.equal, self.next = pairs, equal, after
+
+    def apply(self, rows: Rows, run: Run) -> Rows:
+        return rows.select(self.pairs, run.constants, self.equal)
+
+
+class Reading(Step):
+    """A step that reads a table."""
+
+    __slots__ = ("access", "layout", "lookup", "width")
+
+    def __init__(self, lookup: Lookup, layout: Layout, width: int) -> None:
+        self.lookup, self.layout, self.width = lookup, layout, width
+        self.access = Access(lookup, layout, width)
+
+    def _tightened(self, rows: Rows, run: Run) -> Access:
+        """With no order to serve it, sort the rows that could match once, and spare each left row a scan."""
+        copy = run.scratch.get(self, 0)
+        if isinstance(copy, int):
+            run.scratch[self] = copy + len(rows)
+            if copy + len(rows) <= _SCANS_BEFORE_SORTING:
+                return self.access
+            copy = run.scratch[self] = ScratchTable(run.spill, self.access.direct_order())
+            fixed = Access(self.lookup, {name: at for name, at in self.layout.items() if at < 0}, 0)
+            table = fixed.table
+            output = tuple(sorted(range(table.width), key=table.order.__getitem__))
+            most = run.state.budget.rows(table.width)
+            for batch in table.join(UNIT, fixed.key, fixed.pairs, output, run.constants, most):
+                copy.add(batch)
+        return Access(self.lookup, self.layout, self.width, copy.table)
+
+
+class Semijoin(Reading):
+    __slots__ = ("wanted",)
+
+    def __init__(self, lookup: Lookup, layout: Layout, width: int, wanted: bool, after: Node) -> None:
+        super().__init__(lookup, layout, width)
+        self.wanted, self.next = wanted, after
+
+    def apply(self, rows: Rows, run: Run) -> Rows:
+        access = self._tightened(rows, run) if self.access.loose else self.access
+        return access.table.semijoin(rows, access.key, access.pairs, run.constants, self.wanted)
+
+
+class Join(Reading):
+    __slots__ = ("kept", "most", "output", "repeats")
+
+    def keep(self, kept: tuple[str, ...], most: int, repeats: bool, after: Node | None) -> None:
+        """Say what the join hands on. With `repeats`, rows that have come to be equal go on once."""
+        self.kept, self.most, self.repeats, self.next = kept, most, repeats, after
+        self.output = self._output(self.access)
+
+    def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
+        access, output = self.access, self.output
+        if access.loose:
+            access = self._tightened(rows, run)
+            output = self._output(access)
+        batches = access.table.join(rows, access.key, access.pairs, output, run.constants, self.most)
+        return map(Rows.distinct, batches) if self.repeats else batches
+
+    def _output(self, access: Access) -> tuple[int, ...]:
+        return tuple([self.layout[name] if name in self.layout else access.found[name] for name in self.kept])
+
+
+class SubplanCheck(Step):
+    """Keeps the rows for which a plan has an answer, or has none. The plan gives back its seed."""
+
+    __slots__ = ("key", "plan", "wanted")
+
+    def __init__(self, plan: Node, key: tuple[int, ...], wanted: bool, after: Node) -> None:
+        self.plan, self.key, self.wanted, self.next = plan, key, wanted, after
+
+    def apply(self, rows: Rows, run: Run) -> Rows:
+        seeds = rows.project(self.key, run.constants).distinct()
+        matched = satisfied(self.plan, seeds, run, len(seeds), len(self.key))
+        return matched.table.semijoin(rows, self.key, (), run.constants, self.wanted)
+
+
+def satisfied(plan: Node, seeds: Rows, run: Run, most: int, width: int) -> ScratchTable:
+    """The distinct outputs of a plan. It stops at `most` of them, which are all that there can be."""
+    found = ScratchTable(run.spill, natural(width))
+    for rows in execute(plan, seeds, run):
+        most -= len(found.add(rows))
+        if most <= 0:
+            break
+    return found

@@ -1,0 +1,60 @@
+"""Opening a store."""
+
+from __future__ import annotations
+
+import os
+import weakref
+from collections.abc import Callable
+
+from ._arguments import read_path, read_steps
+from ._errors import InputError
+from ._knowledge_base import KnowledgeBase
+from ._sessions import Sessions
+from ._storage.files import file_errors
+from ._storage.spill import Budget
+from ._store import Store
+from ._syntax import load_grammar
+
+
+def open(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    readonly: bool = False,
+    create: bool = True,
+    grammar: object = None,
+    memory: int | str | None = None,
+    max_steps: int | None = None,
+    on_wait: Callable[[], object] | None = None,
+) -> KnowledgeBase:
+    """Open the store at `path`, or with no path a temporary one.
+
+    Unless it is `readonly`, a missing store is made (if `create`) and an older format is upgraded.
+    `grammar` is a PEG, as a path or text, or a grammar from `kbstore.grammars`; a new store keeps it.
+    `memory` is the budget, in bytes or as "512M". `max_steps` is the default for every call.
+    `on_wait` is called when a write has to wait for another writer.
+    """
+    syntax = None if grammar is None else load_grammar(grammar)
+    budget, max_steps = Budget.of(memory), read_steps(max_steps)
+    if path is not None:
+        store = Store(read_path(path), readonly, create, syntax, budget, on_wait)
+        return KnowledgeBase(Sessions(store), max_steps)
+    if readonly or not create:
+        raise InputError("a temporary store has to be made and written", hint="give a path")
+    import shutil
+    import tempfile
+
+    with file_errors("a temporary folder"):
+        folder = tempfile.mkdtemp(prefix="kbstore-")
+    owner = os.getpid()
+
+    def remove_folder() -> None:
+        if os.getpid() == owner:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    try:
+        store = Store(os.path.join(folder, "kb.db"), False, True, syntax, budget, on_wait, durable=False)
+    except BaseException:
+        remove_folder()
+        raise
+    store.on_close = weakref.finalize(store, remove_folder)
+    return KnowledgeBase(Sessions(store), max_steps)

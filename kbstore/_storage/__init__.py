@@ -1,0 +1,1 @@
+"""The file: LMDB environments, plain records, and temporary space. Nothing here knows a rule."""

@@ -1,0 +1,190 @@
+"""The memory budget, and the temporary space that takes what does not fit.
+
+Spill files have no name from the start, so the system reclaims them however the process ends.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import IO, NamedTuple
+
+from .._errors import InputError
+from .._kernel import Pages, Rows, Table
+from .environment import ScratchFile, Transaction
+from .files import file_errors
+
+DEFAULT_MEMORY = 1 << 30
+_LEAST_MEMORY = 1 << 16
+# LMDB keeps up to 512 MiB of a transaction's pages on the heap, and offers no way to lower that.
+_LMDB_SHARE = 640 << 20
+_UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
+
+
+class Budget(NamedTuple):
+    """Bytes for each use. Sorting needs as much again, which the shares leave room for."""
+
+    unwritten: int
+    queued: int
+    batch: int
+
+    @classmethod
+    def of(cls, memory: int | str | None) -> Budget:
+        total = DEFAULT_MEMORY if memory is None else _read_size(memory)
+        ours = max(total - _LMDB_SHARE, total // 3)
+        return cls(unwritten=ours // 4, queued=ours // 10, batch=min(ours // 32, 64 << 20))
+
+    def rows(self, width: int) -> int:
+        """How many rows of this width make a batch."""
+        return self.batch // (4 * width + 4) + 1
+
+    def join_rows(self, width: int) -> int:
+        """How many a join hands on at once. A plan holds such a batch for each of its joins."""
+        return self.rows(width) // 4 + 1
+
+
+def _read_size(size: int | str) -> int:
+    found = re.fullmatch(r"([0-9]{1,18}(?:\.[0-9]+)?) ?([kmgt]?)(?:i?b)?", str(size).strip().lower())
+    if found is None:
+        raise InputError(f"{size!r} is not a size", hint="write it as 512M or 2G")
+    total = int(float(found[1]) * (1 << _UNITS[found[2]]))
+    if total < _LEAST_MEMORY:
+        raise InputError(
+            f"a memory budget of {size} is too small", hint="write it with a unit, as 512M or 2G"
+        )
+    return total
+
+
+class Spilled(NamedTuple):
+    """Where a batch lies in the spill file."""
+
+    offset: int
+    width: int
+    length: int
+
+
+class Spill:
+    """The temporary space of one piece of work."""
+
+    def __init__(self, budget: Budget, folder: str | None) -> None:
+        self.budget = budget
+        self.queued = 0
+        self._folder = folder
+        self._file: IO[bytes] | None = None
+        self._end = self._parked = 0
+
+    def __del__(self) -> None:
+        if self._file is not None:
+            with suppress(OSError):
+                self._file.close()
+
+    def park(self, rows: Rows) -> Rows | Spilled:
+        """Keep a batch for later: in memory while there is room. `fetch` it once."""
+        size = rows.nbytes
+        if self.queued + size <= self.budget.queued or size < 256:
+            self.queued += size
+            return rows
+        return self.write_rows(rows)
+
+    def fetch(self, parked: Rows | Spilled) -> Rows:
+        if isinstance(parked, Rows):
+            self.queued -= parked.nbytes
+            return parked
+        rows = self.read_rows(parked)
+        self._parked -= 1
+        if not self._parked:
+            self._end = 0
+        return rows
+
+    def write_rows(self, rows: Rows) -> Spilled:
+        return Spilled(self.write(rows.to_bytes()), rows.width, len(rows))
+
+    def read_rows(self, at: Spilled) -> Rows:
+        return Rows.from_bytes(at.width, at.length, self.read(at.offset, 4 * at.width * at.length))
+
+    def write(self, data: bytes) -> int:
+        with file_errors("a spill file"):
+            if self._file is None:
+                import tempfile
+
+                self._file = tempfile.TemporaryFile(prefix=".kb-spill-", dir=self._usable_folder())  # noqa: SIM115
+            offset = self._file.seek(self._end)
+            self._end += self._file.write(data)
+        self._parked += 1
+        return offset
+
+    def read(self, offset: int, size: int) -> bytes:
+        assert self._file is not None
+        with file_errors("a spill file"):
+            self._file.seek(offset)
+            return self._file.read(size)
+
+    def scratch_file(self) -> ScratchFile:
+        return ScratchFile(self._usable_folder())
+
+    def _usable_folder(self) -> str | None:
+        return self._folder if self._folder and os.access(self._folder, os.W_OK) else None
+
+
+class Spool:
+    """A queue of equally wide batches. Small ones leave it joined together."""
+
+    __slots__ = ("_spill", "batches")
+
+    def __init__(self, spill: Spill) -> None:
+        self._spill = spill
+        self.batches: deque[Rows | Spilled] = deque()
+
+    def put(self, rows: Rows) -> None:
+        self.batches.append(self._spill.park(rows))
+
+    def take_one(self) -> Rows:
+        return self._spill.fetch(self.batches.popleft())
+
+    def take(self) -> Rows:
+        spill, batches = self._spill, self.batches
+        rows = spill.fetch(batches.popleft())
+        if not batches:
+            return rows
+        taken, room = [rows], spill.budget.rows(rows.width) - len(rows)
+        while batches and room > 0:
+            taken.append(spill.fetch(batches.popleft()))
+            room -= len(taken[-1])
+        return Rows.concat(taken)
+
+    def __iter__(self) -> Iterator[Rows]:
+        while self.batches:
+            yield self.take()
+
+
+class ScratchTable:
+    """A temporary table, which moves to disk when it outgrows its share of memory."""
+
+    def __init__(self, spill: Spill, order: tuple[int, ...]) -> None:
+        self._spill = spill
+        self._pages = Pages()
+        self._file: ScratchFile | None = None
+        self._reading: Transaction | None = None
+        self.table = Table(self._pages, b"x", b"", order)
+
+    def add(self, rows: Rows) -> Rows:
+        """Add rows, and give those that are new."""
+        rows = self.table.absent(rows.distinct())
+        self.table.add(rows)
+        if self._pages.held > self._spill.budget.queued // 2:
+            self._write()
+        return rows
+
+    def _write(self) -> None:
+        self._file = self._file or self._spill.scratch_file()
+        if self._reading is not None:
+            self._reading.abort()
+        with self._file.begin(write=True) as transaction:
+            self._pages.attach(transaction, True)
+            self.table.flush()
+            self._pages.held = 0
+        self._reading = self._file.begin(write=False)
+        self._pages.attach(self._reading, False)

@@ -1,0 +1,74 @@
+"""The store format's version, and the steps that bring an older store up to it.
+
+Step i takes a store from version i + 1 to version i + 2. Each runs in one transaction with the
+record of its new version, so an interrupted step changes nothing. A step sees only LMDB's keys and
+values: it must go on working when the rest of the code has forgotten the format that it reads.
+
+Nothing here is public: use `kb migrate`, or open the store for writing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import msgpack
+
+from kbstore._errors import StoreError
+from kbstore._storage.environment import Environment, Transaction
+from kbstore._storage.files import not_a_store
+from kbstore._storage.records import FORMAT, unpack
+
+__all__: list[str] = []
+
+_STEPS: list[Callable[[Transaction], None]] = []
+
+
+def _current_version() -> int:
+    return len(_STEPS) + 1
+
+
+def _version_of(transaction: Transaction, path: str) -> int | None:
+    """None for a file with nothing in it yet. A newer format is refused."""
+    record = transaction.get(FORMAT)
+    if record is None and not transaction.stat()["entries"]:
+        return None
+    stamp = None if record is None else unpack(record)
+    if not (isinstance(stamp, tuple) and len(stamp) == 2 and stamp[0] == "kbstore" and type(stamp[1]) is int):
+        raise not_a_store(path)
+    if stamp[1] > _current_version():
+        raise StoreError(
+            f"{path} has format {stamp[1]}, which is newer than this kbstore's format {_current_version()}",
+            hint="upgrade kbstore",
+        )
+    return stamp[1]
+
+
+def _require_current(transaction: Transaction, path: str) -> None:
+    version = _version_of(transaction, path)
+    if version not in (None, _current_version()):
+        raise StoreError(
+            f"{path} has the older format {version}", hint="run `kb migrate`, or open it for writing"
+        )
+
+
+def _stamp(transaction: Transaction, version: int) -> None:
+    transaction.put(FORMAT, msgpack.packb(("kbstore", version)))
+
+
+def _upgrade(environment: Environment, on_wait: Callable[[], object] | None) -> None:
+    """Stamp an empty file, or run each step that the store has not had."""
+    version = None
+    while version != _current_version():
+        transaction = environment.begin_write(on_wait)
+        done = False
+        try:
+            # Another process may have got here first.
+            version = _version_of(transaction, environment.path)
+            if version != _current_version():
+                if version is not None:
+                    _STEPS[version - 1](transaction)
+                version = _current_version() if version is None else version + 1
+                _stamp(transaction, version)
+                done = True
+        finally:
+            environment.end_write(transaction, commit=done)
