@@ -28,7 +28,11 @@ _deep_call = threading.RLock()
 
 
 class PegGrammar:
-    """`values` are the productions named `v_...`; `blanks` are the ids of those for white space."""
+    """`values` are the productions named `v_...`.
+
+    Three sets hold ids: `optional` expressions can match nothing, `blanks` match only white space,
+    and `last` ones can end a fact.
+    """
 
     def __init__(self, text: str, origin: str) -> None:
         lines = normalize("NFC", text).replace("\r\n", "\n").strip("\ufeff").rstrip()
@@ -48,6 +52,7 @@ class PegGrammar:
             )
         self.optional = _closure(every, _can_be_empty)
         self.blanks = _closure(every, _is_blank)
+        self.last = set(map(id, _reachable([self.fact], self._rightmost)))
         self._refuse_left_recursion(list(productions.values()))
 
     def _compile(self) -> dict[str, Production]:
@@ -83,8 +88,13 @@ class PegGrammar:
                 )
 
     def _leftmost(self, production: Production) -> list[Production]:
-        """The members that may be tried before any text is consumed."""
-        members = _members(production)
+        return self._outermost(production, _members(production))
+
+    def _rightmost(self, production: Production) -> list[Production]:
+        return self._outermost(production, _members(production)[::-1])
+
+    def _outermost(self, production: Production, members: list[Production]) -> list[Production]:
+        """The members that can stand at one end of a match, given all of them from that end."""
         if isinstance(production, Sequence):
             for index, member in enumerate(members):
                 if id(member) not in self.optional:

@@ -20,7 +20,7 @@ def without_variables(grammar: PegGrammar, slots: set[int]) -> Production:
             production = only[0]
         if id(production) not in copies:
             made = copies[id(production)] = _fused(production, grammar) or copy(production)
-            for ids in (slots, grammar.blanks, grammar.optional):
+            for ids in (slots, grammar.blanks, grammar.optional, grammar.last):
                 if id(production) in ids:
                     ids.add(id(made))
             waiting.append(made)

@@ -26,6 +26,7 @@ SLOT = "_"
 
 _DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _HAS_OPTIONAL_SPACE = re.compile(r"(?:\\s| |\[(?:\\[st]|\s)+\])[*?]").search
+_MAY_END = re.compile(r"[-,;∧→<=.@}#]").search
 _SHORT_PIECE = 200
 _LONG_TEXT = 10_000
 _MOST_STEPS = 100_000
@@ -34,7 +35,7 @@ _MOST_STEPS = 100_000
 class Reading(NamedTuple):
     row: Pattern
     end: int
-    tail: int  # where the last value or piece of fixed text starts
+    loose: list[tuple[int, int]]  # the pieces that could end a fact, and so may have taken in what follows it
     ground: bool
 
 
@@ -112,15 +113,16 @@ class RowReader:
         row = make_row(frame, values)
         if walk.nested or len(row) > MAX_CLAUSE_WORDS:
             check_size(row)
-        return Reading(row, node.end, walk.tail, walk.ground)
+        return Reading(row, node.end, walk.loose, walk.ground)
 
 
 class _Walk:
-    __slots__ = ("fresh", "grammar", "ground", "nested", "slots", "tail", "text")
+    __slots__ = ("fresh", "grammar", "ground", "loose", "nested", "slots", "text")
 
     def __init__(self, reader: RowReader, text: str, fresh: Callable[[], Var]) -> None:
         self.grammar, self.slots, self.text, self.fresh = reader.grammar, reader.slots, text, fresh
-        self.ground, self.nested, self.tail = True, False, 0
+        self.ground, self.nested = True, False
+        self.loose: list[tuple[int, int]] = []
 
     def gather(self, nodes: list[Node], frame: list[str], values: list[Term]) -> None:
         slots, blanks = self.slots, self.grammar.blanks
@@ -137,8 +139,9 @@ class _Walk:
                 if len(values) == had and type(production) is Quantifier and production.max > 1:
                     frame[known:] = map(mark, self._spelling(node).split())  # `letter+` is one word
             elif node.end > node.start:
-                self.tail = node.start
                 text = self.text[node.start : node.end]
+                if id(production) in self.grammar.last and (text == "." or type(production) is Regex):
+                    self._note_if_loose(node)
                 if node.end - node.start < _SHORT_PIECE:
                     frame += _pieces(text, getattr(production, "re", None))
                 else:
@@ -147,7 +150,7 @@ class _Walk:
     def _value(self, node: Node) -> Term:
         text = self.text[node.start : node.end]
         if node.expr.name == "__var__":
-            self.ground, self.tail = False, node.start
+            self.ground = False
             return self.fresh() if text == "?" else Var(variable_name(text))
         if node.children:
             frame: list[str] = []
@@ -157,9 +160,14 @@ class _Walk:
                 self.nested = True
                 return values[0] if len(frame) == 1 else make_row(frame, values)
             text = self._spelling(node)
-        self.tail = node.start
+        if not text.isalnum() and id(node.expr) in self.grammar.last:
+            self._note_if_loose(node)
         text = text.strip()
         return text if text >= "A" and len(text) < _LONG_TEXT and text.isascii() else read_atom(text)
+
+    def _note_if_loose(self, node: Node) -> None:
+        if _MAY_END(self.text, node.start, node.end):
+            self.loose.append((node.start, node.end))
 
     def _spelling(self, node: Node) -> str:
         """A node's text, without the optional white space that parts no two words."""

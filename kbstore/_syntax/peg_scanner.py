@@ -19,7 +19,9 @@ from .words import COMPARISONS, OPERATORS, QUOTED, TOKEN, read_token
 _JOINT = r"[,;∧→]|->|<-|=>"
 _CLOSE = r"\.(?!\S)|(?<!\S)@\s+[-\d.e]+(?![^\s,;∧])|\}|(?<!\S)#|\Z"
 _AT_END = re.compile(rf"\s*+(?:{_JOINT}|{_CLOSE})").match
-_ENDS = re.compile(rf"({_JOINT}|\.(?=\s+[^\s#]))|(?!\Z)(?:{_CLOSE})").finditer
+# In the middle of a value, `#5` and `@ 30` are more likely text than a comment and a certainty.
+_CERTAINTY = r"(?<!\S)@\s+[01](?:\.\d+)?(?:e-\d+)?\.?(?![^\s,;∧])|(?<!\S)@\s+[2-9](?:\.\d+)?e-\d+"
+_ENDS = re.compile(rf"({_JOINT}|\.(?=\s+[^\s#]))|\.(?!\S)|{_CERTAINTY}|\}}|(?<!\S)#(?!\S)").finditer
 AT_JOINT = re.compile(rf"\s*+({_JOINT})").match
 _SPACE = re.compile(r"\s*").match
 _NAME = re.compile(rf'rule\s+({QUOTED}|[^\s"]+?)\s*:(?!\S)').match
@@ -29,8 +31,8 @@ _QUOTED_FACT = re.compile(rf"fact\(({QUOTED})\)").match
 _COMPARISON = re.compile(r"(?<!\s)\s++(?:[!<>]?=|[<>])(?!\S)")
 IS_NUMBERED = re.compile(NUMBERED_VARIABLE).fullmatch
 _HAS_NUMBERED = re.compile(NUMBERED_VARIABLE).search
-_MAY_END = re.compile(r"[-,;∧→<=.@}#]").search
 _LOOK_AHEAD = 4000
+_CERTAINTY_WIDTH = 40
 _MOST_CUTS = 16
 
 
@@ -44,8 +46,9 @@ class Scanner:
         self._fact = rows.grammar.fact
         self._ground_fact = without_variables(rows.grammar, rows.slots)
 
-    def fact(self, line: str, start: int, fresh: Callable[[], Var] = any_variable) -> Reading | None:
+    def fact(self, line: str, start: int, draft: Draft | None = None) -> Reading | None:
         """The fact that starts here, if a clause can end after it."""
+        fresh = any_variable if draft is None else draft.fresh
         if line.startswith('fact("', start) and (quoted := _QUOTED_FACT(line, start)):
             reading = self.whole(str(read_token(quoted[1])), fresh)
             if reading is not None:
@@ -54,25 +57,31 @@ class Scanner:
         reading = self.rows.read(self._ground_fact if ground else self._fact, line, start, fresh)
         if reading is None:
             return None
-        if _MAY_END(line, reading.tail, reading.end):
-            for end in self._swallowed(line, reading):
-                shorter = self._can_stop(line, end) and self.whole(line[start : end.start()], fresh)
-                if shorter:
-                    return shorter._replace(end=end.start())
+        for end in self._swallowed(line, reading) if reading.loose else ():
+            can_stop = (
+                (draft is not None and bool(draft.outer)) if end[0] == "}" else self._can_stop(line, end)
+            )
+            if can_stop and (shorter := self.whole(line[start : end.start()], fresh)):
+                return shorter._replace(end=end.start())
         ends = reading.end == len(line) or _AT_END(line, reading.end) or _ends_itself(line, reading.end)
         return reading if ends else None
 
     def may_be_cut(self, text: str) -> bool:
         """Whether the clauses that follow this fact could make it seem to end sooner."""
-        reading = _MAY_END(text) and self.whole(text)
+        reading = self.whole(text)
         return bool(
             reading and any(self.whole(text[: end.start()]) for end in self._swallowed(text, reading))
         )
 
     def _swallowed(self, line: str, reading: Reading) -> list[re.Match[str]]:
-        """The commas, arrows and periods that an open-ended last value, such as ~".+", has taken in."""
-        ends = islice(_ENDS(line, reading.tail, reading.end + 2), _MOST_CUTS)
-        return [end for end in ends if end.start() < reading.end]
+        """The commas, arrows and periods that open-ended values, such as ~".+", have taken in."""
+        ends = (
+            end
+            for start, stop in reading.loose
+            for end in _ENDS(line, start, min(stop + _CERTAINTY_WIDTH, len(line)))
+            if end.start() < stop
+        )
+        return list(islice(ends, _MOST_CUTS))
 
     def whole(self, text: str, fresh: Callable[[], Var] = any_variable) -> Reading | None:
         reading = self.rows.read(self._fact, text, 0, fresh)
@@ -127,7 +136,7 @@ class Scanner:
     def _add_clause(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
         if line.startswith("# ", offset) or _TRUE(line, offset):
             return None
-        whole = self.fact(line, offset, draft.fresh)
+        whole = self.fact(line, offset, draft)
         name = None if draft.spots else _NAME(line, offset)
         if name and (whole is None or AT_JOINT(line, whole.end)):
             for token in ("rule", name[1], ":"):
@@ -135,7 +144,7 @@ class Scanner:
             draft.nameless = 0
             return name.end()
         keyword = KEYWORD(line, offset)
-        rest = keyword and self.fact(line, keyword.end(), draft.fresh)
+        rest = keyword and self.fact(line, keyword.end(), draft)
         if keyword and rest:
             draft.add(keyword[1], number, offset, line)
             both = whole.row if whole and whole.end == rest.end else None

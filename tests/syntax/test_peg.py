@@ -11,6 +11,7 @@ from kbstore._terms import Var, word
 from kbstore._unify import unify
 
 sets, sums, calls, greedy = map(load_grammar, (SETS, SUMS, CALLS, GREEDY))
+rows = load_grammar('fact = w (" " w)*\nw = __var__ / v_w\nv_w = ~"[^ ]+"')
 WORD = 'w = __var__ / v_w\nv_w = ~"[a-z]+"\n'
 
 
@@ -47,6 +48,9 @@ def test_a_binary_fact_is_three_words():
         (greedy, "ann says hi, bo says ho. cy says x.", ["ann says hi", "bo says ho", "cy says x"]),
         (greedy, "?a says hi -> ?a says ho @ 0.5", ["?a says hi -> ?a says ho @ 0.5"]),
         (greedy, 'fact("a says b, c says") -> d says e', ['fact("a says b, c says") -> d says e']),
+        (greedy, "a says fix #5 @ 30 {now} # soon", ["a says fix #5 @ 30 {now}"]),
+        (greedy, "?n = count { ? says x } -> a says ?n", ["?n = count { ? says x } -> a says ?n"]),
+        (rows, "a b. c d, e f. ?x g, not h ?x -> i ?x.", ["a b", "c d", "e f", "?x g, not h ?x -> i ?x"]),
         (greedy, "#1 says hi\n# 1 says hi\n-> says arrow", ["#1 says hi", "-> says arrow"]),
         (greedy, "ann says \x1b[2J", ['fact("ann says \\u001b[2J")']),
     ],
