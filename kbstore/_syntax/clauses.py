@@ -122,7 +122,8 @@ class ClauseParser:
                     f"a value is missing before `{item}`", f'as a word, quote it: "{item}"', item
                 )
         if len(values) == len(waiting):
-            raise self.error("a value is missing", _SPACING, items[-1] if items else None)
+            hint = "finish the expression, or quote an operator that is meant as a word"
+            raise self.error("a value is missing", hint, items[-1] if items else None)
         _reduce(values, waiting, 0)
         return values[0]
 
