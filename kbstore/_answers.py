@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import marshal
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext, suppress
 from itertools import chain
 from typing import Any, TypeAlias
 from weakref import WeakSet
 
 from ._errors import Error, InputError
 from ._kernel import Rows
+from ._session import Session
 from ._storage.environment import STORAGE_FAILURES, storage_error
 from ._storage.spill import Spill
-from ._store import Session
 from ._syntax import NATIVE, Syntax
 from ._terms import Pattern, Term, clause, fill, is_ground
 from ._tries.state import TERMS_AT_ONCE
@@ -102,6 +103,8 @@ class Answers:
                 ]
                 return
         self._stream = Stream(session, produce, chain(taken, started))
+        if session.changing:
+            self._stream._detach()
 
 
 class Stream:
@@ -127,9 +130,15 @@ class Stream:
             session.dependents.add(self)
 
     def __del__(self) -> None:
-        self.close()
+        self._let_go()
 
     def close(self) -> None:
+        if (session := self._session) is not None:
+            # Another thread may be reading, except that a fork leaves its locks without their threads.
+            with nullcontext() if session.environment.forked else session.mutex:
+                self._let_go()
+
+    def _let_go(self) -> None:
         session, self._session = self._session, None
         if session is not None:
             self._failure = self._failure or InputError("these answers are closed", hint="ask again")
@@ -158,11 +167,10 @@ class Stream:
         return total
 
     def _detach(self) -> None:
-        try:
+        # A failure is kept for whoever reads these answers.
+        with suppress(Error):
             while self._record_more():
                 pass
-        except Error as error:
-            self._failure = error
         self.close()
 
     def _take_pass(self) -> Iterator[Batch]:
@@ -182,15 +190,16 @@ class Stream:
 
     def _step(self, action: Callable[..., Any], *arguments: object) -> Any:
         session = self._session
-        if session is None:
-            assert self._failure is not None
-            raise self._failure
-        with session.lock:
-            session.usable()
+        if session is not None:
             try:
-                return action(session, *arguments)
+                with session.lock:
+                    if self._session is session:
+                        session.usable()
+                        return action(session, *arguments)
             except STORAGE_FAILURES as error:
                 raise storage_error(error, session.store.path) from None
+        assert self._failure is not None
+        raise self._failure
 
     def _replay(self, record: _Record) -> Iterator[list[Row]]:
         position = 0
@@ -204,8 +213,9 @@ class Stream:
             return False
         try:
             return bool(self._step(self._record.take, self._started))
-        except Error as error:
-            self._failure = error
+        except BaseException as error:
+            # The query cannot be taken up again, and what there is must not pass for all of it.
+            self._failure = error if isinstance(error, Error) else None
             self.close()
             raise
 
@@ -230,12 +240,12 @@ class _Record:
 
     def read(self, position: int) -> list[Row]:
         kept = self.batches[position]
-        return kept if isinstance(kept, list) else marshal.loads(self._spill.read(*kept))  # type: ignore[no-any-return]
+        return kept if isinstance(kept, list) else marshal.loads(self._spill.read(*kept))
 
     def _keep(self, rows: list[Row]) -> None:
         self._room -= len(rows)
         if self._room >= 0 or not all(map(is_ground, rows)):
             self.batches.append(rows)
         else:
-            data = marshal.dumps(rows)  # type: ignore[arg-type]
+            data = marshal.dumps(rows)
             self.batches.append((self._spill.write(data), len(data)))

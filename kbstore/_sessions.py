@@ -28,7 +28,9 @@ class Sessions:
         if self._is_view:
             self._fixed = None
         elif self._current.session is not None:
-            raise StoreError("the store cannot be closed inside its own transaction")
+            raise StoreError(
+                "the store cannot be closed inside its own transaction", hint="end the block first"
+            )
         else:
             self.store.close()
 
@@ -55,18 +57,19 @@ class Sessions:
         """One change. If it fails, or is not to be kept, the state is as it was."""
         session, current = self._open_session(), self._current
         if current.changing:
-            raise StoreError(
-                "the store cannot be changed from inside another change",
-                hint="make a list of the sentences first, instead of telling from a callback or an iterator",
-            )
+            raise _inside_a_change()
         current.changing = True
         try:
             if session is None:
                 with self.store.write(keep) as session:
                     yield session
             else:
-                with _writable(session).savepoint(keep):
-                    yield session
+                with session.mutex, self._changeable(session).savepoint(keep), session.lock:
+                    session.changing = True
+                    try:
+                        yield session
+                    finally:
+                        session.changing = False
         except STORAGE_FAILURES as error:
             raise storage_error(error, self.store.path) from None
         finally:
@@ -77,7 +80,7 @@ class Sessions:
         session = self._open_session()
         with self.store.errors():
             if session is not None:
-                with _writable(session).savepoint():
+                with self._changeable(session).savepoint():
                     yield session
                 return
             with self.store.write() as session:
@@ -90,7 +93,8 @@ class Sessions:
     @contextmanager
     def snapshot(self) -> Iterator[Sessions]:
         with self.store.errors():
-            session = self.acquire() if self._fixed and self._fixed.mode == "read" else self.store.read()
+            current = self._open_session()
+            session = self.acquire() if current and current.mode == "read" else self.store.read()
         with self._view_of(session) as view:
             yield view
 
@@ -104,12 +108,23 @@ class Sessions:
             with self._view_of(overlay) as view:
                 yield view
         else:
-            with self.store.errors(), session.savepoint(keep=False), self._view_of(self.acquire()) as view:
-                yield view
+            with (
+                self.store.errors(),
+                _at_rest(session).savepoint(keep=False),
+                self._view_of(self.acquire()) as view,
+            ):
+                outer, session.trial = session.trial, view
+                try:
+                    yield view
+                finally:
+                    session.trial = outer
 
     def whole_store(self, done: str) -> Store:
         if self._open_session() is not None:
-            raise StoreError(f"a store cannot be {done} inside a transaction, a snapshot or a what-if")
+            raise StoreError(
+                f"a store cannot be {done} inside a transaction, a snapshot or a what-if",
+                hint="call it on the store itself, outside the block",
+            )
         return self.store
 
     @contextmanager
@@ -123,13 +138,30 @@ class Sessions:
 
     def _open_session(self) -> Session | None:
         if self._is_view and self._fixed is None:
-            raise StoreError("this snapshot or what-if has ended")
+            raise StoreError("this snapshot or what-if has ended", hint="use it inside its `with` block")
         return self._fixed or self._current.session
 
+    def _changeable(self, session: Session) -> Session:
+        if session.mode == "read":
+            raise StoreError(
+                "a snapshot cannot be changed", hint="write through the store itself, or use `what_if`"
+            )
+        if session.trial is not None and session.trial is not self:
+            raise StoreError(
+                "a what-if is open inside this transaction or what-if, and its end would undo this change",
+                hint="make the change before or after the inner block",
+            )
+        return _at_rest(session)
 
-def _writable(session: Session) -> Session:
-    if session.mode == "read":
-        raise StoreError(
-            "a snapshot cannot be changed", hint="write through the store itself, or use `what_if`"
-        )
+
+def _at_rest(session: Session) -> Session:
+    if session.changing:
+        raise _inside_a_change()
     return session
+
+
+def _inside_a_change() -> StoreError:
+    return StoreError(
+        "the store cannot be changed from inside another change",
+        hint="make a list of the sentences first, instead of telling from a callback or an iterator",
+    )

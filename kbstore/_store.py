@@ -7,121 +7,24 @@ that sees that state, so no word or rule is ever stale, whoever has committed or
 from __future__ import annotations
 
 import os
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
-from typing import Literal, Protocol
-from weakref import WeakSet
 
 from . import migrations
 from ._errors import InputError, StoreError
 from ._forward.engine import Engine
-from ._storage.environment import STORAGE_FAILURES, Environment, Transaction, remove_files, storage_error
+from ._session import Mode, Session
+from ._storage.environment import STORAGE_FAILURES, Environment, Stale, Transaction, storage_error
 from ._storage.files import file_errors
+from ._storage.locks import remove_if_empty
 from ._storage.spill import Budget
 from ._syntax import NATIVE, Syntax, stored_grammar
 from ._tries.state import State
 
-Mode = Literal["read", "write", "overlay"]
+__all__ = ["Session", "Store"]
+
 _MOST_IDLE = 8
-
-
-class Dependent(Protocol):
-    def _detach(self) -> None:
-        """Take all that is still needed from the session, which is about to change."""
-
-
-class Session:
-    """One transaction, and the engine over it. It ends when its last user releases it."""
-
-    __slots__ = (
-        "base",
-        "dependents",
-        "engine",
-        "environment",
-        "fault",
-        "lock",
-        "mode",
-        "store",
-        "transaction",
-        "users",
-    )
-
-    def __init__(
-        self, store: Store, transaction: Transaction, mode: Mode, base: Session | None = None
-    ) -> None:
-        self.store, self.environment, self.transaction, self.mode = (
-            store,
-            store.environment,
-            transaction,
-            mode,
-        )
-        self.base = base
-        self.users = 1
-        self.fault: str | None = None
-        """Why it can no longer be used."""
-        self.dependents: WeakSet[Dependent] | None = None
-        self.lock: threading.RLock = base.lock if base else threading.RLock()
-        self.engine = store.engine_for(transaction, mode == "write")
-
-    def usable(self) -> Engine:
-        if self.fault or self.environment.forked or self.store.closed:
-            forked = "it was begun before this process was forked" if self.environment.forked else None
-            raise StoreError(
-                f"this state of the store is gone: {self.fault or forked or 'the store is closed'}"
-            )
-        return self.engine
-
-    def overlay(self) -> Session:
-        """A session for trying things out, above this read-only one."""
-        self.usable()
-        session = Session(self.store, self.transaction, "overlay", self)
-        self.users += 1
-        return session
-
-    def detach_dependents(self) -> None:
-        while self.dependents:
-            self.dependents.pop()._detach()
-
-    def release(self) -> None:
-        self.users -= 1
-        if self.users or self.mode == "write":
-            return
-        if self.base:
-            self.base.release()
-            return
-        version = None if self.store.closed or self.environment.forked else self.transaction.id()
-        self.environment.end_read(self.transaction)
-        if version is not None and not self.fault:
-            self.store.keep_idle(self, version)
-
-    @contextmanager
-    def savepoint(self, keep: bool = True) -> Iterator[None]:
-        """Undo the block if it fails, or if not `keep`."""
-        with self.lock:
-            state = self.usable().state
-            self.detach_dependents()
-            mark = state.savepoint()
-            try:
-                try:
-                    yield
-                except BaseException as error:
-                    keep = False
-                    # These can strike inside the kernel, half way through a table.
-                    if isinstance(error, (StoreError, *STORAGE_FAILURES)) or not isinstance(error, Exception):
-                        self.fault = (
-                            f"an earlier step in it failed ({type(error).__name__}), and it is rolled back"
-                        )
-                    raise
-                finally:
-                    if not (keep or self.fault):
-                        self.detach_dependents()
-                        self.fault = "a step in it could not be undone, and it is rolled back"
-                        state.roll_back(mark)
-                        self.fault = None
-            finally:
-                state.release(mark)
 
 
 class Store:
@@ -135,20 +38,28 @@ class Store:
         on_wait: Callable[[], object] | None,
         durable: bool = True,
     ) -> None:
-        self.path = os.path.realpath(path)
-        self.readonly, self.budget, self.on_wait = readonly, budget, on_wait
         self.closed = True
+        with file_errors(path):
+            self.path = os.path.realpath(path)
+        self.readonly, self.budget, self.on_wait = readonly, budget, on_wait
         self.on_close: Callable[[], object] | None = None
         self._grammar, self._durable = grammar, durable
         self.syntax_for = partial(_syntax_for, grammar)
-        self._idle: list[tuple[int, Engine]] = []
-        self.is_new = not os.path.exists(self.path)
-        with self.errors(), file_errors(self.path):
-            self.environment = Environment.open(self.path, create=create and not readonly, durable=durable)
+        self._idle: list[tuple[Environment, int, Engine]] = []
+        self.is_new = create and not (readonly or os.path.exists(self.path))
+        try:
+            with self.errors():
+                self.environment = self._open(create and not readonly)
+        except StoreError:
+            if self.is_new:
+                remove_if_empty(self.path)
+            raise
         self.closed = False
         try:
             self.version_found = self._bring_up_to_date()
         except BaseException:
+            with suppress(OSError):
+                self.environment.remove_own_files(store_too=False)
             self.discard_if_unused()
             raise
 
@@ -165,23 +76,13 @@ class Store:
 
     def discard_if_unused(self) -> None:
         """Close; and remove the files if they were made here, and hold nothing."""
-        if (
-            self.is_new
-            and not self.closed
-            and not self.environment.transactions
-            and self.environment.exclude_others()
-        ):
-            transaction = self.environment.begin_read()
-            if transaction.id() <= 1:
-                remove_files(self.path)
-            self.environment.end_read(transaction)
+        with suppress(OSError, StoreError, *STORAGE_FAILURES):
+            if self.is_new and not self.closed and self.environment.exclude_others():
+                with self.environment.reading() as transaction:
+                    unused = transaction.id() <= 1 and transaction.stat()["entries"] <= 1
+                if unused:
+                    self.environment.remove_own_files(store_too=True)
         self.close()
-
-    def reopen(self) -> None:
-        """Open the path again: after a fork, or once its file has been swapped."""
-        self._idle.clear()
-        with self.errors(), file_errors(self.path):
-            self.environment = Environment.open(self.path, create=False, durable=self._durable)
 
     def forget_caches(self) -> None:
         self._idle.clear()
@@ -194,10 +95,15 @@ class Store:
             raise storage_error(error, self.path) from None
 
     def read(self, mode: Mode = "read") -> Session:
-        environment = self.live_environment()
-        transaction = environment.begin_read()
+        while True:
+            environment = self.live_environment()
+            try:
+                transaction = environment.begin_read()
+                break
+            except Stale:
+                continue
         try:
-            return Session(self, transaction, mode)
+            return Session(self, environment, transaction, mode)
         except BaseException:
             environment.end_read(transaction)
             raise
@@ -209,59 +115,73 @@ class Store:
             raise StoreError(
                 f"{self.path} was opened read-only", hint="open it for writing, or use `what_if`"
             )
-        environment = self.live_environment()
-        transaction = environment.begin_write(self.on_wait)
-        commit = False
+        session, commit = self._begin_write(), False
         try:
-            session = Session(self, transaction, "write")
-            try:
-                yield session
-                session.detach_dependents()
-                state = session.usable().state
-                commit = keep and state.finish()
-                version = transaction.id() - (not commit)
-            finally:
-                session.fault = session.fault or "its transaction has ended"
+            yield session
+            session.detach_dependents()
+            state = session.usable().state
+            commit = keep and state.finish()
         finally:
-            environment.end_write(transaction, commit=commit)
+            session.fault = session.fault or "its transaction has ended"
+            session.environment.end_write(session.engine.state.records.transaction, commit=commit)
         if keep:
-            self.keep_idle(session, version)
+            self.keep_idle(session, session.version + commit)
 
-    def engine_for(self, transaction: Transaction, writable: bool) -> Engine:
-        version = transaction.id() - writable
+    def engine_for(
+        self, environment: Environment, version: int, transaction: Transaction, writable: bool
+    ) -> Engine:
         while True:
             try:
-                known, engine = self._idle.pop()
+                of, known, engine = self._idle.pop()
             except IndexError:
                 break
-            if known == version:
+            if known == version and of is environment:
                 engine.state.attach(transaction, writable)
                 return engine
         migrations._require_current(transaction, self.path)
-        return Engine(State(transaction, writable, self.budget, self.environment.folder, self.syntax_for))
+        state = State(transaction, writable, self.budget, environment.folder, self.syntax_for)
+        environment.holders.add(state)
+        return Engine(state)
 
     def keep_idle(self, session: Session, version: int) -> None:
-        if (
-            session.engine.state.reusable
-            and len(self._idle) < _MOST_IDLE
-            and session.environment is self.environment
-        ):
-            self._idle.append((version, session.engine))
+        if session.engine.state.reusable and len(self._idle) < _MOST_IDLE and not self.closed:
+            self._idle.append((session.environment, version, session.engine))
 
     def live_environment(self) -> Environment:
+        """It opens the path again after a fork, or once compaction has swapped the file."""
+        environment = self.environment
+        if environment.stale:
+            with environment.swapping:
+                if environment.stale and environment is self.environment and not self.closed:
+                    self.environment = self._open(False)
         if self.closed:
             raise StoreError(f"{self.path} is closed", hint="open it again")
-        if self.environment.forked:
-            self.reopen()
         return self.environment
+
+    def _open(self, create: bool) -> Environment:
+        with file_errors(self.path):
+            return Environment.open(self.path, create=create, durable=self._durable)
+
+    def _begin_write(self) -> Session:
+        while True:
+            environment = self.live_environment()
+            try:
+                transaction = environment.begin_write(self.on_wait)
+                break
+            except Stale:
+                continue
+        try:
+            return Session(self, environment, transaction, "write")
+        except BaseException:
+            environment.end_write(transaction, commit=False)
+            raise
 
     def _bring_up_to_date(self) -> int:
         with self.errors():
-            transaction = self.environment.begin_read()
-            try:
+            # Once this store has a share in the environment, no swap can succeed; but one may be trying.
+            with self.environment.swapping, file_errors(self.path), self.environment.reading() as transaction:
+                self.environment.require_whole()
                 found = migrations._version_of(transaction, self.path)
-            finally:
-                self.environment.end_read(transaction)
             if found != migrations._current_version() and not self.readonly:
                 migrations._upgrade(self.environment, self.on_wait)
             session = self.read()

@@ -35,6 +35,8 @@ def _version_of(transaction: Transaction, path: str) -> int | None:
     stamp = None if record is None else unpack(record)
     if not (isinstance(stamp, tuple) and len(stamp) == 2 and stamp[0] == "kbstore" and type(stamp[1]) is int):
         raise not_a_store(path)
+    if stamp[1] < 1:
+        raise not_a_store(path)
     if stamp[1] > _current_version():
         raise StoreError(
             f"{path} has format {stamp[1]}, which is newer than this kbstore's format {_current_version()}",

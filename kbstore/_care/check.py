@@ -9,6 +9,8 @@ from .._errors import Error, StoreError
 from .._forward.engine import Engine
 from .._forward.steps import Run
 from .._kernel import Rows, Table
+from .._storage.files import file_errors
+from .._storage.records import is_damage
 from .._store import Store
 from .._terms import Fact
 from .._tries.relation import Relation, natural
@@ -21,14 +23,8 @@ _MOST_SHOWN = 20
 
 
 def check(store: Store) -> None:
-    with store.errors():
-        environment = store.live_environment()
-        # A reader keeps writers from reusing the pages that are being walked.
-        pin = environment.begin_read()
-        try:
-            faults = environment.faults()[:_MOST_SHOWN]
-        finally:
-            environment.end_read(pin)
+    with store.errors(), file_errors(store.path):
+        faults = store.live_environment().faults()[:_MOST_SHOWN]
         faults = faults or _faults_inside(store)
     if faults:
         listing = "".join(f"\n  {fault}" for fault in faults)
@@ -41,7 +37,7 @@ def _faults_inside(store: Store) -> list[str]:
     try:
         return list(islice(_structure(session.engine), _MOST_SHOWN)) or _invariant(store, session.engine)
     except StoreError as error:
-        if "damaged" not in error.cause:
+        if not is_damage(error):
             raise
         return [error.cause.partition(": ")[2]]
     except Error as error:

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import fcntl
+import gc
 import os
-import stat
-from contextlib import ExitStack, suppress
+import time
+from contextlib import ExitStack
 
 from .. import migrations
 from .._errors import StoreError
 from .._forward.engine import Engine
-from .._storage.environment import ScratchFile
-from .._storage.files import LOCK_SUFFIX, claim_file, file_errors, replacing
+from .._storage.environment import Environment
+from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replacing
+from .._storage.locks import claim_alone, claim_file
+from .._storage.mapping import STORAGE_FAILURES, ScratchFile, storage_error
 from .._storage.spill import Spill
 from .._store import Store
 from .._tries.state import State
 from .export import rebuild
+
+# A question that is just being answered should not cost a finished rebuild.
+_PATIENCE_SECONDS = 2.0
 
 
 def backup(store: Store, path: str) -> None:
@@ -28,48 +33,34 @@ def backup(store: Store, path: str) -> None:
             # Only an older copy is overwritten, and not under the feet of its readers.
             old = claim_file(target, create=True)
             stack.callback(os.close, old)
-            try:
-                fcntl.flock(old, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise StoreError(
-                    f"{path} is in use", hint="back up to a new path, or close it first"
-                ) from None
+            if not claim_alone(old):
+                raise StoreError(f"{path} is in use", hint="back up to a new path, or close it first")
         with replacing(target) as descriptor:
-            _copy_permissions(store.path, descriptor)
-            environment.copy_to(descriptor)
+            copy_permissions(os.stat(store.path), descriptor)
+            try:
+                environment.copy_to(descriptor)
+            except STORAGE_FAILURES as error:
+                raise storage_error(error, f"the copy of {store.path} at {path}") from None
 
 
 def compact(store: Store) -> tuple[int, int]:
     with store.errors(), file_errors(store.path):
-        environment = store.live_environment()
-        before, replaced = environment.size(), False
-        try:
-            # Openers wait on the new file until the old one is closed, and its lock file can start afresh.
-            with ExitStack() as gate:
-                try:
-                    _swap_in_rebuilt(store, gate)
-                finally:
-                    if replaced := environment.is_replaced():
-                        environment.close()
-        finally:
-            if replaced:
-                store.reopen()
-            else:
-                environment.admit_others()
-        return before, store.environment.size()
-
-
-def _swap_in_rebuilt(store: Store, gate: ExitStack) -> None:
-    # The write lock keeps the store as it is, while readers still come and go.
-    with store.write(keep=False) as session:
-        _be_alone(store)
-        store.environment.admit_others()
-        scratch = _rebuilt(store, session.engine)
-        with replacing(store.path) as descriptor:
-            gate.callback(os.close, os.dup(descriptor))
-            scratch.copy_to(descriptor)
-            _copy_permissions(store.path, descriptor)
-            _be_alone(store)
+        # The write lock keeps the store as it is, while readers still come and go.
+        with ExitStack() as afterwards, store.write(keep=False) as session:
+            environment = session.environment
+            before = environment.size()
+            _be_alone(environment, _PATIENCE_SECONDS / 10)
+            environment.admit_others()
+            scratch = _rebuilt(store, session.engine)
+            with replacing(store.path) as descriptor:
+                # Openers wait on the new file until the old one is closed, so the lock file starts afresh.
+                afterwards.callback(os.close, os.dup(descriptor))
+                copy_permissions(os.stat(store.path), descriptor)
+                scratch.copy_to(descriptor)
+                os.fsync(descriptor)
+                afterwards.enter_context(environment.swap())
+                _be_alone(environment, _PATIENCE_SECONDS)
+        return before, store.live_environment().size()
 
 
 def scratch_engine(store: Store) -> tuple[ScratchFile, Engine]:
@@ -94,16 +85,15 @@ def _rebuilt(store: Store, old: Engine) -> ScratchFile:
     return scratch
 
 
-def _be_alone(store: Store) -> None:
-    if len(store.environment.transactions) > 1 or not store.environment.exclude_others():
-        raise StoreError(
-            f"{store.path} is open elsewhere, so its file cannot be swapped",
-            hint="close the other programs, store objects, snapshots and Answers that use it",
-        )
-
-
-def _copy_permissions(source: str, target: int) -> None:
-    status = os.stat(source)
-    os.fchmod(target, stat.S_IMODE(status.st_mode))
-    with suppress(PermissionError):
-        os.fchown(target, status.st_uid, status.st_gid)
+def _be_alone(environment: Environment, patience: float) -> None:
+    if not environment.exclude_others():
+        # Answers that were dropped in a cycle still hold their snapshots.
+        gc.collect()
+        deadline = time.monotonic() + patience
+        while not environment.exclude_others():
+            if time.monotonic() > deadline:
+                raise StoreError(
+                    f"{environment.path} is open elsewhere, so its file cannot be swapped",
+                    hint="close the other programs, store objects, snapshots and Answers that use it",
+                )
+            time.sleep(0.002)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from math import inf
 from typing import IO
 
@@ -14,7 +15,7 @@ from .._forward.editor import Editor
 from .._forward.engine import Engine
 from .._kernel import Rows
 from .._sentences import Assertion, Directive, Facts, Sentence
-from .._storage.files import LOCK_SUFFIX, replacing
+from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replacing
 from .._tries.state import FACTS, GROUPS, TERMS_AT_ONCE
 
 DERIVED_SOURCE = "derived"
@@ -61,11 +62,20 @@ def export(
         for text in lines:
             file.write(text)
         return None
-    path = os.path.realpath(read_path(file))
+    given = read_path(file)
+    path = os.path.realpath(given)
     if path in (store, store + LOCK_SUFFIX):
         raise InputError(f"{path} is the store itself", hint="export to another path")
-    with replacing(path) as descriptor, open(descriptor, "w", encoding="utf-8", closefd=False) as opened:
-        opened.writelines(lines)
+    with file_errors(given), ExitStack() as stack:
+        target: str | int = given
+        # A device or a pipe is written to, never replaced.
+        if os.path.isfile(given) or not os.path.exists(given):
+            descriptor = stack.enter_context(replacing(path))
+            with suppress(FileNotFoundError):
+                copy_permissions(os.stat(path), descriptor)
+            target = os.dup(descriptor)
+        with open(target, "w", encoding="utf-8") as opened:
+            opened.writelines(lines)
     return None
 
 

@@ -1,33 +1,43 @@
-"""LMDB, and its traps. This is the one module that imports it."""
+"""A store's file as one process shares it: between threads, store objects, and across a fork."""
 
 from __future__ import annotations
 
-import errno
 import fcntl
+import gc
 import os
-import resource
-import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
-from typing import TypeAlias
-
-import lmdb
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
+from typing import Any, Protocol
+from weakref import WeakSet
 
 from .._errors import StoreError
-from .files import LOCK_SUFFIX, claim_file, file_errors, open_lock_file, os_failure
+from . import locks
+from .files import LOCK_SUFFIX, is_at
+from .mapping import (
+    STORAGE_FAILURES,
+    ReadersFull,
+    Transaction,
+    is_open_already,
+    map_file,
+    page_faults,
+    storage_error,
+)
 
-Transaction: TypeAlias = "lmdb.Transaction[bytes]"
-STORAGE_FAILURES = (lmdb.Error, MemoryError)
-
-_MOST_READERS = 2048
-_LOCK_FILE_BYTES = 128 + 64 * _MOST_READERS
-_LARGEST_MAP = 1 << 44
-_SMALLEST_MAP = 1 << 24
+__all__ = ["STORAGE_FAILURES", "Environment", "Stale", "Transaction", "storage_error"]
 
 # LMDB allows a process one environment for each file, so those who open a path share one.
 _shared: dict[tuple[int, int], Environment] = {}
 _sharing = threading.RLock()
+
+
+class Stale(StoreError):
+    """The environment takes no new transactions. Its store can wait for `swapping`, and open another."""
+
+
+class Holder(Protocol):
+    def attach(self, transaction: Any, writable: bool) -> None: ...
 
 
 class Environment:
@@ -36,71 +46,105 @@ class Environment:
     def __init__(self, path: str, descriptor: int, *, durable: bool) -> None:
         self.path = path
         self.folder = os.path.dirname(path)
-        self.forked = False
-        self.transactions: set[Transaction] = set()
+        self.forked = self.stale = self._shut = False
+        self.swapping = threading.RLock()
+        self.readers = 0
+        self.holders: WeakSet[Holder] = WeakSet()
+        """All that keeps a transaction, even an ended one."""
         self._descriptor = descriptor
         self._users = 1
-        self._writing = threading.Lock()
+        self._writing = threading.RLock()
         self._writer: int | None = None
-        self._lock_file = open_lock_file(path, descriptor, _LOCK_FILE_BYTES)
-        self.writable = self._lock_file is not None and os.access(path, os.W_OK)
+        self._made_lock_file = not os.path.lexists(path + LOCK_SUFFIX)
+        self._lock_file: int | None = None
+        was_empty = not self.size()
         try:
-            self._lmdb = _map(
-                path, readonly=not self.writable, lock=self._lock_file is not None, sync=durable
-            )
+            self._lock_file = locks.open_lock_file(path, descriptor)
+            locked = self._lock_file is not None
+            self.writable = locked and bool(fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_RDWR)
+            self._lmdb = map_file(path, readonly=not self.writable, lock=locked, sync=durable)
         except BaseException:
             self._close_lock_file()
+            if (was_empty or self._made_lock_file) and locks.claim_alone(descriptor):
+                self._clear_up(was_empty)
             raise
 
     @classmethod
     def open(cls, path: str, *, create: bool, durable: bool = True) -> Environment:
         """Open `path`, which is free of links, or share the environment that has it open."""
-        descriptor = claim_file(path, create=create)
-        try:
-            with _sharing:
+        descriptor = locks.claim_file(path, create=create)
+        with _sharing:
+            try:
                 identity = _identity(descriptor)
                 known = _shared.get(identity)
-                if known is not None and not known.forked:
-                    known._users += 1
-                    os.close(descriptor)
-                    return known
-                if known is not None:
-                    known._let_go_after_fork()
-                opened = _shared[identity] = cls(path, descriptor, durable=durable)
-        except BaseException:
+                if known is None or known.forked or known._shut:
+                    opened = _shared[identity] = cls._open_anew(path, descriptor, durable)
+                    return opened
+            except BaseException:
+                os.close(descriptor)
+                raise
+            known._users += 1
             os.close(descriptor)
-            raise
+            return known
+
+    @classmethod
+    def _open_anew(cls, path: str, descriptor: int, durable: bool) -> Environment:
+        identity = _identity(descriptor)
+        earlier = {key: each for key, each in list(_shared.items()) if key == identity or each.path == path}
+        for each in earlier.values():
+            if each.forked:
+                each._let_go_after_fork()
+            elif each._lock_file is not None and is_at(each._lock_file, path + LOCK_SUFFIX):
+                raise locks.replaced_in_use(path)
         try:
-            opened._check_length()
-        except BaseException:
-            opened.close()
+            opened = cls(path, descriptor, durable=durable)
+        except STORAGE_FAILURES as error:
+            if earlier and is_open_already(error):
+                raise StoreError(
+                    f"this process was forked while another thread was working on {path}",
+                    hint="fork before other threads use the store, or start processes with `spawn`",
+                ) from None
             raise
+        for key in (key for key, each in earlier.items() if each.forked):
+            del _shared[key]
         return opened
 
     def close(self) -> None:
         with _sharing:
             self._users -= 1
-            if self._users or self.forked:
-                return
-            del _shared[_identity(self._descriptor)]
-            self._lmdb.close()
-            self._close_lock_file()
-            os.close(self._descriptor)
+        self._shut_if_unused()
 
     def begin_read(self) -> Transaction:
+        # Counted first: a swap or a fork must know of a transaction that is only just beginning.
+        self.readers += 1
         try:
-            transaction = self._lmdb.begin()
-        except lmdb.ReadersFullError:
-            self._lmdb.reader_check()
-            transaction = self._lmdb.begin()
-        self.transactions.add(transaction)
-        return transaction
+            if self.stale:
+                raise Stale(f"{self.path} is being compacted or closed", hint="try again")
+            try:
+                return self._lmdb.begin()
+            except ReadersFull:
+                gc.collect()
+                self._lmdb.reader_check()
+                return self._lmdb.begin()
+        except BaseException:
+            self.readers -= 1
+            raise
 
     def end_read(self, transaction: Transaction) -> None:
         # After a fork, the transaction's reader slot is still the parent's.
         if not self.forked:
-            transaction.abort()
-            self.transactions.discard(transaction)
+            try:
+                transaction.abort()
+            finally:
+                self.readers -= 1
+
+    @contextmanager
+    def reading(self) -> Iterator[Transaction]:
+        transaction = self.begin_read()
+        try:
+            yield transaction
+        finally:
+            self.end_read(transaction)
 
     def begin_write(self, on_wait: Callable[[], object] | None) -> Transaction:
         """Wait for the one write lock. LMDB's own wait can be neither noticed nor interrupted."""
@@ -113,25 +157,16 @@ class Environment:
                 f"this thread is already writing to {self.path}, and would wait for itself",
                 hint="write through the store object whose transaction is open",
             )
-        if not self._writing.acquire(blocking=False):
-            if on_wait:
-                on_wait()
-            on_wait = None
-            self._writing.acquire()
         try:
-            self._writer = threading.get_ident()
-            if not self._lock_writers(fcntl.LOCK_EX | fcntl.LOCK_NB):
-                if on_wait:
-                    on_wait()
-                self._lock_writers(fcntl.LOCK_EX)
+            self._wait_for_turn(on_wait)
+            if not os.fstat(self._descriptor).st_nlink:
+                raise StoreError(f"{self.path} was removed or replaced", hint="close it, and open it again")
             # A dead reader would keep every page that it could see from being used again.
             self._lmdb.reader_check()
-            transaction = self._lmdb.begin(write=True)
+            return self._lmdb.begin(write=True)
         except BaseException:
             self._stop_writing()
             raise
-        self.transactions.add(transaction)
-        return transaction
 
     def end_write(self, transaction: Transaction, *, commit: bool) -> None:
         if self.forked:
@@ -141,74 +176,125 @@ class Environment:
                 transaction.commit()
                 self._cover_last_page()
         finally:
-            transaction.abort()
-            self.transactions.discard(transaction)
-            self._stop_writing()
+            try:
+                transaction.abort()
+            finally:
+                self._stop_writing()
 
     def size(self) -> int:
         return os.fstat(self._descriptor).st_size
 
-    def is_replaced(self) -> bool:
-        status = os.stat(self.path)
-        return (status.st_dev, status.st_ino) != _identity(self._descriptor)
-
     def copy_to(self, descriptor: int) -> None:
-        self._lmdb.copyfd(descriptor, compact=True)
+        with self.reading():
+            self._lmdb.copyfd(descriptor, compact=True)
 
     def faults(self) -> list[str]:
-        """Walk LMDB's own pages without mapping them. A reader must be open, to keep them in place."""
-        from lmdb.verify import VerifyError, verify
+        """What is wrong with LMDB's own pages."""
+        # The reader keeps writers from reusing the pages. A commit just as the walk starts can still
+        # mislead it, so a fault counts if there was no commit, or once it has been seen twice.
+        with self.reading() as transaction:
+            found = page_faults(self.path)
+            if found and self._lmdb.info()["last_txnid"] != transaction.id():
+                return page_faults(self.path)
+            return found
 
-        try:
-            return list(verify(self.path, subdir=False))
-        except VerifyError as error:
-            return [str(error)]
+    def require_whole(self) -> None:
+        """Reading a mapped page beyond the end of the file would kill the process."""
+        needed = self._bytes_in_use()
+        if needed > self.size() and self.faults():
+            raise StoreError(
+                f"{self.path} is cut off: it has {self.size():,} of its {needed:,} bytes",
+                hint="restore it from a backup",
+            )
 
     def exclude_others(self) -> bool:
-        """If no one else has the file open, keep them out until `admit_others` or `close`."""
-        if self._users > 1:
-            return False
-        try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.admit_others()
-            return False
-        return True
+        """If no one else is using the file, keep other openers out until `admit_others` or `close`."""
+        with _sharing:
+            return self._users == 1 and not self.readers and locks.claim_alone(self._descriptor)
 
     def admit_others(self) -> None:
-        fcntl.flock(self._descriptor, fcntl.LOCK_SH)
+        locks.share_claim(self._descriptor)
 
-    def _lock_writers(self, how: int) -> bool:
-        # Elsewhere flock collides with the record locks that LMDB holds on the same file.
-        if sys.platform == "linux" and self._lock_file is not None:
+    @contextmanager
+    def swap(self) -> Iterator[None]:
+        """Hold back new transactions while the block replaces the file; and if it does, shut down."""
+        with self.swapping:
+            self.stale = True
             try:
-                fcntl.flock(self._lock_file, how)
-            except BlockingIOError:
-                return False
-        return True
+                yield
+            finally:
+                with _sharing:
+                    if not self._shut and is_at(self._descriptor, self.path):
+                        self.stale = False
+                        self.admit_others()
+                    else:
+                        self._shut_down()
+
+    def remove_own_files(self, *, store_too: bool) -> None:
+        """If no one else is using them, remove the lock file that this open made, or both files."""
+        if (store_too or self._made_lock_file) and self.exclude_others():
+            locks.remove_files(self.path, lock_only=not store_too)
+
+    def _clear_up(self, was_empty: bool) -> None:
+        """After a failed open: half a header would make the file a cut-off store for good."""
+        with suppress(OSError):
+            if was_empty and self.size() < 2 * os.sysconf("SC_PAGESIZE"):
+                os.ftruncate(self._descriptor, 0)
+        if self._made_lock_file:
+            locks.remove_files(self.path, lock_only=True)
+
+    def _wait_for_turn(self, on_wait: Callable[[], object] | None) -> None:
+        if not self._writing.acquire(blocking=False):
+            if on_wait:
+                on_wait()
+            on_wait = None
+            self._writing.acquire()
+        if self.stale:
+            raise Stale(f"{self.path} is being compacted or closed", hint="try again")
+        self._writer = threading.get_ident()
+        if not locks.lock_writers(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB):
+            if on_wait:
+                on_wait()
+            locks.lock_writers(self._lock_file, fcntl.LOCK_EX)
 
     def _stop_writing(self) -> None:
-        self._writer = None
-        self._lock_writers(fcntl.LOCK_UN)
-        self._writing.release()
+        """Ctrl-C can come at any point of the wait, so this thread may hold either lock, or neither."""
+        try:
+            if self._writer == threading.get_ident():
+                self._writer = None
+                locks.lock_writers(self._lock_file, fcntl.LOCK_UN)
+        finally:
+            with suppress(RuntimeError):
+                self._writing.release()
+        if not self._users:
+            self._shut_if_unused()
+
+    def _shut_if_unused(self) -> None:
+        """A write transaction belongs to its thread, so one that is under way shuts down as it ends."""
+        with _sharing:
+            if not (self._users or self.forked or self._writer) and self._writing.acquire(blocking=False):
+                try:
+                    self._shut_down()
+                finally:
+                    self._writing.release()
+
+    def _shut_down(self) -> None:
+        if not self._shut:
+            self._shut = self.stale = True
+            del _shared[_identity(self._descriptor)]
+            self._lmdb.close()
+            self._close_lock_file()
+            os.close(self._descriptor)
 
     def _bytes_in_use(self) -> int:
-        return (self._lmdb.info()["last_pgno"] + 1) * resource.getpagesize()
+        return (self._lmdb.info()["last_pgno"] + 1) * self._lmdb.stat()["psize"]
 
     def _cover_last_page(self) -> None:
         """LMDB may leave free pages at the end unwritten, which would look like a cut-off file."""
-        needed = self._bytes_in_use()
-        if self.size() < needed and hasattr(os, "posix_fallocate"):
-            with suppress(OSError):
+        with suppress(OSError, *STORAGE_FAILURES):
+            needed = self._bytes_in_use()
+            if self.size() < needed and hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(self._descriptor, needed - 1, 1)
-
-    def _check_length(self) -> None:
-        """Reading a mapped page beyond the end of the file would kill the process."""
-        if self._bytes_in_use() > self.size() and self.faults():
-            raise StoreError(
-                f"{self.path} is cut off: it has {self.size():,} of its {self._bytes_in_use():,} bytes",
-                hint="restore it from a backup",
-            )
 
     def _close_lock_file(self) -> None:
         # Only once LMDB has let go: closing the file drops every record lock that this process has on it.
@@ -217,59 +303,13 @@ class Environment:
             self._lock_file = None
 
     def _let_go_after_fork(self) -> None:
-        if self.transactions:
-            raise StoreError(
-                f"this process was forked while {self.path} was being read or written",
-                hint="before forking, end every transaction and snapshot and close unfinished Answers, "
-                "or open the store only after the fork",
-            )
-        self._lmdb.close()
-
-
-class ScratchFile:
-    """An LMDB file with no name, so that nothing is left of it after a crash."""
-
-    def __init__(self, folder: str | None) -> None:
-        import tempfile
-
-        with file_errors("a spill file"):
-            descriptor, path = tempfile.mkstemp(prefix=".kb-spill-", dir=folder)
-        try:
-            self._lmdb = _map(path, readonly=False, lock=False, sync=False)
-        finally:
-            os.close(descriptor)
-            os.unlink(path)
-
-    def begin(self, *, write: bool) -> Transaction:
-        return self._lmdb.begin(write=write)
-
-    def copy_to(self, descriptor: int) -> None:
-        self._lmdb.copyfd(descriptor, compact=True)
-
-
-def storage_error(error: BaseException, path: str) -> StoreError:
-    """One of STORAGE_FAILURES, in the user's terms."""
-    if isinstance(error, MemoryError | lmdb.MemoryError):
-        return StoreError(
-            f"out of memory while working on {path}", hint="lower `--memory`, or raise the limit"
-        )
-    if isinstance(error, lmdb.MapFullError | lmdb.MapResizedError):
-        return StoreError(
-            f"{path} has outgrown the address space of this process", hint="raise the limit: `ulimit -v`"
-        )
-    if isinstance(error, lmdb.ReadersFullError):
-        return StoreError(
-            f"{path} has {_MOST_READERS} readers at once",
-            hint="close the Answers and snapshots that are done",
-        )
-    if isinstance(error, lmdb.InvalidError | lmdb.VersionMismatchError):
-        return StoreError(f"{path} is cut off, or is not a store", hint="restore it from a backup")
-    if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError):
-        return StoreError(f"{path} is damaged: {error}", hint="run `kb check`, and restore from a backup")
-    if isinstance(error, lmdb.DiskError):
-        return os_failure(OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)), path)
-    # LMDB reports a short write, as on a disk that has just filled up, as an I/O error.
-    return StoreError(f"cannot use {path}: {error}", hint="check the free disk space and `ulimit -f`")
+        """Closing would end the parent's transactions. Dropping the last reference to them does not."""
+        inherited = vars(self).pop("_lmdb", None)
+        if inherited is not None and not (self.readers or self._writer):
+            inherited.close()
+        cursor = SimpleNamespace(set_range=None, item=None)
+        for holder in self.holders:
+            holder.attach(SimpleNamespace(cursor=lambda: cursor, put=None, delete=None), True)
 
 
 def _identity(descriptor: int) -> tuple[int, int]:
@@ -277,48 +317,15 @@ def _identity(descriptor: int) -> tuple[int, int]:
     return status.st_dev, status.st_ino
 
 
-def _map(path: str, *, readonly: bool, lock: bool, sync: bool) -> lmdb.Environment:
-    """Map more than the disk can hold, or else as much as the address space allows."""
-    disk = os.statvfs(path)
-    size = min(_LARGEST_MAP, 1 << max(36, (disk.f_blocks * disk.f_frsize).bit_length()))
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if limit != resource.RLIM_INFINITY:
-        size = min(size, max(_SMALLEST_MAP, limit // 4 // _SMALLEST_MAP * _SMALLEST_MAP))
-    while True:
-        try:
-            return lmdb.Environment(
-                path,
-                map_size=size,
-                subdir=False,
-                readonly=readonly,
-                sync=sync,
-                mode=0o666,
-                readahead=False,
-                max_readers=_MOST_READERS,
-                lock=lock,
-                lib_version=0,
-            )
-        except lmdb.MemoryError:
-            if size <= _SMALLEST_MAP:
-                raise
-            size //= 2
-
-
-def remove_files(path: str) -> None:
-    for name in (path, path + LOCK_SUFFIX):
-        with suppress(FileNotFoundError):
-            os.unlink(name)
-
-
 def _after_fork() -> None:
-    global _sharing
-    _sharing = threading.RLock()
-    for environment in _shared.values():
+    _sharing.release()
+    for environment in list(_shared.values()):
+        environment.swapping = threading.RLock()
         if not environment.forked:
-            environment.forked = True
+            environment.forked = environment.stale = True
             # The child's copies would keep the parent's locks alive after its death.
             environment._close_lock_file()
             os.close(environment._descriptor)
 
 
-os.register_at_fork(after_in_child=_after_fork)
+os.register_at_fork(before=_sharing.acquire, after_in_parent=_sharing.release, after_in_child=_after_fork)

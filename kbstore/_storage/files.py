@@ -1,8 +1,4 @@
-"""What happens to a store's two files before LMDB sees them.
-
-Everyone who has a store open holds a shared flock on its file. So whoever gets an exclusive one may
-swap or remove it.
-"""
+"""Plain files: their errors, and replacing one whole or not at all."""
 
 from __future__ import annotations
 
@@ -10,7 +6,6 @@ import errno
 import fcntl
 import os
 import stat
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -18,59 +13,32 @@ from .._errors import StoreError
 
 LOCK_SUFFIX = "-lock"
 
-_MAGIC = (0xBEEFC0DE).to_bytes(4, sys.byteorder)
-_REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS)
+REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS)
 _HINTS = {
     errno.ENOSPC: "free some disk space and try again; the store is as it was",
     errno.EDQUOT: "free some disk space and try again; the store is as it was",
+    errno.ENOENT: "check the path, and that its folder exists",
+    errno.EMFILE: "close some files, or raise the limit: `ulimit -n`",
     errno.EFBIG: "raise the file-size limit (`ulimit -f`); the store is as it was",
-    **dict.fromkeys(_REFUSED, "check the permissions of the file and its folder"),
+    **dict.fromkeys(REFUSED, "check the permissions of the file and its folder"),
 }
 
 
-def claim_file(path: str, *, create: bool) -> int:
-    """Open the file with a shared lock, and refuse one that LMDB did not write."""
-    while True:
-        descriptor = _open(path, create)
-        try:
-            if not stat.S_ISREG(os.fstat(descriptor).st_mode):
-                raise not_a_store(path)
-            fcntl.flock(descriptor, fcntl.LOCK_SH)
-            if os.fstat(descriptor).st_nlink:
-                start = os.pread(descriptor, 64, 0)
-                if _MAGIC not in start and (start or not (create or os.path.exists(path + LOCK_SUFFIX))):
-                    raise not_a_store(path)
-                return descriptor
-        except BaseException:
-            os.close(descriptor)
-            raise
-        # It was swapped or removed while we waited for the lock.
-        os.close(descriptor)
+def is_at(descriptor: int, path: str) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), os.stat(path))
+    except FileNotFoundError:
+        return False
 
 
-def open_lock_file(path: str, store: int, size: int) -> int | None:
-    """LMDB's lock file; or None, for a store that can safely be read without one."""
-    name = path + LOCK_SUFFIX
-    mode = stat.S_IMODE(os.fstat(store).st_mode)
-    try:
-        descriptor = os.open(name, os.O_RDWR | os.O_CREAT, mode & 0o666 | 0o600)
-    except OSError as error:
-        if error.errno not in _REFUSED:
-            raise
-        if error.errno == errno.EROFS or not mode & 0o222 or not os.path.exists(name):
-            return None
-        raise StoreError(
-            f"cannot write to {name}, which readers need so that writers leave their pages alone",
-            hint="give this user write access to the lock file, or read a copy made by `kb backup`",
-        ) from None
-    try:
-        # LMDB maps this file, and a hole in it would kill the process on a full disk.
-        if hasattr(os, "posix_fallocate") and os.fstat(descriptor).st_size < size:
-            os.posix_fallocate(descriptor, 0, size)
-    except BaseException:
-        os.close(descriptor)
-        raise
-    return descriptor
+def copy_permissions(source: os.stat_result, target: int, also: int = 0) -> None:
+    """As far as this user may: a file that root makes must not lock the store's owner out."""
+    for owner in (source.st_uid, -1):
+        with suppress(OSError):
+            os.fchown(target, owner, source.st_gid)
+            break
+    with suppress(PermissionError):
+        os.fchmod(target, stat.S_IMODE(source.st_mode) | also)
 
 
 def not_a_store(path: str) -> StoreError:
@@ -95,49 +63,42 @@ def replacing(path: str) -> Iterator[int]:
     """A new file, locked, which takes the place of `path` once the block has filled it."""
     folder, name = os.path.split(path)
     temporary = os.path.join(folder, f".{name[:200]}.new")
+    try:
+        descriptor = _claim_temporary(temporary, path)
+    except OSError as error:
+        raise os_failure(OSError(error.errno, error.strerror), path) from None
     with file_errors(path):
-        # One fixed name, so that the next attempt clears up after a crash; and a lock, for two at once.
-        descriptor = os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         try:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise StoreError(f"another program is writing {path}") from None
-            try:
-                os.ftruncate(descriptor, 0)
-                yield descriptor
-                os.fsync(descriptor)
-                os.replace(temporary, path)
-            except BaseException:
-                with suppress(OSError):
-                    os.unlink(temporary)
-                raise
+            os.ftruncate(descriptor, 0)
+            yield descriptor
+            os.fsync(descriptor)
+            os.replace(temporary, path)
             _sync_folder(folder)
+        except BaseException:
+            with suppress(OSError):
+                if is_at(descriptor, temporary):
+                    os.unlink(temporary)
+            raise
         finally:
             os.close(descriptor)
 
 
+def _claim_temporary(temporary: str, path: str) -> int:
+    """It has a fixed name, so that the next attempt clears up after a crash; and a lock, for two at once."""
+    descriptor = os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+    with suppress(OSError):
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if is_at(descriptor, temporary):
+            return descriptor
+    os.close(descriptor)
+    raise StoreError(f"another program is writing {path}", hint="try again when it is done")
+
+
 def _sync_folder(folder: str) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def _open(path: str, create: bool) -> int:
-    try:
+    # The file is in place, so a folder that cannot be opened or synced is no failure.
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
         try:
-            return os.open(path, os.O_RDWR | os.O_NONBLOCK | (os.O_CREAT if create else 0), 0o666)
-        except OSError as error:
-            if error.errno not in _REFUSED or not os.path.exists(path):
-                raise
-            return os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-    except IsADirectoryError:
-        raise not_a_store(path) from None
-    except FileNotFoundError:
-        if create:
-            raise StoreError(f"cannot make {path}: its folder does not exist") from None
-        raise StoreError(
-            f"there is no store at {path}", hint="check the path, or tell it something to make one"
-        ) from None
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -22,7 +22,7 @@ from typing import Any
 import msgpack
 
 from .._errors import StoreError
-from .environment import Transaction
+from .mapping import Transaction
 
 FORMAT = b"!format"
 HEADER = b"!header"
@@ -42,6 +42,11 @@ def number_key(prefix: bytes, *numbers: int) -> bytes:
 
 def damaged(what: str) -> StoreError:
     return StoreError(f"the store is damaged: {what}", hint="run `kb check`, and restore from a backup")
+
+
+def is_damage(error: BaseException) -> bool:
+    """Whether it is from `damaged`, or from its twin in the kernel."""
+    return isinstance(error, StoreError) and error.cause.startswith("the store is damaged")
 
 
 def unpack(data: bytes) -> Any:

@@ -14,8 +14,8 @@ from typing import IO, NamedTuple
 
 from .._errors import InputError
 from .._kernel import Pages, Rows, Table
-from .environment import ScratchFile, Transaction
 from .files import file_errors
+from .mapping import ScratchFile, Transaction
 
 DEFAULT_MEMORY = 1 << 30
 _LEAST_MEMORY = 1 << 16

@@ -1,0 +1,146 @@
+"""One transaction, the engine over it, and undoing a part of it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING, Literal, Protocol
+from weakref import WeakSet
+
+from ._errors import StoreError
+from ._forward.engine import Engine
+from ._storage.environment import STORAGE_FAILURES, Environment, Transaction
+from ._storage.records import is_damage
+from ._tries.state import Savepoint
+
+if TYPE_CHECKING:
+    from ._store import Store
+
+Mode = Literal["read", "write", "overlay"]
+
+
+class Dependent(Protocol):
+    def _detach(self) -> None:
+        """Take all that is still needed from the session, which is about to change."""
+
+
+class Session:
+    """It ends when its last user releases it. Whoever uses its engine holds its `lock`."""
+
+    __slots__ = (
+        "base",
+        "changing",
+        "dependents",
+        "engine",
+        "environment",
+        "fault",
+        "mode",
+        "mutex",
+        "store",
+        "trial",
+        "users",
+        "version",
+    )
+
+    def __init__(
+        self,
+        store: Store,
+        environment: Environment,
+        transaction: Transaction,
+        mode: Mode,
+        base: Session | None = None,
+    ) -> None:
+        self.store, self.environment, self.mode, self.base = store, environment, mode, base
+        self.users = 1
+        self.changing = False
+        self.trial: object = None
+        """The what-if that is under way in it, which alone may change it."""
+        self.fault: str | None = None
+        """Why it can no longer be used."""
+        self.dependents: WeakSet[Dependent] | None = None
+        self.mutex: threading.RLock = base.mutex if base else threading.RLock()
+        self.version = transaction.id() - (mode == "write")
+        self.engine = store.engine_for(environment, self.version, transaction, mode == "write")
+
+    @property
+    def lock(self) -> AbstractContextManager[object]:
+        return self.mutex if self.mode == "read" else self
+
+    def __enter__(self) -> None:
+        self.mutex.acquire()
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        try:
+            if error is not None and not self.fault and _may_strike_in_kernel(error):
+                self.fault = f"an earlier step in it failed ({type(error).__name__}), and it is rolled back"
+        finally:
+            self.mutex.release()
+
+    def usable(self) -> Engine:
+        if self.fault or self.environment.forked or self.store.closed:
+            forked = "it was begun before this process was forked" if self.environment.forked else None
+            raise StoreError(
+                f"this state of the store is gone: {self.fault or forked or 'the store is closed'}",
+                hint="ask again, or begin a new transaction",
+            )
+        return self.engine
+
+    def overlay(self) -> Session:
+        """A session for trying things out, above this read-only one."""
+        with self.mutex:
+            transaction = self.usable().state.records.transaction
+            session = Session(self.store, self.environment, transaction, "overlay", self)
+        self.users += 1
+        return session
+
+    def detach_dependents(self) -> None:
+        while self.dependents:
+            self.dependents.pop()._detach()
+
+    def release(self) -> None:
+        self.users -= 1
+        if self.users or self.mode == "write":
+            return
+        if self.base:
+            self.base.release()
+            return
+        self.environment.end_read(self.engine.state.records.transaction)
+        if not self.fault:
+            self.store.keep_idle(self, self.version)
+
+    @contextmanager
+    def savepoint(self, keep: bool = True) -> Iterator[None]:
+        """Undo the block if it fails, or if not `keep`."""
+        with self.lock:
+            self.detach_dependents()
+            state = self.usable().state
+            mark = state.savepoint()
+        try:
+            yield
+        except BaseException:
+            keep = False
+            raise
+        finally:
+            with self.lock:
+                try:
+                    if not (keep or self.fault or self.environment.forked or self.store.closed):
+                        self._roll_back(mark)
+                finally:
+                    state.release(mark)
+
+    def _roll_back(self, mark: Savepoint) -> None:
+        try:
+            self.detach_dependents()
+            if not self.fault:
+                self.engine.state.roll_back(mark)
+        except BaseException:
+            self.fault = "a step in it could not be undone, and it is rolled back"
+            raise
+
+
+def _may_strike_in_kernel(error: BaseException) -> bool:
+    """Such a failure may leave a table half changed, which no savepoint can undo."""
+    if isinstance(error, Exception):
+        return isinstance(error, STORAGE_FAILURES) or is_damage(error)
+    return not isinstance(error, GeneratorExit)
