@@ -26,8 +26,8 @@ from ._terminal import counted, note, show
 @click.option("--raw", is_flag=True, help="Do not guard formulas in CSV, or control characters in TSV.")
 @click.option("--count", is_flag=True, help="Print only the number of answers.")
 @click.option("--limit", type=click.IntRange(min=0), metavar="N", help="Stop after N answers.")
-@click.option("--told", is_flag=True, help="Match only facts that were told.")
-@click.option("--derived", is_flag=True, help="Match only facts that were derived.")
+@click.option("--told", is_flag=True, help="Keep only answers that use told facts alone.")
+@click.option("--derived", is_flag=True, help="Keep only answers that use a derived fact.")
 @click.option(
     "--assume",
     type=sentence_text,

@@ -61,8 +61,9 @@ def index(store: Store, pattern: str, on: tuple[str, ...], more: tuple[str, ...]
 @max_steps_option
 @memory_option
 def check(store: Store) -> None:
-    """Verify the store's structure, and that it holds exactly what follows.
+    """Verify the store.
 
+    Its structure must be sound, and it must hold exactly what follows from what is told.
     The status is 2 if anything is wrong.
 
     \b

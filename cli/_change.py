@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import click
@@ -80,9 +80,10 @@ def _trace(line: str) -> None:
 def retract(
     store: Store, sentences: tuple[str, ...], rules: tuple[str, ...], source: str | None, format: str | None
 ) -> bool:
-    """Take back told facts or rules, and all that depended on them alone.
+    """Take back told facts or rules.
 
-    A fact may have variables, and then every told fact that matches goes. The status is 1 if nothing matched.
+    All that depended on them alone goes too. A fact may have variables, and then every told fact that
+    matches goes. The status is 1 if nothing matched.
 
     \b
     Example:
@@ -92,7 +93,9 @@ def retract(
     """
     if not sentences and not rules and source is None:
         raise click.UsageError("Say what to retract: a SENTENCE, --rule NAME or --source NAME.")
-    with store.writing() as kb, kb.transaction():
+    # One step is a transaction by itself, and a large one is cheaper with no point to go back to.
+    several = len(sentences) + len(rules) > 1
+    with store.writing() as kb, kb.transaction() if several else nullcontext():
         changes = [kb.retract(sentence, source=source, format=format) for sentence in sentences]
         changes += [kb.retract(rule=name, source=source) for name in rules]
         changes = changes or [kb.retract(source=source)]

@@ -63,7 +63,9 @@ def stats(store: Store, as_json: bool) -> None:
 @click.option("--derived", is_flag=True, help="Add the derived facts.")
 @memory_option
 def export(store: Store, derived: bool) -> None:
-    """Print the told facts and rules as text that loads back to the same store.
+    """Print the told facts and rules.
+
+    The text loads back to the same store, with its sources, rule names, indexes and grammar.
 
     \b
     Example:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -109,8 +108,6 @@ def run(args: Sequence[str], store: Store) -> int:
         note(bare.format_message())
         return FAILED
     except Exception as error:
-        with suppress(OSError):
-            sys.stdout.flush()
         complain(_describe(error))
         return FAILED
     return status

@@ -85,7 +85,7 @@ def _sentence_arguments(verb: str, text: str) -> list[str]:
         options.append(mark[1])
         stretch = text[mark.end() : end].strip()
         if takes_value.get(mark[1]) and (parts := _FIRST_VALUE.match(stretch)) and stretch:
-            whole = sentences and not _ALL_QUOTED(parts[1])
+            whole = sentences and stretch[0] != "'"
             value, stretch = (stretch, "") if whole else parts.groups()
             options += _split(value) if re.fullmatch(QUOTED, value) else _unquoted(value)
         sentences += _unquoted(stretch)

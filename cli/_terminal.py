@@ -48,6 +48,8 @@ def complain(text: str) -> None:
 
 def to_stderr(text: str) -> None:
     with suppress(OSError):
+        sys.stdout.flush()  # keeps the order where both go to one place
+    with suppress(OSError):
         sys.stderr.write(text)
         sys.stderr.flush()
 
@@ -83,7 +85,6 @@ def read_line(prompt: str) -> str | None:
         except EOFError:
             note("")
             return None
-    sys.stdout.flush()
     to_stderr(harmless(prompt))
     line = sys.stdin.readline()
     if prompt and not (line and sys.stdin.isatty()):
