@@ -1,0 +1,155 @@
+"""The state of a consultation: what has been asked and replied, and how that is shown to the user."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from time import monotonic
+from typing import NamedTuple
+
+from .._errors import RuleError
+from .._scopes import check_conditions
+from .._sentences import Condition, Match, fill_condition
+from .._terms import Bindings, Fact, Pattern, is_ground
+from .._unify import unify
+from .bodies import Body
+from .goals import canonical, named, named_after, readable, readable_condition, renamed_apart
+from .guard import Guard
+from .inert import inert
+from .questions import Question
+from .search import Search
+from .solving import first_match
+from .view import View
+
+SOURCE = "consult"
+_MOST_LISTED = 100
+
+
+class Spot(NamedTuple):
+    """A condition that the consultation has reached, and how it got there."""
+
+    body: Body
+    at: int
+    # The conditions that are still to come.
+    rest: tuple[int, ...]
+    bindings: Bindings
+    aim: Aim
+
+
+class Aim(NamedTuple):
+    """What a body is being walked for: a goal (if any), whether that held at the start, and who wanted it."""
+
+    goal: Pattern | None = None
+    held: bool = False
+    above: Spot | None = None
+
+
+class Stopped(Exception):
+    """The user has ended the consultation."""
+
+
+class Interview:
+    def __init__(self, view: View, reply: Callable[[Question], object], max_steps: int | None) -> None:
+        self.view = view
+        self.guard = Guard(max_steps)
+        self.search = Search(view, self.guard)
+        self.told: dict[Fact, None] = {}
+        self.seconds_waited = 0.0
+        self.rules_met: dict[Body, None] = {}
+        self.facts_met: dict[Pattern, None] = {}
+        self._max_steps = max_steps
+        self._reply = reply
+        self._followed: dict[Fact, None] = {}
+        self._denied: list[str] = []
+        self._asked: set[Pattern] = set()
+        self._asked_open: list[Pattern] = []
+        self._spot: Spot | None = None
+
+    def match(self, goal: Pattern) -> Pattern | None:
+        """A fact that now fits the goal. An error counts as none: it is raised if the outcome depends on it."""
+        try:
+            return first_match(self.search, goal)
+        except RuleError:
+            return None
+
+    def was_asked(self, goal: Pattern) -> bool:
+        """Whether the user has had this question, or a more general one."""
+        found = (unify(general, goal, {}) for general in self._asked_open)
+        return goal in self._asked or any(
+            each is not None and canonical(goal, each)[0] == goal for each in found
+        )
+
+    def ask(self, pattern: Pattern, spot: Spot) -> None:
+        goal = canonical(pattern, spot.bindings)[0]
+        self._asked.add(goal)
+        if not is_ground(goal):
+            self._asked_open.append(renamed_apart(goal))
+        question = Question(named(readable(pattern, spot.bindings)), self.view.syntax, self)
+        self._spot, started = spot, monotonic()
+        try:
+            reply = self._reply(question)
+        finally:
+            question._adviser = None
+            self.seconds_waited += monotonic() - started
+        if isinstance(reply, str):
+            reply = question.read(reply)
+        if reply is None:
+            raise Stopped
+        facts = question._facts(reply)
+        if not facts:
+            self._denied.append(question.text)
+            return
+        self.told.update(dict.fromkeys(facts))
+        self._followed.update(dict.fromkeys(self.view.assume(facts, SOURCE)))
+        self.search = Search(self.view, self.guard)
+
+    def consequences(self) -> list[Fact]:
+        """The stored facts that came of the replies, and still hold."""
+        return [fact for fact in self._followed if fact not in self.told and self.view.holds(fact)]
+
+    def why(self) -> str:
+        return _listing(self._reasons())
+
+    def _reasons(self) -> Iterator[str]:
+        syntax, spot = self.view.syntax, self._spot
+        while spot:
+            rule, above = spot.body.rule, spot.aim.above
+            wanted = syntax.condition_text(readable_condition(spot.body.conditions[spot.at], spot.bindings))
+            if rule is None or (above and spot.aim.goal is None):
+                yield f"`{wanted}` is {'in the braces of an aggregate' if above else 'the goal'}"
+            else:
+                yield f"`{wanted}` is a condition of {syntax.rule_text(rule)}"
+            spot = above
+
+    def where(self) -> str:
+        text = self.view.syntax.fact_text
+        lines = [f"yes: {text(fact)}" for fact in self.told] + [f"no:  {each}" for each in self._denied]
+        derived = [fact for fact in self.facts_met if not self.view.holds(fact) and self.match(fact)]
+        lines += [f"so:  {text(named(fact))}" for fact in self.consequences() + derived]
+        return "\n".join(map(inert, lines)) or "nothing has been replied yet"
+
+    def browse(self, query: str) -> str:
+        syntax = self.view.syntax
+        if not query.strip():
+            rules = _listing(syntax.rule_text(body.rule) for body in self.rules_met if body.rule)
+            facts = _listing(syntax.fact_text(named(fact)) for fact in self.facts_met if self.match(fact))
+            return "\n".join(filter(None, [rules, facts])) or "no rule or fact is in play"
+        conditions = syntax.query(query)
+        check_conditions(conditions)
+        # A search of its own, which an endless query can spoil without harm.
+        found = self.instances(Search(self.view, Guard(self._max_steps)), conditions)
+        return _listing(text for text, _ in found) or "no"
+
+    def instances(self, search: Search, conditions: Sequence[Condition]) -> Iterator[tuple[str, Bindings]]:
+        """Each answer to a query: the query's text with the values filled in, and the values."""
+        wanted = Body(conditions, (), None).names
+        for row in search.rows(conditions, wanted):
+            values = dict(zip(wanted, named_after(row, wanted), strict=True))
+            filled = [fill_condition(each, values) for each in conditions]
+            plain = [Match(each.pattern) if isinstance(each, Match) else each for each in filled]
+            yield ", ".join(map(self.view.syntax.condition_text, plain)) or "true", values
+
+
+def _listing(lines: Iterator[str]) -> str:
+    shown = list(islice(lines, _MOST_LISTED + 1))
+    return "\n".join(map(inert, shown[:_MOST_LISTED] + ["..."] * (len(shown) > _MOST_LISTED)))
