@@ -155,20 +155,18 @@ class _ReadTotal(Step):
 
     def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
         aggregation, size = self.aggregation, len(self.key)
-        if aggregation.relation is None:
-            scratch = run.scratch.get(aggregation) or ScratchTable(run.spill, natural(size + _STATE_COLUMNS))
-            assert isinstance(scratch, ScratchTable)
-            run.scratch[aggregation] = scratch
-            table = scratch.table
-        else:
-            table = aggregation.relation.first
+        kept = aggregation.relation or run.scratch.setdefault(
+            aggregation, ScratchTable(run.spill, natural(size + _STATE_COLUMNS))
+        )
+        assert not isinstance(kept, int)
+        table = kept.table if isinstance(kept, ScratchTable) else kept.first
         keys = rows.project(self.key, run.constants).distinct()
         if run.tallied is not None:
             run.tallied.append((aggregation, keys))
         missing = table.semijoin(keys, natural(size), (), (), False)
         for start in range(0, len(missing) if run.tallies else 0, _GROUPS_AT_ONCE):
             totals = aggregation.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), _strictly(run))
-            (scratch if aggregation.relation is None else table).add(totals)
+            kept.add(totals)
             run.state.relieve()
         for batch in table.join(rows, self.key, (), self.output, run.constants, len(rows)):
             yield batch.select((batch.width - 1, -1), (0,), False)

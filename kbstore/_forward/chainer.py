@@ -159,7 +159,7 @@ class Chainer:
         branches = self.engine.rules.patterns.branches(Role.READS, length)
         works = hold(self.state, self.engine.router.route(branches, facts, self.spill))
         self._end_matches(works, "not")
-        if len(facts) >= _LARGE_BATCH:
+        if works and len(facts) > 1:
             self._run_first_matches_whole(works)
         relation.add(facts)
         state.header.facts += len(facts)
@@ -230,12 +230,8 @@ class Chainer:
     def _run_first_matches_whole(self, works: Works) -> None:
         """If a condition has had no fact, every match of its rule is new, and one run finds them all."""
         for program, slot, rule, _, rows in works:
-            if (
-                rule is None
-                or len(rows) < _LARGE_BATCH
-                or not program.stages
-                or rule.number in self.agenda.whole
-            ):
+            large = len(rows) * len(program.slots) >= _LARGE_BATCH
+            if rule is None or not (large and program.stages) or rule.number in self.agenda.whole:
                 continue
             plain = program.slots[slot].kind == "match" and not program.slots[slot].aggregation
             if plain and not any(self.trace(program.fitting(slot, False), NO_FACT, rule)):

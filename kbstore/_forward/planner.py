@@ -8,7 +8,9 @@ the one with the fewest matches.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from .._errors import RuleError
 from .._kernel import Rows
@@ -134,18 +136,17 @@ class Node:
             sides = _plain_sides(goal)
             if sides and goal.names <= layout.keys():
                 return Select((layout[sides[0]], layout[sides[1]]), sides[2], self._after(goal))
+        uses = Counter(chain(self.outputs, *[goal.names for goal in self.goals]))
+        wanted = {name for name, count in uses.items() if count > 1 and name not in layout}
         for goal in self.goals:
-            if isinstance(goal, Lookup) and self._only_tests(goal):
+            # A look-up whose new values nothing else uses need only find one match.
+            if isinstance(goal, Lookup) and wanted.isdisjoint(goal.names):
                 if most_orders:
                     make_direct(self.state, goal, layout, most_orders)
                 return Semijoin(goal, layout, self.width, True, self._after(goal))
             if isinstance(goal, Check) and goal.names <= layout.keys():
                 return self._check(goal, most_orders)
         return None
-
-    def _only_tests(self, lookup: Lookup) -> bool:
-        unbound = lookup.names - self.layout.keys()
-        return not unbound or unbound.isdisjoint(self._live_after(lookup))
 
     def _check(self, goal: Check, most_orders: int) -> Step:
         seen = {name: self.layout[name] for name in goal.names}
@@ -189,7 +190,7 @@ class Node:
         aliases = {result}.union(*[each.names for each in self.goals if result in each.names])
         lookups = [each for each in self.goals if isinstance(each, Lookup)]
         reached = any(not (each.names & aliases) <= self.layout.keys() for each in lookups)
-        return reached and not any(map(self._is_connected, lookups))
+        return reached and not self._connected(lookups)
 
     def _calculate(self, goal: Compute, target: str | None) -> Step:
         comparison = goal.comparison
@@ -211,16 +212,17 @@ class Node:
             step.next = self._after(goal, {**self.layout, target: self.width}, self.width + 1)
         return step
 
-    def _is_connected(self, lookup: Lookup) -> bool:
-        return any(name in self.layout and not is_constant(name) for name in lookup.names)
+    def _connected(self, lookups: list[Lookup]) -> list[Lookup]:
+        bound = {name for name in self.layout if not is_constant(name)}
+        return [lookup for lookup in lookups if not bound.isdisjoint(lookup.names)]
 
     def _next_lookups(self) -> list[Lookup]:
         lookups = [goal for goal in self.goals if isinstance(goal, Lookup)]
         for lookup in lookups:
             if gives_one_row(lookup, self.layout):
                 return [lookup]
-        connected = list(filter(self._is_connected, lookups)) or lookups
-        connected.sort(key=lambda lookup: len(lookup.names - self.layout.keys()))
+        connected = self._connected(lookups) or lookups
+        connected.sort(key=lambda lookup: sum(name not in self.layout for name in lookup.names))
         return connected[:_MOST_CHOICES]
 
     def _join(self, lookup: Lookup) -> Join:
@@ -232,7 +234,7 @@ class Node:
         live = self._live_after(lookup) | {RULE}
         columns = [name for name, operand in self.layout.items() if operand >= 0] + list(step.access.found)
         kept = tuple([name for name in columns if name in live])
-        layout = {name: operand for name, operand in self.layout.items() if operand < 0}
+        layout = {name: operand for name, operand in self.layout.items() if operand < 0 and name in live}
         layout.update((name, column) for column, name in enumerate(kept))
         repeats = any(not is_constant(name) and name not in live for name in columns)
         most = budget.join_rows(len(kept)) // (1 + len(self.goals) // 4)

@@ -295,7 +295,7 @@ class Program:
         self,
         purpose: str,
         seed: Sequence[str],
-        goals: list[Goal],
+        goals: Sequence[Goal],
         outputs: Sequence[str],
         part: object = None,
     ) -> Node:

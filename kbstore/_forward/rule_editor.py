@@ -129,7 +129,7 @@ class RuleEditor:
         for key, alike in by_shape.items():
             if engine.rules.file(self._shapes[key], alike):
                 engine.router.forget(key)
-                if engine.state.pages.writable:
+                if engine.state.pages.writable and self._shapes[key][0] != "backward":
                     engine.router.program(key).add_orders()
             if self._shapes[key][0] != "backward":
                 header.layered |= not engine.router.program(key).monotone

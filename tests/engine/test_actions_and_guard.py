@@ -1,0 +1,99 @@
+"""Action rules, and the guard on rules without end."""
+
+import pytest
+
+import kbstore
+from kbstore._forward import guard
+
+
+def test_a_match_fires_again_only_after_it_has_ceased_to_hold(kb):
+    kb.tell("a -> open. b -> c. c -> open. open => ping. a. b")
+    kb.retract("ping")
+    kb.retract("a")
+    assert not kb.ask("ping")
+    kb.retract("b")
+    kb.tell("a")
+    assert kb.ask("ping", told=True)
+
+
+def test_the_oldest_rule_fires_first_and_sees_derived_facts(kb, values):
+    kb.tell("taken ?x -> busy. late, not busy => taken old. go, not busy => taken new. go => late")
+    kb.tell("go. late")
+    assert values("taken ?x") == {"old"}
+
+
+def test_an_action_follows_negation_and_totals(kb, values):
+    kb.tell("?n = count { item ? }, not muted => saw ?n. muted")
+    kb.tell("item a")
+    kb.retract("muted")
+    kb.tell("item b")
+    assert values("saw ?n") == {1, 2}
+    kb.check()
+
+
+def test_deleting_a_derived_fact_names_both_rules(kb):
+    kb.tell("rule maker: a -> b. rule eater: b, go => delete b. a")
+    with pytest.raises(kbstore.RuleError, match="eater.*maker"):
+        kb.tell("go")
+    assert not kb.ask("go")
+
+
+def test_a_counter_of_actions_that_ends_is_left_alone(kb, values):
+    kb.tell("n ?x, ?x < 300, ?y = ?x + 1 => delete n ?x, n ?y. n 0")
+    assert values("n ?x") == {300}
+
+
+ENDLESS = {
+    "counter": ("rule bad: n ?x, ?y = ?x + 1 -> n ?y", "n 0"),
+    "counter through another rule": ("rule bad: n ?x, ?y = ?x + 1 -> m ?y. m ?x -> n ?x", "n 0"),
+    "counter through an overlap": ("rule bad: ?w n ?x, ?y = ?x + 1 -> v ?w ?y", "n n 0. v ?a ?b -> ?a ?a ?b"),
+    "counter through an action": ("rule bad: n ?x, ?y = ?x + 1 -> m ?y. m ?x => n ?x", "n 0"),
+    "growing term": ("rule bad: list ?t -> list (0 ?t)", "list nil"),
+    "doubling term": ("rule bad: tree ?t -> tree (?t ?t)", "tree nil"),
+    "doubling text": ("rule bad: w ?a, ?b = concat(?a, ?a) -> w ?b", "w x"),
+    "growing text": ("rule bad: w ?a, ?b = concat(?a, x) -> w ?b", "w x"),
+    "squaring": ("rule bad: n ?x, ?y = ?x * ?x -> n ?y", "n 2"),
+    "doubling in number": ("rule bad: n ?x, n ?y, ?z = ?x + ?y -> n ?z", "n 1"),
+    "branching terms": ("rule bad: t ?a -> t (l ?a), t (r ?a)", "t nil"),
+    "undoing actions": ("rule bad: on => delete on, off. off => delete off, on", "on"),
+    "flipping on absence": ("rule bad: go, on => delete on. go, not on => on", "go"),
+}
+
+
+@pytest.mark.parametrize("name", ENDLESS)
+def test_a_rule_without_end_is_stopped_and_named(kb, name):
+    rules, start = ENDLESS[name]
+    kb.tell(rules)
+    with pytest.raises(kbstore.LimitError, match="bad"):
+        kb.tell(start, max_steps=400)
+    assert kb.stats()["facts"] == 0
+
+
+def test_the_default_bound_has_a_clock(kb, monkeypatch):
+    ticks = iter(range(1, 10**6))
+    monkeypatch.setattr(guard, "monotonic", lambda: next(ticks))
+    with pytest.raises(kbstore.LimitError, match="counter after 20 s"):
+        kb.tell("rule counter: n ?x, ?y = ?x + 1 -> n ?y. n 0")
+
+
+def test_max_steps_counts_values(kb):
+    counter = "n ?x, ?x < 50, ?y = ?x + 1 -> n ?y. n 0"
+    with pytest.raises(kbstore.LimitError):
+        kb.tell(counter, max_steps=49)
+    assert kb.tell(counter, max_steps=50).derived == 50
+
+
+def test_rules_that_must_end_are_never_cut_short(kb):
+    kb.tell(
+        "at ?x, ?x to ?y -> at ?y. at ?x, ?y = ?x * 2 -> twice ?y. twice ?y => noted ?y. noted ?y => delete x ?y"
+    )
+    kb.tell_many([("at", 0), *((n, "to", n + 1) for n in range(200))], max_steps=5)
+    assert kb.ask("noted ?y").count() == 201
+
+
+def test_a_yes_under_assumptions_stops_a_counter(kb):
+    kb.tell("n ?x, ?y = ?x + 1 -> n ?y")
+    assert kb.ask("n 20", assume="n 0", max_steps=100)
+    kb.tell("n 50, not other -> fifty")
+    with pytest.raises(kbstore.LimitError):
+        kb.ask("n 20", assume="n 0", max_steps=100)

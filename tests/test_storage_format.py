@@ -1,0 +1,83 @@
+"""A store can be read with nothing but LMDB, msgpack and a hash, as docs/storage.md says."""
+
+import struct
+from hashlib import blake2b
+
+import lmdb
+import msgpack
+import pytest
+
+import kbstore
+
+
+def numbers(*values):
+    return struct.pack(f">{len(values)}I", *values)
+
+
+def under(transaction, prefix, start=b""):
+    cursor = transaction.cursor()
+    if cursor.set_range(prefix + start):
+        for key, value in cursor:
+            if not key.startswith(prefix):
+                return
+            yield key[len(prefix) :], msgpack.unpackb(value)
+
+
+def tokens_of_words(transaction):
+    tokens = {}
+    for last, words in under(transaction, b"w"):
+        tokens.update(zip(words, range(int.from_bytes(last) - len(words) + 1, 2**32), strict=False))
+    return tokens
+
+
+def walk(transaction, tag, root, row):
+    """How many nodes lead to the row; 0 if it is not there."""
+    for depth, wanted in enumerate(row):
+        node = tag + blake2b(numbers(*root, *row[:depth]), digest_size=16).digest()
+        _, page = next(under(transaction, node, numbers(wanted)), (None, []))
+        rest = len(row) - depth - 1
+        token, last = 0, [0] * rest
+        for gap, child in zip(page[::2], page[1::2], strict=True) if rest else ((gap, []) for gap in page):
+            token, inline = (token + gap) % 2**32, [] if rest else [[]]
+            for start in range(0, len(child or ()), rest or 1):
+                last = [(old + step) % 2**32 for old, step in zip(last, child[start:], strict=False)]
+                inline.append(last)
+            if token == wanted:
+                if child is None:
+                    break
+                return (depth + 1) * (list(row[depth + 1 :]) in inline)
+        else:
+            return 0
+    return 0
+
+
+@pytest.fixture
+def transaction(tmp_path):
+    with kbstore.open(tmp_path / "kb.db") as kb:
+        kb.tell("rule up: ?x isa ?y, ?y is ?z -> ?x isa ?z. susan isa human. human is primate")
+        kb.tell_many((f"person{n}", "isa", "human") for n in range(5000))
+    with lmdb.open(str(tmp_path / "kb.db"), subdir=False, readonly=True) as env, env.begin() as opened:
+        yield opened
+
+
+def test_the_format_has_a_version(transaction):
+    assert msgpack.unpackb(transaction.get(b"!format")) == ["kbstore", 1]
+
+
+def test_a_walk_from_the_root_reaches_a_fact(transaction):
+    token = tokens_of_words(transaction)
+    susan, isa, primate = token["susan"], token["isa"], token["primate"]
+    assert walk(transaction, b"f", (3, 0, 1, 2), (susan, isa, primate)) == 1
+    assert walk(transaction, b"f", (3, 1, 2, 0), (isa, primate, token["person4321"])) == 3
+    assert walk(transaction, b"f", (3, 0, 1, 2), (primate, isa, susan)) == 0
+
+
+def test_a_walk_from_the_root_reaches_a_specialised_rule(transaction):
+    token = tokens_of_words(transaction)
+    rule = msgpack.unpackb(transaction.get(b"N" + blake2b(b"up", digest_size=16).digest()))
+    shape_digest = msgpack.unpackb(transaction.get(b"R" + numbers(rule)))[1]
+    shape = msgpack.unpackb(transaction.get(b"S" + shape_digest))[0]
+    root = (2, shape, 0, 3, 0, 1, 2)
+    # human is ?z -> susan isa ?z
+    assert walk(transaction, b"r", root, (rule, token["human"], token["susan"])) == 3
+    assert walk(transaction, b"r", root, (rule, token["susan"], token["human"])) == 0
