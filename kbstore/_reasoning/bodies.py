@@ -89,12 +89,14 @@ class Rulebook:
     def __init__(self, view: View, kind: Kind | None) -> None:
         self.view = view
         self.kind = kind
-        self._bodies: dict[str | None, Body] = {}
+        self._bodies: dict[object, Body] = {}
 
     def body(self, rule: Rule) -> Body:
-        body = self._bodies.get(rule.name)
+        # A rule that concludes a lone variable comes in one form for each length of fact.
+        key = rule.name, len(rule.conclusions[0].pattern)
+        body = self._bodies.get(key)
         if body is None:
-            body = self._bodies[rule.name] = Body.of(rule)
+            body = self._bodies[key] = Body.of(rule)
         return body
 
     def uses(self, goal: Pattern) -> list[tuple[Use, dict[str, Term]]]:

@@ -102,14 +102,16 @@ def renamed_apart(row: Row) -> Row:
     return fill(row, {var.name: _fresh() for var in variables(row)})
 
 
-def pruned(group: Pattern, levels: int) -> Pattern:
-    """The pattern with a new variable for each group that is nested more than so many levels inside it."""
-    return tuple(
-        [
-            member if type(member) is not tuple else pruned(member, levels - 1) if levels else _fresh()
-            for member in group
-        ]
-    )
+def pruned(goal: Pattern, written: Pattern, inside: bool = False) -> Pattern:
+    """The goal with a new variable wherever a group has filled a variable inside a written group."""
+    members: list[Term] = []
+    for member, source in zip(goal, written, strict=True):
+        if type(member) is tuple and type(source) is tuple:
+            member = pruned(member, source, True)
+        elif type(member) is tuple and inside:
+            member = _fresh()
+        members.append(member)
+    return tuple(members)
 
 
 def _fresh() -> Var:

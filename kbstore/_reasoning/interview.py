@@ -66,7 +66,7 @@ class Interview:
         self._spot: Spot | None = None
 
     def match(self, goal: Pattern) -> Pattern | None:
-        """A fact that now fits the goal. An error counts as none: it is raised if the outcome depends on it."""
+        """A fact that now fits the goal. An error is passed over: it is raised if the outcome needs it."""
         try:
             return first_match(self.search, goal)
         except RuleError:

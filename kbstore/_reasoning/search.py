@@ -27,7 +27,6 @@ from .view import View
 
 _TURN = 64
 _FEW_FACTS = 32
-_DEEPEST_PLAIN_GOAL = 3
 _MOST_REMEMBERED = 50_000
 # Rough sizes in bytes, for the guard.
 _TABLE_BYTES, _LINK_BYTES, _ROW_BYTES = 1200, 600, 160
@@ -185,7 +184,7 @@ class Search:
         table = self._tables[goal] = Table(goal, [blank(number) for number in range(width)])
         grows = builds_group(written)
         if grows and self._ordering.is_plain(canonical(written, {})[0]):
-            grows, uses = False, _narrowing(goal) or uses
+            grows, uses = False, _narrowing(goal, written) or uses
         self.guard.step(caller, grows)
         self.guard.keep(_TABLE_BYTES * len(uses), goal)
         for answer in first:
@@ -252,12 +251,12 @@ class Search:
             )
 
 
-def _narrowing(goal: Pattern) -> list[tuple[Use, dict[str, Term]]]:
+def _narrowing(goal: Pattern, written: Pattern) -> list[tuple[Use, dict[str, Term]]]:
     """A way to answer a deep goal from a shallow one.
 
     `holds ?q <- holds (if ?p ?q), holds ?p` has few answers, but would otherwise put ever deeper goals.
     """
-    general = pruned(goal, _DEEPEST_PLAIN_GOAL)
+    general = pruned(goal, written)
     return [] if general == goal else [(Use(Body.narrowing(renamed_apart(general), goal)), {})]
 
 
