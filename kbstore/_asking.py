@@ -164,7 +164,7 @@ def _limited(batches: Iterator[Batch], limit: int | None) -> Iterator[Batch]:
     if limit is None:
         yield from batches
     while limit and (batch := next(batches, None)) is not None:
-        yield batch.slice(0, limit) if isinstance(batch, Rows) else batch[:limit]
+        yield batch.slice(0, min(limit, len(batch))) if isinstance(batch, Rows) else batch[:limit]
         limit -= min(limit, len(batch))
 
 

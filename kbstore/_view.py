@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
+from typing import Literal
 
 from ._forward.chainer import Chainer
 from ._forward.editor import Editor
@@ -68,6 +70,12 @@ class StoreView:
                 if len(pattern) > 1 and each != "backward":
                     found += self._unwrapping(each, len(pattern))
         return [rule for _, rule in sorted(found, key=lambda pair: pair[0])]
+
+    def count_rules_near(self, pattern: Pattern, role: Literal["forward", "backward", "read"], most: int) -> int:
+        near = self._engine.rules.patterns.near(
+            Role.READS if role == "read" else _CONCLUDING[role], pattern, accidental=True
+        )
+        return sum(1 for _ in islice(near, most))
 
     def rules_asking(self) -> list[Rule]:
         rules = self._engine.rules

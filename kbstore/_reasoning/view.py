@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Protocol
+from typing import Literal, Protocol
 
 from .._sentences import Condition, Kind, Rule
 from .._syntax import Syntax
@@ -40,6 +40,11 @@ class View(Protocol):
 
     def rules_concluding(self, pattern: Pattern, kind: Kind | None = None) -> list[Rule]:
         """The rules with a conclusion that may unify with the pattern, oldest first. Each has a name."""
+
+    def count_rules_near(
+        self, pattern: Pattern, role: Literal["forward", "backward", "read"], most: int
+    ) -> int:
+        """How many conclusions, or forward conditions, may unify with the pattern, counting to `most`."""
 
     def rules_asking(self) -> list[Rule]:
         """The rules with an `ask` condition, oldest first."""

@@ -37,8 +37,8 @@ def test_a_long_chain_of_negations_in_any_order(kb, seed):
 @pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_an_overlap_that_closes_a_cycle_is_refused_in_any_order(kb, order):
     sentences = [
-        "seat ?s ?r -> free ?s ?r",
-        "open ?s ?r now, not ?s is taken -> seat ?s ?r",
+        "seat ?s at ?r -> free ?s ?r",
+        "open ?s ?r now, not ?s is taken -> seat ?s at ?r",
         "open is taken now",
     ]
     kb.tell(sentences[order[0]])
