@@ -168,5 +168,5 @@ if __name__ == "__main__":
         sys.exit(main())
     except Failure as error:
         sys.exit(str(error))
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, BrokenPipeError):
         sys.exit(130)

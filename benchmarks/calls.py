@@ -38,7 +38,7 @@ def tell_commit(bench: Bench) -> None:
 def tell_ask(bench: Bench) -> None:
     """Tell then ask in a transaction, beside CLIPS's assert and run. The faster way of each counts."""
     require("clips")
-    from clips import Symbol
+    from clips import Symbol  # type: ignore[import-untyped]
 
     program = workloads.taxonomy(bench.folder, bench.size(100_000, 5_000))
     clips = clips_environment(*(str(bench.folder / name) for name in program.for_clips()))

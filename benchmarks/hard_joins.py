@@ -45,7 +45,7 @@ def same_generation(folder: Path, scale: float) -> Program:
         "parent ?x ?p, parent ?y ?p -> peer ?x ?y",
         "parent ?x ?p, parent ?y ?q, peer ?p ?q -> peer ?x ?y",
     ]
-    program, random, nodes = Program(folder, rules), Random(2), int(2000 * scale**0.5)
+    program, random, nodes = Program(folder, rules), Random(2), int(2200 * scale**0.5)
     edges = (
         (f"n{node}", f"n{random.randrange(node)}")
         for node in range(1, nodes)
@@ -58,7 +58,7 @@ def same_generation(folder: Path, scale: float) -> Program:
 def nonlinear_closure(folder: Path, scale: float) -> Program:
     """Non-linear closure of a random acyclic graph, in which each pair is found many times over."""
     rules = ["edge ?x ?y -> path ?x ?y", "path ?x ?y, path ?y ?z -> path ?x ?z"]
-    program, random, nodes = Program(folder, rules), Random(3), int(1500 * scale**0.5)
+    program, random, nodes = Program(folder, rules), Random(3), int(420 * scale**0.5)
     starts = (random.randrange(nodes) for _ in range(2 * nodes))
     edges = ((f"n{start}", f"n{start + random.randint(1, nodes // 10)}") for start in starts)
     program.add_table("edge", dict.fromkeys(edges))
@@ -73,7 +73,7 @@ def long_rules(folder: Path, scale: float) -> Program:
         "member ?a ?d, member ?b ?d, wrote ?a ?x, wrote ?b ?y, cites ?x ?y -> cites_colleague ?a ?b",
         "student ?s, wrote ?p ?y, wrote ?s ?x, cites ?x ?y, advisor ?s ?p -> cites_advisor ?s ?x",
     ]
-    program, random, count = Program(folder, rules), Random(4), int(20_000 * scale)
+    program, random, count = Program(folder, rules), Random(4), int(11_000 * scale)
     students, professors = _urls("people/student", count), _urls("people/professor", count // 10)
     courses, papers = _urls("catalogue/course", count // 10), _urls("library/publication", count)
     people = professors + students

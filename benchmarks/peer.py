@@ -14,7 +14,7 @@ Counter = Callable[[], int]
 
 
 def nemo(program: str, *relations: str) -> Counter:
-    import nmo_python
+    import nmo_python  # type: ignore[import-untyped]
 
     engine = nmo_python.NemoEngine(nmo_python.load_file(program))
     engine.reason()
@@ -37,7 +37,7 @@ def clips(rules: str, facts: str) -> Counter:
 
 
 def clips_environment(rules: str, facts: str) -> Any:
-    from clips import Environment
+    from clips import Environment  # type: ignore[import-untyped]
 
     environment = Environment()
     environment.load(rules)

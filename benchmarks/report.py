@@ -70,6 +70,7 @@ def _plot(measures: list[dict[str, Any]], axis: str, label: str, path: Path) -> 
     require("matplotlib")
     from matplotlib import rc_context
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     figure = Figure(figsize=(6.4, 3.4), layout="constrained")
     axes = figure.subplots()
@@ -83,7 +84,9 @@ def _plot(measures: list[dict[str, Any]], axis: str, label: str, path: Path) -> 
             axes.plot(*points[-1], "^", color=colour, label="cut off: at least this")
     axes.set(xscale="log", yscale="log", xlabel=label, ylabel="µs for each fact, whole process")
     axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", frameon=False)

@@ -43,7 +43,7 @@ def _hypernyms() -> list[tuple[str, str]]:
         if not line.startswith(" "):  # the licence is indented
             # offset, file, type, count (hex) and two fields a lemma, count and four fields a pointer
             fields = line.partition("|")[0].split()
-            names[fields[0]] = f"{fields[4]}.n.{fields[0]}"
+            names[fields[0]] = f"{fields[4].lower()}.n.{fields[0]}"
             starts = range(5 + 2 * int(fields[3], 16), len(fields), 4)
             pointers += [(fields[0], fields[at + 1]) for at in starts if fields[at] in ("@", "@i")]
     expect(f"the edges in {path}", len(pointers), WORDNET_EDGES)
