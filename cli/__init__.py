@@ -34,6 +34,9 @@ def main() -> NoReturn:
 
 def _prepare_streams() -> None:
     """Make data UTF-8 in every locale, let no character fail to print, and stand in for closed streams."""
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        # Under PYTHONUNBUFFERED each line would be a system call, and a partial write would lose data.
+        sys.stdout = open(sys.stdout.fileno(), "w", closefd=False)  # noqa: SIM115
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             # This also keeps the store's file from taking the stream's descriptor.

@@ -86,6 +86,8 @@ def backup(store: Store, path: str) -> None:
     Example:
       kb backup monday.db
     """
+    if path == "-":
+        raise click.UsageError("A backup goes to a file. `kb export` writes the store to stdout as text.")
     with store.reading() as kb:
         kb.backup(path)
     note(f"copied {store.db} to {path}")

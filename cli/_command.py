@@ -68,7 +68,7 @@ def checked_text(value: str) -> str:
     try:
         value.encode()
     except UnicodeEncodeError:
-        return _decode(os.fsencode(value), "an argument", "use a UTF-8 locale, or `kb load` a file")
+        return _decode(os.fsencode(value), "this text", "use a UTF-8 locale, or `kb load` a file")
     return value
 
 

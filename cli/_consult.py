@@ -15,7 +15,7 @@ from ._terminal import complain, counted, note, read_line, show
 
 _REPLIES = """\
   y, n            it holds, or it does not
-  VALUE           a value for the open variable; put "why" or "stop" in quotes to mean the word
+  VALUE           a value for the open variable; commas part several, and "why" in quotes is a value
   why             the chain of rules behind the question
   where           what is known so far
   browse [QUERY]  look at the store
@@ -54,12 +54,14 @@ def consult(store: Store, goal: str | None, keep: bool) -> bool:
 
 def _put(question: kbstore.Question) -> object:
     """Ask until a line is a reply. None means stop."""
-    expected = " ".join(f"?{name}" for name in question.variables) or "y"
-    while (line := read_line(f"{question.text}? [{expected}/n/why/help] ")) is not None:
+    names = " ".join(f"?{name}" for name in question.variables)
+    expected = f"give {names}" if names else "y"
+    while (line := read_line(f"{question.text}? [{expected}, n, why, help] ")) is not None:
         try:
-            aside = _aside(question, checked_text(line).strip())
+            line = checked_text(line).strip()
+            aside = _aside(question, line)
             if aside is None:
-                return question.read(checked_text(line))
+                return question.read(line)
             note(aside)
         except kbstore.Error as error:
             complain(str(error))

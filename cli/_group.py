@@ -14,7 +14,7 @@ import kbstore
 
 from ._command import Command, db_option
 from ._store import Store
-from ._terminal import complain, note
+from ._terminal import complain, note, show
 
 DONE, NO_ANSWER, FAILED = 0, 1, 2
 
@@ -50,6 +50,11 @@ class _Group(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] == "help" and not ctx.resilient_parsing:
+            if not args[1:]:
+                show(ctx.get_help())
+                ctx.exit()
+            args = [args[1], "--help"]
         if args[0] not in COMMANDS and not ctx.resilient_parsing:
             raise unknown_command(args[0], "`kb --help` lists the commands")
         return super().resolve_command(ctx, args)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from typing import Any
 from unicodedata import combining, east_asian_width
@@ -17,9 +17,10 @@ from kbstore._terms import Term
 
 from ._terminal import harmless, styled, write
 
-_ROWS_TO_MEASURE = 1000
+_FIRST_ROWS = 1000
 _WIDEST_PADDING = 60
 _EXACT_INTEGERS = 2**53
+_PRINTABLE_ASCII = bytes(range(0x20, 0x7F))
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 Batch = Sequence[tuple[Term, ...]]
@@ -38,14 +39,17 @@ class _Tsv:
         number = 0
         for batch in batches:
             write(self.lines(self.cells(batch)))
-            sys.stdout.flush()  # a search may be long in finding the next
+            if number < _FIRST_ROWS:
+                sys.stdout.flush()  # a search may be long in finding the next
             number += len(batch)
         return number
 
     def lines(self, rows: Iterable[tuple[str, ...]]) -> str:
         return "\n".join(map(self.separator.join, rows)) + "\n"
 
-    def cells(self, batch: Batch) -> Iterator[tuple[str, ...]]:
+    def cells(self, batch: Batch) -> Iterable[tuple[str, ...]]:
+        if len(batch) == 1:  # as a search gives them
+            return [tuple(map(self.cell, batch[0]))]
         return zip(*map(self.column, zip(*batch, strict=True)), strict=True)
 
     def column(self, values: Sequence[Any]) -> Iterable[str]:
@@ -54,7 +58,7 @@ class _Tsv:
         except TypeError:
             plain = set(map(type, values)) == {int} and max(map(abs, values)) < _EXACT_INTEGERS
             return map(str if plain else self.cell, values)
-        if text.isprintable() and not any(char in text for char in self.special):
+        if _is_printable(text) and not any(char in text for char in self.special):
             return self.plain_words(values, text)
         return map(self.cell, values)
 
@@ -74,7 +78,7 @@ class _Table(_Tsv):
 
     def write(self, batches: Iterable[Batch]) -> int:
         rows = chain.from_iterable(map(self.cells, batches))
-        some = list(islice(rows, _ROWS_TO_MEASURE))
+        some = list(islice(rows, _FIRST_ROWS))
         if not some:
             return 0
         header = tuple(map(self.cell, self.columns))
@@ -87,11 +91,14 @@ class _Table(_Tsv):
         while some:
             write(self.lines(some))
             number += len(some)
-            some = list(islice(rows, _ROWS_TO_MEASURE))
+            some = list(islice(rows, _FIRST_ROWS))
         return number
 
     def lines(self, rows: Iterable[tuple[str, ...]]) -> str:
-        return "\n".join(map(self.padded, rows)) + "\n"
+        rows = list(rows)
+        template = "".join(f"%-{width}s  " for width in self.widths[:-1]) + "%s\n"
+        text = "".join([template % row for row in rows])
+        return text if text.isascii() else "\n".join(map(self.padded, rows)) + "\n"
 
     def padded(self, row: tuple[str, ...]) -> str:
         cells = [
@@ -138,7 +145,7 @@ class _JsonLines(_Tsv):
         self.template = "{" + ", ".join(members) + "}\n"
 
     def lines(self, rows: Iterable[tuple[str, ...]]) -> str:
-        return "".join(map(self.template.__mod__, rows))
+        return "".join([self.template % row for row in rows])
 
     def plain_words(self, words: Sequence[str], joined: str) -> Iterable[str]:
         return ('"' + '"\n"'.join(words) + '"').split("\n")
@@ -157,6 +164,11 @@ def write_rows(
 ) -> int:
     """Print batches, none of them empty, and say how many rows they had."""
     return _WRITERS[format](columns, syntax, raw).write(batches)
+
+
+def _is_printable(text: str) -> bool:
+    """`text.isprintable()`, but quicker for ASCII."""
+    return not text.encode().translate(None, _PRINTABLE_ASCII) if text.isascii() else text.isprintable()
 
 
 def _could_run(text: str) -> bool:

@@ -70,8 +70,6 @@ def _obey(entry: str, store: Store) -> bool:
             for name in COMMANDS:
                 show(f"  {name:10}{find_command(name).get_short_help_str(100)}")
             show("\n`help COMMAND` has a command's options, and `quit` leaves.")
-        case ["help", name]:
-            run([name, "--help"], copy(store))
         case ["shell", *_]:
             note("this is the shell")
         case [_, *_] as args:

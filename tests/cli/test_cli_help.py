@@ -43,6 +43,11 @@ def test_the_list_of_commands_has_whole_summaries(kb):
     assert not any(line.endswith("...") for line in listed)
 
 
+def test_help_is_also_a_verb(kb):
+    assert kb("help").stdout == kb("--help").stdout
+    assert kb("help", "ask").stdout == kb("ask", "--help").stdout
+
+
 def test_version(kb):
     assert kb("--version").stdout == f"kb {kbstore.__version__}\n"
 
@@ -61,6 +66,7 @@ def test_no_command_shows_the_help(kb):
         (["ask", "x", "--limit", "-1"], "--limit"),
         (["tell"], "SENTENCE"),
         (["retract"], "--rule"),
+        (["backup", "-"], "kb export"),
         (["tell", "a", "--db", ""], "--db"),
     ],
 )

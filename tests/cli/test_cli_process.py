@@ -31,7 +31,8 @@ def numbers(kb):
 
 
 @pytest.mark.parametrize(("args", "status"), [(["ask", "n ?x"], 0), (["export"], 0), (["ask", "none"], 1)])
-def test_a_closed_pipe_is_not_an_error(start, numbers, args, status):
+def test_a_closed_pipe_is_not_an_error(start, numbers, monkeypatch, args, status):
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
     with closed_pipe() as pipe:
         assert finish(start(*args, stdout=pipe)) == (status, None, b"")
 
