@@ -178,6 +178,7 @@ class Scanner:
         starts = (start, keyword.end()) if keyword else (start,)
         offset, wanted = max((self.rows.failure(place.text, at) for at in starts), key=lambda each: each[0])
         detail = f"`{wanted}` does not match here" if wanted else "the fact ends here, and the line does not"
+        detail = "no fact starts like this" if wanted == "fact" else detail
         hint = "the store's grammar is at the top of `kb export`"
         return InputError(
             f"this is not a fact in the grammar: {detail}", place._replace(column=offset + 1), hint

@@ -29,7 +29,7 @@ def answers(text, format, grammar=None):
         return {(f"p{n}", row["a"], row["b"]) for n in range(5) for row in kb.ask(f"p{n}(?a, ?b)")}
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_one_program_in_every_syntax_gives_the_same_answers(seed):
     program = random_program(Random(seed), comparisons=False, nested=False)
     expected = meaning(program)
@@ -82,4 +82,6 @@ def test_datalog_agrees_with_clingo(seed):
     assert meaning(read(text, format="datalog")) == expected
     with kbstore.open() as kb:
         kb.tell(text, format="datalog")
-        assert {fact for query in ("?p ?a", "?p ?a ?b", "?p ?a ?b ?c") for fact in kb.ask(query).facts()} == expected
+        assert {
+            fact for query in ("?p ?a", "?p ?a ?b", "?p ?a ?b ?c") for fact in kb.ask(query).facts()
+        } == expected

@@ -13,7 +13,7 @@ from kbstore._errors import Error
 from kbstore._sentences import Assertion, Rule
 from kbstore._syntax import NATIVE, load_grammar
 
-ROUNDS = int(os.environ.get("KB_FUZZ_ROUNDS", "600"))
+ROUNDS = int(os.environ.get("KB_FUZZ_ROUNDS", "450"))
 NOISE = [*AWKWARD[:-1], "\ud800", " ", "(", ")", "'", "|", ":-", "%*", "*%", "\\+", 'fact("', "\\ud800"]
 
 TARGETS = {

@@ -105,7 +105,9 @@ def test_dataclasses():
     with kbstore.open(grammar=Dataclasses(Town, Lives)) as kb:
         kb.tell("Lives(?a, ?t), ?b follows ?a -> Lives(?b, ?t). rex follows ann")
         kb.tell(Lives("ann", Town("Bath")))
-        assert set(kb.ask("Lives(?who, ?where)").facts()) == {Lives(who, Town("Bath")) for who in ("ann", "rex")}
+        assert set(kb.ask("Lives(?who, ?where)").facts()) == {
+            Lives(who, Town("Bath")) for who in ("ann", "rex")
+        }
         assert kb.ask("Lives(rex, ?t)").first() == {"t": Town("Bath")}
         assert column(kb, "Lives(?who, ?t)", {"t": Town("Bath")}) == ["ann", "rex"]
         kb.retract(Lives("ann", Town("Bath")))

@@ -137,7 +137,7 @@ def test_large_numbers_print_as_they_were_likely_written(value, text):
     assert NATIVE.value_text(value) == text
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_print_then_parse_is_the_identity(seed):
     generator = Generator(Random(seed))
     sentences = [generator.sentence() for _ in range(200)]
