@@ -18,7 +18,7 @@ from .splitting import SPARE_DELIMITER, Row
 from .templates import Table, Template
 
 _BATCH_FACTS = 1 << 13
-_TOTALS = rb'(?i)\W*(grand )?(totals?|sum)[ :"]*[,;\t|]'
+_TOTALS = rb'(?i)\W*(grand )?(totals?|sum)[ :"]*[,;\t|].*[0-9]'
 
 
 def read_delimited(
@@ -81,7 +81,7 @@ class _Body:
             elif len(cells):
                 self._report.read += len(cells)
                 yield Table(self._template.clauses, cells)
-        if not self._template.by_number and re.match(_TOTALS, last.rpartition(b"\n")[2]):
+        if self._splitter.quoted and re.match(_TOTALS, last.rpartition(b"\n")[2]):
             self._report.notice(f"{self._lines.name}: the last row looks like totals, and is read as data")
 
     def _split(self, data: bytes) -> Cells | None:

@@ -149,7 +149,7 @@ BAD = 'a,b\n1,"x\ny"\n3,4,5\n6\n7,"open\n8,"z"\n9,"1,5"\n10,"never closed\n11,12
 def test_a_bad_row_names_its_line():
     assert refusal(save("a.csv", BAD), "?a ?b").startswith("a.csv:4: the row has 3 cells")
     assert refusal(save("a.csv", 'a,b\n1,"x\n2,y\n'), "?a ?b").startswith("a.csv:2: a quote is never closed")
-    assert refusal(save("a.tsv", "a\tb\n" * 100_000 + "c\n"), "?1 ?2").startswith("a.tsv:100001:")
+    assert refusal(save("a.tsv", "abcdefg\tb\n" * 20_000 + "c\n"), "?1 ?2").startswith("a.tsv:20001:")
     assert "--skip" in refusal(save("a.csv", "Title\n1,2\n"), "?1 ?2")
 
 

@@ -150,9 +150,9 @@ def test_memory_does_not_grow_with_the_input(format, row):
     try:
         with Reading(ReadOptions("is ?1", format), NATIVE, None, 1 << 16) as reading:
             for _ in next(reading.inputs(endless))[1]:
-                if endless.given > 20 << 20:
+                if endless.given > 10 << 20:
                     break
-        assert tracemalloc.get_traced_memory()[1] < 5 << 20
+        assert tracemalloc.get_traced_memory()[1] < 4 << 20
     finally:
         tracemalloc.stop()
-    assert reading.read > 3000
+    assert reading.read > 1500

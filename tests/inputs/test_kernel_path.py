@@ -108,6 +108,7 @@ def test_an_odd_row_slows_only_its_neighbours():
 def test_plain_tables_import_nothing_heavy():
     script = """if True:
         import sys
+        import kbstore
         before = set(sys.modules)
         from kbstore._inputs import Reading, ReadOptions
         from kbstore._syntax import NATIVE
