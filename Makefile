@@ -16,6 +16,12 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@
 
+demo: .venv/installed
+	@rm -f build/demo.db build/demo.db-lock && mkdir -p build
+	$(BIN)/kb --db build/demo.db load examples/taxonomy.kb
+	$(BIN)/kb --db build/demo.db ask '?who isa ?what' --derived
+	$(BIN)/kb --db build/demo.db why 'susan isa animal'
+
 test: .venv/installed .venv/extra-test
 	$(BIN)/python -m pytest -q
 
@@ -26,6 +32,14 @@ lint: | .venv/extra-lint .venv/extra-test
 	@tree=$$(mktemp -d) && trap 'rm -r "$$tree"' EXIT && cp -r kbstore "$$tree" && \
 	cp -r cli migrations "$$tree/kbstore" && cd "$$tree" && echo mypy --strict && \
 	"$(CURDIR)/$(BIN)/mypy" --strict --config-file "$(CURDIR)/pyproject.toml" kbstore
+
+# For one part, or another size: make bench BENCH="wordnet --runs 5"
+BENCH ?= default report
+bench: .venv/installed .venv/extra-bench
+	$(BIN)/python -m benchmarks $(BENCH)
+
+fuzz: .venv/installed .venv/extra-test
+	tests/robustness/sanitize.sh
 
 clean:
 	rm -rf .venv build dist *.egg-info kbstore/_kernel/*.so
