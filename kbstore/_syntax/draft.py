@@ -69,7 +69,7 @@ class Draft:
     @property
     def unfinished(self) -> bool:
         """Whether the sentence goes on past the end of the line."""
-        return bool(self.outer) or not self.items
+        return bool(self.outer) or not self.items or name_length(self.items) == len(self.spots)
 
     def fresh(self) -> Var:
         self.nameless += 1
@@ -178,6 +178,15 @@ class Draft:
             if self.size > _MOST_TOKENS:
                 raise too_many_words()._at(self.place(self.start))
         self.items = self.outer.pop()
+
+
+def name_length(items: list[Item]) -> int:
+    """How many items at the start of a clause spell `rule NAME:`, or 0."""
+    if len(items) < 2 or items[0] != "rule" or not isinstance(name := items[1], str) or name[0] == "?":
+        return 0
+    if len(name) > 1 and name[-1] == ":":
+        return 2
+    return 3 if items[2:3] == [":"] else 0
 
 
 def split_at_commas(items: list[Item]) -> list[list[Item]]:

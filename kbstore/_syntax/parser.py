@@ -15,7 +15,7 @@ from .._errors import Error
 from .._sentences import Aggregate, Assertion, Compare, Conclusion, Condition, Kind, Match, Not, Rule
 from .._terms import MAX_CONDITIONS, Var, check_size, word
 from .clauses import ClauseParser
-from .draft import Bracket, Clause, Item, split_at_commas, too_many_conditions
+from .draft import Bracket, Clause, Item, name_length, split_at_commas, too_many_conditions
 from .words import COMPARISONS, read_token
 
 OPPOSITES = {"=": "!=", "!=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
@@ -30,7 +30,9 @@ class Parser(ClauseParser):
     def sentences(self, clauses: list[Clause]) -> list[Assertion] | list[Rule]:
         arrows = [index for index, clause in enumerate(clauses) if clause[2] in _KINDS]
         try:
-            return [self._rule(clauses, arrows)] if arrows else [self._assertion(each) for each in clauses]
+            if arrows:
+                return [self._rule(clauses, arrows)]
+            return [self._assertion(each) for each in (*self._part_title(clauses[0]), *clauses[1:])]
         except Error as error:
             raise error._at(self.draft.place(self.at)) from None
 
@@ -42,6 +44,14 @@ class Parser(ClauseParser):
             return self._conditions(clauses)[0]
         except Error as error:
             raise error._at(self.draft.place(self.at)) from None
+
+    def _part_title(self, clause: Clause) -> list[Clause]:
+        """A line `rule NAME:` waits for its rule. When facts follow instead, it is a fact of its own."""
+        items, start, mark = clause
+        length, spots = name_length(items), self.draft.spots
+        if start or not 0 < length < len(items) or spots[length - 1][1] == spots[length][1]:
+            return [clause]
+        return [(items[:length], 0, ","), (items[length:], length, mark)]
 
     def _assertion(self, clause: Clause) -> Assertion:
         items, self.at, _ = clause
@@ -178,12 +188,3 @@ class Parser(ClauseParser):
             raise self.error("a condition is missing in these braces", _AGGREGATE_HINT, braces)
         inner = [self._condition(part) for part in parts]
         return Aggregate(result, str(head[2]), value, tuple([each for each in inner if each is not None]))
-
-
-def name_length(items: list[Item]) -> int:
-    """How many items at the start of a clause spell `rule NAME:`, or 0."""
-    if len(items) < 2 or items[0] != "rule" or not isinstance(name := items[1], str) or name[0] == "?":
-        return 0
-    if len(name) > 1 and name[-1] == ":":
-        return 2
-    return 3 if items[2:3] == [":"] else 0

@@ -6,6 +6,7 @@ Each function gives what the full parser would give, or None to leave the line t
 from __future__ import annotations
 
 import re
+from functools import cache
 
 from .._errors import Error, Place
 from .._sentences import Conclusion, Match, Rule
@@ -20,25 +21,30 @@ _PUNCTUATION = re.compile(r'[(){},;"∧→]').search
 _INNER_PERIOD = re.compile(r"\.\s").search
 
 _MEMBER = rf'(?:"[^"\\]*"|(?![?#]){WORD_CHARACTER}+(?<!\.))'
-_MEMBERS = re.compile(_MEMBER).findall
-_FLAT_FACT = re.compile(rf"{_MEMBER}(?:(?: {_MEMBER})*|\({_MEMBER}(?:, ?{_MEMBER})*\))").fullmatch
+_FLAT_FACT = rf"{_MEMBER}(?:(?: {_MEMBER})*|\({_MEMBER}(?:, ?{_MEMBER})*\))"
 
 _WORD = r"\??[A-Za-z_][\w-]*+"
 _CLAUSE = rf"(?!not |ask |true\b){_WORD}(?: {_WORD})*"
 _CLAUSES = rf"{_CLAUSE}(?:, {_CLAUSE})*"
-_QUERY = re.compile(_CLAUSES, re.ASCII).fullmatch
-_RULE = re.compile(rf"(?:rule ([\w-]+): )?({_CLAUSES}) (->|<-) ({_CLAUSES})\.?", re.ASCII).fullmatch
+_QUERY = "(?a)" + _CLAUSES
+_RULE = rf"(?a)(?:rule ([\w-]+): )?({_CLAUSES}) (->|<-) ({_CLAUSES})\.?"
+
+
+@cache
+def _regex(pattern: str) -> re.Pattern[str]:
+    """Compiled on first use, so that a command pays only for those that it needs."""
+    return re.compile(pattern)
 
 
 def plain_fact(line: str) -> Fact | None:
-    if len(line) > _SHORT_LINE:
+    if len(line) > _SHORT_LINE or (":" in line and line.lstrip().startswith("rule")):
         return None
     if "." in line:
         line = line.rstrip().removesuffix(".")
         if _INNER_PERIOD(line):
             return None
     if _PUNCTUATION(line):
-        return _read_members(_MEMBERS(line)) if _FLAT_FACT(line) else None
+        return _read_members(_regex(_MEMBER).findall(line)) if _regex(_FLAT_FACT).fullmatch(line) else None
     words = line.split()
     # Whatever is more than a word (a number, variable, comment, arrow or comparison) sorts before "A".
     if words and min(words) >= "A" and line.isascii():
@@ -64,7 +70,7 @@ def _read_members(tokens: list[str]) -> Fact | None:
 
 
 def plain_rule(line: str, origin: str, number: int) -> Rule | None:
-    found = _RULE(line) if len(line) < _SHORT_RULE else None
+    found = _regex(_RULE).fullmatch(line) if len(line) < _SHORT_RULE else None
     if found is None:
         return None
     name, left, arrow, right = found.groups()
@@ -77,7 +83,7 @@ def plain_rule(line: str, origin: str, number: int) -> Rule | None:
 
 
 def plain_query(text: str) -> tuple[Match, ...] | None:
-    if len(text) < _SHORT_RULE and _QUERY(text):
+    if len(text) < _SHORT_RULE and _regex(_QUERY).fullmatch(text):
         return tuple([Match(_pattern(each)) for each in text.split(",")])
     return None
 

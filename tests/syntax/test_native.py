@@ -49,6 +49,11 @@ def test_facts(text, fact):
         ("a -> delete b, not c", ['a -> delete b, "not" c']),
         ('not, "not" a, noto a, "true" -> b', ['not, "not" a, noto a, "true" -> b']),
         ("p(?x), not(q(?x)), not ?x < 3 -> r", ["p ?x, not q ?x, ?x >= 3 -> r"]),
+        ("rule r:\n  a ?x -> b ?x\nc", ["rule r: a ?x -> b ?x", "c"]),
+        (
+            "rule r:\na, b\nrule s:.\nc -> d\nrule t:",
+            ['"rule" r:', "a", "b", '"rule" s:', "c -> d", '"rule" t:'],
+        ),
         ("a, b <- ask c ?", ["a, b <- ask c ?"]),
         ("?n = count{a ?; b} -> n ?n", ["?n = count { a ?, b } -> n ?n"]),
     ],

@@ -51,6 +51,7 @@ def test_a_binary_fact_is_three_words():
         (greedy, "a says fix #5 @ 30 {now} # soon", ["a says fix #5 @ 30 {now}"]),
         (greedy, "?n = count { ? says x } -> a says ?n", ["?n = count { ? says x } -> a says ?n"]),
         (rows, "a b. c d, e f. ?x g, not h ?x -> i ?x.", ["a b", "c d", "e f", "?x g, not h ?x -> i ?x"]),
+        (sets, "rule r:\n a∈b -> c∈d", ["rule r: a ∈ b -> c ∈ d"]),
         (greedy, "#1 says hi\n# 1 says hi\n-> says arrow", ["#1 says hi", "-> says arrow"]),
         (greedy, "ann says \x1b[2J", ['fact("ann says \\u001b[2J")']),
     ],
