@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from .._errors import Error, RuleError
 from .._scopes import names, needed_names, outer_names
@@ -13,7 +13,6 @@ from .._sentences import (
     Compare,
     Condition,
     Expression,
-    Kind,
     Match,
     Not,
     Rule,
@@ -21,8 +20,10 @@ from .._sentences import (
 )
 from .._terms import Bindings, Pattern, Term, Var, is_ground, variables
 from .._unify import is_accidental, unify
+from .covers import Covers
 from .view import View
 
+_MANY_RULES = 8
 _NUMERIC = ("+", "-", "*", "/", "//", "%", "abs", "length", "count", "sum", "avg")
 
 
@@ -86,9 +87,10 @@ class Use(NamedTuple):
 class Rulebook:
     """The rules of one kind (or of all), found through the store's trie of conclusions."""
 
-    def __init__(self, view: View, kind: Kind | None) -> None:
+    def __init__(self, view: View, kind: Literal["forward", "backward"] | None) -> None:
         self.view = view
-        self.kind = kind
+        self._kind = kind
+        self._covers = Covers(self._few_rules)
         self._bodies: dict[object, Body] = {}
 
     def body(self, rule: Rule) -> Body:
@@ -102,12 +104,18 @@ class Rulebook:
     def uses(self, goal: Pattern) -> list[tuple[Use, dict[str, Term]]]:
         """Each way in which a rule concludes a canonical goal, with the bindings that it starts from."""
         found = []
-        for rule in self.view.rules_concluding(goal, self.kind):
+        rules = self._covers.get(goal)
+        for rule in self.view.rules_concluding(goal, self._kind) if rules is None else rules:
             for pattern, delete in rule.conclusions:
-                bindings = None if delete else unify(pattern, goal, {})
+                bindings = None if delete else _entry(pattern, goal)
                 if bindings is not None and _may_hold(body := self.body(rule), bindings):
                     found.append((Use(body, _by_accident(pattern, goal)), bindings))
         return found
+
+    def _few_rules(self, pattern: Pattern) -> list[Rule] | None:
+        if self._kind and self.view.count_rules_near(pattern, self._kind, _MANY_RULES) < _MANY_RULES:
+            return self.view.rules_concluding(pattern, self._kind)
+        return None
 
 
 def builds_group(pattern: Pattern) -> bool:
@@ -130,6 +138,21 @@ def unbound_error(body: Body, index: int, ground: frozenset[str], view: View) ->
         f"{missing[0]} has no value when `{view.syntax.condition_text(condition)}` needs one",
         hint=f"give it a value in the goal, or add a condition that matches {missing[0]}",
     )
+
+
+def _entry(conclusion: Pattern, goal: Pattern) -> dict[str, Term] | None:
+    """As `unify`, and quicker where the conclusion is words and distinct variables."""
+    if len(conclusion) != len(goal):
+        return None
+    bindings: dict[str, Term] = {}
+    for one, other in zip(conclusion, goal, strict=True):
+        if type(one) is Var and one.name not in bindings:
+            bindings[one.name] = other
+        elif type(one) is Var or type(one) is tuple or type(other) is Var:
+            return unify(conclusion, goal, {})
+        elif one != other:
+            return None
+    return bindings
 
 
 def _by_accident(conclusion: Pattern, goal: Pattern) -> bool:

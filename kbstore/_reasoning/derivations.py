@@ -43,12 +43,15 @@ class Derivations:
     def sources(self, fact: Pattern) -> list[str]:
         found = self._sources.get(fact)
         if found is None:
-            found = self._sources[fact] = self.view.sources(fact) if is_ground(fact) else []
+            found = self._sources[fact] = [] if self._is_open(fact) else self.view.sources(fact)
         return found
+
+    def _is_open(self, fact: Pattern) -> bool:
+        return self.search.loose and not is_ground(fact)
 
     def supports(self, fact: Pattern) -> Iterator[Iterable[Support]]:
         """The matches that give a fact (stored, or met by `search`), in lazy runs of one rule each."""
-        if is_ground(fact):
+        if not self._is_open(fact):
             for (body, _), given in self._forward.uses(fact):
                 yield self._stored_supports(body, given)
         if self.search.loose:
@@ -60,6 +63,10 @@ class Derivations:
 
     def _stored_supports(self, body: Body, given: Bindings) -> Iterator[Support]:
         wanted = [name for name in body.names if name not in given]
+        if not wanted and all(isinstance(each, Match) for each in body.conditions):
+            support = _support(body, given)
+            yield from [support] * all(map(self.view.holds, support.premises))
+            return
         for row in self.view.solve(body.conditions, given, wanted):
             yield _support(body, {**given, **dict(zip(wanted, row, strict=True))})
 

@@ -35,6 +35,11 @@ def blank(number: int) -> Var:
     return Var(f" g{number}")
 
 
+@cache
+def blank_names(width: int) -> list[str]:
+    return [blank(number).name for number in range(width)]
+
+
 def canonical(terms: Iterable[Term], bindings: Bindings) -> tuple[Row, list[str]]:
     """The terms with values filled in and blanks for the rest, and the names that the blanks replace."""
     unknown: dict[str, Var] = {}
@@ -120,7 +125,7 @@ def _fresh() -> Var:
 
 def instance(goal: Pattern, answer: Row) -> Pattern:
     """The goal with an answer in its blanks."""
-    return fill(goal, {blank(number).name: value for number, value in enumerate(answer)}) if answer else goal
+    return fill(goal, dict(zip(blank_names(len(answer)), answer, strict=True))) if answer else goal
 
 
 def answers_in(facts: Iterator[Fact], goal: Pattern) -> Iterator[Row]:

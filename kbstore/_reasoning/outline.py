@@ -43,7 +43,7 @@ def outline(proof: Proof) -> tuple[list[Line], dict[int, int]]:
 def reason(step: Step) -> str:
     """What stands behind a step, in a few words."""
     if step.kind == "told":
-        text = "told: " + ", ".join(step.sources)
+        text = "told" if step.sources == ("told",) else "told: " + ", ".join(step.sources)
     elif step.kind == "derived":
         text = f"rule {step.rule}"
     elif step.kind == "absent":

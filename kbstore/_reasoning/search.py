@@ -19,6 +19,7 @@ from .._terms import Bindings, Fact, Pattern, Term, Var, check_size
 from .._unify import unify
 from .agenda import Agenda
 from .bodies import Body, Rulebook, Use, builds_group
+from .covers import Covers
 from .goals import Row, answers_in, blank, canonical, goal_of, ground_values, instance, pruned, renamed_apart
 from .guard import Guard
 from .ordering import Ordering
@@ -59,6 +60,7 @@ class Search:
         self._record = record
         self._ordering = Ordering(self.rules)
         self._agenda = Agenda(view.syntax)
+        self._unread = Covers(lambda pattern: None if view.count_rules_near(pattern, "read", 1) else True)
         self._tables: dict[Pattern, Table] = {}
         self._braces: dict[tuple[Body, Row], Braces] = {}
         self._only_stored: dict[Pattern, list[Row]] = {}
@@ -242,7 +244,7 @@ class Search:
         self.guard.keep(_LINK_BYTES, values)
 
     def _refuse_if_read_forward(self, fact: Fact, body: Body) -> None:
-        reader = self.view.forward_reader(fact)
+        reader = None if self._unread.get(fact) else self.view.forward_reader(fact)
         if reader is not None and body.rule is not None:
             raise RuleError(
                 f"backward rule {body.rule.name} derives `{self.view.syntax.fact_text(fact)}`, "

@@ -30,12 +30,13 @@ def shortest(derivations: Derivations, goals: Iterable[Pattern]) -> dict[Pattern
     edges: list[Edge] = []
     level, met = list(dict.fromkeys(goals)), set(goals)
     depth = edges_priced = 0
+    has_footing = False
     while True:
         for fact in level:
             if derivations.sources(fact):
                 leaves[fact] = 0, -view.certainty(fact) if view.has_certainties else -1, 1
         level = [fact for fact in level if fact not in leaves]
-        if not level or (leaves and len(edges) > 1.5 * edges_priced):
+        if not level or (has_footing and len(edges) > 1.5 * edges_priced):
             costs, chosen = cheapest(leaves, edges, _cost)
             edges_priced = len(edges)
             if all(goal in costs and (not level or costs[goal][0] <= depth) for goal in goals):
@@ -44,6 +45,7 @@ def shortest(derivations: Derivations, goals: Iterable[Pattern]) -> dict[Pattern
                 raise StoreError("the store holds a fact that nothing supports", hint="run `kb check`")
         new = [edge for fact in level for edge in _candidates(derivations, fact)]
         edges += new
+        has_footing = has_footing or any(all(map(derivations.sources, edge.needs)) for edge in new)
         level = list(dict.fromkeys(need for edge in new for need in edge.needs if need not in met))
         met.update(level)
         depth += 1
