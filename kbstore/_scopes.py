@@ -122,5 +122,5 @@ def check_rule(rule: Rule) -> None:
             raise RuleError(
                 f"the conclusion uses {var}, which no condition binds",
                 rule.place,
-                f"match {var} in a condition (outside any `not` or braces), or write a backward rule with `<-`",
+                f"match {var} in a condition, outside any `not` or braces; or write a backward rule (`<-`)",
             )

@@ -96,7 +96,7 @@ class Actions:
             rule, program = self._rule(self._oldest[0])
             assert program.fired is not None
             if program.fired.first.absent(match) and any(
-                self._chainer.trace(program.still_holds(), match, rule)
+                self._chainer.trace(program.still_holds(), match, rule.constants)
             ):
                 program.fired.add(match)
                 try:

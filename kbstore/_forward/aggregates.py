@@ -161,10 +161,10 @@ class _ReadTotal(Step):
         assert not isinstance(kept, int)
         table = kept.table if isinstance(kept, ScratchTable) else kept.first
         keys = rows.project(self.key, run.constants).distinct()
-        if run.tallied is not None:
-            run.tallied.append((aggregation, keys))
+        if run.on_tally:
+            run.on_tally(aggregation, keys, run)
         missing = table.semijoin(keys, natural(size), (), (), False)
-        for start in range(0, len(missing) if run.tallies else 0, _GROUPS_AT_ONCE):
+        for start in range(0, len(missing) if run.strict or run.tallies else 0, _GROUPS_AT_ONCE):
             totals = aggregation.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), _strictly(run))
             kept.add(totals)
             run.state.relieve()

@@ -13,30 +13,29 @@ before anything is derived, cycles and all, and the agenda brings back those tha
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from time import perf_counter
 
 from .._errors import Error
 from .._kernel import Rows
 from .._storage.spill import Spool
-from .._terms import Fact, check_size, clause
 from .._tries.patterns import Role
 from .._tries.relation import natural
 from .._tries.rulebook import StoredRule
 from .._tries.state import FACTS
 from .actions import Actions
-from .agenda import Agenda, Job, Queues, Works, hold
+from .agenda import Agenda, Queues, Works
+from .conclusions import concluded, unwrapped
 from .engine import Engine
 from .guard import Guard, blamed
 from .observer import Observer
 from .planner import Node
-from .program import NO_FACT, WHOLE, Program
-from .routing import Work
+from .program import NO_FACT, WHOLE
 from .steps import Run, execute
-from .strata import Edge
+from .triggers import Job, Trigger
 from .upkeep import Upkeep
 
-# For a batch this large, it pays to ask whether a rule has had anything to match before.
+# For this much work, it pays to ask whether a rule has had anything to match before.
 _LARGE_BATCH = 512
 
 
@@ -45,30 +44,35 @@ class Chainer:
 
     def __init__(self, engine: Engine, max_steps: float | None, observer: Observer | None = None) -> None:
         self.engine = engine
-        self.state = engine.state
-        self.spill = engine.state.new_spill()
+        self.state = state = engine.state
+        self.spill = spill = state.new_spill()
         self.guard = Guard(max_steps, engine.strata.feeds_itself)
-        self.candidates = Queues(self.spill)
-        self.suspects = Queues(self.spill)
-        self.agenda = Agenda(self.spill)
+        self.agenda = Agenda(spill)
         self.actions = Actions(self)
         self.upkeep = Upkeep(self)
-        self._observer = observer
-        self._has_removed = False
         self.added = self.removed = 0
         """How many facts have come to be told, and have ceased to be."""
+        self._candidates = Queues(spill)
+        # Suspects that are told no longer, those that followed straight from a change, and the rest.
+        self._untold, self._near, self._distant = Queues(spill), Queues(spill), Queues(spill)
+        self._observer = observer
+        self._has_removed = False
         engine.strata.begin()
-        engine.router.narrow_only = engine.state.syntax.restricts or bool(observer and observer.profiling)
+        engine.router.narrow_only = bool(observer and observer.profiling)
 
     def settle(self, until: Callable[[], bool] | None = None) -> None:
         """Work until nothing more follows; or, asking after each batch of new facts, `until` is true."""
         while True:
-            if self.candidates.spools:
-                self._add(self.candidates.take())
+            if self._candidates:
+                self._add(self._candidates.take())
                 if until and until():
                     return
-            elif self.suspects.spools:
-                self._remove(self.suspects.take())
+            elif self._untold:
+                self._remove(self._untold.take(), True, self._near)
+            elif self._near:
+                self._remove(self._near.take(), True, self._distant)
+            elif self._distant:
+                self._remove(self._distant.take(), False, self._distant)
             elif self.agenda.levels:
                 for job, seeds in self.agenda.take():
                     self._do(job, seeds)
@@ -78,38 +82,39 @@ class Chainer:
             self.state.relieve()
 
     def tell(self, facts: Rows, source: int) -> None:
-        sources = self.engine.sources
-        sources.make_certain(facts)
-        new = sources.tell(facts, source)
+        new = self.engine.sources.tell(facts, source)
         self.added += len(new)
-        self.candidates.put(new)
+        self._candidates.put(new)
 
     def untell(self, facts: Rows, source: int | None) -> int:
         """Take facts from one source, or from all, and count those that are told no longer."""
         gone = self.engine.sources.untell(facts, source)
         self.removed += len(gone)
-        self.suspects.put(gone)
+        self._untold.put(gone)
         return len(gone)
 
     def start(self, rules: list[StoredRule]) -> None:
         """Run new rules over the facts that are there."""
-        for work in self.engine.router.whole(rules):
-            self._specialise(work, True)
-            if work.rule:
-                self.schedule_whole(work.program, work.rule)
+        engine = self.engine
+        for trigger, seeds in engine.router.whole(rules):
+            self._specialise(trigger, seeds, True)
+            if trigger.rule:
+                self.schedule_whole(trigger.rule)
             else:
-                self.schedule(work.program, work.program.matches(WHOLE, True), None, work.level, work.rows)
-        for work in self.engine.router.whole(rules):
-            for index, slot in enumerate(work.program.slots):
-                if slot.kind != "conclusion" and (apart := self.engine.strata.apart_from(slot.mask)):
-                    for rows in self.trace(work.program.fitting(index, not work.rule), work.rows, work.rule):
-                        self.engine.strata.notice(apart, rows, len(slot.mask), index, self.spill)
+                self.agenda.put(trigger.derivation, seeds)
+            for index, slot in enumerate(trigger.program.slots):
+                if slot.kind != "conclusion" and (apart := engine.rules.patterns.apart_from(slot.mask)):
+                    for rows in self.trace(
+                        trigger.program.fitting(index, trigger.wide), seeds, trigger.constants
+                    ):
+                        engine.strata.notice(apart, rows, len(slot.mask), index, self.spill)
 
     def stop(self, rule: StoredRule) -> None:
         """Doubt all that a rule has concluded, and drop all that is kept for it."""
-        program = self.engine.router.program(rule.shape)
+        whole = self.engine.router.trigger(rule.number, WHOLE)
+        program = whole.program
         if not program.acts:
-            self.doubt(program, program.matches(WHOLE), rule, NO_FACT)
+            self.doubt(whole.derivation, NO_FACT)
         self.upkeep.forget(rule)
         self.actions.forget(rule)
         self.engine.strata.forget(rule.number)
@@ -119,48 +124,42 @@ class Chainer:
             if relation is not None:
                 self.engine.clear(relation, rule)
 
-    def schedule(
-        self, program: Program, plan: Node, rule: StoredRule | None, level: int, seeds: Rows, length: int = 0
-    ) -> None:
-        # Rules that make values go last, so that the guard's clock starts only when they do.
-        self.agenda.put(2 * level + program.makes_values, Job(program, plan, rule, length), seeds)
-
-    def schedule_whole(self, program: Program, rule: StoredRule) -> None:
+    def schedule_whole(self, rule: StoredRule) -> None:
         if rule.number not in self.agenda.whole:
             self.agenda.whole.add(rule.number)
-            job = Job(program, program.matches(WHOLE), rule, whole=True)
-            self.agenda.put(2 * rule.level + program.makes_values, job, NO_FACT)
+            self.agenda.put(self.engine.router.trigger(rule.number, WHOLE).derivation, NO_FACT)
 
-    def trace(self, plan: Node, seeds: Rows, rule: StoredRule | None) -> Iterator[Rows]:
+    def trace(self, plan: Node, seeds: Rows, constants: tuple[int, ...]) -> Iterable[Rows]:
         """A plan's output as things stand, with no failure raised and no aggregate begun."""
-        return execute(plan, seeds, Run(self.state, self.spill, rule.constants if rule else (), False))
+        return execute(plan, seeds, Run(self.state, self.spill, constants, False))
 
-    def doubt(self, program: Program, plan: Node, rule: StoredRule | None, seeds: Rows) -> None:
-        """The matches that a plan finds now are about to end."""
-        run = Run(self.state, self.spill, rule.constants if rule else (), False)
-        run.tallied = [] if program.aggregations else None
-        for rows in execute(plan, seeds, run):
+    def doubt(self, job: Job, seeds: Rows, suspects: Queues | None = None) -> None:
+        """The matches that a job would find now are about to end."""
+        program, rule = job.trigger.program, job.trigger.rule
+        suspects = self._near if suspects is None else suspects
+        run = Run(self.state, self.spill, job.trigger.constants, False)
+        if program.aggregations:
+            run.on_tally = self.upkeep.doubt_groups
+        for rows in execute(job.plan, seeds, run):
             if program.acts:
                 self.actions.doubt(rule, rows)
             else:
-                for facts in self._conclusions(program, rows, None):
-                    self.suspects.put(facts)
-            if run.tallied:
-                self.upkeep.doubt_groups(rule, run.tallied)
-        if run.tallied:
-            self.upkeep.doubt_groups(rule, run.tallied)
+                for facts in concluded(self.engine, program, rows, None, self.spill):
+                    suspects.put(facts)
 
     def _add(self, facts: Rows) -> int:
-        state, length = self.state, facts.width
+        engine, state, length = self.engine, self.state, facts.width
         relation = state.relation(FACTS, length)
         facts = relation.first.absent(facts.distinct())
         if not facts:
             return 0
-        branches = self.engine.rules.patterns.branches(Role.READS, length)
-        works = hold(self.state, self.engine.router.route(branches, facts, self.spill))
-        self._end_matches(works, "not")
-        if works and len(facts) > 1:
-            self._run_first_matches_whole(works)
+        patterns = engine.rules.patterns
+        works = engine.router.route(patterns.branches(Role.READS, length), facts, self.spill)
+        if state.header.layered:
+            self._end_matches(works, "not", self._near)
+        for trigger, rows in works:
+            if len(rows) * len(trigger.program.slots) >= _LARGE_BATCH:
+                self._run_whole_if_first(trigger)
         relation.add(facts)
         state.header.facts += len(facts)
         if length not in state.header.lengths:
@@ -168,176 +167,124 @@ class Chainer:
         if self._observer:
             self._observer.added(facts)
         self._begin_matches(works, "match")
-        for work in works:
-            if apart := self.engine.strata.apart_from(work.program.slots[work.slot].mask):
-                self.engine.strata.notice(apart, work.rows, length, work.slot, self.spill)
+        for trigger, rows in works:
+            if apart := patterns.apart_from(trigger.mask):
+                engine.strata.notice(apart, rows, length, trigger.slot, self.spill)
         return len(facts)
 
-    def _remove(self, facts: Rows) -> None:
-        engine, length = self.engine, facts.width
-        relation = self.state.relation(FACTS, length)
+    def _remove(self, facts: Rows, near: bool, suspects: Queues) -> None:
+        engine, state, length = self.engine, self.state, facts.width
+        relation = state.relation(FACTS, length)
         facts = engine.sources.untold(relation.first.present(facts.distinct()))
+        if facts:
+            facts = engine.support.unfounded(facts, near, self.agenda, self.spill)
         if not facts:
             return
-        rederiving = hold(self.state, engine.router.concluding(facts, self.spill))
-        facts = engine.support.without_told_support(facts, rederiving, self.spill)
-        if not facts:
-            return
-        works = hold(
-            self.state,
-            engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill),
-        )
-        self._end_matches(works, "match")
+        works = engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill)
+        self._end_matches(works, "match", suspects)
+        for trigger, rows in works:
+            self._specialise(trigger, rows, False)
         relation.remove(facts)
-        self.state.header.facts -= len(facts)
+        state.header.facts -= len(facts)
         self._has_removed = True
-        self._begin_matches(works, "not")
-        for program, slot, rule, level, rows in rederiving:
-            job = Job(program, program.supports(slot, not rule), rule, len(program.slots[slot].pattern), True)
-            self.agenda.put(2 * level, job, rows)
+        if state.header.layered:
+            self._begin_matches(works, "not")
 
-    def _end_matches(self, works: Works, kind: str) -> None:
+    def _end_matches(self, works: Works, kind: str, suspects: Queues) -> None:
         in_braces = False
-        for program, slot, rule, _, rows in works:
-            if program.slots[slot].kind == kind:
-                if program.slots[slot].aggregation:
+        for trigger, rows in works:
+            if trigger.kind == kind:
+                if trigger.aggregation:
                     in_braces = True
                 else:
-                    self.doubt(program, program.matches(slot, not rule), rule, rows)
+                    self.doubt(trigger.derivation, rows, suspects)
         if in_braces:
             self.upkeep.revise(works, kind, False)
-        if kind == "match":
-            for work in works:
-                self._specialise(work, False)
 
     def _begin_matches(self, works: Works, kind: str) -> None:
         in_braces = False
-        for work in works:
-            program, slot, rule, level, rows = work
-            if program.slots[slot].kind != kind:
-                continue
-            if program.slots[slot].aggregation:
-                in_braces = True
-                continue
-            if program.stages:
-                self._specialise(work, True)
-            if not (rule and rule.number in self.agenda.whole):
-                length = len(program.slots[slot].pattern) if kind == "match" else 0
-                self.schedule(program, program.matches(slot, not rule), rule, level, rows, length)
+        for trigger, rows in works:
+            if trigger.kind == kind:
+                if trigger.aggregation:
+                    in_braces = True
+                    continue
+                if trigger.stages:
+                    self._specialise(trigger, rows, True)
+                if trigger.number not in self.agenda.whole:
+                    self.agenda.put(trigger.derivation, rows)
         if in_braces:
             self.upkeep.revise(works, kind, True)
 
-    def _run_first_matches_whole(self, works: Works) -> None:
+    def _run_whole_if_first(self, trigger: Trigger) -> None:
         """If a condition has had no fact, every match of its rule is new, and one run finds them all."""
-        for program, slot, rule, _, rows in works:
-            large = len(rows) * len(program.slots) >= _LARGE_BATCH
-            if rule is None or not (large and program.stages) or rule.number in self.agenda.whole:
-                continue
-            plain = program.slots[slot].kind == "match" and not program.slots[slot].aggregation
-            if plain and not any(self.trace(program.fitting(slot, False), NO_FACT, rule)):
-                self.schedule_whole(program, rule)
+        program, rule = trigger.program, trigger.rule
+        plain = trigger.kind == "match" and not trigger.aggregation
+        if rule and plain and program.stages and rule.number not in self.agenda.whole:
+            fitting = program.fitting(trigger.slot, False)
+            if not any(self.trace(fitting, NO_FACT, rule.constants)):
+                self.schedule_whole(rule)
 
-    def _specialise(self, work: Work, adding: bool) -> None:
-        program, slot, rule, _, seeds = work
-        for index, stage in enumerate(program.stages):
-            if slot != WHOLE and slot not in stage.slots:
-                continue
-            for rows in self.trace(program.specialises(slot, index, not rule), seeds, rule):
+    def _specialise(self, trigger: Trigger, seeds: Rows, adding: bool) -> None:
+        for index, stage, plan in trigger.stages:
+            for rows in self.trace(plan, seeds, trigger.constants):
                 # With one pattern, each fact is one row. With more, two new facts can make the same.
                 if len(stage.slots) > 1:
                     rows = stage.relation.include(rows) if adding else stage.relation.exclude(rows)
                 elif adding:
-                    stage.relation.add(rows)
+                    stage.relation.first.add(rows)
                 else:
-                    stage.relation.remove(rows)
+                    stage.relation.first.remove(rows)
                 self.state.header.specialised += len(rows) if adding else -len(rows)
                 if self._observer and adding:
-                    self._observer.specialised(program, index, rows)
+                    self._observer.specialised(trigger.program, index, rows)
                 self.state.relieve()
 
     def _do(self, job: Job, seeds: Spool) -> None:
-        rule, observer = job.rule, self._observer
-        if rule and job.whole:
-            self.agenda.whole.discard(rule.number)
+        trigger, observer = job.trigger, self._observer
+        if trigger.slot == WHOLE:
+            self.agenda.whole.discard(trigger.number)
         started = perf_counter() if observer else 0.0
         try:
             matches = self._rederive(job, seeds) if job.rederives else self._derive(job, seeds)
         except Error as error:
-            raise blamed(error, rule) from None
-        if observer and observer.profiling and rule:
+            raise blamed(error, trigger.rule) from None
+        if observer and observer.profiling and trigger.rule:
             new = 0
-            while self.candidates.spools:
-                new += self._add(self.candidates.take())
-            observer.ran(rule, started, matches, new)
+            while self._candidates:
+                new += self._add(self._candidates.take())
+            observer.ran(trigger.rule, started, matches, new)
 
     def _derive(self, job: Job, seeds: Spool) -> int:
-        program, plan, rule, length, _, _ = job
-        state, matches = self.state, 0
-        run = Run(state, self.spill, rule.constants if rule else (), True)
+        state, program, rule = self.state, job.trigger.program, job.trigger.rule
+        run = Run(state, self.spill, job.trigger.constants, True)
         if rule and program.makes_values:
             run.meter = self.guard.meter(rule.number, rule.name)
-        for rows in seeds:
-            if length and self._has_removed:
-                rows = state.relation(FACTS, length).first.semijoin(rows, natural(length), (), (), True)
-            for output in execute(plan, rows, run):
+        matches = 0
+        while seeds.batches:
+            rows = seeds.take()
+            if self._has_removed and job.length:
+                rows = state.relation(FACTS, job.length).first.semijoin(
+                    rows, natural(job.length), (), (), True
+                )
+            for output in execute(job.plan, rows, run):
                 matches += len(output)
                 if run.meter:
                     run.meter.step(len(output))
                 if program.acts:
                     self.actions.offer(rule, output)
                     continue
-                for facts in self._conclusions(program, output, rule):
-                    if matches > state.budget.rows(facts.width):
+                for facts in concluded(self.engine, program, output, rule, self.spill):
+                    if 4 * matches * facts.width > state.budget.batch:
                         # A join this large mostly repeats itself, and repeats are not worth spilling.
                         facts = state.relation(FACTS, facts.width).first.absent(facts.distinct())
-                    self.candidates.put(facts)
+                    self._candidates.put(facts)
         return matches
 
     def _rederive(self, job: Job, seeds: Spool) -> int:
         matches = 0
         for rows in seeds:
-            for output in self.engine.support.given(job.plan, job.rule, rows, job.length, self.spill):
+            for output in self.engine.support.given(job.trigger, job.plan, rows, self.spill):
                 matches += len(output)
-                for facts in self._unwrapped(output, None) if job.program.unwraps else (output,):
-                    self.candidates.put(facts)
+                for facts in unwrapped(self.state, output) if job.trigger.program.unwraps else (output,):
+                    self._candidates.put(facts)
         return matches
-
-    def _conclusions(self, program: Program, output: Rows, deriving: StoredRule | None) -> Iterator[Rows]:
-        syntax = self.state.syntax
-        for columns in program.conclusions:
-            batch = output.project(columns)
-            for facts in self._unwrapped(batch, deriving) if program.unwraps else (batch,):
-                if deriving and (syntax.restricts or program.builds_groups):
-                    new = self.state.relation(FACTS, facts.width).first.absent(facts.distinct())
-                    for fact in self.state.terms(new):
-                        check_size(fact)
-                        syntax.check(fact)
-                yield facts
-
-    def _unwrapped(self, facts: Rows, deriving: StoredRule | None) -> Iterator[Rows]:
-        """A fact that is one group is that group."""
-        if facts.width > 1:
-            yield facts
-            return
-        by_length: dict[int, list[Fact]] = {}
-        for fact in self.state.lexicon.terms(facts):
-            fact = clause(fact)
-            by_length.setdefault(len(fact), []).append(fact)
-        for length, alike in by_length.items():
-            rows = self.state.intern(length, alike)
-            if deriving and length > 1:
-                self._notice_unwrapped(rows, deriving)
-            yield rows
-
-    def _notice_unwrapped(self, facts: Rows, rule: StoredRule) -> None:
-        """No pattern tells which rules such facts feed, so each one that they reach is an overlap."""
-        slots = self.engine.router.program(rule.shape).slots
-        lone = next(
-            index for index, slot in enumerate(slots) if slot.kind == "conclusion" and slot.mask == (0,)
-        )
-        for branch in self.engine.rules.patterns.branches(Role.READS, facts.width):
-            for hits in self.engine.router.descend(branch, facts, self.spill):
-                for *tokens, reader, slot in hits.tuples():
-                    self.engine.strata.witness(
-                        Edge(rule.number, lone, reader, slot), tuple(tokens), self.spill
-                    )

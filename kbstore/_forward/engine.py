@@ -24,7 +24,7 @@ class Engine:
         self.rules = Rulebook(state, self.sources)
         self.router = Router(state, self.rules)
         self.strata = Strata(state, self.rules, self.sources, self.router)
-        self.support = Support(state, self.rules, self.router)
+        self.support = Support(state, self.router, self.strata)
         self.queries = Queries(state)
 
     def clear(self, relation: Relation, rule: StoredRule) -> int:

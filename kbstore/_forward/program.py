@@ -90,17 +90,19 @@ class Program:
         self._outputs = (RULE, *self.variables) if self.acts else self._concluded()
         self.fired = self._relation(RuleTable.FIRED, 0, len(self._outputs)) if self.acts else None
         self.stages = self._find_stages() if self.rule.kind != "backward" else []
-        self.builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
+        builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
         self.makes_values = bool(self.aggregations) or self._builds_values()
         self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
         self.unwraps = not self.acts and any(s.kind == "conclusion" and s.mask == (0,) for s in self.slots)
-        plain = not (self.acts or self.makes_values or self.unwraps or self.builds_groups)
+        self.concludes_plainly = not (self.unwraps or builds_groups or state.syntax.restricts)
+        """Whether its conclusions are facts as they stand, with nothing to check."""
+        plain = self.concludes_plainly and not (self.acts or self.makes_values)
         calculates = any(isinstance(each, Compare) and _calculates(each) for each in self.rule.conditions)
         self.shareable = plain and not calculates and len(self.parameters) <= _WIDEST
         """Whether wide plans may serve it. The others must be able to name the rule that fails."""
 
     def matches(self, slot: int, wide: bool = False) -> Node:
-        """To the conclusions of the matches that the facts take part in; for an action, to the matches."""
+        """To the conclusions of the matches that the facts are in; for an action, to the matches."""
         return self._plans.get((slot, wide)) or self._remember((slot, wide), self._matches(slot, wide))
 
     def specialises(self, slot: int, index: int, wide: bool = False) -> Node:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, TypeAlias
 
 from .._kernel import Rows
@@ -60,10 +60,10 @@ class Queries:
         )
         run = Run(state, state.new_spill(), tokens, True)
         if not repeats:
-            return execute(plans[0], UNIT, run)
+            return iter(execute(plans[0], UNIT, run))
         return _distinct((rows for each in plans for rows in execute(each, UNIT, run)), run)
 
-    def facts_matching(self, pattern: Pattern) -> Iterator[Rows]:
+    def facts_matching(self, pattern: Pattern) -> Iterable[Rows]:
         state = self._state
         splitter = Splitter(whole_groups=True)
         shape = splitter.conditions([Match(pattern)])

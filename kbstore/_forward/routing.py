@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from itertools import chain
 
 from .._kernel import Pages, Rows, Table
 from .._storage.spill import Spill
@@ -12,25 +12,18 @@ from .._tries.patterns import Branch, Mask, Role
 from .._tries.relation import natural
 from .._tries.rulebook import Rulebook, StoredRule
 from .._tries.state import GROUPS, State
+from .agenda import SpilledWorks, Works
 from .goals import Lookup, Translator
 from .planner import Node, plan
 from .program import WHOLE, Program
 from .steps import Run, execute
+from .triggers import Trigger, Work
 
 # A rule with fewer facts than this costs less in a wide plan, with others of its shape.
 _FACTS_FOR_NARROW = 200
 _FEW_RULES = 8
 _MOST_PROGRAMS = 2000
-
-
-class Work(NamedTuple):
-    """Rows for a plan of `program`: a narrow one if there is a `rule`, else a wide one."""
-
-    program: Program
-    slot: int
-    rule: StoredRule | None
-    level: int
-    rows: Rows
+_MOST_TRIGGERS = 20_000
 
 
 class Router:
@@ -39,6 +32,7 @@ class Router:
         self._rules = rules
         self._programs: dict[bytes, Program] = state.new_cache()
         self._nested: dict[Branch, Node] = state.new_cache()
+        self._triggers: dict[tuple[int, ...], Trigger] = rules.new_cache()
         self.narrow_only = False
 
     def program(self, shape: bytes) -> Program:
@@ -52,21 +46,34 @@ class Router:
     def forget(self, shape: bytes) -> None:
         self._programs.pop(shape, None)
 
-    def route(self, branches: Iterable[Branch], facts: Rows, spill: Spill) -> Iterator[Work]:
-        length = facts.width
+    def trigger(self, number: int, slot: int) -> Trigger:
+        trigger = self._triggers.get((number, slot))
+        if trigger is None:
+            if len(self._triggers) > _MOST_TRIGGERS:
+                self._triggers.clear()
+            rule = self._rules[number]
+            trigger = self._triggers[number, slot] = Trigger(self.program(rule.shape), slot, rule, rule.level)
+        return trigger
+
+    def route(self, branches: Iterable[Branch], facts: Rows, spill: Spill) -> Works:
+        """The work of a batch, which can be gone through several times."""
+        works: list[Work] = []
+        spilled, room = None, self._state.budget.queued
         for branch in branches:
             for rows in self.descend(branch, facts, spill):
-                if len(rows) > _FEW_RULES and not self.narrow_only:
-                    hits = rows.project((length, length + 1)).distinct()
-                    if len(hits) > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * len(hits):
-                        yield from self._shared(rows, hits.tuples())
-                        continue
-                for (number, slot), part in rows.groups((length, length + 1)):
-                    rule = self._rules[number]
-                    yield Work(self.program(rule.shape), slot, rule, rule.level, part)
+                if len(rows) > _FEW_RULES and (hits := self._many_rules(rows, branch)):
+                    works += self._shared(rows, hits)
+                else:
+                    for hit, part in rows.groups(branch.hit):
+                        works.append((self._triggers.get(hit) or self.trigger(*hit), part))
+                room -= rows.nbytes
+                if room < 0:
+                    spilled = spilled or SpilledWorks(self._state.new_spill())
+                    spilled.take_from(works)
+        return spilled or works
 
-    def descend(self, branch: Branch, facts: Rows, spill: Spill) -> Iterator[Rows]:
-        """Each fact with the rule and slot of each pattern that has its words. Repeated variables are not checked."""
+    def descend(self, branch: Branch, facts: Rows, spill: Spill) -> Iterable[Rows]:
+        """Each fact, with the rule and slot of each pattern that has its words."""
         if branch.flat:
             most = self._state.budget.rows(facts.width + 2)
             return branch.relation.first.join(facts, branch.key, (), branch.output, (), most)
@@ -74,23 +81,30 @@ class Router:
             self._nested[branch] = self._nested_plan(branch)
         return execute(self._nested[branch], facts, Run(self._state, spill, (), False))
 
-    def concluding(self, facts: Rows, spill: Spill) -> Iterator[Work]:
+    def concluding(self, facts: Rows, spill: Spill) -> Works:
         """The work for the forward rules that could give these facts."""
         patterns = self._rules.patterns
-        yield from self.route(patterns.branches(Role.DERIVES, facts.width), facts, spill)
-        lone = [branch for branch in patterns.branches(Role.DERIVES, 1) if branch.mask == (0,)]
-        # A conclusion that is one variable gives a whole fact when the variable holds it as a group.
-        while lone and facts:
-            table, length = self._state.relation(GROUPS, facts.width + 1).first, facts.width
-            groups = list(table.join(facts, natural(length), (), (2 * length,), (), len(facts)))
-            facts = Rows.concat(groups or [Rows.of(1, [])])
-            yield from self.route(lone, facts, spill)
+        works = self.route(patterns.branches(Role.DERIVES, facts.width), facts, spill)
+        for branch in patterns.branches(Role.DERIVES, 1):
+            # A conclusion that is one variable gives a whole fact when the variable holds it as a group.
+            while branch.mask == (0,) and facts:
+                table, length = self._state.relation(GROUPS, facts.width + 1).first, facts.width
+                groups = list(table.join(facts, natural(length), (), (2 * length,), (), len(facts)))
+                facts = Rows.concat(groups or [Rows.of(1, [])])
+                works = chain(works, self.route([branch], facts, spill))
+        return works
 
     def whole(self, rules: Sequence[StoredRule]) -> Iterator[Work]:
         """The work of running rules over all the facts."""
         return self._shared(
             Rows.of(2, [(rule.number, 0) for rule in rules]), [(r.number, WHOLE) for r in rules]
         )
+
+    def _many_rules(self, rows: Rows, branch: Branch) -> list[tuple[int, ...]]:
+        """The rules and slots in the rows, if there are so many that wide plans pay."""
+        hits = rows.project(branch.hit).distinct()
+        many = len(hits) > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * len(hits)
+        return hits.tuples() if many and not self.narrow_only else []
 
     def _shared(self, rows: Rows, hits: Sequence[tuple[int, ...]]) -> Iterator[Work]:
         length = rows.width - 2
@@ -108,12 +122,12 @@ class Router:
             most = self._state.budget.rows(len(output))
             if wide:
                 constants = Rows.of(width, [(rule.number, mark, *rule.tokens) for rule in rules])
-                for part in by_rule.join(constants, (0, 1), (), output, (), most):
-                    yield Work(program, slot, None, level, part)
+                parts = list(by_rule.join(constants, (0, 1), (), output, (), most))
+                yield Trigger(program, slot, None, level), Rows.concat(parts)
                 continue
             for rule in rules:
                 for part in by_rule.join(Rows.of(2, [(rule.number, mark)]), (0, 1), (), output, (), most):
-                    yield Work(program, slot, rule, level, part)
+                    yield self.trigger(rule.number, slot), part
 
     def _nested_plan(self, branch: Branch) -> Node:
         translator = Translator(self._state)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from .._kernel import Rows
@@ -21,23 +22,24 @@ _SCANS_BEFORE_SORTING = 4
 
 
 class Run:
-    """One running of a plan."""
+    """One running of a plan. Unless it is `strict` it only retraces matches, and drops those that fail."""
 
-    __slots__ = ("constants", "failed", "meter", "scratch", "spill", "state", "strict", "tallied", "tallies")
+    failed = False
+    tallies = False
+    """Whether, though not strict, it works out the aggregates of groups that have none yet."""
+    meter: Meter | None = None
+    on_tally: Callable[[Aggregation, Rows, Run], None] | None = None
+    """It is told the groups whose aggregates are read."""
 
     def __init__(self, state: State, spill: Spill, constants: tuple[int, ...], strict: bool) -> None:
         self.state = state
         self.spill = spill
         self.constants = constants
         self.strict = strict
-        """If not, it only retraces matches: it drops those that fail."""
-        self.tallies = strict
-        """Whether it works out the aggregates of groups that have none yet."""
-        self.failed = False
-        self.meter: Meter | None = None
-        self.scratch: dict[object, ScratchTable | int] = {}
-        self.tallied: list[tuple[Aggregation, Rows]] | None = None
-        """If a list, it gets the groups whose aggregates are read."""
+
+    @cached_property
+    def scratch(self) -> dict[object, ScratchTable | int]:
+        return {}
 
 
 class Step:
@@ -48,8 +50,16 @@ class Step:
         raise NotImplementedError
 
 
-def execute(start: Node, rows: Rows, run: Run) -> Iterator[Rows]:
+def execute(start: Node, rows: Rows, run: Run) -> Iterable[Rows]:
     """The plan's output for the seed rows, in batches. Memory holds one batch for each join."""
+    step = start.step
+    if step is None or step.next is not None:
+        return _drive(start, rows, run)
+    result = step.apply(rows, run)
+    return ((result,) if result else ()) if isinstance(result, Rows) else result
+
+
+def _drive(start: Node, rows: Rows, run: Run) -> Iterator[Rows]:
     node: Node | None = start
     joins: list[tuple[Node | None, Iterator[Rows]]] = []
     batch: Rows | None = rows

@@ -18,16 +18,17 @@ from .._kernel import Rows
 from .._sentences import patterns_read
 from .._storage.spill import Spill
 from .._terms import Fact, Pattern
-from .._tries.patterns import Branch, Mask, Role
+from .._tries.patterns import Branch, Role
 from .._tries.relation import natural, rotation
 from .._tries.rulebook import Rulebook, StoredRule
 from .._tries.sources import Sources
 from .._tries.state import RuleTable, State
-from .._unify import fixed_words, is_accidental, overlap
+from .._unify import is_accidental, overlap
 from .program import NO_FACT, Program
 from .routing import Router
 from .steps import Run, execute
 
+_SHORT_SEARCH = 40
 _WAYS_OUT = (
     "give one of the conclusions a different pattern, or use a backward rule (`<-`), whose negation "
     "is checked goal by goal, or an action rule (`=>`)"
@@ -46,6 +47,7 @@ class Strata:
         self._state, self._rules, self._sources, self._router = state, rules, sources, router
         self._overlaps = state.rule_relation((RuleTable.OVERLAPS,), natural(4), rotation(4, 2))
         self._witnessed: set[Edge] = set()
+        self._off_cycles: dict[int, bool] = rules.new_cache()
         self._newest = 1 << 32
 
     def begin(self) -> None:
@@ -80,11 +82,28 @@ class Strata:
                     waiting.append(edge.reader)
         return False
 
-    def apart_from(self, mask: Mask) -> list[Branch]:
-        """The conclusions that a condition with this mask can overlap only by accident."""
-        places = {place for place, fixed in fixed_words(mask) if fixed}
-        branches = self._rules.patterns.branches(Role.DERIVES, len(mask)) if places else []
-        return [branch for branch in branches if branch.places and places.isdisjoint(branch.places)]
+    def is_off_cycles(self, number: int) -> bool:
+        """Whether a short search shows that nothing the rule concludes can ever come back to it."""
+        if number not in self._off_cycles:
+            self._off_cycles[number] = self._ends_downstream(number)
+        return self._off_cycles[number]
+
+    def _ends_downstream(self, number: int) -> bool:
+        # Accidental overlaps count too: a fact that fits one has no edge while it is also told.
+        seen, waiting = {number}, [number]
+        while waiting:
+            rule = self._rules[waiting.pop()]
+            program = self._router.program(rule.shape)
+            if program.unwraps:
+                return False
+            for pattern, _ in () if program.acts else self._rules.written(rule).conclusions:
+                for reader, _ in self._rules.patterns.near(Role.READS, pattern, accidental=True):
+                    if reader == number or len(seen) > _SHORT_SEARCH:
+                        return False
+                    if reader not in seen:
+                        seen.add(reader)
+                        waiting.append(reader)
+        return True
 
     def notice(self, branches: list[Branch], rows: Rows, length: int, slot: int, spill: Spill) -> None:
         """Store the overlaps that derived facts bring about. A row is a fact that fits `slot`, then the rule."""

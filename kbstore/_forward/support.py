@@ -7,40 +7,49 @@ from collections.abc import Iterator
 from .._kernel import Rows
 from .._storage.spill import ScratchTable, Spill
 from .._tries.relation import natural
-from .._tries.rulebook import Rulebook, StoredRule
 from .._tries.state import State
-from .agenda import Works
+from .agenda import Agenda
 from .planner import Node
 from .routing import Router
 from .steps import Run, execute
+from .strata import Strata
+from .triggers import Trigger
 
 
 class Support:
-    def __init__(self, state: State, rules: Rulebook, router: Router) -> None:
-        self._state, self._rules, self._router = state, rules, router
+    def __init__(self, state: State, router: Router, strata: Strata) -> None:
+        self._state, self._router, self._strata = state, router, strata
 
-    def given(
-        self, plan: Node, rule: StoredRule | None, seeds: Rows, length: int, spill: Spill
-    ) -> Iterator[Rows]:
+    def given(self, trigger: Trigger, plan: Node, seeds: Rows, spill: Spill) -> Iterator[Rows]:
         """The facts among the seeds that a `supports` plan gives. It stops once it has them all."""
         found, left = None, len(seeds)
-        for rows in execute(plan, seeds, Run(self._state, spill, rule.constants if rule else (), False)):
-            found = found or ScratchTable(spill, natural(length))
+        for rows in execute(plan, seeds, Run(self._state, spill, trigger.constants, False)):
+            found = found or ScratchTable(spill, natural(trigger.length))
             rows = found.add(rows)
             yield rows
             left -= len(rows)
             if not left:
                 return
 
-    def without_told_support(self, facts: Rows, works: Works, spill: Spill) -> Rows:
-        """Spare the suspects that follow from told facts alone: no cycle can be what holds those up."""
+    def unfounded(self, facts: Rows, near: bool, agenda: Agenda, spill: Spill) -> Rows:
+        """The suspects that must go for now. The agenda gets the jobs that may bring them back.
+
+        One is spared if it has a derivation that no cycle can be holding up: by a rule that cannot
+        feed itself, or from told facts alone. The second is looked for only `near` the change.
+        """
         spared = None
-        for program, slot, rule, _, rows in works:
-            if len(program.slots[slot].pattern) == facts.width:
-                plan = program.supports(slot, not rule, told_only=True)
-                for given in self.given(plan, rule, rows, facts.width, spill):
-                    spared = spared or ScratchTable(spill, natural(facts.width))
-                    spared.add(given)
+        for trigger, seeds in self._router.concluding(facts, spill):
+            job = trigger.rederivation
+            if trigger.length == facts.width and trigger.rule and self._strata.is_off_cycles(trigger.number):
+                plan = job.plan
+            else:
+                agenda.put(job, seeds)
+                if not near or trigger.length != facts.width:
+                    continue
+                plan = trigger.program.supports(trigger.slot, trigger.wide, told_only=True)
+            for given in self.given(trigger, plan, seeds, spill):
+                spared = spared or ScratchTable(spill, natural(facts.width))
+                spared.add(given)
         return spared.table.absent(facts) if spared else facts
 
     def rules_giving(self, fact: Rows, spill: Spill) -> list[str]:
@@ -51,8 +60,8 @@ class Support:
         finally:
             self._router.narrow_only = narrow_only
         giving = {
-            rule.number: rule.name
-            for program, slot, rule, _, rows in works
-            if rule and any(self.given(program.supports(slot, False), rule, rows, rows.width - 2, spill))
+            trigger.number: trigger.rule.name
+            for trigger, seeds in works
+            if trigger.rule and any(self.given(trigger, trigger.rederivation.plan, seeds, spill))
         }
         return [giving[number] for number in sorted(giving)]

@@ -10,8 +10,9 @@ from .._tries.relation import natural
 from .._tries.rulebook import StoredRule
 from .agenda import Works
 from .aggregates import Aggregation
-from .program import NO_FACT, WHOLE, Program
+from .program import NO_FACT, WHOLE
 from .steps import Run, execute, satisfied
+from .triggers import Job, Trigger
 
 if TYPE_CHECKING:
     from .chainer import Chainer
@@ -31,30 +32,25 @@ class Upkeep:
         chainer = self._chainer
         # A match that two of the facts take part in is found twice, and counts once.
         seen: dict[tuple[int, int], ScratchTable] = {}
-        for program, slot, rule, _, facts in works:
-            aggregation = program.slots[slot].aggregation
-            if aggregation is None or rule is None or program.slots[slot].kind != kind:
+        for trigger, facts in works:
+            aggregation, rule = trigger.aggregation, trigger.rule
+            if aggregation is None or rule is None or trigger.kind != kind:
                 continue
             run = Run(chainer.state, chainer.spill, rule.constants, False)
-            for matches in execute(program.member_changes(slot), facts, run):
+            for matches in execute(trigger.program.member_changes(trigger.slot), facts, run):
                 if len(aggregation.patterns) > 1 or kind == "not":
                     key = rule.number, aggregation.number
                     if key not in seen:
                         seen[key] = ScratchTable(chainer.spill, natural(matches.width))
                     matches = seen[key].add(matches)
                 for start in range(0, len(matches), _MATCHES_AT_ONCE):
-                    self._apply(
-                        program, rule, aggregation, matches.slice(start, start + _MATCHES_AT_ONCE), gained
-                    )
+                    self._apply(trigger, aggregation, matches.slice(start, start + _MATCHES_AT_ONCE), gained)
             if run.failed and gained:
-                self._start_over(program, rule, aggregation)
+                self._start_over(rule, aggregation)
 
-    def doubt_groups(self, rule: StoredRule | None, tallied: list[tuple[Aggregation, Rows]]) -> None:
+    def doubt_groups(self, aggregation: Aggregation, keys: Rows, run: Run) -> None:
         """A match that read these totals is ending, so they may be needed no longer."""
-        assert rule is not None
-        for aggregation, keys in tallied:
-            self._doubted.setdefault((rule.number, aggregation.number), Spool(self._chainer.spill)).put(keys)
-        tallied.clear()
+        self._doubted.setdefault((run.constants[0], aggregation.number), Spool(run.spill)).put(keys)
 
     def forget(self, rule: StoredRule) -> None:
         self._doubted = {key: spool for key, spool in self._doubted.items() if key[0] != rule.number}
@@ -72,23 +68,21 @@ class Upkeep:
                 wanted = satisfied(program.demands(aggregation), keys, run, len(keys), keys.width)
                 aggregation.relation.remove(aggregation.stored_rows(wanted.table.absent(keys)))
 
-    def _apply(
-        self, program: Program, rule: StoredRule, aggregation: Aggregation, matches: Rows, gained: bool
-    ) -> None:
+    def _apply(self, trigger: Trigger, aggregation: Aggregation, matches: Rows, gained: bool) -> None:
         relation, size = aggregation.relation, len(aggregation.key)
         assert relation is not None
         changes = [(old, new) for old, new in aggregation.revised(matches, gained) if old != new]
         moved = Rows.of(size, [old[:size] for old, new in changes if new is None or new[size] != old[size]])
         if moved:
-            plan = program.of_groups(aggregation)
-            self._chainer.doubt(program, plan, rule, moved)
-            self._chainer.schedule(program, plan, rule, rule.level, moved)
+            job = Job(trigger, trigger.program.of_groups(aggregation))
+            self._chainer.doubt(job, moved)
+            self._chainer.agenda.put(job, moved)
         relation.remove(Rows.of(relation.width, [old for old, _ in changes]))
         relation.add(Rows.of(relation.width, [new for _, new in changes if new is not None]))
 
-    def _start_over(self, program: Program, rule: StoredRule, aggregation: Aggregation) -> None:
+    def _start_over(self, rule: StoredRule, aggregation: Aggregation) -> None:
         """A calculation in the braces failed. Reading the groups again raises that, if it still matters."""
         assert aggregation.relation is not None
-        self._chainer.doubt(program, program.matches(WHOLE), rule, NO_FACT)
+        self._chainer.doubt(self._chainer.engine.router.trigger(rule.number, WHOLE).derivation, NO_FACT)
         self._chainer.engine.clear(aggregation.relation, rule)
-        self._chainer.schedule_whole(program, rule)
+        self._chainer.schedule_whole(rule)

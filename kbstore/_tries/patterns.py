@@ -56,7 +56,7 @@ def constants_in(pattern: tuple[Any, ...]) -> list[int]:
 class Branch:
     """The patterns that have one role and one mask. A row is their fixed words, a rule and a slot."""
 
-    __slots__ = ("flat", "key", "mask", "output", "places", "relation")
+    __slots__ = ("flat", "hit", "key", "mask", "output", "places", "relation")
 
     def __init__(self, state: State, role: Role, number: int, mask: Mask) -> None:
         self.mask = mask
@@ -65,6 +65,7 @@ class Branch:
         words, length = len(self.places), len(mask)
         self.key = tuple(place[0] for place in self.places)
         self.output = (*natural(length), length + words, length + words + 1)
+        self.hit = (length, length + 1)
         starts = range(max(1, min(words, _MOST_ROTATIONS)))
         orders = [(*rotation(words, start), words, words + 1) for start in starts]
         self.relation: Relation = state.rule_relation((RuleTable.PATTERNS, role, length, number), *orders)
@@ -74,6 +75,7 @@ class PatternTrie:
     def __init__(self, state: State) -> None:
         self._state = state
         self._branches: dict[tuple[Role, int], list[Branch]] = state.new_cache()
+        self._apart: dict[Mask, list[Branch]] = state.new_cache()
 
     def branches(self, role: Role, length: int) -> list[Branch]:
         found = self._branches.get((role, length))
@@ -81,6 +83,15 @@ class PatternTrie:
             stored = self._state.records.get(number_key(records.MASKS, role, length), ())
             found = [Branch(self._state, role, number, mask) for number, mask, _ in stored]
             self._branches[role, length] = found
+        return found
+
+    def apart_from(self, mask: Mask) -> list[Branch]:
+        """The forward conclusions that a condition with this mask can overlap only by accident."""
+        found = self._apart.get(mask)
+        if found is None:
+            places = {place for place, fixed in fixed_words(mask) if fixed}
+            branches = self.branches(Role.DERIVES, len(mask)) if places else []
+            found = self._apart[mask] = [b for b in branches if b.places and places.isdisjoint(b.places)]
         return found
 
     def add(self, role: Role, mask: Mask, rows: list[tuple[int, ...]]) -> None:
@@ -133,3 +144,4 @@ class PatternTrie:
         self._state.records.put(key, [(number, each, n) for each, (number, n) in stored.items() if n])
         if not (count and count + change):
             self._branches.pop((role, len(mask)), None)
+            self._apart.clear()

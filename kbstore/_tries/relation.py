@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Set
+from functools import lru_cache
 
 from .._kernel import Rows, Table
 
@@ -12,6 +13,7 @@ Order = tuple[int, ...]
 UNIT = Rows.of(0, [()])
 
 
+@lru_cache(maxsize=64)
 def natural(width: int) -> Order:
     return tuple(range(width))
 

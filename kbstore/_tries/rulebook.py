@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from typing import Any
 
 import msgpack
 
@@ -88,6 +89,7 @@ class Rulebook:
     def __init__(self, state: State, sources: Sources) -> None:
         self._state = state
         self._sources = sources
+        self._caches: list[dict[Any, Any]] = []
         self.patterns = PatternTrie(state)
         self._rules: dict[int, StoredRule] = state.new_cache()
         self._written: dict[int, Rule] = state.new_cache()
@@ -103,6 +105,11 @@ class Rulebook:
     def __iter__(self) -> Iterator[StoredRule]:
         for key, record in self._state.records.scan(records.RULE):
             yield _read_rule(int.from_bytes(key), record)
+
+    def new_cache(self) -> dict[Any, Any]:
+        """A cache that is emptied whenever any rule changes."""
+        self._caches.append(self._state.new_cache())
+        return self._caches[-1]
 
     def named(self, name: str) -> StoredRule | None:
         number = self._state.records.get(records.NAME + digest(name.encode()))
@@ -162,7 +169,7 @@ class Rulebook:
         store.put(number_key(records.RULE, rule.number), None)
         self._state.header.uncertain -= rule.certainty != 1
         self._rules.pop(rule.number, None)
-        self._written.pop(rule.number, None)
+        self._outdate(rule)
 
     def save(self, rule: StoredRule) -> None:
         record = (
@@ -175,7 +182,7 @@ class Rulebook:
             rule.sources,
         )
         self._state.records.put(records.RULE + rule.number.to_bytes(4), record)
-        self._written.pop(rule.number, None)
+        self._outdate(rule)
         self._remember(rule)
 
     def rename(self, rule: StoredRule, name: str) -> None:
@@ -196,7 +203,7 @@ class Rulebook:
         self.save(rule)
 
     def file(self, shape: Shape, rules: list[StoredRule], sign: int = 1) -> bool:
-        """Put rules of one shape in the rule trie, or with a sign of -1 take them out. True if the shape is new."""
+        """Put rules of one shape in the trie, or with a sign of -1 take them out. True for a new shape."""
         state = self._state
         change = self.patterns.add if sign > 0 else self.patterns.remove
         for role, slot, mask, picks in _entries(shape):
@@ -238,6 +245,11 @@ class Rulebook:
         (table.add if sign > 0 else table.remove)(rows)
         for (source,), held in rows.groups((0,)):
             self._sources.count(source, rules=sign * len(held))
+
+    def _outdate(self, rule: StoredRule) -> None:
+        self._written.pop(rule.number, None)
+        for cache in self._caches:
+            cache.clear()
 
     def _remember(self, rule: StoredRule) -> None:
         if len(self._rules) > _MOST_CACHED:

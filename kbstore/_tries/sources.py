@@ -27,8 +27,10 @@ class Sources:
         """Rises whenever a source gains or loses something."""
 
     def tell(self, facts: Rows, source: int) -> Rows:
-        """Let the source hold the facts. Gives those that no source held before."""
+        """Let the source hold the facts, as certain ones. Gives those that no source held before."""
         state = self._state
+        if state.header.uncertain:
+            self.make_certain(facts)
         fact, with_source = _columns(facts.width)
         told = state.relation(TOLD, facts.width + 1)
         held = told.first.absent(facts.distinct().project(with_source, (source,)))

@@ -184,6 +184,7 @@ class State:
     def set_grammar(self, identity: str) -> None:
         self.syntax = self._syntax_for(identity)
         self.records.put(records.GRAMMAR, identity)
+        self.clear_caches()
 
     def relieve(self) -> None:
         """Flush, if the changes in memory have filled their budget."""
