@@ -9,17 +9,20 @@ from .._errors import Error, StoreError
 from .._forward.engine import Engine
 from .._forward.steps import Run
 from .._kernel import Rows, Table
+from .._storage import records
 from .._storage.files import file_errors
 from .._storage.records import is_damage
 from .._store import Store
 from .._terms import Fact
 from .._tries.relation import Relation, natural
 from .._tries.rulebook import StoredRule
-from .._tries.state import CERTAINTIES, FACTS, GROUPS, TERMS_AT_ONCE, TOLD, State
-from .copies import scratch_engine
+from .._tries.state import CERTAINTIES, FACTS, GROUPS, RULES, TERMS_AT_ONCE, TOLD, State
+from .copies import scratch_store
 from .export import rebuild
 
 _MOST_SHOWN = 20
+_COUNTED_TRIES = FACTS, TOLD, CERTAINTIES, RULES
+_OTHER_KEYS = (*records.PREFIXES, GROUPS, b"h", b"w")
 
 
 def check(store: Store) -> None:
@@ -51,6 +54,7 @@ def _faults_inside(store: Store) -> list[str]:
 def _structure(engine: Engine) -> Iterator[str]:
     state, header = engine.state, engine.state.header
     yield from _words(state)
+    yield from _keys(state)
     facts = 0
     for length in header.lengths:
         for tag, width, what in (
@@ -65,9 +69,36 @@ def _structure(engine: Engine) -> Iterator[str]:
                 facts += count
     if facts != header.facts:
         yield f"it counts {header.facts:,} facts, but holds {facts:,}"
+    if any(number > header.last_shape for _, (number, _, _) in state.records.scan(records.SHAPE)):
+        yield "its count of shapes is too low"
     for rule in engine.rules:
+        if rule.number > header.last_rule:
+            yield f"its count of rules is below the number of rule {rule.name}"
         if not engine.rules.is_filed(rule):
             yield f"rule {rule.name} is missing from the rule trie"
+
+
+def _keys(state: State) -> Iterator[str]:
+    """Every node on disk is counted, so one that is lost or that nothing leads to shows."""
+    nodes, last = 0, b""
+    for key in state.records.transaction.cursor().iternext(values=False):
+        if key[:1] in _COUNTED_TRIES:
+            nodes += key[:-4] != last
+            last = key[:-4]
+        elif not key.startswith(_OTHER_KEYS):
+            yield f"it has a key of no known kind: {key[:24]!r}"
+    if nodes != state.header.nodes:
+        yield f"it counts {state.header.nodes:,} trie nodes, but holds {nodes:,}"
+
+
+def _record_counts(engine: Engine) -> tuple[object, ...]:
+    scan = engine.state.records.scan
+    return (
+        sum(1 for _ in scan(records.NAME)),
+        sum(len(numbers) for _, numbers in scan(records.IDENTITY)),
+        [(key, users) for key, (_, _, users) in scan(records.SHAPE)],
+        [(key, {mask: users for _, mask, users in masks}) for key, masks in scan(records.MASKS)],
+    )
 
 
 def _words(state: State) -> Iterator[str]:
@@ -102,12 +133,9 @@ def _agreed_count(state: State, relation: Relation) -> int | None:
 
 
 def _invariant(store: Store, old: Engine) -> list[str]:
-    _, new = scratch_engine(store)
-    try:
+    with scratch_store(store) as (_, new):
         rebuild(old, new)
         return list(islice(_differences(old, new), _MOST_SHOWN))
-    finally:
-        new.state.records.transaction.abort()
 
 
 def _differences(old: Engine, new: Engine) -> Iterator[str]:
@@ -121,8 +149,12 @@ def _differences(old: Engine, new: Engine) -> Iterator[str]:
         had, found = getattr(old.state.header, name), getattr(new.state.header, name)
         if had != found:
             yield f"its count of `{name}` is {had:,}, and should be {found:,}"
+    if new.state.header.layered > old.state.header.layered:
+        yield "it does not know that it has rules with `not` or aggregates"
     if _source_counts(old) != _source_counts(new):
         yield "the counts of its sources are wrong"
+    if _record_counts(old) != _record_counts(new):
+        yield "the records of its rules do not agree with each other"
     for rule in old.rules:
         yield from _rule_differences(old, new, rule)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import gc
 import os
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 from .. import migrations
 from .._errors import StoreError
@@ -51,7 +52,8 @@ def compact(store: Store) -> tuple[int, int]:
             before = environment.size()
             _be_alone(environment, _PATIENCE_SECONDS / 10)
             environment.admit_others()
-            scratch = _rebuilt(store, session.engine)
+            scratch, new = afterwards.enter_context(scratch_store(store))
+            _rebuild_whole(store, session.engine, new)
             with replacing(store.path) as descriptor:
                 # Openers wait on the new file until the old one is closed, so the lock file starts afresh.
                 afterwards.callback(os.close, os.dup(descriptor))
@@ -63,26 +65,25 @@ def compact(store: Store) -> tuple[int, int]:
         return before, store.live_environment().size()
 
 
-def scratch_engine(store: Store) -> tuple[ScratchFile, Engine]:
+@contextmanager
+def scratch_store(store: Store) -> Iterator[tuple[ScratchFile, Engine]]:
     """An empty store beside this one, in a write transaction on a file with no name."""
-    scratch = Spill(store.budget, store.environment.folder).scratch_file()
-    state = State(scratch.begin(write=True), True, store.budget, store.environment.folder, store.syntax_for)
-    return scratch, Engine(state)
-
-
-def _rebuilt(store: Store, old: Engine) -> ScratchFile:
-    scratch, new = scratch_engine(store)
-    transaction = new.state.records.transaction
+    folder = store.environment.folder
+    scratch = Spill(store.budget, folder).scratch_file()
     try:
-        rebuild(old, new)
-        if (new.state.header.told, new.state.header.rules) != (old.state.header.told, old.state.header.rules):
-            raise StoreError(f"{store.path} is damaged, and is left as it is", hint="run `kb check`")
-        new.state.finish()
-        migrations._stamp(transaction, migrations._current_version())
-        transaction.commit()
+        yield scratch, Engine(State(scratch.begin(write=True), True, store.budget, folder, store.syntax_for))
     finally:
-        transaction.abort()
-    return scratch
+        scratch.close()
+
+
+def _rebuild_whole(store: Store, old: Engine, new: Engine) -> None:
+    rebuild(old, new)
+    had, has = old.state.header, new.state.header
+    if (has.told, has.rules) != (had.told, had.rules):
+        raise StoreError(f"{store.path} is damaged, and is left as it is", hint="run `kb check`")
+    new.state.finish()
+    migrations._stamp(new.state.records.transaction, migrations._current_version())
+    new.state.records.transaction.commit()
 
 
 def _be_alone(environment: Environment, patience: float) -> None:

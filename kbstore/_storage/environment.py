@@ -24,6 +24,7 @@ from .mapping import (
     page_faults,
     storage_error,
 )
+from .spine import first_pages_look_sound
 
 __all__ = ["STORAGE_FAILURES", "Environment", "Stale", "Transaction", "storage_error"]
 
@@ -206,6 +207,10 @@ class Environment:
                 f"{self.path} is cut off: it has {self.size():,} of its {needed:,} bytes",
                 hint="restore it from a backup",
             )
+        if not first_pages_look_sound(self._descriptor, self._lmdb.stat()["psize"]) and (
+            found := self.faults()
+        ):
+            raise StoreError(f"{self.path} is damaged: {found[0]}", hint="restore it from a backup")
 
     def exclude_others(self) -> bool:
         """If no one else is using the file, keep other openers out until `admit_others` or `close`."""

@@ -140,6 +140,8 @@ def _dedicate(lock_file: int, stamp: bytes, path: str) -> None:
     # LMDB maps this file, and a hole in it would kill the process on a full disk.
     if hasattr(os, "posix_fallocate"):
         os.posix_fallocate(lock_file, 0, _READER_TABLE_BYTES + _STAMP_BYTES)
+    # Should we die now, whoever is waiting must not take the old file's table for this one's.
+    os.pwrite(lock_file, bytes(_STAMP_BYTES), 0)
     os.pwrite(lock_file, stamp, _READER_TABLE_BYTES)
 
 

@@ -21,6 +21,7 @@ ReadersFull = lmdb.ReadersFullError
 
 _LARGEST_MAP = 1 << 44
 _SMALLEST_MAP = 1 << 24
+_LOCK_ATTEMPTS = 5
 _DAMAGE = (
     lmdb.BadDbiError,
     lmdb.BadValsizeError,
@@ -32,13 +33,14 @@ _DAMAGE = (
 )
 
 
-def map_file(path: str, *, readonly: bool, lock: bool, sync: bool) -> Map:
+def map_file(path: str, *, readonly: bool, lock: bool, sync: bool, most: int = _LARGEST_MAP) -> Map:
     """Map more than the disk can hold, or else as much as the address space allows."""
     disk = os.statvfs(path)
-    size = min(_LARGEST_MAP, 1 << max(36, (disk.f_blocks * disk.f_frsize).bit_length()))
+    size = min(most, 1 << max(36, (disk.f_blocks * disk.f_frsize).bit_length()))
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     if limit != resource.RLIM_INFINITY:
         size = min(size, ((os.path.getsize(path) + limit // 4) // _SMALLEST_MAP or 1) * _SMALLEST_MAP)
+    attempts = _LOCK_ATTEMPTS if lock else 1
     while True:
         try:
             return lmdb.Environment(
@@ -53,6 +55,10 @@ def map_file(path: str, *, readonly: bool, lock: bool, sync: bool) -> Map:
                 lock=lock,
                 lib_version=0,
             )
+        except lmdb.InvalidError:
+            # The opener who was setting up the lock file may have died.
+            if not (attempts := attempts - 1):
+                raise
         except lmdb.MemoryError:
             if size <= _SMALLEST_MAP:
                 raise
@@ -72,7 +78,8 @@ def page_faults(path: str) -> list[str]:
 class ScratchFile:
     """An LMDB file with no name, so that nothing is left of it after a crash."""
 
-    def __init__(self, folder: str | None) -> None:
+    def __init__(self, folder: str | None, *, growing: bool = False) -> None:
+        """If `growing`, it takes only the address space that `make_room` asks for."""
         import tempfile
 
         # LMDB wants a path. Without /proc, the file has a name for a moment.
@@ -80,7 +87,18 @@ class ScratchFile:
         make = tempfile.TemporaryFile if nameless else tempfile.NamedTemporaryFile
         with file_errors("a spill file"), make(prefix=".kb-spill-", dir=folder) as file:
             path = f"/proc/self/fd/{file.fileno()}" if nameless else file.name
-            self._lmdb = map_file(path, readonly=False, lock=False, sync=False)
+            most = _SMALLEST_MAP // 16 if growing else _LARGEST_MAP
+            self._lmdb = map_file(path, readonly=False, lock=False, sync=False, most=most)
+
+    def make_room(self, incoming: int) -> None:
+        """Between transactions. The next may copy every page, and split those that it fills."""
+        info, page = self._lmdb.info(), self._lmdb.stat()["psize"]
+        needed = (2 * info["last_pgno"] + 8 * incoming // page + 64) * page
+        if needed > info["map_size"]:
+            self._lmdb.set_mapsize(needed)
+
+    def close(self) -> None:
+        self._lmdb.close()
 
     def begin(self, *, write: bool) -> Transaction:
         return self._lmdb.begin(write=write)

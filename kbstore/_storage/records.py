@@ -22,6 +22,7 @@ from typing import Any
 import msgpack
 
 from .._errors import StoreError
+from .._terms import MAX_CLAUSE_WORDS
 from .mapping import Transaction
 
 FORMAT = b"!format"
@@ -34,6 +35,7 @@ IDENTITY = b"I"
 NAME = b"N"
 RULE = b"R"
 SHAPE = b"S"
+PREFIXES = FORMAT, HEADER, GRAMMAR, ORDERS, MASKS, SOURCE, IDENTITY, NAME, RULE, SHAPE
 
 
 def number_key(prefix: bytes, *numbers: int) -> bytes:
@@ -56,6 +58,58 @@ def unpack(data: bytes) -> Any:
         raise damaged("a record cannot be read") from None
 
 
+def _read(key: bytes, data: bytes) -> Any:
+    """A record, of the form that its readers take for granted."""
+    value = unpack(data)
+    try:
+        if _is_sound(key, value):
+            return value
+    except (TypeError, ValueError, RecursionError):
+        pass
+    raise damaged("a record has the wrong form")
+
+
+def _is_sound(key: bytes, value: Any) -> bool:
+    if key.startswith(SOURCE):
+        facts, rules = value
+        return type(facts) is type(rules) is int
+    if key.startswith(RULE):
+        name, shape, tokens, variables, certainty, level, sources = value
+        return (
+            (type(name), type(shape), type(variables), type(level)) == (str, bytes, tuple, int)
+            and _are_numbers(tokens + sources)
+            and set(map(type, variables)) <= {str}
+            and 0 <= certainty <= 1
+        )
+    if key.startswith((NAME, IDENTITY)):
+        return _are_numbers(value if key.startswith(IDENTITY) else (value,))
+    if key.startswith(SHAPE):
+        number, shape, users = value
+        return _are_numbers((number, users)) and hash(shape) is not None
+    size = int.from_bytes(key[-4:])
+    if key.startswith(MASKS):
+        return all(
+            _are_numbers((n, users)) and len(mask) == size and _is_mask(mask) for n, mask, users in value
+        )
+    if key.startswith(ORDERS):
+        return all(
+            _are_numbers(each) and sorted(each) == [*range(len(each))] and len(each) == size for each in value
+        )
+    if key == HEADER:
+        counts = dict(value)
+        lengths, words = counts.pop("lengths", ()), counts.get("words", 0)
+        return _are_numbers((*lengths, words)) and all(0 < each <= MAX_CLAUSE_WORDS for each in lengths)
+    return key != GRAMMAR or type(value) is str
+
+
+def _are_numbers(values: Any) -> bool:
+    return type(values) is tuple and all(type(each) is int and 0 <= each < 1 << 32 for each in values)
+
+
+def _is_mask(mask: Any) -> bool:
+    return type(mask) is tuple and all(each in (0, 1) or _is_mask(each) for each in mask)
+
+
 class Records:
     """The records of one transaction, under the changes that are not yet written to it."""
 
@@ -67,7 +121,7 @@ class Records:
 
     def get(self, key: bytes, default: Any = None) -> Any:
         data = self._stored(key)
-        return default if data is None else unpack(data)
+        return default if data is None else _read(key, data)
 
     def put(self, key: bytes, value: object) -> None:
         """Store a value; an empty one, or None, deletes the record."""
@@ -83,7 +137,7 @@ class Records:
         last = None
         for key in merge(self._written_keys(prefix), unwritten):
             if key != last and (data := self._stored(key)) is not None:
-                yield key[len(prefix) :], unpack(data)
+                yield key[len(prefix) :], _read(key, data)
             last = key
 
     def flush(self) -> None:

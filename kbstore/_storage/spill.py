@@ -77,9 +77,7 @@ class Spill:
         self._end = self._parked = 0
 
     def __del__(self) -> None:
-        if self._file is not None:
-            with suppress(OSError):
-                self._file.close()
+        self._give_back()
 
     def park(self, rows: Rows) -> Rows | Spilled:
         """Keep a batch for later: in memory while there is room. `fetch` it once."""
@@ -96,7 +94,7 @@ class Spill:
         rows = self.read_rows(parked)
         self._parked -= 1
         if not self._parked:
-            self._end = 0
+            self._give_back()
         return rows
 
     def write_rows(self, rows: Rows) -> Spilled:
@@ -122,8 +120,14 @@ class Spill:
             self._file.seek(offset)
             return self._file.read(size)
 
-    def scratch_file(self) -> ScratchFile:
-        return ScratchFile(self._usable_folder())
+    def scratch_file(self, *, growing: bool = False) -> ScratchFile:
+        return ScratchFile(self._usable_folder(), growing=growing)
+
+    def _give_back(self) -> None:
+        file, self._file, self._end = self._file, None, 0
+        if file is not None:
+            with suppress(OSError):
+                file.close()
 
     def _usable_folder(self) -> str | None:
         return self._folder if self._folder and os.access(self._folder, os.W_OK) else None
@@ -179,9 +183,10 @@ class ScratchTable:
         return rows
 
     def _write(self) -> None:
-        self._file = self._file or self._spill.scratch_file()
+        self._file = self._file or self._spill.scratch_file(growing=True)
         if self._reading is not None:
             self._reading.abort()
+        self._file.make_room(self._pages.held)
         with self._file.begin(write=True) as transaction:
             self._pages.attach(transaction, True)
             self.table.flush()

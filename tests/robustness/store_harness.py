@@ -12,6 +12,8 @@ import pytest
 
 import kbstore
 
+COMMAND = [sys.executable, "-m", "kbstore.cli"]
+FUZZ_ROUNDS = int(os.environ.get("KB_FUZZ_ROUNDS", 200))
 PATIENCE = 60
 NOBODY = 65534
 RULES = """
@@ -100,6 +102,17 @@ def refusal(action, *arguments, **keywords):
     return str(caught.value)
 
 
+def mutated(rng, data):
+    """Changed in a few places, favouring the bytes that msgpack and delimited text give a meaning."""
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randint(0, rng.choice([min(3, len(data)), len(data)]))
+        mark = bytes([rng.choice(b"\0\n\r\x01\x90\x91\x9f\xbf\xc0\xc9\xcb\xce\xd2\xd9\xdb\xdc\xdd\xff")])
+        new = rng.choice([b"", mark, mark, mark + b"\xff" * 4, rng.randbytes(1), data[:at][-8:]])
+        data[at : at + rng.choice([0, 1, 1, 1, 4, len(data)])] = new
+    return bytes(data)
+
+
 def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
@@ -165,6 +178,3 @@ def become_nobody():
         os.setgroups([])
         os.setgid(NOBODY)
         os.setuid(NOBODY)
-
-
-COMMAND = [sys.executable, "-m", "kbstore.cli"]

@@ -1,0 +1,160 @@
+"""`check` on stores that are damaged, cut off, or well formed but wrong."""
+
+import random
+import subprocess
+
+import msgpack
+import pytest
+from store_harness import COMMAND, contents_at, files_beside, fill, raw, refusal
+
+import kbstore
+from kbstore._tries.state import CERTAINTIES, FACTS, GROUPS, TOLD
+
+PAGE = 4096
+
+
+def check(path):
+    with kbstore.open(path, readonly=True) as kb:
+        kb.check()
+
+
+def change_fact(fact, adding, tables=slice(None), tag=FACTS):
+    def change(engine):
+        rows = engine.state.intern(len(fact), [fact])
+        for table in engine.state.relation(tag, len(fact)).tables[tables]:
+            table.add(rows) if adding else table.remove(rows)
+        if tag == FACTS and tables == slice(None):
+            engine.state.header.facts += 1 if adding else -1
+
+    return change
+
+
+def drop_a_row(pick):
+    def change(engine):
+        relation = pick(engine)
+        relation.remove(next(engine.state.scan(relation.first)).slice(0, 1))
+
+    return change
+
+
+def program(engine, name):
+    return engine.router.program(engine.rules.named(name).shape)
+
+
+def falsify_a_total(engine):
+    relation = program(engine, "census").aggregations[0].relation
+    rows = next(engine.state.scan(relation.first)).slice(0, 1)
+    relation.remove(rows)
+    relation.add(rows.project((0, 1, *[-1] * (rows.width - 2)), engine.state.intern_terms([99])))
+
+
+def miscount(name, by):
+    def change(engine):
+        setattr(engine.state.header, name, getattr(engine.state.header, name) + by)
+        engine.state.intern_terms(["something to commit"])
+
+    return change
+
+
+WRONG_CONTENTS = {
+    "does not follow": change_fact(("tom", "isa", "human"), True),
+    "lacks `tom isa animal`": change_fact(("tom", "isa", "animal"), False),
+    "lacks `pi about 3.14`": change_fact(("pi", "about", 3.14), False),
+    "orders of the facts of length 3": change_fact(("tom", "isa", "cat"), False, slice(1, 2)),
+    "orders of the facts of length 6": change_fact(
+        ("flight", 7, "from", "oslo", "to", "rome"), False, slice(1, 2)
+    ),
+    "orders of the told facts": change_fact(("tom", "isa", "cat", "facts"), False, slice(1), TOLD),
+    "counts of its sources": change_fact(("tom", "isa", "cat", "facts"), False, tag=TOLD),
+    "`uncertain`": change_fact(("bob", "isa", "human", 0.9), False, tag=CERTAINTIES),
+    "trie of groups": drop_a_row(lambda engine: engine.state.relation(GROUPS, 3)),
+    "specialised rules of rule": drop_a_row(lambda engine: program(engine, "kinds").stages[0].relation),
+    "fired matches of rule greet": drop_a_row(lambda engine: program(engine, "greet").fired),
+    "total of rule census": falsify_a_total,
+    "facts, but holds": miscount("facts", 1),
+    "`told`": miscount("told", -1),
+    "`specialised`": miscount("specialised", 1),
+    "`backward`": miscount("backward", -1),
+    "count of rules": miscount("last_rule", -1),
+    "count of shapes": miscount("last_shape", -1),
+    "`not` or aggregates": miscount("layered", -1),
+}
+
+
+@pytest.mark.parametrize("finding", WRONG_CONTENTS)
+def test_each_kind_of_wrong_content_is_named(finding):
+    with kbstore.open() as kb:
+        with fill(kb)._sessions.writing() as session:
+            WRONG_CONTENTS[finding](session.engine)
+        assert finding in refusal(kb.check)
+
+
+def test_the_loss_or_garbling_of_any_record_or_page_is_found(path):
+    with kbstore.open(path) as kb:
+        fill(kb)
+    sound, missed = path.read_bytes(), []
+    with raw(path, write=False) as transaction:
+        # Losing an index loses nothing but speed.
+        stored = [each for each in transaction.cursor() if not each[0].startswith(b"!orders")]
+    for at, (key, value) in enumerate(stored):
+        path.write_bytes(sound)
+        with raw(path) as transaction:
+            transaction.put(key, value[:-1]) if at % 4 == 3 else transaction.delete(key)
+        try:
+            check(path)
+            missed.append(key)
+        except kbstore.StoreError:
+            pass
+    assert not missed
+
+
+@pytest.mark.parametrize("key", [b"zebra", b"f" + bytes(20), b"N" + bytes(16)])
+def test_a_stray_key_is_found(zoo, key):
+    with raw(zoo) as transaction:
+        transaction.put(key, msgpack.packb(1))
+    assert "damaged" in refusal(check, zoo)
+
+
+def test_a_changed_word_is_found(zoo, zoo_bytes):
+    zoo.write_bytes(zoo_bytes.replace(b"New York", b"New Yolk"))
+    done = subprocess.run([*COMMAND, "--db", zoo, "check"], capture_output=True, text=True)
+    assert (done.returncode, "words do not lead back" in done.stderr) == (2, True)
+
+
+def test_a_wiped_or_scrambled_page_of_the_file_is_found(zoo, child):
+    with kbstore.open(zoo) as kb:
+        kb.compact()
+    sound, rng = zoo.read_bytes(), random.Random(0)
+
+    def damage_each_page(_):
+        for start in range(0, len(sound), PAGE):
+            for page in (
+                bytes(PAGE),
+                rng.randbytes(PAGE),
+                sound[start : start + 16] + rng.randbytes(PAGE - 16),
+            ):
+                zoo.write_bytes(sound[:start] + page + sound[start + PAGE :])
+                refusal(check, zoo)
+
+    child(damage_each_page).result()
+
+
+def test_a_store_that_is_cut_off_is_an_error_or_has_lost_only_free_pages(zoo, child):
+    with kbstore.open(zoo) as kb:
+        kb.tell_many(("filler", f"w{n}") for n in range(2000))
+        kb.retract("filler ?")
+    whole, expected = zoo.read_bytes(), contents_at(zoo)
+    zoo.with_name("kb.db-lock").unlink()
+    lengths = [*range(0, len(whole), PAGE), *range(1, len(whole), 2999), 20, 200, len(whole) - 1]
+
+    def cut_at_each_length(_):
+        for length in sorted(lengths):
+            zoo.write_bytes(whole[:length])
+            try:
+                assert contents_at(zoo) == expected
+            except kbstore.StoreError as error:
+                assert "cut off" in error.cause or length < 20
+                assert not length or refusal(kbstore.open, zoo)
+                assert (files_beside(zoo), zoo.read_bytes()) == (["kb.db"], whole[:length])
+
+    child(cut_at_each_length).result()

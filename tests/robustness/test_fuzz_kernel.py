@@ -1,0 +1,141 @@
+"""Whatever the bytes, the kernel's decoders give values or a kbstore.Error. See also sanitize.sh."""
+
+import random
+from contextlib import suppress
+
+import lmdb
+import pytest
+from store_harness import FUZZ_ROUNDS, mutated
+
+import kbstore
+from kbstore._kernel import Lexicon, Pages, Rows, Table, split_cells
+
+
+@pytest.fixture
+def environment(tmp_path):
+    with lmdb.open(str(tmp_path / "pages"), subdir=False, sync=False, map_size=1 << 28) as opened:
+        yield opened
+
+
+def pages_over(transaction):
+    pages = Pages(listing=True)
+    pages.attach(transaction, True)
+    return pages
+
+
+def damaged_transactions(environment, rng):
+    with environment.begin() as transaction:
+        stored = list(transaction.cursor())
+    for _ in range(FUZZ_ROUNDS):
+        transaction = environment.begin(write=True)
+        for key, value in rng.choices(stored, k=rng.randint(1, 2)):
+            if rng.random() < 0.15:
+                transaction.delete(key)
+                key = key[:-4] + rng.choice([0, 1, rng.randrange(3000), 2**32 - 1]).to_bytes(4)
+            transaction.put(key, mutated(rng, value) if rng.random() < 0.85 else rng.choice(stored)[1])
+        yield transaction
+        transaction.abort()
+
+
+def scan(table):
+    return [
+        row
+        for rows in table.join(Rows.of(0, [()]), (), (), (*range(table.width),), (), 97)
+        for row in rows.tuples()
+    ]
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 5])
+def test_damaged_trie_pages(environment, width):
+    rng, order, refused = random.Random(width), (*range(width),), 0
+    spans = [2, 3, 40, 300, 2**32 - 2][-width:]
+    rows = Rows.of(width, [[1 + rng.randrange(rng.choice([2, span])) for span in spans] for _ in range(900)])
+    rows = rows.distinct()
+    with environment.begin(write=True) as transaction:
+        table = Table(pages_over(transaction), b"f", b"", order)
+        table.add(rows)
+        table.flush()
+        assert scan(table) == rows.tuples()
+    for transaction in damaged_transactions(environment, rng):
+        table = Table(pages_over(transaction), b"f", b"", order)
+        some = rows.slice(start := rng.randrange(len(rows)), min(start + 200, len(rows)))
+        key = order[: rng.randint(0, width)]
+        uses = [
+            lambda table: scan(table),
+            lambda table, some=some, key=key: table.semijoin(some, key, (), (), True),
+            lambda table, some=some, key=key: table.fan_out(some, key, (), 50),
+            lambda table, some=some: (table.remove(table.present(some)), table.flush()),
+            lambda table, some=some: (table.add(table.absent(some.project(order[::-1]))), table.flush()),
+        ]
+        for use in rng.choices(uses, k=4):
+            try:
+                use(table)
+            except kbstore.Error:
+                refused += 1
+    assert refused
+
+
+def test_damaged_word_pages(environment):
+    rng, refused = random.Random(0), 0
+    words = [f"w{n}" for n in range(300)] + ["", "é" * 40, "x" * 300, -1, 2**70, 0.5, ("a", ("b", 1), 2.5)]
+    words += [(word, n) for n, word in enumerate(words[-30:])] + [(*range(20),)]
+    with environment.begin(write=True) as transaction:
+        lexicon = Lexicon(pages := pages_over(transaction), 0)
+        tokens = lexicon.rows(1, [(word,) for word in words], True)
+        lexicon.flush()
+        pages.flush()
+        count = len(lexicon)
+        assert [word for (word,) in lexicon.terms(tokens)] == words
+    for transaction in damaged_transactions(environment, rng):
+        lexicon = Lexicon(pages := pages_over(transaction), rng.choice([count] * 5 + [count - 9, count + 9]))
+        try:
+            assert all(type(word) in (str, int, float, tuple) for (word,) in lexicon.terms(tokens))
+        except kbstore.Error:
+            refused += 1
+        with suppress(kbstore.Error):
+            lexicon.term(rng.choice([0, count + 1, 2**31, 2**32 - 1]))
+        with suppress(kbstore.Error):
+            lexicon.tokens([*rng.sample(words, 20), "new", ("new", 1)], True)
+            lexicon.flush()
+            pages.flush()
+    assert refused
+
+
+def test_split_cells_agrees_with_plain_splitting_or_declines():
+    rng, split = random.Random(0), 0
+    cells = [
+        b"a",
+        b"word",
+        b"7",
+        b"007",
+        b"1234567890",
+        b"-1",
+        b" a",
+        "é".encode(),
+        b"x" * 300,
+        b'"',
+        b"\x7f",
+    ]
+    for _ in range(FUZZ_ROUNDS * 10):
+        width, delimiter = rng.randint(1, 4), rng.choice([b",", b"\t", b" "])
+        lines = (delimiter.join(rng.choices(cells, k=width)) for _ in range(rng.randrange(4)))
+        data = b"".join(line + rng.choice([b"\n", b"\r\n", b"\n\n"]) for line in lines)
+        data = mutated(rng, data) if rng.random() < 0.5 else data
+        columns = rng.choices(range(width), k=rng.randint(1, 3))
+        found = split_cells(
+            data,
+            delimiter[0],
+            width,
+            columns,
+            [True] * len(columns),
+            rng.random() < 0.3,
+            lambda text, _: text,
+        )
+        if found is not None:
+            split += 1
+            rows = [line.split(delimiter) for line in data.replace(b"\r\n", b"\n").split(b"\n") if line]
+            lexicon = Lexicon(Pages(), 0)
+            assert lexicon.terms(lexicon.cell_rows(found)) == [
+                tuple(row[column].decode() for column in columns) for row in rows
+            ]
+    assert split
