@@ -84,7 +84,7 @@ class Agenda:
         elif self._turns_to_sweep < 0:
             # An endless branch would put stillness off for ever. The work between sweeps pays for them.
             self._sweep(list(self._unfinished))
-            self._turns_to_sweep = 64 + sum(2 + len(table.awaits) for table in self._unfinished)
+            self._turns_to_sweep = 64 + 2 * sum(2 + len(table.awaits) for table in self._unfinished)
         if self.understudies:
             self._check_understudies()
         self._this_round, self._next_round = self._next_round, self._this_round

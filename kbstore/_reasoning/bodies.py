@@ -119,7 +119,7 @@ class Rulebook:
 
 
 def builds_group(pattern: Pattern) -> bool:
-    return any(type(member) is tuple and not is_ground(member) for member in pattern)
+    return tuple in map(type, pattern) and not is_ground(tuple([m for m in pattern if type(m) is tuple]))
 
 
 def calculates(condition: Condition) -> bool:
@@ -164,7 +164,7 @@ def _by_accident(conclusion: Pattern, goal: Pattern) -> bool:
 
 def _may_hold(body: Body, bindings: Bindings) -> bool:
     """False if the goal has a word where the rule works out a number."""
-    return not any(type(bindings.get(name)) in (str, tuple) for name in body.numeric)
+    return {str, tuple}.isdisjoint(map(type, map(bindings.get, body.numeric)))
 
 
 def _numeric_names(condition: Condition) -> Iterator[str]:

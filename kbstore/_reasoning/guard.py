@@ -67,6 +67,7 @@ class Guard:
 
 
 def _weight(terms: Iterable[Term]) -> int:
-    return sum(
-        [getsizeof(term) + _weight(term) if type(term) is tuple else getsizeof(term) for term in terms]
-    )
+    weight = 0
+    for term in terms:
+        weight += getsizeof(term) + _weight(term) if type(term) is tuple else getsizeof(term)
+    return weight

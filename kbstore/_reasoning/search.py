@@ -11,14 +11,13 @@ from itertools import chain, islice
 from time import monotonic
 from typing import NamedTuple
 
-from .._arithmetic import compare, evaluate
 from .._errors import LimitError, RuleError
 from .._scopes import names
-from .._sentences import Aggregate, Call, Compare, Condition, Expression, Match, Not, expression_variables
+from .._sentences import Aggregate, Compare, Condition, Match, Not
 from .._terms import Bindings, Fact, Pattern, Term, Var, check_size
-from .._unify import unify
 from .agenda import Agenda
 from .bodies import Body, Rulebook, Use, builds_group
+from .comparing import compared
 from .covers import Covers
 from .goals import Row, answers_in, blank, canonical, goal_of, ground_values, instance, pruned, renamed_apart
 from .guard import Guard
@@ -141,12 +140,16 @@ class Search:
                 self._refuse_if_read_forward(fact, use.body)
 
     def _step(self, table: Table, use: Use, rest: tuple[int, ...], bindings: Bindings) -> Frame:
-        """Run one condition. What it cannot give yet is left to a link."""
+        """Run a condition, and any comparisons before it. What it cannot give yet is left to a link."""
         index, rest = self._ordering.next(use.body, rest, bindings)
         condition = use.body.conditions[index]
-        if isinstance(condition, Compare):
+        while isinstance(condition, Compare):
             outcome = compared(condition, bindings)
-            return use, rest, _NOTHING if outcome is None else iter([outcome])
+            if outcome is None or not rest:
+                return use, rest, _NOTHING if outcome is None else iter([outcome])
+            bindings = outcome
+            index, rest = self._ordering.next(use.body, rest, bindings)
+            condition = use.body.conditions[index]
         callee: Table | Iterable[Row]
         if isinstance(condition, Aggregate):
             callee, unknown = self._group(condition, use.body, index, bindings), list[str]()
@@ -164,9 +167,9 @@ class Search:
             self.guard.keep(_LINK_BYTES, bindings.values())
         elif callee.fault:
             table.blame(callee.fault, use)
-        if isinstance(condition, Match):
+        if isinstance(condition, Match) and callee.shown:
             return use, rest, extended(bindings, unknown, islice(callee.answers, callee.shown), callee.loose)
-        if not callee.done or callee.fault:
+        if isinstance(condition, Match) or not callee.done or callee.fault:
             return use, rest, _NOTHING
         return use, rest, callee.outcomes(bindings) if isinstance(callee, Braces) else iter([bindings])
 
@@ -260,18 +263,3 @@ def _narrowing(goal: Pattern, written: Pattern) -> list[tuple[Use, dict[str, Ter
     """
     general = pruned(goal, written)
     return [] if general == goal else [(Use(Body.narrowing(renamed_apart(general), goal)), {})]
-
-
-def compared(comparison: Compare, bindings: Bindings) -> Bindings | None:
-    """The bindings if a comparison that can run holds, with whatever `=` binds; else None."""
-    left, right = _value(comparison.left, bindings), _value(comparison.right, bindings)
-    if comparison.operator == "=":
-        return unify(left, right, bindings)
-    left, right = canonical((left, right), bindings)[0]
-    return bindings if compare(comparison.operator, left, right) else None
-
-
-def _value(side: Expression, bindings: Bindings) -> Term:
-    if not isinstance(side, Call):
-        return side
-    return evaluate(side, ground_values(names(expression_variables(side)), bindings))

@@ -8,8 +8,9 @@ from .._scopes import names
 from .._sentences import Aggregate, Compare, Condition, Match
 from .._terms import Bindings, Pattern, substitute, variables
 from .._unify import unify
+from .comparing import compared
 from .goals import goal_of, instance, readable_condition
-from .search import Search, compared
+from .search import Search
 from .tables import extended
 
 
