@@ -123,7 +123,13 @@ class Store:
             commit = keep and state.finish()
         finally:
             session.fault = session.fault or "its transaction has ended"
-            session.environment.end_write(session.engine.state.records.transaction, commit=commit)
+            transaction = session.engine.state.records.transaction
+            try:
+                session.environment.end_write(transaction, commit=commit)
+            except BaseException:
+                # Ctrl-C may have come before the lock was let go.
+                session.environment.end_write(transaction, commit=False)
+                raise
         if keep:
             self.keep_idle(session, session.version + commit)
 

@@ -32,7 +32,13 @@ def backup(store: Store, path: str) -> None:
         environment = store.live_environment()
         if os.path.exists(target):
             # Only an older copy is overwritten, and not under the feet of its readers.
-            old = claim_file(target, create=True)
+            try:
+                old = claim_file(target, create=True)
+            except StoreError:
+                raise StoreError(
+                    f"{path} is not a store, and a backup will not overwrite it",
+                    hint="give the path of a new file, or of an older backup",
+                ) from None
             stack.callback(os.close, old)
             if not claim_alone(old):
                 raise StoreError(f"{path} is in use", hint="back up to a new path, or close it first")

@@ -266,11 +266,11 @@ class Environment:
         """Ctrl-C can come at any point of the wait, so this thread may hold either lock, or neither."""
         try:
             if self._writer == threading.get_ident():
-                self._writer = None
                 locks.lock_writers(self._lock_file, fcntl.LOCK_UN)
-        finally:
-            with suppress(RuntimeError):
-                self._writing.release()
+                self._writer = None
+            self._writing.release()
+        except RuntimeError:
+            pass
         if not self._users:
             self._shut_if_unused()
 

@@ -44,7 +44,7 @@ def map_file(path: str, *, readonly: bool, lock: bool, sync: bool, most: int = _
     while True:
         try:
             return lmdb.Environment(
-                path,
+                os.fsencode(path),
                 map_size=size,
                 subdir=False,
                 readonly=readonly,

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -86,8 +87,8 @@ def test_backups_and_checks_beside_a_busy_writer_each_see_one_commit(path, kb, c
 def test_a_backup_overwrites_only_a_store_that_is_not_in_use(zoo, tmp_path):
     (notes := tmp_path / "notes.txt").write_text("precious")
     with kbstore.open(zoo, readonly=True) as kb:
-        assert "not a store" in refusal(kb.backup, notes)
-        assert "not a store" in refusal(kb.backup, tmp_path)
+        assert "will not overwrite" in refusal(kb.backup, notes)
+        assert "will not overwrite" in refusal(kb.backup, tmp_path)
         assert "itself" in refusal(kb.backup, zoo)
         assert "missing/copy.db" in refusal(kb.backup, tmp_path / "missing" / "copy.db")
         with kbstore.open(copy := tmp_path / "copy.db"):
@@ -95,6 +96,15 @@ def test_a_backup_overwrites_only_a_store_that_is_not_in_use(zoo, tmp_path):
         kb.backup(copy)
     assert notes.read_text() == "precious"
     assert contents_at(copy) == contents_at(zoo)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems want names in Unicode")
+def test_names_of_files_need_not_be_utf_8(tmp_path):
+    with kbstore.open(tmp_path / os.fsdecode(b"caf\xe9.db")) as kb:
+        kb.tell("a b")
+        kb.compact()
+        kb.backup(copy := tmp_path / os.fsdecode(b"\xff.db"))
+        assert contents_at(copy) == contents(kb)
 
 
 def test_compaction_drops_space_and_unused_words_and_nothing_else(zoo):

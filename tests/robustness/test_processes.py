@@ -11,6 +11,7 @@ import pytest
 from store_harness import COMMAND, PATIENCE, contents, pinned_snapshots, refusal, values
 
 import kbstore
+from kbstore._storage.environment import Environment
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, the wait is LMDB's own")
 
@@ -226,6 +227,18 @@ def test_ctrl_c_interrupts_work_that_would_take_days(path, kb, child, endless):
     os.kill(worker.pid, signal.SIGINT)
     assert worker.result() == 1
     kb.check()
+
+
+@pytest.mark.parametrize("step", ["end_write", "_stop_writing"])
+def test_ctrl_c_as_a_write_ends_does_not_keep_the_lock(kb, child, monkeypatch, step):
+    def interrupted(*_, **__):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Environment, step, interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        kb.tell("a 1")
+    assert child(lambda _: kb.tell("a 2").added).result() == kb.tell("a 3").added == 1
 
 
 def test_a_pre_fork_server_uses_the_store_that_it_inherits(kb, child):
