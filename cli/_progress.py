@@ -41,6 +41,7 @@ class _Bar:
         if total:
             share = min(done / total, 1)
             text = f"[{'#' * int(share * _BAR_WIDTH):-<{_BAR_WIDTH}}] {int(share * 100):3}%  {text}"
+            text += ", deriving" if share == 1 else ""
         self.draw(text[: _terminal_width() - 1])
 
     def draw(self, text: str) -> None:

@@ -62,6 +62,7 @@ def test_sentences_span_lines(kb):
         "tell a ?x,\n b ?x ->\n c ?x\nrule r:\n c ?x\n -> d (?x\n 2)\ntell d ?g\n-> e ?g\na 1. b 1.\ne ?g"
     )
     assert kb("shell", input=script).stdout == "(1 2)\n"
+    assert kb("rules", "c ?").stdout.count("rule r: ") == 1
 
 
 def test_errors_do_not_end_the_shell(kb):
