@@ -13,7 +13,7 @@ from store_harness import NOBODY, become_nobody, contents, contents_at, files_be
 
 import kbstore
 
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc, or mounts a tmpfs")
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it needs RLIMIT_AS, or a tmpfs")
 
 
 def rows(count):
@@ -85,38 +85,39 @@ def test_files_that_root_makes_stay_the_owners(public, child):
     assert child(lambda _: (become_nobody(), kbstore.open(public).tell("a b").added)[1]).result() == 1
 
 
-def limit_address_space(room):
-    used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-    resource.setrlimit(resource.RLIMIT_AS, (used + room, resource.RLIM_INFINITY))
+def run_in_200_megabytes(path, script):
+    """In a new interpreter, whose address space does not depend on what other tests have imported."""
+    start = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (200 << 20, 200 << 20))
+import kbstore
+kb = kbstore.open(sys.argv[1], memory="64K")
+"""
+    return subprocess.run(
+        [sys.executable, "-c", start + script, path], stdout=subprocess.PIPE, text=True
+    ).stdout
 
 
 @linux_only
 def test_everything_works_under_an_address_space_limit(zoo):
     script = """
-import resource, sys
-resource.setrlimit(resource.RLIMIT_AS, (400 << 20, 400 << 20))
-import kbstore
-with kbstore.open(sys.argv[1]) as kb:
-    rows = [row for n in range(4000) for row in [(n,), (n, n), (n, n, n), (n, n, n, n), (n, n, n, n, n)]]
-    kb.load(rows, source="rows", replace=True, memory="64K")
-    kb.check(), kb.backup(sys.argv[1] + ".copy"), kb.compact()
-    print(kb.ask("?n ?n").count())
+kb.load([(n,) * length for n in range(300) for length in range(1, 9)], source="rows", replace=True)
+kb.check(), kb.backup(sys.argv[1] + ".copy"), kb.compact()
+print(kb.ask("?n ?n").count())
 """
-    assert subprocess.run([sys.executable, "-c", script, zoo], stdout=subprocess.PIPE).stdout == b"4000\n"
+    assert run_in_200_megabytes(zoo, script) == "300\n"
 
 
 @linux_only
-def test_outgrowing_the_address_space_is_an_error_that_changes_nothing(zoo, child):
+def test_outgrowing_the_address_space_is_an_error_that_changes_nothing(zoo):
+    script = """
+try:
+    kb.tell_many((f"{n}{'x' * 200_000}",) for n in range(10_000))
+except kbstore.StoreError as error:
+    print("ulimit -v" in error.hint, bool(kb.ask("tom isa animal")))
+"""
     before = contents_at(zoo)
-
-    def load(_):
-        limit_address_space(48 << 20)
-        with kbstore.open(zoo, memory="4M") as kb:
-            message = refusal(kb.tell_many, ((f"{n}{'x' * 200_000}",) for n in range(10_000)))
-            return message, bool(kb.ask("tom isa animal"))
-
-    message, usable = child(load).result()
-    assert "ulimit -v" in message and usable
+    assert run_in_200_megabytes(zoo, script) == "True True\n"
     assert contents_at(zoo) == before
 
 

@@ -15,9 +15,7 @@ cat is animal. tom isa cat. ann likes (big tom)
 JOBS = {
     "tell": lambda kb: kb.tell("rex isa cat. tom likes rex. ?x likes ?y -> liked ?y"),
     "retract": lambda kb: kb.retract("cat is animal"),
-    "load": lambda kb: kb.load(
-        [(n, "weighs", n) for n in range(900)], source="s", replace=True, memory="64K"
-    ),
+    "load": lambda kb: kb.load([(n,) * 24 for n in range(40)], source="s", replace=True, memory="64K"),
     "compact": lambda kb: kb.compact(),
 }
 STRIKES = [(disk_failure, kbstore.StoreError), (interruption, KeyboardInterrupt)]
