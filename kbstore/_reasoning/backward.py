@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from .._sentences import Condition, Match
-from .._terms import Pattern, is_ground
-from .goals import Row, answers_in, canonical, instance, named_after
+from .._terms import Pattern
+from .goals import Row, answers_in, canonical, named_after
 from .guard import Guard
 from .search import Search
 from .view import View
@@ -28,13 +28,8 @@ def answers(
 
 def _stored_then_derived(search: Search, goal: Pattern, width: int) -> Iterator[Row]:
     """One pattern's answers. The stored ones stream past, so there may be any number of them."""
-    view, any_stored = search.view, False
-    for row in answers_in(view.matches(goal), goal):
+    any_stored = False
+    for row in answers_in(search.view.matches(goal), goal):
         any_stored = True
         yield row
-    if not any_stored:
-        yield from search.matches(goal)
-        return
-    for row in search.derived(goal, width):
-        if not (is_ground(row) and view.holds(instance(goal, row))):
-            yield row
+    yield from search.derived(goal, width) if any_stored else search.matches(goal)

@@ -11,7 +11,7 @@ from .._sentences import Condition
 from .._terms import Pattern, Var, number
 from . import backward
 from .bodies import Body
-from .derivations import Derivations, Edge, cheapest, matched
+from .derivations import Derivations, Edge, cheapest, matched, unsupported
 from .goals import Row, canonical, named_after
 from .view import View
 
@@ -84,6 +84,8 @@ class Certainties:
                     waiting += [premise for premise in support.premises if premise not in met]
                     met.update(support.premises)
         costs, _ = cheapest(leaves, edges, _cost)
+        if goal not in costs:
+            raise unsupported()
         self._known.update((fact, -cost) for fact, cost in costs.items())
 
 

@@ -8,6 +8,7 @@ from itertools import count, islice
 from math import inf
 from typing import NamedTuple, TypeVar
 
+from .._errors import StoreError
 from .._sentences import Match, Rule, fill_condition
 from .._terms import Bindings, Pattern, is_ground
 from .bodies import Body, Rulebook
@@ -92,6 +93,10 @@ def matched(body: Body, values: Bindings) -> list[Pattern]:
 def _support(body: Body, values: Bindings) -> Support:
     assert body.rule
     return Support(body.rule, body, values, matched(body, values))
+
+
+def unsupported() -> StoreError:
+    return StoreError("the store is damaged: it holds a fact that does not follow", hint="run `kb check`")
 
 
 class Edge(NamedTuple):

@@ -11,7 +11,7 @@ from .._errors import LimitError
 from .._terms import Term
 from .bodies import Body
 
-MOST_SECONDS = 22.0
+MOST_SECONDS = 20.0
 MOST_BYTES = 500 << 20
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from .._errors import LimitError, RuleError
 from .._scopes import names
 from .._sentences import Aggregate, Compare, Condition, Match, Not
-from .._terms import Bindings, Fact, Pattern, Term, Var, check_size
+from .._terms import Bindings, Fact, Pattern, Term, Var, check_size, is_ground
 from .agenda import Agenda
 from .bodies import Body, Rulebook, Use, builds_group
 from .comparing import compared
@@ -76,13 +76,18 @@ class Search:
         return self._answers(found) if isinstance(found, Table) else iter(found)
 
     def derived(self, goal: Pattern, width: int) -> Iterator[Row]:
-        """The answers that rules give to a goal, without holding the stored ones in memory."""
+        """The answers to a goal that are not stored, without holding the stored ones in memory."""
         uses = self.rules.uses(goal)
         if not uses:
-            return iter(())
+            return
         table = Table(goal, [blank(number) for number in range(width)])
         self._start(table, uses)
-        return self._answers(table)
+        for row in self._answers(table):
+            started = monotonic()
+            is_stored = (not table.loose or is_ground(row)) and self.view.holds(instance(goal, row))
+            self.guard.check(monotonic() - started)
+            if not is_stored:
+                yield row
 
     def run_on(self, until: float) -> None:
         """Search on to the end, or until so many steps have been made since the first new value."""

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
-from .._errors import StoreError
 from .._sentences import Aggregate
 from .._terms import Pattern
 from .certainty import combined
-from .derivations import Derivations, Edge, Support, cheapest
+from .derivations import Derivations, Edge, Support, cheapest, unsupported
 
 # Height, certainty negated, and size.
 Cost = tuple[int, float, int]
@@ -42,7 +41,7 @@ def shortest(derivations: Derivations, goals: Iterable[Pattern]) -> dict[Pattern
             if all(goal in costs and (not level or costs[goal][0] <= depth) for goal in goals):
                 return chosen
             if not level:
-                raise StoreError("the store holds a fact that nothing supports", hint="run `kb check`")
+                raise unsupported()
         new = [edge for fact in level for edge in _candidates(derivations, fact)]
         edges += new
         has_footing = has_footing or any(all(map(derivations.sources, edge.needs)) for edge in new)
