@@ -5,6 +5,7 @@ from __future__ import annotations
 import fcntl
 import gc
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -47,7 +48,7 @@ class Environment:
     def __init__(self, path: str, descriptor: int, *, durable: bool) -> None:
         self.path = path
         self.folder = os.path.dirname(path)
-        self.forked = self.stale = self._shut = False
+        self.forked = self.stale = self._shut = self._had_threads = False
         self.swapping = threading.RLock()
         self.readers = 0
         self.holders: WeakSet[Holder] = WeakSet()
@@ -101,10 +102,7 @@ class Environment:
             opened = cls(path, descriptor, durable=durable)
         except STORAGE_FAILURES as error:
             if earlier and is_open_already(error):
-                raise StoreError(
-                    f"this process was forked while another thread was working on {path}",
-                    hint="fork before other threads use the store, or start processes with `spawn`",
-                ) from None
+                raise _forked_in_use(path) from None
             raise
         for key in (key for key, each in earlier.items() if each.forked):
             del _shared[key]
@@ -309,9 +307,13 @@ class Environment:
 
     def _let_go_after_fork(self) -> None:
         """Closing would end the parent's transactions. Dropping the last reference to them does not."""
-        inherited = vars(self).pop("_lmdb", None)
-        if inherited is not None and not (self.readers or self._writer):
-            inherited.close()
+        busy = self.readers or self._writer
+        if busy and self._had_threads:
+            # Even dropping a cursor would wait for ever for a thread that was using it.
+            raise _forked_in_use(self.path)
+        if hasattr(self, "_lmdb") and not busy:
+            self._lmdb.close()
+        vars(self).pop("_lmdb", None)
         cursor = SimpleNamespace(set_range=None, item=None)
         for holder in self.holders:
             holder.attach(SimpleNamespace(cursor=lambda: cursor, put=None, delete=None), True)
@@ -320,6 +322,20 @@ class Environment:
 def _identity(descriptor: int) -> tuple[int, int]:
     status = os.fstat(descriptor)
     return status.st_dev, status.st_ino
+
+
+def _forked_in_use(path: str) -> StoreError:
+    return StoreError(
+        f"this process was forked, from one with several threads, while {path} was being read or written",
+        hint="fork while no call, transaction, snapshot or unfinished Answers is open, or use `spawn`",
+    )
+
+
+def _before_fork() -> None:
+    _sharing.acquire()
+    for environment in list(_shared.values()):
+        if not environment.forked:
+            environment._had_threads = len(sys._current_frames()) > 1
 
 
 def _after_fork() -> None:
@@ -333,4 +349,4 @@ def _after_fork() -> None:
             os.close(environment._descriptor)
 
 
-os.register_at_fork(before=_sharing.acquire, after_in_parent=_sharing.release, after_in_child=_after_fork)
+os.register_at_fork(before=_before_fork, after_in_parent=_sharing.release, after_in_child=_after_fork)

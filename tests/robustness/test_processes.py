@@ -215,17 +215,17 @@ def test_ctrl_c_interrupts_work_that_would_take_days(path, kb, child, endless):
     before = contents(kb)
 
     def work(pipe):
+        assert contents(kb) == before
+        # Counted in processor time, so that the signal finds the work under way on a busy machine too.
+        signal.signal(signal.SIGPROF, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_PROF, 0.2, 2)
         with pytest.raises(KeyboardInterrupt):
-            pipe.send("starting")
             endless(kb)
+        signal.setitimer(signal.ITIMER_PROF, 0)
         assert contents(kb) == before
         return kb.tell("still usable").added
 
-    worker = child(work)
-    worker.receive()
-    time.sleep(0.15)
-    os.kill(worker.pid, signal.SIGINT)
-    assert worker.result() == 1
+    assert child(work).result() == 1
     kb.check()
 
 
