@@ -6,11 +6,23 @@ Sums are kept exactly and rounded once, when read, so they do not depend on the 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from ._arithmetic import brief, sort_key
 from ._errors import RuleError
 from ._terms import Term, number
+
+if TYPE_CHECKING:
+    from fractions import Fraction
+
+
+def ratio(numerator: int | Fraction, denominator: int) -> int | Fraction:
+    if denominator == 1:
+        return numerator
+    # It brings `decimal` with it, which would slow the start of every command.
+    from fractions import Fraction
+
+    return Fraction(numerator, denominator)
 
 
 class Total:
@@ -49,7 +61,7 @@ class Total:
             return self.extreme
         if self.function == "avg" and not self.count:
             return None
-        exact = Fraction(self.sum, self.count) if self.function == "avg" else self.sum
+        exact = ratio(self.sum, self.count) if self.function == "avg" else self.sum
         try:
             return number(exact.numerator if exact.denominator == 1 else float(exact))
         except OverflowError:
@@ -66,4 +78,4 @@ class Total:
                 by_denominator[denominator] = by_denominator.get(denominator, 0) + numerator
             else:
                 raise RuleError(f"cannot take the {self.function} of {brief(value)}: it is not a number")
-        return whole + sum(Fraction(top, bottom) for bottom, top in by_denominator.items())
+        return whole + sum(ratio(top, bottom) for bottom, top in by_denominator.items())

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from .._kernel import Table
 from .._tries.relation import key_length
 from .._tries.state import GROUPS, State
-from .goals import Lookup
+from .goals import Lookup, is_constant
 
 Layout = Mapping[str, int]
 
@@ -15,11 +15,12 @@ Layout = Mapping[str, int]
 class Access:
     """The operands for joining rows of some layout with one table."""
 
-    __slots__ = ("bound", "found", "key", "loose", "pairs", "table")
+    __slots__ = ("_fixed", "bound", "found", "key", "loose", "pairs", "table")
 
     def __init__(self, lookup: Lookup, layout: Layout, width: int, table: Table | None = None) -> None:
         arguments = lookup.arguments
         self.bound = {column for column, name in enumerate(arguments) if name in layout}
+        self._fixed = [column for column in sorted(self.bound) if is_constant(arguments[column])]
         self.table = table = table or lookup.relation.best_table(self.bound)
         depth = key_length(table, self.bound)
         self.key = tuple([layout[arguments[column]] for column in table.order[:depth]])
@@ -39,8 +40,15 @@ class Access:
         self.pairs = tuple(pairs)
 
     def direct_order(self) -> tuple[int, ...]:
-        """An order that has every bound column first."""
-        return tuple(sorted(range(self.table.width), key=lambda column: column not in self.bound))
+        """An order that has every bound column first.
+
+        Constants lead and the rest go round in a circle, so that a few such orders serve most look-ups.
+        """
+        rest = [column for column in range(self.table.width) if column not in self._fixed]
+        start = next(
+            (at for at, c in enumerate(rest) if c in self.bound and rest[at - 1] not in self.bound), 0
+        )
+        return tuple(sorted([*self._fixed, *rest[start:], *rest[:start]], key=lambda c: c not in self.bound))
 
 
 def gives_one_row(lookup: Lookup, layout: Layout) -> bool:

@@ -11,7 +11,6 @@ with 0 for a value that it lacks.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Set
-from fractions import Fraction
 from typing import Any
 
 from .._errors import Error
@@ -20,7 +19,7 @@ from .._scopes import needed_names, outer_names
 from .._sentences import Aggregate, Match, Not
 from .._storage.spill import ScratchTable
 from .._terms import Term
-from .._totals import Total
+from .._totals import Total, ratio
 from .._tries.relation import Relation, natural
 from .access import Layout
 from .goals import RULE, Goal, Lookup, Translator, is_constant
@@ -130,7 +129,7 @@ class Aggregation:
         assert isinstance(count, int)
         total.count = count
         if isinstance(first, int) and isinstance(second, int):
-            total.sum = first if second == 1 else Fraction(first, second)
+            total.sum = ratio(first, second)
         else:
             total.extreme = first
         return total

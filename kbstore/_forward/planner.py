@@ -21,12 +21,16 @@ from .._tries.state import State
 from .access import Layout, gives_one_row, make_direct
 from .computing import Calculate
 from .goals import RULE, Check, Compute, Goal, Lookup, Tally, is_constant
-from .steps import Join, Project, Run, Select, Semijoin, Step, SubplanCheck, execute
+from .steps import Factored, Join, Project, Run, Select, Semijoin, Step, SubplanCheck, execute
 
 _MOST_CHOICES = 6
 _FIRST_COUNT = 32
+_ROWS_FOR_FACTORING = 200
+# Each factoring runs a plan inside a plan, which takes stack.
+_MOST_GOALS_FACTORED = 12
 # Each order is another copy of all the facts of one length.
 _MOST_ORDERS = 12
+_MOST_NODES_ORDERED = 120
 
 
 def plan(
@@ -51,7 +55,7 @@ def _selecting(pairs: tuple[int, ...], after: Node) -> Node:
 class Node:
     """A point in a plan: what the rows hold here, and the goals that are left."""
 
-    __slots__ = ("choices", "goals", "layout", "outputs", "partial", "state", "step", "width")
+    __slots__ = ("choices", "factored", "goals", "layout", "outputs", "partial", "state", "step", "width")
 
     def __init__(
         self,
@@ -67,12 +71,17 @@ class Node:
         """Whether goals that can never run are passed over."""
         self.step: Step | None = None
         self.choices: list[Join] = []
+        self.factored: Factored | None = None
 
     def choose(self, rows: Rows, run: Run) -> Step:
         if not self.choices:
             self._grow(0)
             if self.step:
                 return self.step
+        if self.factored and len(rows) >= _ROWS_FOR_FACTORING and self.factored.pays(rows):
+            return self.factored
+        if len(self.choices) == 1:
+            return self.choices[0]
         most = _FIRST_COUNT
         while True:
             # Counting stops near the smallest count, so it costs no more than the join that wins.
@@ -84,12 +93,14 @@ class Node:
             most *= 8
 
     def add_orders(self, most: int = _MOST_ORDERS) -> None:
-        """Make the likeliest way through the plan direct, by adding the path orders that it lacks."""
-        node: Node | None = self
-        while node is not None:
-            if not (node.step or node.choices):
-                node._grow(most)
-            node = (node.step or node.choices[0]).next
+        """Add the path orders that make the plan's look-ups direct, the likeliest ways through it first."""
+        waiting: list[Node | None] = [self]
+        for _ in range(_MOST_NODES_ORDERED):
+            node = waiting.pop() if waiting else None
+            if node is not None:
+                if not (node.step or node.choices):
+                    node._grow(most)
+                waiting += [step.next for step in reversed([node.step] if node.step else node.choices)]
 
     def _grow(self, most_orders: int) -> None:
         self._take_aliases()
@@ -100,13 +111,32 @@ class Node:
         if not lookups:
             self.step = self._calculation(eager=False) or self._end()
             return
-        if most_orders:
-            make_direct(self.state, lookups[0], self.layout, most_orders)
+        for lookup in lookups if most_orders else ():
+            make_direct(self.state, lookup, self.layout, most_orders)
         choices = [self._join(lookup) for lookup in lookups]
-        if len(choices) == 1:
+        self.factored = self._factor()
+        if len(choices) == 1 and not self.factored:
             self.step = choices[0]
         else:
             self.choices = choices
+
+    def _factor(self) -> Factored | None:
+        """The step for rows that differ mostly in columns which no goal reads."""
+        read = set().union(*[goal.names for goal in self.goals]) | {RULE}
+        columns = [name for name, operand in self.layout.items() if operand >= 0]
+        keys = [name for name in columns if name in read]
+        carried = [name for name in columns if name not in read and name in self.outputs]
+        if not (keys and carried and 1 < len(self.goals) <= _MOST_GOALS_FACTORED) or self.partial:
+            return None
+        constants = {name: operand for name, operand in self.layout.items() if operand < 0}
+        found = [*keys, *dict.fromkeys(name for name in self.outputs if name not in self.layout)]
+        joined = {**constants, **{name: at for at, name in enumerate([*found, *keys, *carried])}}
+        return Factored(
+            plan(self.state, constants, keys, self.goals, found),
+            tuple([self.layout[name] for name in keys]),
+            tuple([self.layout[name] for name in carried]),
+            tuple([joined[name] for name in self.outputs]),
+        )
 
     def _after(self, goal: Goal, layout: dict[str, int] | None = None, width: int | None = None) -> Node:
         goals = tuple([each for each in self.goals if each is not goal])

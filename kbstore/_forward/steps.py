@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from .._kernel import Rows
+from .._kernel import Pages, Rows, Table
 from .._storage.spill import ScratchTable, Spill
 from .._tries.relation import UNIT, natural
 from .._tries.state import State
@@ -160,6 +160,28 @@ class Join(Reading):
 
     def _output(self, access: Access) -> tuple[int, ...]:
         return tuple([self.layout[name] if name in self.layout else access.found[name] for name in self.kept])
+
+
+class Factored(Step):
+    """Runs the rest of a plan once for each distinct key, and only then pairs it with what the rows carry."""
+
+    __slots__ = ("carried", "key", "output", "plan")
+
+    def __init__(
+        self, plan: Node, key: tuple[int, ...], carried: tuple[int, ...], output: tuple[int, ...]
+    ) -> None:
+        self.plan, self.key, self.carried, self.output, self.next = plan, key, carried, output, None
+
+    def pays(self, rows: Rows) -> bool:
+        return 2 * len(rows.project(self.key).distinct()) <= len(rows)
+
+    def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
+        rows = rows.project(self.key + self.carried)
+        table, key = Table(Pages(), b"x", b"", natural(rows.width)), natural(len(self.key))
+        table.add(rows)
+        most = run.state.budget.join_rows(len(self.output))
+        for found in execute(self.plan, rows.project(key).distinct(), run):
+            yield from table.join(found, key, (), self.output, run.constants, most)
 
 
 class SubplanCheck(Step):

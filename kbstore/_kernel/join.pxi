@@ -48,7 +48,7 @@ cdef class Join:
         return self
 
     def __next__(self):
-        cdef Rows out = new_rows(self.output.count, 0)
+        cdef Rows out = new_rows(self.output.count, min(self.limit, self.left.count - self.row))
         cdef size steps = 0
         self.table.settle()
         while out.count < self.limit and (self.row < self.stop or self.fetch()):
@@ -60,23 +60,28 @@ cdef class Join:
         if not out.count:
             raise StopIteration
         self.limit = min(self.most, self.limit * 8)
-        return out
+        return out.trimmed()
 
-    cdef int emit(self, Rows out) except -1:
+    cdef inline int emit(self, Rows out) except -1:
         """Pair the current left row with the fetched matches, as far as there is room."""
         cdef size width = self.left.width, stop = min(self.matches.count, self.match + self.limit - out.count)
-        cdef size c, m, count = self.output.count
+        cdef size c, m, column, count = self.output.count, made = 0
+        cdef const int* columns = self.output.column
+        cdef const u32* constants = self.output.constant
         cdef const u32* left = self.left.at(self.row)
         cdef const u32* right
-        out.reserve(stop - self.match)
+        if out.count + stop - self.match > out.room:
+            out.reserve(stop - self.match)
         cdef u32* to = out.at(out.count)
         for m in range(self.match, stop):
             right = self.matches.at(m)
-            if self.pairs.pairs_agree(left, width, right):
+            if not self.pairs.count or self.pairs.pairs_agree(left, width, right):
                 for c in range(count):
-                    to[c] = self.output.value(c, left, width, right)
+                    column = columns[c]
+                    to[c] = constants[c] if column < 0 else left[column] if column < width else right[column - width]
                 to += count
-                out.count += 1
+                made += 1
+        out.count += made
         self.match = stop
         if stop == self.matches.count:
             self.row, self.match = self.row + 1, 0

@@ -28,9 +28,11 @@ ctypedef uint64_t u64
 ctypedef Py_ssize_t size
 
 cdef u32 LAST_TOKEN = 0xFFFFFFFFU
+cdef u64 NO_TOKEN = 0x100000000ULL
 
 include "rows.pxi"
 include "sorting.pxi"
+include "searching.pxi"
 include "packing.pxi"
 include "pages.pxi"
 include "trie.pxi"

@@ -9,6 +9,14 @@
 
 cdef enum:
     PAGE_BYTES = 940
+    # A child with more inline tokens than this becomes a node of its own.
+    MOST_INLINE = 160
+    # Bounds the recursion, which goes one call deeper for each node on a path.
+    DEEPEST_NODE = 1000
+
+
+cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
+    return rows > 2 and rows * (width - depth - 1) > MOST_INLINE and depth < DEEPEST_NODE
 
 
 @cython.final
@@ -78,16 +86,16 @@ cdef class Page:
 
     cdef int decode(self, bytes data, u32 fence) except -1:
         cdef Reader reader = reader_of(data)
-        cdef Rows rows = self.rows
-        cdef size width = rows.width, depth = self.path.count, rest = width - depth - 1
+        cdef size width = self.rows.width, depth = self.path.count, rest = width - depth - 1
         cdef size entries = read_array(&reader), entry, cells, c
-        cdef Rows last = new_rows(width, 1)
-        cdef u32* row = last.cells
         cdef u32 token = 0, gap
-        memset(row, 0, width * 4)
-        copy_row(row, self.path.cells, depth)
         if rest and entries % 2 or not entries:
             damaged("a page has a token without a child")
+        # A number takes a byte at least. The row after the last one holds the running values.
+        self.rows.reserve(len(data) // max(rest, 1) + 2)
+        cdef u32* row = self.rows.cells
+        memset(row, 0, width * 4)
+        copy_row(row, self.path.cells, depth)
         for entry in range(entries // 2 if rest else entries):
             gap = read_int(&reader)
             if gap > fence - token or entry and not gap:
@@ -95,7 +103,7 @@ cdef class Page:
             token += gap
             row[depth] = token
             if not rest:
-                copy_row(rows.push(), row, width)
+                row = next_row(row, width)
             elif reader.at < reader.end and reader.at[0] == NIL and depth < DEEPEST_NODE:
                 reader.at += 1
                 self.nodes.push()[0] = token
@@ -106,12 +114,13 @@ cdef class Page:
                         damaged("a page has a broken row")
                     for c in range(depth + 1, width):
                         row[c] += read_int(&reader)
-                    copy_row(rows.push(), row, width)
+                    row = next_row(row, width)
                     cells -= rest
                     if not cells:
                         break
         if reader.at != reader.end:
             damaged("a page runs on past its end")
+        self.rows.count = (row - self.rows.cells) // width
         return 0
 
     cdef inline bint has_node(self, u32 token) noexcept:
@@ -119,6 +128,11 @@ cdef class Page:
             return False
         self.node_hint = search(self.nodes.cells, 1, self.nodes.count, self.node_hint, &token, 1, 0)
         return self.node_hint < self.nodes.count and self.nodes.cells[self.node_hint] == token
+
+
+cdef inline u32* next_row(u32* row, size width) noexcept nogil:
+    copy_row(row + width, row, width)
+    return row + width
 
 
 cdef Page new_page(size width):
@@ -137,7 +151,7 @@ cdef class PageWriter:
     cdef Rows last
     cdef size depth, members, target
 
-    cdef int add(self, u32 token, const u32* rows, size count) except -1:
+    cdef inline int add(self, u32 token, const u32* rows, size count) except -1:
         """Add a child with its rows; with none, it is a node of its own."""
         cdef size width = self.last.width, depth = self.depth, i, c
         cdef u32* last = self.last.cells
@@ -159,6 +173,22 @@ cdef class PageWriter:
                     last[c] = rows[i * width + c]
         self.body.filled(to)
         return 0
+
+    cdef size add_run(self, const u32* rows, size count, u64 bound) except -1:
+        """Add the children below `bound` as they are, up to one that needs a node. Returns the rows taken."""
+        cdef size width = self.last.width, depth = self.depth, taken = 0, stop
+        cdef u32 token
+        while taken < count and rows[taken * width + depth] < bound:
+            token, stop = rows[taken * width + depth], taken + 1
+            while stop < count and rows[stop * width + depth] == token and stop - taken <= MOST_INLINE:
+                stop += 1
+            if needs_node(stop - taken, width, depth):
+                break
+            while stop < count and rows[stop * width + depth] == token:
+                stop += 1
+            self.add(token, rows + taken * width, stop - taken)
+            taken = stop
+        return taken
 
     cdef int finish(self, u32 fence) except -1:
         if self.members:

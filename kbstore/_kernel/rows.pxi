@@ -1,5 +1,9 @@
 # Batches of equally wide rows of tokens. Once handed to Python, a batch never changes.
 
+cdef enum:
+    # A pass over one column of so many rows leaves them in the cache for the next.
+    BLOCK_ROWS = 512
+
 
 cdef inline void copy_row(u32* to, const u32* row, size width) noexcept nogil:
     cdef size c
@@ -256,10 +260,21 @@ cdef Operands read_operands(tuple operands, tuple constants, size width):
 
 
 cdef Rows project_onto(Rows out, Rows rows, Operands picked):
-    cdef size i
+    cdef size start, c, i, count, width = picked.count, given = rows.width
+    cdef const u32* source
+    cdef u32* to
+    cdef u32 constant
     out.reserve(rows.count)
-    cdef u32* to = out.at(out.count)
-    for i in range(rows.count):
-        picked.gather(to + i * picked.count, rows.at(i))
+    for start in range(0, rows.count, BLOCK_ROWS):
+        count = min(BLOCK_ROWS, rows.count - start)
+        for c in range(width):
+            to, constant = out.at(out.count + start) + c, picked.constant[c]
+            if picked.column[c] < 0:
+                for i in range(count):
+                    to[i * width] = constant
+            else:
+                source = rows.at(start) + picked.column[c]
+                for i in range(count):
+                    to[i * width] = source[i * given]
     out.count += rows.count
     return out

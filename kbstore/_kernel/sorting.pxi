@@ -1,8 +1,20 @@
-# Sorting, searching and merging batches.
+# Sorting batches.
+#
+# A column's tokens vary in few bits, so the columns of a key nearly always pack into one 64-bit
+# number, with the rest of the row or else its index below them. Those numbers are what is sorted.
 
 cdef enum:
-    FEW_ROWS = 40
-    MOST_DIGIT_BITS = 11
+    FEW_ROWS = 32
+    DIGIT_BITS = 10
+    # So many numbers and their spare copy stay in the processor's cache.
+    CACHED_NUMBERS = 24000
+    MOST_FIELDS = 64
+
+
+cdef struct Field:
+    size column
+    u32 least
+    int bits, shift
 
 
 cdef inline int compare_by(const u32* a, const u32* b, const int* columns, size count) noexcept nogil:
@@ -21,8 +33,8 @@ cdef bint in_order(Rows rows, const int* columns, size count) noexcept:
     return True
 
 
-cdef Rows sorted_by(Rows rows, const int* columns, size count):
-    """A stable sort. Gives `rows` itself if it is in order."""
+cdef Rows sorted_by(Rows rows, const int* columns, size count, bint distinct=False):
+    """A stable sort, which gives `rows` itself if it is in order. With `distinct` it may drop repeats."""
     if in_order(rows, columns, count):
         return rows
     if rows.count <= FEW_ROWS:
@@ -31,8 +43,8 @@ cdef Rows sorted_by(Rows rows, const int* columns, size count):
     # Rows that are in order by the last columns of the key need sorting by the first ones only.
     for leading in range(1, min(count, 4)):
         if in_order(rows, columns + leading, count - leading):
-            return radix_sorted(rows, columns, leading)
-    return radix_sorted(rows, columns, count)
+            return radix_sorted(rows, columns, leading, distinct)
+    return radix_sorted(rows, columns, count, distinct)
 
 
 cdef Rows insertion_sorted(Rows rows, const int* columns, size count):
@@ -50,133 +62,191 @@ cdef Rows insertion_sorted(Rows rows, const int* columns, size count):
     return out
 
 
-cdef Rows radix_sorted(Rows rows, const int* columns, size count):
-    """Least significant digit first, over only the bits in which each column varies."""
-    cdef Rows source = rows, target = None, spare
-    cdef int most = MOST_DIGIT_BITS if rows.count > 2048 else 7, bits, passes, digit, step
-    cdef size c, i, column
-    cdef u32 least, greatest, value
-    for c in range(count - 1, -1, -1):
-        column = columns[c]
-        least, greatest = LAST_TOKEN, 0
-        for i in range(source.count):
-            value = source.at(i)[column]
-            least, greatest = min(least, value), max(greatest, value)
-        bits = 0
-        while <u64>(greatest - least) >> bits:
-            bits += 1
-        passes = (bits + most - 1) // most
-        for step in range(passes):
-            digit = (bits + passes - 1) // passes
-            if target is None:
-                target = new_rows(rows.width, rows.count)
-                target.count = rows.count
-            scatter(source.cells, target.cells, rows.count, rows.width, column, least, step * digit, digit)
-            spare = None if source is rows else source
-            source, target = target, spare
-            PyErr_CheckSignals()
-    return source
+cdef inline int bits_of(u64 value) noexcept nogil:
+    cdef int bits = 0
+    while value >> bits:
+        bits += 1
+    return bits
 
 
-cdef void scatter(
-    const u32* rows, u32* out, size count, size width, size column, u32 least, int shift, int bits
+cdef Rows column_ranges(Rows rows):
+    """Two rows: each column's least token, and how many bits it takes above that."""
+    cdef Rows ranges = new_rows(rows.width, 2)
+    cdef size start = 0, i, c, width = rows.width
+    cdef u32 least, greatest
+    cdef const u32* cells = rows.cells
+    copy_row(ranges.at(0), cells, width)
+    copy_row(ranges.at(1), cells, width)
+    while start < rows.count:
+        for c in range(width):
+            least, greatest = ranges.at(0)[c], ranges.at(1)[c]
+            for i in range(start, min(start + BLOCK_ROWS, rows.count)):
+                least, greatest = min(least, cells[i * width + c]), max(greatest, cells[i * width + c])
+            ranges.at(0)[c], ranges.at(1)[c] = least, greatest
+        start += BLOCK_ROWS
+    for c in range(width):
+        ranges.at(1)[c] = bits_of(ranges.at(1)[c] - ranges.at(0)[c])
+    return ranges
+
+
+cdef inline int add_field(Field* fields, size* used, Rows ranges, size column, int shift) noexcept:
+    """Give a column its bits, above `shift`. Returns how many it takes."""
+    cdef int bits = ranges.at(1)[column]
+    if bits:
+        fields[used[0]].column, fields[used[0]].least = column, ranges.at(0)[column]
+        fields[used[0]].bits, fields[used[0]].shift = bits, shift
+        used[0] += 1
+    return bits
+
+
+cdef Rows radix_sorted(Rows rows, const int* columns, size count, bint distinct):
+    cdef Rows ranges = column_ranges(rows), keyed = new_rows(rows.width, 1)
+    cdef Field fields[MOST_FIELDS]
+    cdef size c, used = 0, total = 0
+    cdef int low = 0, high
+    memset(keyed.cells, 0, rows.width * 4)
+    for c in range(rows.width):
+        total += ranges.at(1)[c]
+    for c in range(count):
+        keyed.cells[columns[c]] = 1
+    cdef bint whole = total <= 64
+    for c in range(rows.width if whole else 0):
+        if not keyed.cells[c]:
+            low += add_field(fields, &used, ranges, c, low)
+    low = low if whole else bits_of(rows.count)
+    while count:
+        high, used = low, used if whole else 0
+        while count and (whole or high + ranges.at(1)[columns[count - 1]] <= 64):
+            count -= 1
+            if keyed.cells[columns[count]] or not whole:
+                high += add_field(fields, &used, ranges, columns[count], high)
+                keyed.cells[columns[count]] = 0
+        rows = sort_packed(rows, fields, used, low, high, ranges.at(0) if whole else NULL, distinct)
+        PyErr_CheckSignals()
+    return rows
+
+
+cdef Rows sort_packed(
+    Rows rows, const Field* fields, size used, int low, int high, const u32* least, bint distinct
+):
+    """Sort by bits [low, high). With `least`, the fields are the whole row; else its index lies below them."""
+    cdef size count = rows.count, width = rows.width, i, kept = 1
+    cdef Rows packed = new_rows(2, count), out = new_rows(max(width, 2), count)
+    cdef u64* numbers = <u64*>packed.cells
+    for i in range(0, count, BLOCK_ROWS):
+        pack(numbers + i, rows.cells + i * width, min(BLOCK_ROWS, count - i), width, fields, used)
+    for i in range(count if least == NULL else 0):
+        numbers[i] |= i
+    # Until it is filled, the output serves as the spare copy.
+    sort_numbers(numbers, <u64*>out.cells, count, low, high)
+    out.width, out.count = width, count
+    if least == NULL:
+        for i in range(count):
+            copy_row(out.at(i), rows.at(numbers[i] & ((<u64>1 << low) - 1)), width)
+        return out
+    if distinct:
+        for i in range(1, count):
+            numbers[kept] = numbers[i]
+            kept += numbers[i] != numbers[kept - 1]
+        out.count = kept
+    for i in range(0, out.count, BLOCK_ROWS):
+        unpack(out.at(i), numbers + i, min(BLOCK_ROWS, out.count - i), width, fields, used, least)
+    return out
+
+
+cdef void pack(u64* numbers, const u32* rows, size count, size width, const Field* fields, size used) noexcept nogil:
+    cdef size i, f
+    cdef Field field
+    memset(numbers, 0, count * 8)
+    for f in range(used):
+        field = fields[f]
+        for i in range(count):
+            numbers[i] |= <u64>(rows[i * width + field.column] - field.least) << field.shift
+
+
+cdef void unpack(
+    u32* rows, const u64* numbers, size count, size width, const Field* fields, size used, const u32* least
 ) noexcept nogil:
-    cdef size starts[1 << MOST_DIGIT_BITS]
-    cdef u32 mask = (1 << bits) - 1, digit
-    cdef size i, total = 0, here
-    memset(starts, 0, sizeof(size) << bits)
+    cdef size i, f
+    cdef Field field
+    cdef u64 mask
     for i in range(count):
-        starts[((rows[i * width + column] - least) >> shift) & mask] += 1
-    for i in range(mask + 1):
-        here = starts[i]
-        starts[i] = total
+        copy_row(rows + i * width, least, width)
+    for f in range(used):
+        field = fields[f]
+        mask = (<u64>1 << field.bits) - 1
+        for i in range(count):
+            rows[i * width + field.column] = field.least + <u32>((numbers[i] >> field.shift) & mask)
+
+
+cdef void sort_numbers(u64* numbers, u64* spare, size count, int low, int high) noexcept nogil:
+    """A stable sort by bits [low, high): the top digit first until the parts fit the cache, then the lowest."""
+    cdef size ends[1 << DIGIT_BITS]
+    cdef size start = 0, part
+    cdef int bits = min(DIGIT_BITS, max(4, bits_of(count) - 2)), passes = (high - low + bits - 1) // bits
+    cdef u64* source = numbers
+    cdef u64* target = spare
+    if count < 2 or high <= low:
+        return
+    if count > CACHED_NUMBERS and passes > 1:
+        bits = min(8, bits_of(count // (CACHED_NUMBERS // 8)))
+        scatter(numbers, spare, count, high - bits, bits, ends)
+        for part in range(1 << bits):
+            sort_numbers(spare + start, numbers + start, ends[part] - start, low, high - bits)
+            memcpy(numbers + start, spare + start, (ends[part] - start) * 8)
+            start = ends[part]
+        return
+    while low < high:
+        bits = (high - low + passes - 1) // passes
+        scatter(source, target, count, low, bits, ends)
+        source, target = target, source
+        low, passes = low + bits, passes - 1
+    if source != numbers:
+        memcpy(numbers, source, count * 8)
+
+
+cdef inline void scatter(const u64* numbers, u64* out, size count, int shift, int bits, size* ends) noexcept nogil:
+    cdef u64 mask = (1 << bits) - 1, number
+    cdef size i, total = 0, here
+    memset(ends, 0, sizeof(size) << bits)
+    for i in range(count):
+        ends[(numbers[i] >> shift) & mask] += 1
+    for i in range(1 << bits):
+        here = ends[i]
+        ends[i] = total
         total += here
     for i in range(count):
-        digit = ((rows[i * width + column] - least) >> shift) & mask
-        copy_row(out + starts[digit] * width, rows + i * width, width)
-        starts[digit] += 1
+        number = numbers[i]
+        here = ends[(number >> shift) & mask]
+        ends[(number >> shift) & mask] = here + 1
+        out[here] = number
+
+
+cdef bint in_strict_order(Rows rows) noexcept:
+    cdef size i, width = rows.width
+    cdef const u32* row = rows.cells
+    for i in range(1, rows.count):
+        if (order3(row, row + 3) if width == 3 else compare(row, row + width, width)) >= 0:
+            return False
+        row += width
+    return True
 
 
 cdef Rows sorted_distinct(Rows rows):
     cdef size i, kept = 1
-    for i in range(1, rows.count):
-        if compare(rows.at(i - 1), rows.at(i), rows.width) >= 0:
-            break
-    else:
+    if in_strict_order(rows):
         return rows
     cdef Rows columns = new_rows(1, rows.width)
     for i in range(rows.width):
         columns.cells[i] = i
-    cdef Rows source = sorted_by(rows, <int*>columns.cells, rows.width)
+    cdef Rows source = sorted_by(rows, <int*>columns.cells, rows.width, True)
+    if source is not rows and in_strict_order(source):
+        return source.trimmed()
     cdef Rows out = new_rows(rows.width, rows.count) if source is rows else source
     copy_row(out.cells, source.cells, rows.width)
-    for i in range(1, rows.count):
+    for i in range(1, source.count):
         if compare(out.at(kept - 1), source.at(i), rows.width):
             copy_row(out.at(kept), source.at(i), rows.width)
             kept += 1
     out.count = kept
     return out.trimmed()
-
-
-cdef inline size search(
-    const u32* rows, size width, size count, size hint, const u32* key, size length, int past
-) noexcept nogil:
-    """The first row whose first `length` tokens are at least `key` (beyond it, if `past` is 1).
-
-    It gallops from `hint`, so a series of rising keys costs little more than one pass.
-    """
-    cdef size low = 0, high = min(hint, count), step = 1, middle
-    if high == 0 or compare(rows + (high - 1) * width, key, length) < past:
-        low = high
-        while high < count and compare(rows + high * width, key, length) < past:
-            low = high + 1
-            high += step
-            step *= 2
-        high = min(high, count)
-    while low < high:
-        middle = (low + high) >> 1
-        if compare(rows + middle * width, key, length) < past:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-cdef int unite(Rows out, const u32* a, size a_count, const u32* b, size b_count) except -1:
-    """Append the union of two sorted sets of rows."""
-    cdef size width = out.width
-    cdef const u32* a_end = a + a_count * width
-    cdef const u32* b_end = b + b_count * width
-    cdef int order
-    out.reserve(a_count + b_count)
-    cdef u32* to = out.at(out.count)
-    while a < a_end and b < b_end:
-        order = compare(a, b, width)
-        copy_row(to, a if order <= 0 else b, width)
-        to += width
-        if order <= 0:
-            a += width
-        if order >= 0:
-            b += width
-    out.count = (to - out.cells) // width
-    out.extend(a, (a_end - a) // width)
-    return out.extend(b, (b_end - b) // width)
-
-
-cdef int subtract(Rows out, const u32* a, size a_count, const u32* b, size b_count) except -1:
-    """Append the rows of one sorted set that another lacks."""
-    cdef size width = out.width, i = 0, j = 0, stop
-    while i < a_count:
-        j = search(b, width, b_count, j, a + i * width, width, 0)
-        stop = a_count if j == b_count else search(a, width, a_count, i, b + j * width, width, 0)
-        out.extend(a + i * width, stop - i)
-        i = stop
-        if i < a_count and compare(a + i * width, b + j * width, width) == 0:
-            i += 1
-    return 0
-
-
-cdef Rows without(Rows rows, Rows unwanted):
-    cdef Rows out = new_rows(rows.width, 0)
-    subtract(out, rows.cells, rows.count, unwanted.cells, unwanted.count)
-    return out

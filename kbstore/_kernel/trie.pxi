@@ -1,11 +1,5 @@
 # A burst trie of equally wide rows, in pages. It knows only what is on disk.
 
-cdef enum:
-    # A child with more inline tokens than this becomes a node of its own.
-    MOST_INLINE = 160
-    # Bounds the recursion, which goes one call deeper for each node on a path.
-    DEEPEST_NODE = 1000
-
 
 @cython.final
 cdef class Trie:
@@ -131,19 +125,27 @@ cdef class Trie:
         cdef Rows merged = new_rows(width, 0)
         cdef const u32* child
         cdef u32 token
+        cdef u64 at_node, at_old, at_new
         cdef bint alive = False
         if adding and self.pass_down(page, rows, count):
             return True
         while old < page.rows.count or new < count or node < page.nodes.count:
-            token = page.nodes.cells[node] if node < page.nodes.count else LAST_TOKEN
-            if old < page.rows.count:
-                token = min(token, page.rows.at(old)[depth])
-            if new < count:
-                token = min(token, rows[new * width + depth])
+            at_node = page.nodes.cells[node] if node < page.nodes.count else NO_TOKEN
+            at_old = page.rows.at(old)[depth] if old < page.rows.count else NO_TOKEN
+            at_new = rows[new * width + depth] if new < count else NO_TOKEN
+            kept = writer.add_run(page.rows.at(old), page.rows.count - old, min(at_node, at_new))
+            old += kept
+            if adding and not kept:
+                kept = writer.add_run(rows + new * width, count - new, min(at_node, at_old))
+                new += kept
+            if kept:
+                alive = True
+                continue
+            token = min(at_node, at_old, at_new)
             old_count = count_of(token, page.rows.at(old) + depth, width, page.rows.count - old)
             new_count = count_of(token, rows + new * width + depth, width, count - new)
             child, kept = page.rows.at(old), old_count
-            if node < page.nodes.count and page.nodes.cells[node] == token:
+            if at_node == token:
                 node += 1
                 kept = 0
                 if not new_count or self.write_node(depth + 1, rows + new * width, new_count, adding):
@@ -158,7 +160,7 @@ cdef class Trie:
                 else:
                     subtract(merged, child, old_count, rows + new * width, new_count)
                 child, kept = merged.cells, merged.count
-            if adding and kept > 2 and kept * (width - depth - 1) > MOST_INLINE and depth < DEEPEST_NODE:
+            if adding and needs_node(kept, width, depth):
                 self.count_nodes(1)
                 self.write_node(depth + 1, child, kept, True)
                 writer.add(token, NULL, 0)

@@ -12,7 +12,7 @@ import programs
 import pytest
 
 import kbstore
-from kbstore._forward import chainer, routing
+from kbstore._forward import chainer, planner, routing
 from kbstore._scopes import answer_names
 from kbstore._sentences import map_rule
 from kbstore._syntax import NATIVE
@@ -165,6 +165,7 @@ def test_the_store_is_the_model_of_what_it_was_told(seed, features, tmp_path, mo
         # Small programs then take the ways that are meant for large batches and many rules.
         monkeypatch.setattr(routing, "_FEW_RULES", 1)
         monkeypatch.setattr(chainer, "_LARGE_BATCH", 2)
+        monkeypatch.setattr(planner, "_ROWS_FOR_FACTORING", 1)
     history = History(random.Random(seed), tmp_path / "kb.db", features)
     history.run(30)
     history.empty()

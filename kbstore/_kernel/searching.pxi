@@ -1,0 +1,81 @@
+# Searching and merging sorted rows.
+
+
+cdef inline size search(
+    const u32* rows, size width, size count, size hint, const u32* key, size length, int past
+) noexcept nogil:
+    """The first row whose first `length` tokens are at least `key` (beyond it, if `past` is 1).
+
+    It gallops from `hint`, so a series of rising keys costs little more than one pass.
+    """
+    cdef size low = 0, high = min(hint, count), step = 1, middle
+    if high == 0 or compare(rows + (high - 1) * width, key, length) < past:
+        low = high
+        while high < count and compare(rows + high * width, key, length) < past:
+            low = high + 1
+            high += step
+            step *= 2
+        high = min(high, count)
+    while low < high:
+        middle = (low + high) >> 1
+        if compare(rows + middle * width, key, length) < past:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef int unite(Rows out, const u32* a, size a_count, const u32* b, size b_count) except -1:
+    """Append the union of two sorted sets of rows."""
+    cdef size width = out.width
+    out.reserve(a_count + b_count)
+    cdef u32* to = out.at(out.count)
+    # With a constant width, the compiler unrolls the loops over columns.
+    if width == 3:
+        to = merge(to, a, a + a_count * 3, b, b + b_count * 3, 3)
+    elif width == 2:
+        to = merge(to, a, a + a_count * 2, b, b + b_count * 2, 2)
+    else:
+        to = merge(to, a, a + a_count * width, b, b + b_count * width, width)
+    out.count = (to - out.cells) // width
+    return 0
+
+
+cdef inline u32* merge(
+    u32* to, const u32* a, const u32* a_end, const u32* b, const u32* b_end, size width
+) noexcept nogil:
+    cdef int order
+    while a < a_end and b < b_end:
+        order = order3(a, b) if width == 3 else compare(a, b, width)
+        copy_row(to, a if order <= 0 else b, width)
+        to += width
+        a += width * (order <= 0)
+        b += width * (order >= 0)
+    memcpy(to, a, (a_end - a) * 4)
+    memcpy(to + (a_end - a), b, (b_end - b) * 4)
+    return to + (a_end - a) + (b_end - b)
+
+
+cdef inline int order3(const u32* a, const u32* b) noexcept nogil:
+    """As `compare`, but with no branch: in a merge it would be mispredicted half the time."""
+    cdef u64 x = <u64>a[0] << 32 | a[1], y = <u64>b[0] << 32 | b[1]
+    return 2 * (<int>(x > y) - <int>(x < y)) + <int>(a[2] > b[2]) - <int>(a[2] < b[2])
+
+
+cdef int subtract(Rows out, const u32* a, size a_count, const u32* b, size b_count) except -1:
+    """Append the rows of one sorted set that another lacks."""
+    cdef size width = out.width, i = 0, j = 0, stop
+    while i < a_count:
+        j = search(b, width, b_count, j, a + i * width, width, 0)
+        stop = a_count if j == b_count else search(a, width, a_count, i, b + j * width, width, 0)
+        out.extend(a + i * width, stop - i)
+        i = stop
+        if i < a_count and compare(a + i * width, b + j * width, width) == 0:
+            i += 1
+    return 0
+
+
+cdef Rows without(Rows rows, Rows unwanted):
+    cdef Rows out = new_rows(rows.width, 0)
+    subtract(out, rows.cells, rows.count, unwanted.cells, unwanted.count)
+    return out
