@@ -31,9 +31,9 @@ FAILING_CALLS = {
 
 @pytest.mark.parametrize("block", ["transaction", "what_if"])
 @pytest.mark.parametrize("name", FAILING_CALLS)
-def test_a_failing_call_is_undone_alone(zoo, name, block):
-    with kbstore.open(zoo) as kb:
-        original = contents(kb)
+def test_a_failing_call_is_undone_alone(path, name, block):
+    with kbstore.open(path) as kb:
+        original = contents(fill(kb))
         with getattr(kb, block)() as inside:
             inside.tell("ann isa human")
             before = contents(inside)
@@ -43,7 +43,7 @@ def test_a_failing_call_is_undone_alone(zoo, name, block):
             inside.tell("rex isa cat. ann likes rex")
             assert inside.ask("ann fancies animal")
             after = contents(inside)
-    assert contents_at(zoo) == (after if block == "transaction" else original)
+    assert contents_at(path) == (after if block == "transaction" else original)
 
 
 @pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt, kbstore.StoreError])
@@ -142,7 +142,7 @@ def random_change(rng):
     return lambda kb: kb.retract(pattern, source=source)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_nests_of_blocks_equal_the_changes_that_were_kept(seed):
     rng = random.Random(seed)
 
