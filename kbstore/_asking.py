@@ -34,7 +34,16 @@ class Asking(NamedTuple):
 class Question:
     """A query, read once, for any values of its parameters."""
 
-    __slots__ = ("_queries", "columns", "conditions", "fact", "names_every_variable", "parameters", "place")
+    __slots__ = (
+        "_queries",
+        "columns",
+        "conditions",
+        "is_closed",
+        "names_every_variable",
+        "parameters",
+        "pattern",
+        "place",
+    )
 
     def __init__(
         self, conditions: tuple[Condition, ...], parameters: tuple[str, ...], place: Place | None
@@ -44,10 +53,11 @@ class Question:
         require_known(parameters, found)
         self.columns = tuple([name for name in answer_names(conditions) if name not in parameters])
         self.names_every_variable = outer_names(conditions) <= {*self.columns, *parameters}
-        self.fact: Pattern | None = None
-        """The pattern, if the query is one pattern that its parameters make a fact of."""
-        if len(conditions) == 1 and isinstance(conditions[0], Match) and len(found) == len(parameters):
-            self.fact = conditions[0].pattern
+        self.is_closed = len(found) == len(parameters)
+        """Whether its parameters leave it no variable."""
+        self.pattern: Pattern | None = None
+        if len(conditions) == 1 and isinstance(conditions[0], Match):
+            self.pattern = conditions[0].pattern
         self._queries: dict[Only, Query] = {}
 
     def query(self, only: Only) -> Query:
@@ -109,17 +119,17 @@ def require_known(parameters: tuple[str, ...], variables: list[str]) -> None:
 
 
 def answer(session: Session, question: Question, bindings: Bindings, asking: Asking) -> Answers:
-    engine = session.engine
-    view, conditions = StoreView(engine), question.conditions
+    engine, state = session.engine, session.engine.state
     limit, only, certainty, min_certainty, _ = asking
     searches = (
-        only != "told" and engine.state.header.backward > 0 and view.needs_search(question.filled(bindings))
+        state.header.backward > 0
+        and only != "told"
+        and StoreView(engine).needs_search(question.filled(bindings))
     )
     rates = certainty or min_certainty is not None
-    pattern = conditions[0].pattern if len(conditions) == 1 and isinstance(conditions[0], Match) else None
-    pattern = fill(pattern, bindings) if pattern and bindings else pattern
-    if question.fact and pattern and not (searches or rates or only or limit == 0):
-        return Answers((), engine.state.syntax, pattern, [()] if view.holds(clause(pattern)) else [])
+    pattern = question.pattern and fill(question.pattern, bindings)
+    if pattern and question.is_closed and not (searches or rates or only or limit == 0):
+        return Answers((), state.syntax, pattern, [()] if state.holds(clause(pattern)) else [])
     if certainty and "certainty" in question.columns:
         raise InputError(
             "the variable ?certainty has the name of the column of certainties", hint="rename it"
@@ -129,7 +139,7 @@ def answer(session: Session, question: Question, bindings: Bindings, asking: Ask
         limit = 1 if limit is None else min(limit, 1)
 
     def produce() -> Iterator[Batch]:
-        if searches or (rates and view.has_certainties):
+        if searches or (rates and state.header.uncertain):
             return _limited(_searched(engine, question, bindings, asking), limit)
         batches = _limited(engine.queries.run(question.query(only), bindings), limit)
         if certainty:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from time import perf_counter
 from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias
 
 from . import migrations
@@ -97,10 +98,12 @@ class KnowledgeBase:
 
         `rule` names a rule. `source` alone takes back a whole source; with more, it limits it to that source.
         """
+        started = perf_counter()
         with self._sessions.writing() as session:
             change = Change(session.engine, self._steps(max_steps))
             change.retract(sentence, params, rule, source, format)
-            return change.finish()
+            changes = change.finish()
+        return _timed(changes, started)
 
     def load(
         self,
@@ -146,8 +149,10 @@ class KnowledgeBase:
             rejects=rejects,
         )
         loading = Loading(source, replace, allow_empty, memory, progress, profile, self._steps(max_steps))
+        started = perf_counter()
         with self._sessions.writing(keep=not dry_run) as session:
-            return load(session, inputs, options, loading)
+            changes = load(session, inputs, options, loading)
+        return _timed(changes, started)
 
     def ask(
         self,
@@ -320,11 +325,13 @@ class KnowledgeBase:
         profile: bool,
         max_steps: int | None,
     ) -> Changes:
+        started = perf_counter()
         with self._sessions.writing() as session:
             observer = Observer(session.engine, trace, profile) if trace or profile else None
             change = Change(session.engine, self._steps(max_steps), observer)
             change.tell(items, params, source, format, negation)
-            return change.finish()
+            changes = change.finish()
+        return _timed(changes, started)
 
     def _steps(self, max_steps: int | None) -> int | None:
         return self._max_steps if max_steps is None else read_steps(max_steps)
@@ -351,3 +358,8 @@ class KnowledgeBase:
 
     def _discard_if_unused(self) -> None:
         self._sessions.store.discard_if_unused()
+
+
+def _timed(changes: Changes, started: float) -> Changes:
+    changes.seconds = perf_counter() - started
+    return changes

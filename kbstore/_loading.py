@@ -59,7 +59,9 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
     engine, path = session.engine, session.store.path
     progress = _Progress(loading.progress) if loading.progress else None
     watched = progress or loading.profile
-    observer = Observer(engine, None, loading.profile, progress.added if progress else None) if watched else None
+    observer = (
+        Observer(engine, None, loading.profile, progress.added if progress else None) if watched else None
+    )
     change = Change(engine, loading.max_steps, observer, loading.replace)
     state, store_files = engine.state, [path, path + LOCK_SUFFIX]
     with Reading(

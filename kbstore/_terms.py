@@ -104,6 +104,8 @@ def read_atom(text: str) -> Atom:
 
 def from_python(value: object, depth: int = 0) -> Term:
     """A caller's str, int, float or nested tuple as a term. Nothing is parsed."""
+    if type(value) is str and value.isascii() and len(value) <= MAX_WORD_BYTES:
+        return value
     if isinstance(value, str):
         return word(value if type(value) is str else str.__str__(value))
     if isinstance(value, tuple):
@@ -137,6 +139,8 @@ def clause(members: Pattern) -> Pattern:
 
 def check_size(group: Pattern) -> None:
     """Refuse a group that has too many words in all, or too many levels inside it."""
+    if len(group) <= MAX_CLAUSE_WORDS and tuple not in map(type, group):
+        return
     words, level = 0, [group]
     for _ in range(MAX_NESTING + 1):
         inner = [member for outer in level for member in outer if type(member) is tuple and member]
@@ -173,7 +177,16 @@ def substitute(term: Term, bindings: Bindings) -> Term:
 
 
 def fill(pattern: Pattern, bindings: Bindings) -> Pattern:
-    return tuple([substitute(member, bindings) for member in pattern])
+    return tuple(
+        [
+            bindings.get(member.name, member)
+            if type(member) is Var
+            else fill(member, bindings)
+            if type(member) is tuple
+            else member
+            for member in pattern
+        ]
+    )
 
 
 def too_deep() -> LimitError:

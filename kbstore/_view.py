@@ -15,9 +15,8 @@ from ._forward.queries import Query
 from ._kernel import Rows
 from ._sentences import Conclusion, Condition, Kind, Rule, fill_rule, patterns_read
 from ._syntax import Syntax
-from ._terms import Bindings, Fact, Pattern, Term, Var
+from ._terms import Bindings, Fact, Pattern, Term, Var, is_ground
 from ._tries.patterns import Role
-from ._tries.state import FACTS
 from ._unify import overlap
 
 _CONCLUDING: dict[Kind, Role] = {"forward": Role.DERIVES, "backward": Role.PROVES, "action": Role.MENTIONS}
@@ -40,7 +39,7 @@ class StoreView:
         return self._state.header.uncertain > 0
 
     def holds(self, fact: Fact) -> bool:
-        return bool(self._state.relation(FACTS, len(fact)).first.present(self._row(fact)))
+        return self._state.holds(fact)
 
     def matches(self, pattern: Pattern) -> Iterator[Fact]:
         for rows in self._engine.queries.facts_matching(pattern):
@@ -67,15 +66,22 @@ class StoreView:
             if getattr(self._state.header, each):
                 near = self._near(_CONCLUDING[each], pattern)
                 found += [(number, rule) for number, rule in near if rule.kind == each]
-                if len(pattern) > 1 and each != "backward":
-                    found += self._unwrapping(each, len(pattern))
+                if each != "backward":
+                    found += self._unwrapping(each, pattern)
         return [rule for _, rule in sorted(found, key=lambda pair: pair[0])]
 
-    def count_rules_near(self, pattern: Pattern, role: Literal["forward", "backward", "read"], most: int) -> int:
+    def count_rules_near(
+        self, pattern: Pattern, role: Literal["forward", "backward", "read"], most: int
+    ) -> int:
         near = self._engine.rules.patterns.near(
             Role.READS if role == "read" else _CONCLUDING[role], pattern, accidental=True
         )
-        return sum(1 for _ in islice(near, most))
+        # A lone variable may give any fact, in a form that depends on the fact.
+        return (
+            most
+            if role == "forward" and self._has_lone_variable("forward")
+            else len(list(islice(near, most)))
+        )
 
     def rules_asking(self) -> list[Rule]:
         rules = self._engine.rules
@@ -115,19 +121,26 @@ class StoreView:
         numbers = {number for number, _ in rules.patterns.near(role, pattern, accidental=True)}
         return [(number, rules.written(rules[number])) for number in numbers]
 
-    def _unwrapping(self, kind: Kind, length: int) -> Iterator[tuple[int, Rule]]:
-        """Rules that conclude a lone variable, as they stand when it holds a group of this length."""
-        branches = self._engine.rules.patterns.branches(_CONCLUDING[kind], 1)
-        if not any(branch.mask == (0,) for branch in branches):
+    def _has_lone_variable(self, kind: Kind) -> bool:
+        return any(
+            branch.mask == (0,) for branch in self._engine.rules.patterns.branches(_CONCLUDING[kind], 1)
+        )
+
+    def _unwrapping(self, kind: Kind, pattern: Pattern) -> Iterator[tuple[int, Rule]]:
+        """Rules that conclude a lone variable, as they stand when it holds such a fact as a group."""
+        if not self._has_lone_variable(kind):
             return
+        group: Pattern = tuple(Var(f"member.{at}") for at in range(1, len(pattern) + 1))
+        forms = [group]
+        wrapped: Pattern = (pattern,)
+        while is_ground(pattern) and self._state.lexicon.tokens([wrapped], False)[0]:
+            forms.append((forms[-1],))
+            wrapped = (wrapped,)
         for number, rule in self._near(_CONCLUDING[kind], (Var("any"),)):
             for (lone, *rest), delete in rule.conclusions if rule.kind == kind else ():
                 if isinstance(lone, Var) and not (rest or delete):
-                    group = tuple(Var(f"{lone.name}.{at}") for at in range(1, length + 1))
-                    yield (
-                        number,
-                        replace(fill_rule(rule, {lone.name: group}), conclusions=(Conclusion(group),)),
-                    )
+                    filled = (fill_rule(rule, {lone.name: form}) for form in forms)
+                    yield from ((number, replace(each, conclusions=(Conclusion(group),))) for each in filled)
 
     def _row(self, fact: Fact) -> Rows:
         return self._state.lexicon.rows(len(fact), [fact], False)

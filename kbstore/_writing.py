@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from time import perf_counter
 from typing import TYPE_CHECKING
 
 from ._asking import read_parameters, require_known
@@ -30,7 +29,6 @@ class Change:
     def __init__(
         self, engine: Engine, max_steps: int | None, observer: Observer | None = None, replacing: bool = False
     ) -> None:
-        self._started = perf_counter()
         self._engine, self._observer = engine, observer
         header = engine.state.header
         self._derived_before, self._changes_before = header.facts - header.told, engine.sources.changes
@@ -112,7 +110,6 @@ class Change:
         if self._observer and self._observer.profiling:
             costs = (RuleProfile(name, *cost) for name, cost in self._observer.costs.items())
             changes.profile = tuple(sorted(costs, key=lambda each: -each.seconds))
-        changes.seconds = perf_counter() - self._started
         return changes
 
     def _sentences(

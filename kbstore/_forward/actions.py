@@ -15,7 +15,6 @@ from .._kernel import Rows
 from .._storage.spill import Spool
 from .._terms import Fact, clause, fill
 from .._tries.rulebook import StoredRule
-from .._tries.state import FACTS
 from .guard import blamed
 from .program import Program
 from .steps import Run, satisfied
@@ -157,7 +156,7 @@ class Actions:
     def _delete(self, fact: Fact) -> None:
         chainer, state = self._chainer, self._chainer.state
         row = state.lexicon.rows(len(fact), [fact], False)
-        if chainer.untell(row, None) or not state.relation(FACTS, len(fact)).first.present(row):
+        if chainer.untell(row, None) or not state.holds(fact):
             return
         if giving := chainer.engine.support.rules_giving(row, chainer.spill):
             raise RuleError(

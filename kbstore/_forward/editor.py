@@ -151,7 +151,7 @@ class Editor:
     def refuse_if_derived(self, fact: Pattern) -> None:
         """A fact that is only derived cannot be retracted."""
         row = self.state.lexicon.rows(len(fact), [fact], False)
-        if not self.chainer.engine.sources.untold(self.state.relation(FACTS, len(fact)).first.present(row)):
+        if not (self.state.holds(fact) and self.chainer.engine.sources.untold(row)):
             return
         if giving := self.chainer.engine.support.rules_giving(row, self.chainer.spill):
             rules = " and ".join(f"rule {name}" for name in giving[:5])

@@ -157,7 +157,7 @@ cdef class Lexicon:
             tokens.push()[0] = 0 if token is None else token
         if unknown:
             found = self.encode_batch(unknown, create)
-            if len(cache) > MOST_CACHED // 8:
+            if len(cache) > MOST_CACHED // 4:
                 cache.clear()
             for i in range(tokens.count):
                 if not tokens.cells[i]:
@@ -211,18 +211,28 @@ cdef class Lexicon:
         return 0
 
     cdef Rows known_tokens(self, WordSet words):
-        cdef Rows tokens = new_rows(1, words.words.count), batch, candidates
-        cdef size i
+        cdef Rows tokens = new_rows(1, words.words.count), candidates = new_rows(2, 0), resume = new_rows(2, 0)
+        cdef int first = 0
+        cdef Rows hashes = sorted_by(words.hashes, &first, 1) if len(self) else words.hashes, found = self.by_hash.found
+        cdef size i, m
+        cdef u32* pair
         cdef Reader word
+        cdef bint more
         memset(tokens.cells, 0, words.words.count * 4)
-        if not len(self):
-            return tokens
-        for batch in Join(self.by_hash, words.hashes, (0,), (), (3, 1), (), 1 << 22):
-            candidates = sorted_distinct(batch)
-            for i in range(candidates.count):
-                self.find_word(candidates.at(i)[0], &word)
-                if same_word(word, words.words.word(candidates.at(i)[1])):
-                    tokens.cells[candidates.at(i)[1]] = candidates.at(i)[0]
+        self.by_hash.settle()
+        for i in range(hashes.count if len(self) else 0):
+            resume.count, more = 0, True
+            while more:
+                more = self.by_hash.collect(hashes.at(i), 1, resume, found, 16)
+                for m in range(found.count):
+                    pair = candidates.push()
+                    pair[0], pair[1] = found.at(m)[1], hashes.at(i)[1]
+        # In the order of their tokens, so that each page of words is read once.
+        candidates = sorted_distinct(candidates)
+        for i in range(candidates.count):
+            self.find_word(candidates.at(i)[0], &word)
+            if same_word(word, words.words.word(candidates.at(i)[1])):
+                tokens.cells[candidates.at(i)[1]] = candidates.at(i)[0]
         return tokens
 
     def flush(self):

@@ -53,8 +53,10 @@ class Pages:
     def flush(self) -> None: ...
     @property
     def writable(self) -> bool: ...
-    def attach(self, transaction: object, writable: bool, changed: bool = False) -> None:
-        """Unless `changed`, the transaction holds what the last one did, and decoded pages are kept."""
+    cache_limit: int
+    """How many bytes of decoded pages it may keep."""
+    def attach(self, transaction: object, writable: bool) -> None:
+        """The transaction must hold just what the last one did, since decoded pages are kept."""
 
 class Table:
     """A set of rows, kept with their columns in `order`.

@@ -26,18 +26,21 @@ cdef class Pages:
     cdef public size nodes, held
     cdef public list journal
     cdef readonly dict changed
-    cdef size generation
+    # Pages that look-ups have decoded, by key. It is emptied when it has taken `cache_limit` bytes.
+    cdef dict decoded
+    cdef size cached
+    cdef public size cache_limit
 
     def __cinit__(self, bint listing=False):
         self.changed = {} if listing else None
+        self.decoded = {}
 
-    def attach(self, transaction, bint writable, bint changed=False):
+    def attach(self, transaction, bint writable):
         cursor = transaction.cursor()
         self.seek, self.item = cursor.set_range, cursor.item
         self.writable = writable
         if writable:
             self.put, self.delete = transaction.put, transaction.delete
-        self.generation += changed
 
     def flush(self):
         for table in self.changed:
@@ -64,29 +67,14 @@ cdef class Pages:
 cdef class Page:
     """A decoded page: whole rows for the children kept inline, and the tokens of the others."""
 
-    cdef Rows rows, nodes, path
-    cdef bytes stem
+    cdef Rows rows, nodes
+    # The page is known to be the one for the tokens from `low` to `fence`.
     cdef u32 low, fence
-    cdef size stored_bytes, row_hint, node_hint
+    cdef size depth, stored_bytes, row_hint, node_hint
 
-    cdef int load(self, Pages pages, u32 token) except -1:
-        self.low, self.fence = 1, 0
-        self.rows.count = self.nodes.count = self.row_hint = self.node_hint = self.stored_bytes = 0
-        cdef u32 fence = LAST_TOKEN
-        cdef bytes data = pages.find(self.stem, token, &fence)
-        if data is not None:
-            self.decode(data, fence)
-            self.stored_bytes = len(data)
-        if self.rows.count:
-            token = min(token, self.rows.cells[self.path.count])
-        if self.nodes.count:
-            token = min(token, self.nodes.cells[0])
-        self.low, self.fence = token, fence
-        return 0
-
-    cdef int decode(self, bytes data, u32 fence) except -1:
+    cdef int decode(self, bytes data, const u32* path) except -1:
         cdef Reader reader = reader_of(data)
-        cdef size width = self.rows.width, depth = self.path.count, rest = width - depth - 1
+        cdef size width = self.rows.width, depth = self.depth, rest = width - depth - 1
         cdef size entries = read_array(&reader), entry, cells, c
         cdef u32 token = 0, gap
         if rest and entries % 2 or not entries:
@@ -95,10 +83,10 @@ cdef class Page:
         self.rows.reserve(len(data) // max(rest, 1) + 2)
         cdef u32* row = self.rows.cells
         memset(row, 0, width * 4)
-        copy_row(row, self.path.cells, depth)
+        copy_row(row, path, depth)
         for entry in range(entries // 2 if rest else entries):
             gap = read_int(&reader)
-            if gap > fence - token or entry and not gap:
+            if gap > self.fence - token or entry and not gap:
                 damaged("a page's tokens are out of order")
             token += gap
             row[depth] = token
@@ -121,6 +109,11 @@ cdef class Page:
         if reader.at != reader.end:
             damaged("a page runs on past its end")
         self.rows.count = (row - self.rows.cells) // width
+        self.stored_bytes = len(data)
+        if self.rows.count:
+            self.low = min(self.low, self.rows.cells[depth])
+        if self.nodes.count:
+            self.low = min(self.low, self.nodes.cells[0])
         return 0
 
     cdef inline bint has_node(self, u32 token) noexcept:
@@ -135,9 +128,26 @@ cdef inline u32* next_row(u32* row, size width) noexcept nogil:
     return row + width
 
 
-cdef Page new_page(size width):
-    cdef Page page = Page.__new__(Page)
-    page.rows, page.nodes, page.path = new_rows(width, 0), new_rows(1, 0), new_rows(1, 0)
+cdef Page read_page(Pages pages, bytes stem, const u32* path, size depth, size width, u32 token, bint keep):
+    """The page for `token` in a node; an empty one if there is none. With `keep` it stays decoded."""
+    cdef u32 fence = LAST_TOKEN
+    cdef bytes data = pages.find(stem, token, &fence), key = key_of(stem, fence)
+    cdef Page page = pages.decoded.get(key)
+    if page is not None:
+        page.low = min(page.low, token)
+        return page
+    page = Page.__new__(Page)
+    page.rows, page.nodes = new_rows(width, 0), new_rows(1, 0)
+    page.depth, page.low, page.fence = depth, token, fence
+    if data is not None:
+        page.decode(data, path)
+        if keep and pages.cache_limit:
+            page.rows.cells = <u32*>resized(page.rows.cells, page.rows.count * width * 4)
+            page.rows.room = page.rows.count
+            pages.cached += (page.rows.count * width + page.nodes.count) * 4 + 400
+            if pages.cached > pages.cache_limit:
+                pages.decoded, pages.cached = {}, 0
+            pages.decoded[key] = page
     return page
 
 
@@ -191,18 +201,20 @@ cdef class PageWriter:
         return taken
 
     cdef int finish(self, u32 fence) except -1:
+        cdef bytes key = key_of(self.stem, fence)
+        self.pages.decoded.pop(key, None)
         if self.members:
-            self.pages.put(key_of(self.stem, fence), self.body.as_array(self.members))
+            self.pages.put(key, self.body.as_array(self.members))
         else:
-            self.pages.delete(key_of(self.stem, fence))
+            self.pages.delete(key)
         self.members = self.body.used = 0
         memset(self.last.cells, 0, self.last.width * 4)
         return PyErr_CheckSignals()
 
 
-cdef PageWriter page_writer(Pages pages, Page old, size incoming):
+cdef PageWriter page_writer(Pages pages, bytes stem, Page old, size incoming):
     cdef PageWriter writer = PageWriter.__new__(PageWriter)
-    writer.pages, writer.stem, writer.depth = pages, old.stem, old.path.count
+    writer.pages, writer.stem, writer.depth = pages, stem, old.depth
     writer.body, writer.last = Buffer(), new_rows(old.rows.width, 1)
     memset(writer.last.cells, 0, old.rows.width * 4)
     # A page that overflows a little splits evenly; else each later insertion would shed a tiny page.

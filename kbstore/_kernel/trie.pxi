@@ -2,11 +2,20 @@
 
 
 @cython.final
+cdef class Finger:
+    """The node and the page that a trie last read at one depth."""
+
+    cdef Rows path
+    cdef bytes stem
+    cdef Page page
+
+
+@cython.final
 cdef class Trie:
     cdef Pages pages
     cdef bytes tag, root
-    cdef size width, generation
-    cdef list open_pages
+    cdef size width
+    cdef list fingers
     cdef Rows path
     cdef bint known_empty, of_words
 
@@ -14,13 +23,11 @@ cdef class Trie:
         self.of_words = of_words
         self.pages, self.tag, self.root, self.width = pages, tag, root, width
         self.path = new_rows(width, 1)
-        self.generation = -1
 
     cdef inline bint is_empty(self) except -1:
-        if self.generation != self.pages.generation:
-            self.open_pages = []
+        if self.fingers is None:
             self.known_empty = not self.has_pages(self.stem_of(NULL, 0))
-            self.generation = self.pages.generation
+            self.fingers = []
         return self.known_empty
 
     cdef inline void count_nodes(self, size change) noexcept:
@@ -38,23 +45,18 @@ cdef class Trie:
             put_big32(<u8*>PyBytes_AS_STRING(tokens) + 4 * c, path[c])
         return self.tag + <bytes>blake2b(self.root + tokens, digest_size=16).digest()
 
-    cdef int aim(self, Page page, const u32* path, size depth) except -1:
-        page.low, page.fence, page.stem = 1, 0, None
-        page.path.count = 0
-        page.path.extend(path, depth)
-        page.stem = self.stem_of(path, depth)
-        return 0
-
-    cdef inline Page page_at(self, const u32* path, size depth, u32 token):
-        """The page for `token` in the node at `path`. The last one of each depth stays decoded."""
-        if depth == len(self.open_pages):
-            self.open_pages.append(new_page(self.width))
-        cdef Page page = <Page>self.open_pages[depth]
-        if page.stem is None or compare(page.path.cells, path, depth):
-            self.aim(page, path, depth)
-        if not page.low <= token <= page.fence:
-            page.load(self.pages, token)
-        return page
+    cdef inline Page page_at(self, const u32* path, size depth, u32 token, bint keep):
+        if depth == len(self.fingers):
+            self.fingers.append(Finger())
+        cdef Finger finger = <Finger>self.fingers[depth]
+        if finger.stem is None or compare(finger.path.cells, path, depth):
+            finger.stem = finger.page = None
+            finger.path = new_rows(1, depth)
+            finger.path.extend(path, depth)
+            finger.stem = self.stem_of(path, depth)
+        if finger.page is None or not finger.page.low <= token <= finger.page.fence:
+            finger.page = read_page(self.pages, finger.stem, path, depth, self.width, token, keep)
+        return finger.page
 
     cdef int collect(self, const u32* key, size length, const u32* after, Rows out, size most) except -1:
         """Append, in order, the rows that start with `key` and come after `after`, until `out` has `most`."""
@@ -63,7 +65,7 @@ cdef class Trie:
         if self.is_empty():
             return 0
         for depth in range(length):
-            page = self.page_at(key, depth, key[depth])
+            page = self.page_at(key, depth, key[depth], True)
             if not page.has_node(key[depth]):
                 page.row_hint = collect_run(page.rows, page.row_hint, key, length, after, out, most)
                 return 0
@@ -76,7 +78,7 @@ cdef class Trie:
         cdef size row, stop, node
         cdef Page page
         while out.count < most:
-            page = self.page_at(path, depth, token)
+            page = self.page_at(path, depth, token, False)
             row = 0 if after == NULL else search(page.rows.cells, self.width, page.rows.count, 0, after, self.width, 1)
             for node in range(search(page.nodes.cells, 1, page.nodes.count, 0, &token, 1, 0), page.nodes.count):
                 path[depth] = page.nodes.cells[node]
@@ -95,7 +97,7 @@ cdef class Trie:
     cdef int write(self, Rows rows, bint adding) except -1:
         """Add or remove a sorted set of rows."""
         cdef bint was_empty = self.is_empty()
-        self.generation = -1
+        self.fingers = None
         if rows.count and (adding or not was_empty):
             self.count_nodes(was_empty)
             self.write_node(0, rows.cells, rows.count, adding)
@@ -103,25 +105,25 @@ cdef class Trie:
 
     cdef bint write_node(self, size depth, const u32* rows, size count, bint adding) except -1:
         """Returns whether the node still has children."""
-        cdef Page page = new_page(self.width)
+        cdef bytes stem = self.stem_of(rows, depth)
+        cdef Page page
         cdef size start = 0, stop
         cdef bint alive = False
-        self.aim(page, rows, depth)
         while start < count:
-            page.load(self.pages, rows[start * self.width + depth])
+            page = read_page(self.pages, stem, rows, depth, self.width, rows[start * self.width + depth], False)
             stop = start + search(rows + start * self.width + depth, self.width, count - start, 0, &page.fence, 1, 1)
-            alive |= self.write_page(page, rows + start * self.width, max(stop - start, 1), adding)
+            alive |= self.write_page(stem, page, rows + start * self.width, max(stop - start, 1), adding)
             start = max(stop, start + 1)
-        if alive or self.has_pages(page.stem):
+        if alive or self.has_pages(stem):
             return True
         self.count_nodes(-1)
         return False
 
-    cdef bint write_page(self, Page page, const u32* rows, size count, bint adding) except -1:
+    cdef bint write_page(self, bytes stem, Page page, const u32* rows, size count, bint adding) except -1:
         """Merge rows into one page, child by child. Returns whether any child is left."""
-        cdef size width = self.width, depth = page.path.count
+        cdef size width = self.width, depth = page.depth
         cdef size old = 0, new = 0, node = 0, old_count, new_count, kept
-        cdef PageWriter writer = page_writer(self.pages, page, count if adding else 0)
+        cdef PageWriter writer = page_writer(self.pages, stem, page, count if adding else 0)
         cdef Rows merged = new_rows(width, 0)
         cdef const u32* child
         cdef u32 token
@@ -174,7 +176,7 @@ cdef class Trie:
 
     cdef bint pass_down(self, Page page, const u32* rows, size count) except -1:
         """If every row belongs to a node below, add them there, and spare this page a rewrite."""
-        cdef size width = self.width, depth = page.path.count, start, run
+        cdef size width = self.width, depth = page.depth, start, run
         cdef int writing
         for writing in range(2):
             start = 0

@@ -17,6 +17,7 @@ from .._sentences import (
     Not,
     Rule,
     condition_variables,
+    patterns_read,
 )
 from .._terms import Bindings, Pattern, Term, Var, is_ground, variables
 from .._unify import is_accidental, unify
@@ -94,8 +95,8 @@ class Rulebook:
         self._bodies: dict[object, Body] = {}
 
     def body(self, rule: Rule) -> Body:
-        # A rule that concludes a lone variable comes in one form for each length of fact.
-        key = rule.name, len(rule.conclusions[0].pattern)
+        # A rule that concludes a lone variable comes in several forms.
+        key = rule.name, rule.conclusions, *patterns_read(rule.conditions)
         body = self._bodies.get(key)
         if body is None:
             body = self._bodies[key] = Body.of(rule)

@@ -134,7 +134,10 @@ class PatternTrie:
                 yield from rows.tuples()  # type: ignore[misc]
 
     def _branch(self, role: Role, mask: Mask) -> Branch:
-        return next(branch for branch in self.branches(role, len(mask)) if branch.mask == mask)
+        for branch in self.branches(role, len(mask)):
+            if branch.mask == mask:
+                return branch
+        raise records.damaged("a rule is missing from the rule trie")
 
     def _count(self, role: Role, mask: Mask, change: int) -> None:
         key = number_key(records.MASKS, role, len(mask))

@@ -164,7 +164,7 @@ class Rulebook:
         store, term = self._state.records, self._state.lexicon.term
         self.file(self.shape(rule.shape)[1], [rule], -1)
         key = records.IDENTITY + rule_digest(rule.shape, map(term, rule.tokens))
-        store.put(key, [number for number in store.get(key) if number != rule.number])
+        store.put(key, [number for number in store.get(key, ()) if number != rule.number])
         store.put(records.NAME + digest(rule.name.encode()), None)
         store.put(number_key(records.RULE, rule.number), None)
         self._state.header.uncertain -= rule.certainty != 1

@@ -24,7 +24,7 @@ from .._storage.environment import Transaction
 from .._storage.records import Records, number_key
 from .._storage.spill import Budget, Spill, Spilled
 from .._syntax import Syntax
-from .._terms import Term
+from .._terms import Fact, Term
 from .relation import Order, Relation, natural, rotation, scan
 
 FACTS, GROUPS, TOLD, CERTAINTIES, RULES = b"f", b"g", b"t", b"c", b"r"
@@ -83,6 +83,7 @@ class State:
         self.budget = budget
         self.folder = folder
         self.pages = Pages(listing=True)
+        self.pages.cache_limit = budget.queued
         self.records = Records()
         self.attach(transaction, writable)
         self._wrote = False
@@ -119,7 +120,7 @@ class State:
 
     def use_budget(self, budget: Budget) -> None:
         if budget != self.budget:
-            self.budget = budget
+            self.budget, self.pages.cache_limit = budget, budget.queued
             self.clear_caches()
 
     def new_spill(self) -> Spill:
@@ -175,6 +176,11 @@ class State:
         if self.lexicon.new_groups:
             self._file_groups()
         return tokens
+
+    def holds(self, fact: Fact) -> bool:
+        return bool(
+            self.relation(FACTS, len(fact)).first.present(self.lexicon.rows(len(fact), [fact], False))
+        )
 
     def terms(self, rows: Rows) -> Iterator[tuple[Term, ...]]:
         """The rows as terms, a few at a time."""

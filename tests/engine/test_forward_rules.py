@@ -88,6 +88,8 @@ def test_a_lone_variable_concludes_the_group_that_it_holds(kb):
     assert kb.ask("calm bob") and "ann says" in str(kb.why("bob likes tea"))
     kb.retract("trusted ann")
     assert not kb.ask("calm bob")
+    kb.tell("trusted cy. cy says ((twice wrapped)). cy says (alone)")
+    assert "cy says" in str(kb.why("twice wrapped")) and "cy says" in str(kb.why("alone"))
 
 
 def test_an_index_changes_no_answer_and_is_kept_up(kb, values):

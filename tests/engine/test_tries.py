@@ -20,6 +20,7 @@ def transaction(tmp_path):
 
 def attached(transaction):
     pages = Pages()
+    pages.cache_limit = 100_000
     pages.attach(transaction, True)
     return pages
 
