@@ -75,7 +75,7 @@ def test_a_walk_from_the_root_reaches_a_fact(transaction):
 def test_a_walk_from_the_root_reaches_a_specialised_rule(transaction):
     token = tokens_of_words(transaction)
     rule = msgpack.unpackb(transaction.get(b"N" + blake2b(b"up", digest_size=16).digest()))
-    shape_digest = msgpack.unpackb(transaction.get(b"R" + numbers(rule)))[1]
+    shape_digest = msgpack.unpackb(transaction.get(b"D" + numbers(rule)))[1]
     shape = msgpack.unpackb(transaction.get(b"S" + shape_digest))[0]
     root = (2, shape, 0, 3, 0, 1, 2)
     # human is ?z -> susan isa ?z

@@ -160,6 +160,6 @@ class Actions:
             return
         if giving := chainer.engine.support.rules_giving(row, chainer.spill):
             raise RuleError(
-                f"cannot delete `{state.syntax.fact_text(fact)}`: it is not told, but derived by rule {giving[0]}",
+                f"cannot delete `{state.syntax.fact_text(fact)}`: it is only derived, by rule {giving[0]}",
                 hint=f"delete a told fact that it rests on, or make {giving[0]} an action rule (`=>`)",
             )

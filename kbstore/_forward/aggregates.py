@@ -66,7 +66,7 @@ class Aggregation:
         return _ReadTotal(self, tuple([layout[name] for name in self.key]), width, after)
 
     def changes_plan(self, index: int) -> Node:
-        """From facts that fit one condition in the braces, to the matches that they decide, in kept groups."""
+        """From facts that fit one condition in the braces, to the matches they decide in kept groups."""
         condition = self._conditions[index]
         assert isinstance(condition, Match | Not) and self.relation is not None
         fact, *groups = self._translator.lookups(condition.pattern)
@@ -88,7 +88,7 @@ class Aggregation:
         return Rows.concat(found) if found else Rows.of(width, [])
 
     def revised(self, matches: Rows, gained: bool) -> Iterator[tuple[Key, Key | None]]:
-        """For each group with matches gained or lost, its row and its new row; None if it must be read again."""
+        """Each changed group's row, and its new row; None if the group must be read again."""
         size = len(self.key)
         groups = matches.project(natural(size + 1)).groups(natural(size))
         stored = self.stored_rows(Rows.of(size, [key for key, _ in groups]))

@@ -93,10 +93,10 @@ class Chainer:
         self._untold.put(gone)
         return len(gone)
 
-    def start(self, rules: list[StoredRule]) -> None:
+    def start(self, rules: list[int]) -> None:
         """Run new rules over the facts that are there."""
         engine = self.engine
-        for trigger, seeds in engine.router.whole(rules):
+        for trigger, seeds in engine.router.whole(rules) if rules else ():
             self._specialise(trigger, seeds, True)
             if trigger.rule:
                 self.schedule_whole(trigger.rule)

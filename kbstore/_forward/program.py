@@ -29,6 +29,7 @@ from .._sentences import (
 from .._terms import Pattern, Term, Var, variables
 from .._tries.patterns import Mask, mask_of
 from .._tries.relation import Relation, natural
+from .._tries.rulebook import WIDEST
 from .._tries.shapes import Shape, as_variable, build_rule, patterns_of
 from .._tries.state import ALL_ORDERS_UP_TO, RuleTable, State
 from .aggregates import Aggregation
@@ -40,7 +41,6 @@ WHOLE = -1
 
 NO_FACT = Rows.of(2, [(0, 0)])
 
-_WIDEST = 64
 _MOST_PATTERNS_ORDERED = 24
 
 
@@ -66,7 +66,7 @@ class Stage(NamedTuple):
 class Program:
     def __init__(self, state: State, number: int, shape: Shape) -> None:
         self._state = state
-        self._number = number
+        self.number = number
         self._translator = Translator(state)
         self._plans: dict[tuple[object, ...], Node] = {}
         seen: set[int] = set()
@@ -98,7 +98,7 @@ class Program:
         """Whether its conclusions are facts as they stand, with nothing to check."""
         plain = self.concludes_plainly and not (self.acts or self.makes_values)
         calculates = any(isinstance(each, Compare) and _calculates(each) for each in self.rule.conditions)
-        self.shareable = plain and not calculates and len(self.parameters) <= _WIDEST
+        self.shareable = plain and not calculates and len(self.parameters) <= WIDEST
         """Whether wide plans may serve it. The others must be able to name the rule that fails."""
 
     def matches(self, slot: int, wide: bool = False) -> Node:
@@ -154,7 +154,7 @@ class Program:
         )
 
     def add_orders(self) -> None:
-        """Add the path orders that its plans need, for facts longer or deeper than the built-in ones serve."""
+        """Add the path orders that its plans need for long facts and groups."""
         if len(self.slots) > _MOST_PATTERNS_ORDERED or all(_is_short(slot.pattern) for slot in self.slots):
             return
         for index, slot in enumerate(self.slots):
@@ -261,7 +261,7 @@ class Program:
         return stages
 
     def _relation(self, kind: RuleTable, index: int, width: int) -> Relation:
-        return self._state.rule_relation((kind, self._number, index), natural(width))
+        return self._state.rule_relation((kind, self.number, index), natural(width))
 
     def _all_goals(self) -> list[Goal]:
         return [goal for goals in self._goals for goal in goals]

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
-from .._kernel import Pages, Rows, Table
+from .._kernel import Rows
 from .._storage.spill import Spill
 from .._terms import Term, Var
 from .._tries.patterns import Branch, Mask, Role
 from .._tries.relation import natural
-from .._tries.rulebook import Rulebook, StoredRule
+from .._tries.rulebook import Rulebook
 from .._tries.state import GROUPS, State
 from .agenda import SpilledWorks, Works
 from .goals import Lookup, Translator
@@ -61,8 +61,8 @@ class Router:
         spilled, room = None, self._state.budget.queued
         for branch in branches:
             for rows in self.descend(branch, facts, spill):
-                if len(rows) > _FEW_RULES and (hits := self._many_rules(rows, branch)):
-                    works += self._shared(rows, hits)
+                if len(rows) > _FEW_RULES and self._has_many_rules(rows, branch):
+                    works += self._shared(rows)
                 else:
                     for hit, part in rows.groups(branch.hit):
                         works.append((self._triggers.get(hit) or self.trigger(*hit), part))
@@ -94,40 +94,37 @@ class Router:
                 works = chain(works, self.route([branch], facts, spill))
         return works
 
-    def whole(self, rules: Sequence[StoredRule]) -> Iterator[Work]:
+    def whole(self, rules: Sequence[int]) -> Iterator[Work]:
         """The work of running rules over all the facts."""
-        return self._shared(
-            Rows.of(2, [(rule.number, 0) for rule in rules]), [(r.number, WHOLE) for r in rules]
+        return self._shared(Rows.of(2, [(number, 0) for number in rules]), whole=True)
+
+    def _has_many_rules(self, rows: Rows, branch: Branch) -> bool:
+        hits = len(rows.project(branch.hit).distinct())
+        return hits > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * hits
+
+    def _shared(self, rows: Rows, whole: bool = False) -> Iterator[Work]:
+        """Gather rows by the shape and level of their rules, reading no rule but one of each kind."""
+        width = rows.width
+        rule, slot, columns = width - 2, width - 1, natural(width)
+        with_kinds = self._rules.kinds().join(
+            rows, (rule,), (), (*columns, width + 1, width + 2), (), len(rows)
         )
-
-    def _many_rules(self, rows: Rows, branch: Branch) -> list[tuple[int, ...]]:
-        """The rules and slots in the rows, if there are so many that wide plans pay."""
-        hits = rows.project(branch.hit).distinct()
-        many = len(hits) > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * len(hits)
-        return hits.tuples() if many and not self.narrow_only else []
-
-    def _shared(self, rows: Rows, hits: Sequence[tuple[int, ...]]) -> Iterator[Work]:
-        length = rows.width - 2
-        alike: dict[tuple[bytes, int, int], list[StoredRule]] = {}
-        for number, slot in hits:
-            rule = self._rules[number]
-            alike.setdefault((rule.shape, slot, rule.level), []).append(rule)
-        by_rule = Table(Pages(), b"x", b"", (length, length + 1, *natural(length)))
-        by_rule.add(rows)
-        for (shape, slot, level), rules in alike.items():
-            program, mark = self.program(shape), max(slot, 0)
-            wide = program.shareable and len(rules) > 1 and not self.narrow_only
-            width = 2 + len(program.parameters) * wide
-            output = (*range(width + 2, width + 2 + length), *natural(width))
-            most = self._state.budget.rows(len(output))
-            if wide:
-                constants = Rows.of(width, [(rule.number, mark, *rule.tokens) for rule in rules])
-                parts = list(by_rule.join(constants, (0, 1), (), output, (), most))
-                yield Trigger(program, slot, None, level), Rows.concat(parts)
+        for (_, _, index), alike in Rows.concat([*with_kinds, Rows.of(width + 2, [])]).groups(
+            (width, width + 1, slot)
+        ):
+            alike, index = alike.project(columns), WHOLE if whole else index
+            first = self._rules[alike.slice(0, 1).tuples()[0][rule]]
+            program = self.program(first.shape)
+            if self.narrow_only or not program.shareable or len(alike.project((rule,)).distinct()) == 1:
+                yield from ((self.trigger(number, index), part) for (number,), part in alike.groups((rule,)))
                 continue
-            for rule in rules:
-                for part in by_rule.join(Rows.of(2, [(rule.number, mark)]), (0, 1), (), output, (), most):
-                    yield self.trigger(rule.number, slot), part
+            trigger, count = Trigger(program, index, None, first.level), len(program.parameters)
+            output = (*columns, *range(width + 1, width + 1 + count))
+            constants, most = (
+                self._rules.constants(program.number, count),
+                self._state.budget.rows(len(output)),
+            )
+            yield from ((trigger, part) for part in constants.join(alike, (rule,), (), output, (), most))
 
     def _nested_plan(self, branch: Branch) -> Node:
         translator = Translator(self._state)

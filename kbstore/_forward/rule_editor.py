@@ -140,7 +140,7 @@ class RuleEditor:
                     engine.strata.place(number, self._chainer.spill)
                 except Error as error:
                     raise error._at(told.place) from None
-        self._chainer.start([engine.rules[number] for number in forward])
+        self._chainer.start(forward)
         self.added += len(new)
 
     def _stored_as(self, told: _Told) -> StoredRule | None:

@@ -106,7 +106,7 @@ class Strata:
         return True
 
     def notice(self, branches: list[Branch], rows: Rows, length: int, slot: int, spill: Spill) -> None:
-        """Store the overlaps that derived facts bring about. A row is a fact that fits `slot`, then the rule."""
+        """Store the overlaps that derived facts bring about. A row is a fact for `slot`, then its rule."""
         facts = rows.project(natural(length))
         for branch in branches:
             for hits in self._router.descend(branch, facts, spill):
@@ -138,7 +138,7 @@ class Strata:
                 self._overlaps.exclude(rows)
 
     def _raise_readers(self, origin: int, spill: Spill, fact: Fact | None) -> None:
-        """Raise what must now lie higher. If that comes back to `origin`, it is on a cycle through negation."""
+        """Raise what must now lie higher. Coming back to `origin` shows a cycle through negation."""
         raised: dict[int, int] = {}
         came_by: dict[int, Edge] = {}
         waiting = deque([origin])
@@ -203,7 +203,7 @@ class Strata:
                     raise RuleError(
                         f"rule {reader.name} would read the conclusions of the backward rule {prover.name}, "
                         "which are not stored",
-                        hint=f"make {prover.name} a forward rule (`->`), or {reader.name} a backward one (`<-`)",
+                        hint=f"make {prover.name} forward (`->`), or {reader.name} backward (`<-`)",
                     )
 
     def _into(self, rule: StoredRule) -> Iterator[Edge]:
@@ -241,7 +241,4 @@ class Strata:
         return self._rules[number].level
 
     def _set_level(self, number: int, level: int) -> None:
-        rule = self._rules[number]
-        if rule.level != level:
-            rule.level = level
-            self._rules.save(rule)
+        self._rules.set_level(self._rules[number], level)

@@ -8,7 +8,7 @@
     !source  token             how many facts and rules the source holds
     I  digest of a rule        the rules with that text
     N  digest of a name        the rule with that name
-    R  rule                    a rule: see tries.rulebook
+    D  rule                    a rule: see tries.rulebook
     S  digest of a shape       a shape: see tries.shapes
 
 Numbers in keys are 4 bytes, big-endian. Every key here sorts before the first page of any trie.
@@ -33,7 +33,7 @@ MASKS = b"!masks"
 SOURCE = b"!source"
 IDENTITY = b"I"
 NAME = b"N"
-RULE = b"R"
+RULE = b"D"
 SHAPE = b"S"
 PREFIXES = FORMAT, HEADER, GRAMMAR, ORDERS, MASKS, SOURCE, IDENTITY, NAME, RULE, SHAPE
 

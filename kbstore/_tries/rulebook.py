@@ -1,6 +1,6 @@
 """The told rules: their records, and their entries in the rule trie.
 
-    R rule      [name, digest of its shape, tokens of its constants, names of its variables,
+    D rule      [name, digest of its shape, tokens of its constants, names of its variables,
                  certainty, level, tokens of its sources]
     S digest    [number, shape, how many rules have it]
 
@@ -15,17 +15,21 @@ from typing import Any
 
 import msgpack
 
-from .._kernel import Rows, blake2b
+from .._kernel import Rows, Table, blake2b
 from .._sentences import Rule
 from .._storage import records
 from .._storage.records import damaged, number_key
 from .._terms import Term, Var
 from .patterns import Mask, PatternTrie, Role, constants_in, mask_of
+from .relation import natural
 from .shapes import Shape, build_rule, patterns_of
 from .sources import Sources
 from .state import RULES, RuleTable, State
 
-_MOST_CACHED = 50_000
+WIDEST = 64
+"""Rules with more constants than this have no row of them, and never run together."""
+_MOST_CACHED = 20_000
+_LEVEL_ZERO = 1 << 31
 _ROLES = {
     "forward": (Role.READS, Role.DERIVES),
     "action": (Role.READS, Role.MENTIONS),
@@ -126,6 +130,14 @@ class Rulebook:
         table = self._state.table(RULES, (RuleTable.ASKING,), (0,))
         return sorted(row[0] for rows in self._state.scan(table) for row in rows.tuples())
 
+    def kinds(self) -> Table:
+        """Each rule, the number of its shape, and its level. Rules of one kind can run as one."""
+        return self._state.table(RULES, (RuleTable.KINDS,), (0, 1, 2))
+
+    def constants(self, shape: int, count: int) -> Table:
+        """Each rule of a shape, and its constants."""
+        return self._state.table(RULES, (RuleTable.CONSTANTS, shape), natural(count + 1))
+
     def shape(self, key: bytes) -> tuple[int, Shape]:
         """A shape's number, and the shape."""
         found = self._shapes.get(key)
@@ -196,6 +208,14 @@ class Rulebook:
         rule.certainty = certainty
         self.save(rule)
 
+    def set_level(self, rule: StoredRule, level: int) -> None:
+        if level != rule.level:
+            shape = self.shape(rule.shape)[0]
+            self.kinds().remove(Rows.of(3, [(rule.number, shape, _LEVEL_ZERO + rule.level)]))
+            self.kinds().add(Rows.of(3, [(rule.number, shape, _LEVEL_ZERO + level)]))
+            rule.level = level
+            self.save(rule)
+
     def set_sources(self, rule: StoredRule, sources: tuple[int, ...]) -> None:
         self._file_sources([(each, rule.number) for each in sources if each not in rule.sources], 1)
         self._file_sources([(each, rule.number) for each in rule.sources if each not in sources], -1)
@@ -219,6 +239,8 @@ class Rulebook:
             state.header.last_shape += 1
             record = state.header.last_shape, shape, 0
             self._shapes.pop(rules[0].shape, None)
+        for table, rows in self._listings(record[0], rules):
+            (table.add if sign > 0 else table.remove)(rows)
         users = record[2] + sign * len(rules)
         state.records.put(key, (record[0], shape, users) if users else None)
         return not record[2]
@@ -233,11 +255,18 @@ class Rulebook:
             and named.number == rule.number
             and any(each.number == rule.number for each in same)
             and not self._state.table(RULES, (RuleTable.SOURCES,), (0, 1)).absent(held)
+            and all(table.present(rows) for table, rows in self._listings(self.shape(rule.shape)[0], [rule]))
             and all(
                 self.patterns.holds(role, mask, (*[rule.tokens[k] for k in picks], rule.number, slot))
                 for role, slot, mask, picks in _entries(self.shape(rule.shape)[1])
             )
         )
+
+    def _listings(self, shape: int, rules: list[StoredRule]) -> Iterator[tuple[Table, Rows]]:
+        yield self.kinds(), Rows.of(3, [(rule.number, shape, _LEVEL_ZERO + rule.level) for rule in rules])
+        count = len(rules[0].tokens)
+        if count <= WIDEST:
+            yield self.constants(shape, count), Rows.of(count + 1, [rule.constants for rule in rules])
 
     def _file_sources(self, pairs: list[tuple[int, int]], sign: int) -> None:
         rows = Rows.of(2, pairs)

@@ -43,6 +43,8 @@ class RuleTable(IntEnum):
     SOURCES = 5
     OVERLAPS = 6
     ASKING = 7
+    KINDS = 8
+    CONSTANTS = 9
 
 
 class Header:
@@ -257,9 +259,10 @@ class State:
     def _flush(self) -> None:
         self._wrote |= bool(self.pages.changed or self.records.changed)
         self._park_journal()
-        self.lexicon.flush()
-        self.pages.flush()
+        # In the order of their keys. LMDB fills its pages badly when small values go in just before large.
         self.records.flush()
+        self.pages.flush()
+        self.lexicon.flush()
 
     def _file_groups(self) -> None:
         by_width: dict[int, list[tuple[int, ...]]] = {}

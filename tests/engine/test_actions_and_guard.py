@@ -85,7 +85,8 @@ def test_max_steps_counts_values(kb):
 
 def test_rules_that_must_end_are_never_cut_short(kb):
     kb.tell(
-        "at ?x, ?x to ?y -> at ?y. at ?x, ?y = ?x * 2 -> twice ?y. twice ?y => noted ?y. noted ?y => delete x ?y"
+        "at ?x, ?x to ?y -> at ?y. at ?x, ?y = ?x * 2 -> twice ?y. "
+        "twice ?y => noted ?y. noted ?y => delete x ?y"
     )
     kb.tell_many([("at", 0), *((n, "to", n + 1) for n in range(200))], max_steps=5)
     assert kb.ask("noted ?y").count() == 201

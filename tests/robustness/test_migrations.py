@@ -22,7 +22,7 @@ def rename_rule(old, new):
     def step(transaction):
         number = transaction.pop(b"N" + digest(old.encode()))
         transaction.put(b"N" + digest(new.encode()), number)
-        key = b"R" + msgpack.unpackb(number).to_bytes(4)
+        key = b"D" + msgpack.unpackb(number).to_bytes(4)
         transaction.put(key, msgpack.packb([new, *msgpack.unpackb(transaction.get(key))[1:]]))
 
     return step
