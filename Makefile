@@ -7,26 +7,26 @@ KERNEL := $(wildcard kbstore/_kernel/*.pyx kbstore/_kernel/*.pxi)
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+# One install for each set of extras, done again when the kernel or the packaging changes.
+.venv/with-nothing: EXTRAS :=
+.venv/with-checks: EXTRAS := [test,lint]
+.venv/with-peers: EXTRAS := [bench]
+.venv/with-%: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.$(EXTRAS)'
 	$(BIN)/python -m compileall -q kbstore cli migrations
-	@touch $@
+	@touch $@ .venv/with-nothing
 
-.venv/extra-%: pyproject.toml | .venv/installed
-	$(BIN)/pip install --quiet --editable '.[$*]'
-	@touch $@
-
-demo: .venv/installed
+demo: .venv/with-nothing
 	@rm -f build/demo.db build/demo.db-lock && mkdir -p build
 	$(BIN)/kb --db build/demo.db load examples/taxonomy.kb
 	$(BIN)/kb --db build/demo.db ask '?who isa ?what' --derived
 	$(BIN)/kb --db build/demo.db why 'susan isa animal'
 
-test: .venv/installed .venv/extra-test
-	$(BIN)/python -m pytest -q
+test: .venv/with-checks
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 # cli/ and migrations/ install inside the package, so mypy reads them laid out that way.
-lint: | .venv/extra-lint .venv/extra-test
+lint: .venv/with-checks
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@tree=$$(mktemp -d) && trap 'rm -r "$$tree"' EXIT && cp -r kbstore "$$tree" && \
@@ -35,10 +35,10 @@ lint: | .venv/extra-lint .venv/extra-test
 
 # For one part, or another size: make bench BENCH="wordnet --runs 5"
 BENCH ?= default report
-bench: .venv/installed .venv/extra-bench
+bench: .venv/with-peers
 	$(BIN)/python -m benchmarks $(BENCH)
 
-fuzz: .venv/installed .venv/extra-test
+fuzz: .venv/with-checks
 	tests/robustness/sanitize.sh
 
 clean:
