@@ -132,7 +132,9 @@ def wordnet_calls(bench: Bench) -> None:
         # The most general ancestor has the longest proof, and WordNet lists it first.
         furthest = [[edge[0], min(ancestors(stored, edge), key=lambda name: name[-8:])] for edge in edges]
         measure("Why a synset is an entity", explain, furthest, 1 / 100)
-        measure("Retract an edge and tell it again", retract_and_tell, edges, 1 / 300)
+        measure("Retract an edge and tell it again, each committed", retract_and_tell, edges, 1 / 300)
+    with kbstore.open(bench.folder / "kb.db") as stored, stored.transaction():
+        measure("Retract an edge and tell it again, in a transaction", retract_and_tell, edges, 1 / 300)
         expect("the facts afterwards", stored.stats()["facts"], load["facts"])
 
 

@@ -8,10 +8,10 @@ import sys
 
 import click
 import pytest
+from kbstore.cli._group import kb
 
 import kbstore
 import kbstore.grammars
-from kbstore.cli._group import kb
 
 TELLING = "source=None, format=None, negation='omission', trace=None, profile=False, max_steps=None"
 CALLS = {

@@ -55,9 +55,9 @@ def rule_lines(engine: Engine, pattern: Pattern | None, specialised: bool) -> It
             yield text(rules.written(rule))
             continue
         program = engine.router.program(rule.shape)
-        for index, stage in enumerate(program.stages):
+        for stage in program.stages:
             for rows in engine.state.scan(stage.relation.first, rule.number):
-                found = engine.specialised_rules(program, index, rows)
+                found = engine.specialised_rules(stage, rows)
                 yield from (text(each) for each in found if pattern is None or mentions(each, pattern))
 
 

@@ -37,6 +37,7 @@ from .upkeep import Upkeep
 
 # For this much work, it pays to ask whether a rule has had anything to match before.
 _LARGE_BATCH = 512
+_LARGE_JOIN = 1 << 20
 
 
 class Chainer:
@@ -225,7 +226,7 @@ class Chainer:
                 self.schedule_whole(rule)
 
     def _specialise(self, trigger: Trigger, seeds: Rows, adding: bool) -> None:
-        for index, stage, plan in trigger.stages:
+        for stage, plan in trigger.stages:
             for rows in self.trace(plan, seeds, trigger.constants):
                 # With one pattern, each fact is one row. With more, two new facts can make the same.
                 if len(stage.slots) > 1:
@@ -236,7 +237,7 @@ class Chainer:
                     stage.relation.first.remove(rows)
                 self.state.header.specialised += len(rows) if adding else -len(rows)
                 if self._observer and adding:
-                    self._observer.specialised(trigger.program, index, rows)
+                    self._observer.specialised(stage, rows)
                 self.state.relieve()
 
     def _do(self, job: Job, seeds: Spool) -> None:
@@ -274,8 +275,8 @@ class Chainer:
                     self.actions.offer(rule, output)
                     continue
                 for facts in concluded(self.engine, program, output, rule, self.spill):
-                    if 4 * matches * facts.width > state.budget.batch:
-                        # A join this large mostly repeats itself, and repeats are not worth spilling.
+                    if matches > 2 * state.header.facts + _LARGE_JOIN:
+                        # A join so much larger than the store mostly repeats itself, and repeats are not worth spilling.
                         facts = state.relation(FACTS, facts.width).first.absent(facts.distinct())
                     self._candidates.put(facts)
         return matches

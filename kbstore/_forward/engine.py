@@ -9,10 +9,10 @@ from .._sentences import Rule
 from .._tries.relation import Relation
 from .._tries.rulebook import Rulebook, StoredRule
 from .._tries.sources import Sources
-from .._tries.state import State
-from .program import Program
+from .._tries.state import TERMS_AT_ONCE, State
 from .queries import Queries
 from .routing import Router
+from .stages import Stage
 from .strata import Strata
 from .support import Support
 
@@ -36,11 +36,11 @@ class Engine:
             self.state.relieve()
         return count
 
-    def specialised_rules(self, program: Program, stage: int, rows: Rows) -> Iterator[Rule]:
+    def specialised_rules(self, stage: Stage, rows: Rows) -> Iterator[Rule]:
         term = self.state.lexicon.term
-        for start in range(0, len(rows), 4096):
-            for number, *tokens in rows.slice(start, start + 4096).tuples():
+        for start in range(0, len(rows), TERMS_AT_ONCE):
+            for number, *tokens in rows.slice(start, start + TERMS_AT_ONCE).tuples():
                 rule = self.rules[number]
-                names = [rule.variables[int(name)] for name in program.stages[stage].columns[1:]]
+                names = [rule.variables[int(name)] for name in stage.columns[1:]]
                 values = dict(zip(names, map(term, tokens), strict=True))
-                yield program.specialised_rule(self.rules.written(rule), stage, values)
+                yield stage.specialised_rule(self.rules.written(rule), values)

@@ -8,7 +8,7 @@ from time import perf_counter
 from .._kernel import Rows
 from .._tries.rulebook import StoredRule
 from .engine import Engine
-from .program import Program
+from .stages import Stage
 
 
 class Observer:
@@ -33,9 +33,9 @@ class Observer:
             for fact in self._engine.state.terms(facts):
                 self._trace(self._engine.state.syntax.fact_text(fact))
 
-    def specialised(self, program: Program, stage: int, rows: Rows) -> None:
+    def specialised(self, stage: Stage, rows: Rows) -> None:
         if self._trace:
-            for rule in self._engine.specialised_rules(program, stage, rows):
+            for rule in self._engine.specialised_rules(stage, rows):
                 self._trace(self._engine.state.syntax.rule_text(rule))
 
     def ran(self, rule: StoredRule, started: float, matches: int, new: int) -> None:

@@ -3,18 +3,16 @@
 A plan starts from rows of facts that fit one of the shape's patterns, each followed by a rule's
 number and the slot. A *narrow* plan serves one rule, whose constants come with the run. A *wide* one
 serves many at once, and each row goes on with its rule's constants.
-
-A specialised rule is a row: the rule, the values that it waits on, and the values that it carries.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 from .._kernel import Rows
-from .._scopes import binds, names, outer_names
+from .._scopes import outer_names
 from .._sentences import (
     Aggregate,
     Call,
@@ -22,11 +20,9 @@ from .._sentences import (
     Condition,
     Match,
     Not,
-    Rule,
     condition_variables,
-    fill_rule,
 )
-from .._terms import Pattern, Term, Var, variables
+from .._terms import Pattern, Var, variables
 from .._tries.patterns import Mask, mask_of
 from .._tries.relation import Relation, natural
 from .._tries.rulebook import WIDEST
@@ -35,6 +31,7 @@ from .._tries.state import ALL_ORDERS_UP_TO, RuleTable, State
 from .aggregates import Aggregation
 from .goals import RULE, Compute, Goal, Lookup, Tally, Translator, constant_layout, is_constant
 from .planner import Node, plan
+from .stages import Stage, find_stages
 
 WHOLE = -1
 """In place of a slot: every match of a rule, from a row with no fact in it."""
@@ -53,25 +50,15 @@ class Slot(NamedTuple):
     aggregation: Aggregation | None = None
 
 
-class Stage(NamedTuple):
-    """Some first conditions, whose matches are stored to wait for facts that fit another."""
-
-    conditions: tuple[int, ...]
-    slots: frozenset[int]
-    waits_for: int
-    columns: tuple[str, ...]
-    relation: Relation
-
-
 class Program:
     def __init__(self, state: State, number: int, shape: Shape) -> None:
         self._state = state
         self.number = number
         self._translator = Translator(state)
         self._plans: dict[tuple[object, ...], Node] = {}
-        seen: set[int] = set()
-        self.rule = build_rule(shape, lambda k: seen.add(k) or as_variable(k))  # type: ignore[func-returns-value]
-        self._constants = constant_layout(sum(k < 0 for k in seen))
+        leaves: dict[int, Var] = {}
+        self.rule = build_rule(shape, lambda number: leaves.setdefault(number, as_variable(number)))
+        self._constants = constant_layout(sum(number < 0 for number in leaves))
         self.parameters = tuple(self._constants)[1:]
         self._outer = outer_names(self.rule.conditions, self._constants)
         self.aggregations: list[Aggregation] = []
@@ -89,7 +76,10 @@ class Program:
         """For each conclusion, its columns in the output."""
         self._outputs = (RULE, *self.variables) if self.acts else self._concluded()
         self.fired = self._relation(RuleTable.FIRED, 0, len(self._outputs)) if self.acts else None
-        self.stages = self._find_stages() if self.rule.kind != "backward" else []
+        self.stages: list[Stage] = []
+        if self.rule.kind != "backward":
+            plain_slots = [at for at, s in enumerate(self.slots) if s.kind == "match" and not s.aggregation]
+            self.stages = find_stages(self.rule, plain_slots, partial(self._relation, RuleTable.SPECIALISED))
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
         self.makes_values = bool(self.aggregations) or self._builds_values()
         self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
@@ -169,15 +159,6 @@ class Program:
             self.of_groups(aggregation).add_orders()
         self.matches(WHOLE).add_orders()
 
-    def specialised_rule(self, written: Rule, index: int, values: dict[str, Term]) -> Rule:
-        """The rule that a row of a stage stands for. `values` go by the names in `written`."""
-        stage = self.stages[index]
-        rest = [at for at in range(len(written.conditions)) if at not in stage.conditions]
-        stages = tuple(dict.fromkeys(sum(at < arrow for at in rest) for arrow in written.stages))
-        conditions = tuple(written.conditions[at] for at in rest)
-        stages = tuple(at for at in stages if 0 < at < len(rest))
-        return fill_rule(replace(written, conditions=conditions, name=None, stages=stages), values)
-
     def _translate(self, at: int, condition: Condition, next_mask: Callable[[], Mask]) -> list[Goal]:
         if not isinstance(condition, Aggregate):
             self._add_slot(condition, at, next_mask, None)
@@ -189,7 +170,7 @@ class Program:
             condition,
             self._outer,
             number,
-            lambda width: self._relation(RuleTable.TOTALS, number, width),
+            partial(self._relation, RuleTable.TOTALS, number),
         )
         self.aggregations.append(aggregation)
         for position, inner in enumerate(condition.conditions):
@@ -226,39 +207,6 @@ class Program:
         )
         groups = [m for each in self.rule.conclusions for m in each.pattern if isinstance(m, tuple)]
         return assigned or any(not is_constant(var.name) for var in variables(tuple(groups)))
-
-    def _find_stages(self) -> list[Stage]:
-        conditions = self.rule.conditions
-        plain = [at for at, each in enumerate(conditions) if isinstance(each, Match)]
-        sizes = {1, *(sum(at < arrow for at in plain) for arrow in self.rule.stages)}
-        stages: list[Stage] = []
-        for size in sorted(size for size in sizes if 0 < size < len(plain)):
-            known = set(names(var for at in plain[:size] for var in condition_variables(conditions[at])))
-            known.update(self._constants)
-            assigned = {
-                new[0]: at
-                for at, each in enumerate(conditions)
-                if isinstance(each, Compare) and (new := binds(each, known, known))
-            }
-            end = min((arrow for arrow in self.rule.stages if arrow > plain[size]), default=len(conditions))
-            shared = {
-                at: [
-                    name
-                    for name in names(condition_variables(conditions[at]))
-                    if (name in known or name in assigned) and not is_constant(name)
-                ]
-                for at in plain[size:]
-                if at < end
-            }
-            waits_for = next((at for at in shared if shared[at]), plain[size])
-            waited = shared[waits_for]
-            carried = sorted(name for name in known if not is_constant(name) and name not in waited)
-            columns = (RULE, *waited, *carried)
-            members = (*plain[:size], *(assigned[name] for name in waited if name in assigned))
-            relation = self._relation(RuleTable.SPECIALISED, len(stages), len(columns))
-            slots = [i for i, s in enumerate(self.slots) if s.kind == "match" and not s.aggregation][:size]
-            stages.append(Stage(members, frozenset(slots), waits_for, columns, relation))
-        return stages
 
     def _relation(self, kind: RuleTable, index: int, width: int) -> Relation:
         return self._state.rule_relation((kind, self.number, index), natural(width))

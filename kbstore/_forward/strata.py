@@ -62,12 +62,17 @@ class Strata:
         program = self._router.program(rule.shape)
         self._refuse_mixing(rule, program)
         if program.rule.kind != "backward" and self._state.header.layered:
-            floors = [self._level(e.feeder) + self._cost(e) for e in self._into(rule) if e.feeder != number]
-            ceilings = [
-                self._level(e.reader) - self._cost(e) for e in self._out_of(rule) if e.reader != number
-            ]
             # A rule told after its readers goes below them, so that they need not move.
-            self._set_level(number, max([min([0, *ceilings]), *floors]))
+            level = 0
+            for edge in self._out_of(rule):
+                ceiling = self._level(edge.reader) - self._cost(edge)
+                if ceiling < level and edge.reader != number and self._is_real(edge):
+                    level = ceiling
+            for edge in self._into(rule):
+                floor = self._level(edge.feeder) + self._cost(edge)
+                if floor > level and edge.feeder != number and self._is_real(edge):
+                    level = floor
+            self._set_level(number, level)
             self._raise_readers(number, spill, None)
         self._newest = 1 << 32
 
@@ -75,9 +80,9 @@ class Strata:
         seen, waiting = set(), [number]
         while waiting:
             for edge in self._out_of(self._rules[waiting.pop()]):
-                if edge.reader == number:
-                    return True
-                if edge.reader not in seen:
+                if edge.reader not in seen and self._is_real(edge):
+                    if edge.reader == number:
+                        return True
                     seen.add(edge.reader)
                     waiting.append(edge.reader)
         return False
@@ -146,7 +151,7 @@ class Strata:
             feeder = waiting.popleft()
             for edge in self._out_of(self._rules[feeder]):
                 needed = raised.get(feeder, self._level(feeder)) + self._cost(edge)
-                if needed <= raised.get(edge.reader, self._level(edge.reader)):
+                if needed <= raised.get(edge.reader, self._level(edge.reader)) or not self._is_real(edge):
                     continue
                 if edge.reader != origin:
                     raised[edge.reader], came_by[edge.reader] = needed, edge
@@ -198,7 +203,9 @@ class Strata:
             return
         for index, slot in enumerate(program.slots):
             if (slot.kind == "conclusion") == backward:
-                for number, _ in self._overlapping(Role.READS if backward else Role.PROVES, rule, index):
+                for number, other in self._near(Role.READS if backward else Role.PROVES, rule, index):
+                    if not self._overlap(Edge(rule.number, index, number, other)):
+                        continue
                     reader, prover = (self._rules[number], rule) if backward else (rule, self._rules[number])
                     raise RuleError(
                         f"rule {reader.name} would read the conclusions of the backward rule {prover.name}, "
@@ -209,25 +216,29 @@ class Strata:
     def _into(self, rule: StoredRule) -> Iterator[Edge]:
         for index, slot in enumerate(self._router.program(rule.shape).slots):
             if slot.kind != "conclusion":
-                for feeder, conclusion in self._overlapping(Role.DERIVES, rule, index):
+                for feeder, conclusion in self._near(Role.DERIVES, rule, index):
                     yield Edge(feeder, conclusion, rule.number, index)
 
     def _out_of(self, rule: StoredRule) -> Iterator[Edge]:
         program = self._router.program(rule.shape)
         for index, slot in enumerate(program.slots):
             if slot.kind == "conclusion" and not program.acts:
-                for reader, condition in self._overlapping(Role.READS, rule, index):
+                for reader, condition in self._near(Role.READS, rule, index):
                     yield Edge(rule.number, index, reader, condition)
         for rows in list(self._state.scan(self._overlaps.first, rule.number)):
             yield from (Edge(*row) for row in rows.tuples())
 
-    def _overlapping(self, role: Role, rule: StoredRule, slot: int) -> Iterator[tuple[int, int]]:
-        pattern = self._pattern(rule.number, slot)
-        for number, other_slot in list(self._rules.patterns.near(role, pattern, accidental=False)):
-            if number <= self._newest:
-                other = self._pattern(number, other_slot)
-                if overlap(pattern, other) and not is_accidental(pattern, other):
-                    yield number, other_slot
+    def _near(self, role: Role, rule: StoredRule, slot: int) -> list[tuple[int, int]]:
+        near = self._rules.patterns.near(role, self._pattern(rule.number, slot), accidental=False)
+        return [each for each in near if each[0] <= self._newest]
+
+    def _is_real(self, edge: Edge) -> bool:
+        """The trie offers edges that may be. Unifying is dear, so it is left for those that would matter."""
+        return self._overlap(edge) or bool(self._overlaps.first.present(Rows.of(4, [edge])))
+
+    def _overlap(self, edge: Edge) -> bool:
+        one, other = self._pattern(edge.feeder, edge.conclusion), self._pattern(edge.reader, edge.condition)
+        return overlap(one, other) and not is_accidental(one, other)
 
     def _pattern(self, number: int, slot: int) -> Pattern:
         written = self._rules.written(self._rules[number])

@@ -8,7 +8,8 @@ from typing import TypeAlias
 from .._kernel import Rows
 from .._tries.rulebook import StoredRule
 from .planner import Node
-from .program import WHOLE, Program, Stage
+from .program import WHOLE, Program
+from .stages import Stage
 
 
 class Job:
@@ -47,10 +48,10 @@ class Trigger:
         return Job(self, self.program.supports(self.slot, self.wide), self.length, rederives=True)
 
     @cached_property
-    def stages(self) -> list[tuple[int, Stage, Node]]:
+    def stages(self) -> list[tuple[Stage, Node]]:
         """The stages that its facts take part in, each with the plan that gives their rows."""
         return [
-            (index, stage, self.program.specialises(self.slot, index, self.wide))
+            (stage, self.program.specialises(self.slot, index, self.wide))
             for index, stage in enumerate(self.program.stages)
             if self.slot == WHOLE or self.slot in stage.slots
         ]

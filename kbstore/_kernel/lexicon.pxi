@@ -8,6 +8,7 @@ cdef enum:
     LONGEST_CACHED = 200
     MOST_CACHED = 1 << 18
     FEW_VALUES = 16
+    WORDS_WORTH_A_SIEVE = 150000
     # No group that the limits allow has more members, counting those of its inner groups.
     MOST_MEMBERS = 102000
 
@@ -24,7 +25,8 @@ cdef class Lexicon:
     cdef dict token_cache
     cdef list term_cache
     cdef Rows cached_tokens
-    cdef size misses, members_left
+    cdef size misses, members_left, sought
+    cdef Sieve sieve
 
     def __cinit__(self, Pages pages not None, u32 count):
         self.pages, self.written = pages, count
@@ -201,6 +203,8 @@ cdef class Lexicon:
                 entry = fresh.push()
                 entry[0] = words.hashes.at(i)[0]
                 entry[1] = tokens.cells[i] = self.written + self.unwritten.count
+                if self.sieve is not None:
+                    self.sieve.add(entry[0])
                 if is_group(word.at[0]):
                     members = group_members(word)
                     self.new_groups.append(row_tuple(members.cells, members.count) + (tokens.cells[i],))
@@ -211,16 +215,55 @@ cdef class Lexicon:
         return 0
 
     cdef Rows known_tokens(self, WordSet words):
-        cdef Rows tokens = new_rows(1, words.words.count), candidates = new_rows(2, 0), resume = new_rows(2, 0)
-        cdef int first = 0
-        cdef Rows hashes = sorted_by(words.hashes, &first, 1) if len(self) else words.hashes, found = self.by_hash.found
+        """Each word's token, or 0.
+
+        Hashes scatter a batch over the whole table, so a large one first tries to do without it.
+        """
+        cdef Rows tokens = new_rows(1, words.words.count), hashes = words.hashes
+        cdef size i
+        memset(tokens.cells, 0, words.words.count * 4)
+        if len(self) and hashes.count > FEW_VALUES:
+            self.follow_order(words, tokens)
+            self.sought += hashes.count
+            if self.sieve is None and self.sought > max(len(self) // 32, WORDS_WORTH_A_SIEVE):
+                self.sieve = sieve_of(self.by_hash, self.pages.cache_limit)
+            hashes = new_rows(2, 0)
+            for i in range(words.hashes.count):
+                if not tokens.cells[i] and (self.sieve is None or self.sieve.may_hold(words.hashes.at(i)[0])):
+                    hashes.extend(words.hashes.at(i), 1)
+        if len(self):
+            self.look_up(words, hashes, tokens)
+        return tokens
+
+    cdef int follow_order(self, WordSet words, Rows tokens) except -1:
+        """A file that is loaded again has its words in the order of their tokens, so guess the next."""
+        cdef size i, misses = 0, count = len(self)
+        cdef u32 guess = count + 1
+        cdef Reader word
+        for i in range(words.words.count):
+            if guess <= count:
+                self.find_word(guess, &word)
+                if same_word(word, words.words.word(i)):
+                    tokens.cells[i], guess, misses = guess, guess + 1, 0
+                    continue
+            misses += 1
+            # Find the place again, ever more rarely.
+            if misses > 1 and not misses & (misses - 1):
+                self.look_up(words, words.hashes.slice(i, i + 1), tokens)
+                if tokens.cells[i] > guess or (tokens.cells[i] and (misses > 8 or guess > count)):
+                    guess = tokens.cells[i] + 1
+        return 0
+
+    cdef int look_up(self, WordSet words, Rows hashes, Rows tokens) except -1:
+        cdef Rows candidates = new_rows(2, 0), resume = new_rows(2, 0), found = self.by_hash.found
         cdef size i, m
+        cdef int first = 0
         cdef u32* pair
         cdef Reader word
         cdef bint more
-        memset(tokens.cells, 0, words.words.count * 4)
         self.by_hash.settle()
-        for i in range(hashes.count if len(self) else 0):
+        hashes = sorted_by(hashes, &first, 1)
+        for i in range(hashes.count):
             resume.count, more = 0, True
             while more:
                 more = self.by_hash.collect(hashes.at(i), 1, resume, found, 16)
@@ -233,7 +276,7 @@ cdef class Lexicon:
             self.find_word(candidates.at(i)[0], &word)
             if same_word(word, words.words.word(candidates.at(i)[1])):
                 tokens.cells[candidates.at(i)[1]] = candidates.at(i)[0]
-        return tokens
+        return 0
 
     def flush(self):
         cdef Buffer body = Buffer()

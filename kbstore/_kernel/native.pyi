@@ -50,7 +50,8 @@ class Pages:
         """With `listing`, it keeps the tables that have changed, and can flush them all."""
     @property
     def changed(self) -> dict[Table, None]: ...
-    def flush(self) -> None: ...
+    def flush(self, spared: int = 0) -> None:
+        """Up to `spared` bytes of the lexicon's tables stay: new hashes touch every page, however few."""
     @property
     def writable(self) -> bool: ...
     cache_limit: int

@@ -42,11 +42,16 @@ cdef class Pages:
         if writable:
             self.put, self.delete = transaction.put, transaction.delete
 
-    def flush(self):
-        for table in self.changed:
-            table.flush()
-        self.changed.clear()
-        self.held = 0
+    def flush(self, size spared=0):
+        cdef Table table
+        cdef size kept = 0
+        for table in list(self.changed):
+            if table.trie.of_words and kept + table.held < spared:
+                kept += table.held
+            else:
+                table.flush()
+                del self.changed[table]
+        self.held = kept
 
     cdef bytes find(self, bytes stem, u32 token, u32* fence):
         """The value under `stem` with the least fence that is at least `token`, or None."""

@@ -66,6 +66,7 @@ cdef class Table:
     cdef Runs added, removed
     cdef list queue
     cdef Rows found
+    cdef size held
 
     def __cinit__(self, Pages pages not None, bytes tag, bytes root, tuple order, bint of_words=False):
         if not order:
@@ -88,6 +89,7 @@ cdef class Table:
             if not self.queue or self.queue[len(self.queue) - 1][0] != adding:
                 self.queue.append((adding, []))
             self.queue[len(self.queue) - 1][1].append(rows)
+            self.held += rows.count * self.width * 4 + 64
             self.trie.pages.held += rows.count * self.width * 4 + 64
             if self.trie.pages.changed is not None:
                 self.trie.pages.changed[self] = None
@@ -135,6 +137,7 @@ cdef class Table:
     def flush(self):
         self.settle()
         self.write()
+        self.held = 0
 
     cdef int write(self) except -1:
         cdef Rows added = self.added.drain() if self.added.batches else None

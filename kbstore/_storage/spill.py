@@ -20,7 +20,7 @@ from .mapping import ScratchFile, Transaction
 DEFAULT_MEMORY = 1 << 30
 _LEAST_MEMORY = 1 << 16
 # LMDB keeps up to 512 MiB of a transaction's pages on the heap, and offers no way to lower that.
-_LMDB_SHARE = 640 << 20
+_LMDB_SHARE = 680 << 20
 _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
 

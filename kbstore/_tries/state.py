@@ -198,7 +198,7 @@ class State:
         """Flush, if the changes in memory have filled their budget."""
         held = self.pages.held + _RECORD_BYTES * len(self.records.changed)
         if held > self.budget.unwritten and self.pages.writable:
-            self._flush()
+            self._flush(self.budget.unwritten * 2 // 3)
 
     def count_nodes(self) -> int:
         """The nodes on disk. An overlay's changes have none."""
@@ -256,12 +256,12 @@ class State:
             ]
             self.pages.journal.clear()
 
-    def _flush(self) -> None:
+    def _flush(self, spared: int = 0) -> None:
         self._wrote |= bool(self.pages.changed or self.records.changed)
         self._park_journal()
         # In the order of their keys. LMDB fills its pages badly when small values go in just before large.
         self.records.flush()
-        self.pages.flush()
+        self.pages.flush(spared)
         self.lexicon.flush()
 
     def _file_groups(self) -> None:

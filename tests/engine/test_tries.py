@@ -117,3 +117,7 @@ def test_words_come_back_as_they_went_in(transaction):
     assert list(map(Lexicon(pages, len(lexicon)).term, tokens)) == words + odd
     # So many words include some whose 32-bit hashes are equal.
     assert lexicon.tokens(words + odd + ["unknown"], False) == (*tokens, 0)
+    later = [f"later {n}" for n in range(1000)]
+    expected = dict(zip(words + later, tokens[: len(words)] + lexicon.tokens(later, True), strict=True))
+    mixed = random.Random(1).sample(words + later, 50_000) + words[::3] + later
+    assert lexicon.tokens(mixed, False) == tuple(map(expected.get, mixed))

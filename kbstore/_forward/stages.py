@@ -1,0 +1,74 @@
+"""Which partial matches of a rule are stored, as specialised rules.
+
+They are those of its first pattern, and of the patterns before each written inner arrow. Storing
+every partial match could square the store. A specialised rule is a row: the rule, the values that it
+waits on, and the values that it carries. All of this is part of the format.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from .._scopes import binds, names
+from .._sentences import Compare, Condition, Match, Rule, condition_variables, fill_rule
+from .._terms import Bindings
+from .._tries.relation import Relation
+from .goals import RULE, is_constant
+
+
+class Stage(NamedTuple):
+    """Some first conditions, whose matches wait for facts that fit another."""
+
+    conditions: tuple[int, ...]
+    slots: frozenset[int]
+    waits_for: int
+    columns: tuple[str, ...]
+    relation: Relation
+
+    def specialised_rule(self, written: Rule, values: Bindings) -> Rule:
+        """The rule that a row stands for. `values` go by the names in `written`."""
+        rest = [at for at in range(len(written.conditions)) if at not in self.conditions]
+        arrows = dict.fromkeys(sum(at < arrow for at in rest) for arrow in written.stages)
+        conditions = tuple(written.conditions[at] for at in rest)
+        stages = tuple(at for at in arrows if 0 < at < len(rest))
+        return fill_rule(replace(written, conditions=conditions, name=None, stages=stages), values)
+
+
+def find_stages(
+    rule: Rule, slots: Sequence[int], relation_for: Callable[[int, int], Relation]
+) -> list[Stage]:
+    """`slots` are those of its plain patterns. `relation_for` takes a stage's number and its width."""
+    conditions = rule.conditions
+    plain = [at for at, each in enumerate(conditions) if isinstance(each, Match)]
+    constants = {
+        var.name for each in conditions for var in condition_variables(each) if is_constant(var.name)
+    }
+    sizes = {1, *(sum(at < arrow for at in plain) for arrow in rule.stages)}
+    stages: list[Stage] = []
+    for size in sorted(size for size in sizes if 0 < size < len(plain)):
+        known = {name for at in plain[:size] for name in _variables(conditions[at])}
+        # A value that the match determines can be waited on too: `fib ?n ?a, ?m = ?n + 1, fib ?m ?b`.
+        assigned = {
+            new[0]: at
+            for at, each in enumerate(conditions)
+            if isinstance(each, Compare) and (new := binds(each, known | constants, known | constants))
+        }
+        end = min((arrow for arrow in rule.stages if arrow > plain[size]), default=len(conditions))
+        shared = {
+            at: [name for name in _variables(conditions[at]) if name in known or name in assigned]
+            for at in plain[size:]
+            if at < end
+        }
+        waits_for = next((at for at in shared if shared[at]), plain[size])
+        waited = shared[waits_for]
+        columns = (RULE, *waited, *sorted(known.difference(waited)))
+        members = (*plain[:size], *(assigned[name] for name in waited if name in assigned))
+        relation = relation_for(len(stages), len(columns))
+        stages.append(Stage(members, frozenset(slots[:size]), waits_for, columns, relation))
+    return stages
+
+
+def _variables(condition: Condition) -> list[str]:
+    return [name for name in names(condition_variables(condition)) if not is_constant(name)]

@@ -1,0 +1,40 @@
+# A Bloom filter of words' hashes. A large load makes one in memory, to know its new words at once.
+
+
+@cython.final
+cdef class Sieve:
+    cdef u64* blocks
+    cdef u64 count
+
+    def __cinit__(self, size most_bytes):
+        self.count = max(most_bytes // 8, 1)
+        self.blocks = <u64*>calloc(self.count, 8)
+        if self.blocks == NULL:
+            raise MemoryError()
+
+    def __dealloc__(self):
+        free(self.blocks)
+
+    cdef inline void add(self, u32 hashed) noexcept:
+        self.blocks[(hashed * self.count) >> 32] |= bits_in_block(hashed)
+
+    cdef inline bint may_hold(self, u32 hashed) noexcept:
+        return not bits_in_block(hashed) & ~self.blocks[(hashed * self.count) >> 32]
+
+
+cdef inline u64 bits_in_block(u32 hashed) noexcept nogil:
+    cdef u64 mixed = hashed * 0x9E3779B97F4A7C15ULL, bits = 0
+    cdef int shift
+    for shift in range(40, 64, 6):
+        bits |= <u64>1 << ((mixed >> shift) & 63)
+    return bits
+
+
+cdef Sieve sieve_of(Table by_hash, size most_bytes):
+    cdef Sieve sieve = Sieve(min(most_bytes, 1 << 30))
+    cdef Rows hashes
+    cdef size i
+    for hashes in Join(by_hash, Rows.of(0, [()]), (), (), (0,), (), 1 << 16):
+        for i in range(hashes.count):
+            sieve.add(hashes.cells[i])
+    return sieve
