@@ -276,7 +276,7 @@ class Chainer:
                     continue
                 for facts in concluded(self.engine, program, output, rule, self.spill):
                     if matches > 2 * state.header.facts + _LARGE_JOIN:
-                        # A join so much larger than the store mostly repeats itself, and repeats are not worth spilling.
+                        # A join so much larger than the store mostly repeats itself.
                         facts = state.relation(FACTS, facts.width).first.absent(facts.distinct())
                     self._candidates.put(facts)
         return matches
