@@ -107,7 +107,8 @@ def _words(state: State) -> Iterator[str]:
     for start in range(1, len(lexicon) + 1, step):
         tokens = range(start, min(start + step, len(lexicon) + 1))
         terms = list(map(lexicon.term, tokens))
-        if lexicon.tokens(terms, False) != tuple(tokens):
+        # Backward, since words that come in the order of their tokens are found without their hashes.
+        if lexicon.tokens(terms[::-1], False) != tuple(tokens[::-1]):
             yield "some words do not lead back to their tokens"
         for token, term in zip(tokens, terms, strict=True):
             if isinstance(term, tuple):

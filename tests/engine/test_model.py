@@ -19,6 +19,8 @@ from kbstore._syntax import NATIVE
 from kbstore._terms import Var
 
 ROUNDS = int(os.environ.get("KB_MODEL_ROUNDS", "12"))
+# Beyond this, the naive evaluator takes seconds for each step.
+MOST_FACTS = 150
 
 
 class Abort(Exception):
@@ -67,7 +69,8 @@ class History:
     def attempt(self, change, facts, rules):
         """The store may refuse only what the evaluator refuses, or a program with an overlap come true."""
         try:
-            naive.closure(facts, list(rules.values()))
+            if len(naive.closure(facts, list(rules.values()))) > MOST_FACTS:
+                return
         except naive.OverlapCameTrue:
             return
         except naive.Unstratified:

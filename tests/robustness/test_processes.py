@@ -16,6 +16,19 @@ from kbstore._storage.environment import Environment
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, the wait is LMDB's own")
 
 
+def with_one_thread(test):
+    """Run the test in a child, since the test runner may have threads of its own."""
+
+    def in_a_child(path, child):
+        def run(pipe):
+            with kbstore.open(path) as kb:
+                test(path, kb, child)
+
+        child(run).result()
+
+    return in_a_child
+
+
 def hold_the_write_lock(path):
     def hold(pipe):
         with kbstore.open(path) as kb, kb.transaction():
@@ -266,7 +279,8 @@ def test_a_temporary_store_outlives_a_child_that_closes_it(child):
         assert child(lambda _: bool(kb.ask("a b"))).result()
 
 
-def test_a_fork_leaves_the_parents_snapshots_alone(kb, child):
+@with_one_thread
+def test_a_fork_leaves_the_parents_snapshots_alone(path, kb, child):
     kb.tell_many(("item", n) for n in range(5000))
     held = [kb.ask("item ?n")]
 
@@ -287,6 +301,7 @@ def test_a_fork_leaves_the_parents_snapshots_alone(kb, child):
     assert not kb.ask("item ?n")
 
 
+@with_one_thread
 def test_a_child_forked_inside_a_transaction_is_not_part_of_it(path, kb, child):
     kb.tell("old fact")
 
