@@ -7,7 +7,7 @@ from heapq import heappop, heappush
 from typing import TypeAlias
 
 from .._kernel import Rows
-from .._storage.spill import Spill, Spilled, Spool
+from .._storage.spill import SortingSpool, Spill, Spilled, Spool
 from .triggers import Job, Trigger, Work
 
 Works: TypeAlias = Iterable[Work]
@@ -25,7 +25,7 @@ class Queues(dict[int, Spool]):
         if facts:
             spool = self.get(facts.width)
             if spool is None:
-                spool = self[facts.width] = Spool(self._spill)
+                spool = self[facts.width] = SortingSpool(self._spill)
             spool.put(facts)
 
     def take(self) -> Rows:

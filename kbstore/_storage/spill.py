@@ -10,6 +10,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from heapq import heappop, heappush
 from typing import IO, NamedTuple
 
 from .._errors import InputError
@@ -21,6 +22,7 @@ DEFAULT_MEMORY = 1 << 30
 _LEAST_MEMORY = 1 << 16
 # LMDB keeps up to 512 MiB of a transaction's pages on the heap, and offers no way to lower that.
 _LMDB_SHARE = 680 << 20
+_PIECES = 64
 _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
 
@@ -162,6 +164,35 @@ class Spool:
     def __iter__(self) -> Iterator[Rows]:
         while self.batches:
             yield self.take()
+
+
+class SortingSpool(Spool):
+    """A spool for a set of rows. What spills leaves it nearly in order, so each page is touched once."""
+
+    __slots__ = ("_pieces",)
+
+    def __init__(self, spill: Spill) -> None:
+        self._spill, self.batches = spill, deque()
+        self._pieces: list[tuple[tuple[int, ...], Spilled]] = []
+
+    def put(self, rows: Rows) -> None:
+        spill = self._spill
+        # One batch stays in `batches` for as long as any piece is left, to show that it is not empty.
+        if not self.batches or spill.queued + rows.nbytes <= spill.budget.queued or len(rows) < _PIECES:
+            self.batches.append(spill.park(rows))
+            return
+        rows, step = rows.distinct(), spill.budget.rows(rows.width) // _PIECES + _PIECES
+        for start in range(0, len(rows), step):
+            piece = rows.slice(start, start + step)
+            heappush(self._pieces, (piece.slice(0, 1).tuples()[0], spill.write_rows(piece)))
+
+    def take(self) -> Rows:
+        if self._pieces and len(self.batches) <= _PIECES * 2:
+            self.batches += [heappop(self._pieces)[1] for _ in range(min(_PIECES * 2, len(self._pieces)))]
+        rows = Spool.take(self)
+        if self._pieces and not self.batches:
+            self.batches.append(heappop(self._pieces)[1])
+        return rows
 
 
 class ScratchTable:

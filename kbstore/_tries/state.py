@@ -89,6 +89,7 @@ class State:
         self.records = Records()
         self.attach(transaction, writable)
         self._wrote = False
+        self._words_flushed = 0
         self.header = Header()
         vars(self.header).update(_checked_header(self.records.get(records.HEADER, {})))
         self.pages.nodes = self.header.nodes
@@ -198,7 +199,8 @@ class State:
         """Flush, if the changes in memory have filled their budget."""
         held = self.pages.held + _RECORD_BYTES * len(self.records.changed)
         if held > self.budget.unwritten and self.pages.writable:
-            self._flush(self.budget.unwritten * 2 // 3)
+            # New words' hashes are held back only while more keep coming.
+            self._flush(self.budget.unwritten * 2 // 3 if len(self.lexicon) > self._words_flushed else 0)
 
     def count_nodes(self) -> int:
         """The nodes on disk. An overlay's changes have none."""
@@ -263,6 +265,7 @@ class State:
         self.records.flush()
         self.pages.flush(spared)
         self.lexicon.flush()
+        self._words_flushed = len(self.lexicon)
 
     def _file_groups(self) -> None:
         by_width: dict[int, list[tuple[int, ...]]] = {}
