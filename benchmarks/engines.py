@@ -32,7 +32,7 @@ def require(module: str) -> None:
 
 
 def entrants(bench: Bench, program: Program, peers: Iterable[str]) -> dict[str, Callable[[], Run]]:
-    cutoff = bench.size(60, 10)
+    cutoff = bench.size(30, 10)
     return {"kbstore": our_entrant(program, 5 * cutoff)} | {
         name: peer_entrant(name, program, cutoff) for name in peers
     }
