@@ -83,7 +83,7 @@ def test_a_named_encoding_is_used_and_is_strict():
         ("a\nb".encode("utf-16")[:-1], "a.csv:2: the text is not valid utf-16"),
         (b"PK\x03\x04....", "workbook"),
         (b"\0\0\0\0\xde\xc0\xef\xbe" + bytes(100), "not a text file"),
-        (gzip.compress(b"a\n" * 1000)[:-6], "cut off"),
+        (gzip.compress(b"a\n" * 1000, mtime=0)[:-6], "cut off"),
     ],
 )
 def test_what_is_not_text_is_named(data, expected):
