@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 
 from .._kernel import Rows
 from .._storage.spill import Spill
-from .._terms import Fact, check_size, clause
+from .._terms import check_size, clause
 from .._tries.patterns import Role
+from .._tries.relation import by_length
 from .._tries.rulebook import StoredRule
 from .._tries.state import FACTS, State
 from .engine import Engine
@@ -29,10 +30,8 @@ def unwrapped(state: State, facts: Rows) -> Iterator[Rows]:
     if facts.width > 1:
         yield facts
         return
-    by_length: dict[int, list[Fact]] = {}
-    for fact in map(clause, state.terms(facts)):
-        by_length.setdefault(len(fact), []).append(fact)
-    yield from (state.intern(length, alike) for length, alike in by_length.items())
+    for length, alike in by_length(list(map(clause, state.terms(facts)))).items():
+        yield state.intern(length, alike)
 
 
 def _concluded(

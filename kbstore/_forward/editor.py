@@ -9,7 +9,7 @@ from .._kernel import Cells, Rows
 from .._sentences import Assertion, Directive, Facts, Rule, Sentence
 from .._storage.spill import ScratchTable, Spool
 from .._terms import MAX_CLAUSE_WORDS, Fact, Pattern, Var, is_ground, variables, word
-from .._tries.relation import natural
+from .._tries.relation import by_length, natural
 from .._tries.state import FACTS, GROUPS
 from .chainer import Chainer
 from .rule_editor import RuleEditor
@@ -126,7 +126,7 @@ class Editor:
             waiting, self._waiting = self._waiting, {}
             self._tell_facts(list(waiting))
             uncertain = [(*fact, certainty) for fact, certainty in waiting.items() if certainty != 1]
-            for width, rows in _by_length(uncertain).items():
+            for width, rows in by_length(uncertain).items():
                 self.chainer.engine.sources.make_uncertain(self.state.intern(width, rows))
 
     def _check(self, facts: Iterable[Fact]) -> None:
@@ -135,7 +135,7 @@ class Editor:
                 self.state.syntax.check(fact)
 
     def _tell_facts(self, facts: list[Fact]) -> None:
-        for length, alike in _by_length(facts).items():
+        for length, alike in by_length(facts).items():
             self._tell_rows(self.state.intern(length, alike))
 
     def _tell_rows(self, facts: Rows) -> None:
@@ -184,16 +184,6 @@ class Editor:
                 self.state.set_grammar(value)
         else:
             raise InputError(f"the directive `{name}` is unknown, or has the wrong value", place)
-
-
-def _by_length(facts: list[Fact]) -> dict[int, list[Fact]]:
-    lengths = set(map(len, facts))
-    if len(lengths) == 1:
-        return {lengths.pop(): facts}
-    alike: dict[int, list[Fact]] = {}
-    for fact in facts:
-        alike.setdefault(len(fact), []).append(fact)
-    return alike
 
 
 def _read_order(value: object) -> tuple[bytes, tuple[int, ...]] | None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Set
 from functools import lru_cache
+from typing import TypeVar
 
 from .._kernel import Rows, Table
 
 Order = tuple[int, ...]
+_Row = TypeVar("_Row", bound=tuple[object, ...])
 
 # The one row with no columns, from which a scan or a query starts.
 UNIT = Rows.of(0, [()])
@@ -20,6 +22,17 @@ def natural(width: int) -> Order:
 
 def rotation(width: int, start: int) -> Order:
     return (*range(start, width), *range(start))
+
+
+def by_length(rows: list[_Row]) -> dict[int, list[_Row]]:
+    """A batch has one width, so rows of several are parted first."""
+    lengths = set(map(len, rows))
+    if len(lengths) == 1:
+        return {lengths.pop(): rows}
+    alike: dict[int, list[_Row]] = {}
+    for row in rows:
+        alike.setdefault(len(row), []).append(row)
+    return alike
 
 
 def scan(table: Table, most: int, prefix: tuple[int, ...] = ()) -> Iterator[Rows]:

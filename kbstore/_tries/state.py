@@ -25,7 +25,7 @@ from .._storage.records import Records, number_key
 from .._storage.spill import Budget, Spill, Spilled
 from .._syntax import Syntax
 from .._terms import Fact, Term
-from .relation import Order, Relation, natural, rotation, scan
+from .relation import Order, Relation, by_length, natural, rotation, scan
 
 FACTS, GROUPS, TOLD, CERTAINTIES, RULES = b"f", b"g", b"t", b"c", b"r"
 ALL_ORDERS_UP_TO = 3
@@ -268,9 +268,7 @@ class State:
         self._words_flushed = len(self.lexicon)
 
     def _file_groups(self) -> None:
-        by_width: dict[int, list[tuple[int, ...]]] = {}
-        for row in self.lexicon.new_groups:
-            by_width.setdefault(len(row), []).append(row)
+        by_width = by_length(self.lexicon.new_groups.copy())
         self.lexicon.new_groups.clear()
         for width, rows in by_width.items():
             self.relation(GROUPS, width).add(Rows.of(width, rows))
