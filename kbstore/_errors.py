@@ -62,6 +62,14 @@ class StoreError(Error):
     """The store's file cannot be opened, read or written."""
 
 
+class Damage(StoreError):
+    """What was read from the store cannot be right."""
+
+
+def damaged(what: str) -> Damage:
+    return Damage(f"the store is damaged: {what}", hint="run `kb check`, which says how to repair it")
+
+
 def _excerpt(place: Place) -> list[str]:
     start = max(0, place.column - _EXCERPT_WIDTH // 2) if len(place.text) > _EXCERPT_WIDTH else 0
     window = place.text[start : start + _EXCERPT_WIDTH].rstrip()

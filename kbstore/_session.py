@@ -8,10 +8,9 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Literal, Protocol
 from weakref import WeakSet
 
-from ._errors import StoreError
+from ._errors import Damage, StoreError
 from ._forward.engine import Engine
 from ._storage.environment import STORAGE_FAILURES, Environment, Transaction
-from ._storage.records import is_damage
 from ._tries.state import Savepoint
 
 if TYPE_CHECKING:
@@ -142,5 +141,5 @@ class Session:
 def _may_strike_in_kernel(error: BaseException) -> bool:
     """Such a failure may leave a table half changed, which no savepoint can undo."""
     if isinstance(error, Exception):
-        return isinstance(error, STORAGE_FAILURES) or is_damage(error)
+        return isinstance(error, (Damage, *STORAGE_FAILURES))
     return not isinstance(error, GeneratorExit)

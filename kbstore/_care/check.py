@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import islice
 
-from .._errors import Error, StoreError
+from .._errors import Damage, Error, StoreError
 from .._forward.engine import Engine
 from .._forward.steps import Run
 from .._kernel import Rows, Table
 from .._storage import records
 from .._storage.files import file_errors
-from .._storage.records import is_damage
 from .._store import Store
 from .._terms import Fact
 from .._tries.relation import Relation, natural
@@ -39,10 +38,10 @@ def _faults_inside(store: Store) -> list[str]:
     session = store.read()
     try:
         return list(islice(_structure(session.engine), _MOST_SHOWN)) or _invariant(store, session.engine)
-    except StoreError as error:
-        if not is_damage(error):
-            raise
+    except Damage as error:
         return [error.cause.partition(": ")[2]]
+    except StoreError:
+        raise
     except Error as error:
         return [f"what it was told cannot be told again: {error.cause}"]
     except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:

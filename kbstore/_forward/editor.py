@@ -85,7 +85,7 @@ class Editor:
             state.relieve()
 
     def retract_source(self, source: int) -> None:
-        for rows in self.chainer.engine.sources.facts_of(source):
+        for rows in self.chainer.engine.sources.facts_of(source, consuming=True):
             kept = self._kept.get(rows.width) if self._kept else None
             self.chainer.untell(kept.table.absent(rows) if kept else rows, source)
             self.state.relieve()

@@ -30,7 +30,7 @@ class Engine:
     def clear(self, relation: Relation, rule: StoredRule) -> int:
         """Remove one rule's rows from a table of its shape, and count them."""
         count = 0
-        for rows in self.state.scan(relation.first, rule.number):
+        for rows in self.state.scan(relation.first, rule.number, consuming=True):
             relation.remove(rows)
             count += len(rows)
             self.state.relieve()

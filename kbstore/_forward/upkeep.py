@@ -37,12 +37,16 @@ class Upkeep:
             if aggregation is None or rule is None or trigger.kind != kind:
                 continue
             run = Run(chainer.state, chainer.spill, rule.constants, False)
+            # The plan reads the totals to find its groups, so none may change until it has ended.
+            found = Spool(chainer.spill)
             for matches in execute(trigger.program.member_changes(trigger.slot), facts, run):
                 if len(aggregation.patterns) > 1 or kind == "not":
                     key = rule.number, aggregation.number
                     if key not in seen:
                         seen[key] = ScratchTable(chainer.spill, natural(matches.width))
                     matches = seen[key].add(matches)
+                found.put(matches)
+            for matches in found:
                 for start in range(0, len(matches), _MATCHES_AT_ONCE):
                     self._apply(trigger, aggregation, matches.slice(start, start + _MATCHES_AT_ONCE), gained)
             if run.failed and gained:

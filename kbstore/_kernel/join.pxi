@@ -1,7 +1,6 @@
 # Joining a batch with a table. Operands count the batch's columns first, then the table's.
 
 cdef enum:
-    FIRST_FETCH = 64
     SAMPLES = 24
 
 
@@ -24,7 +23,11 @@ cdef Rows in_key_order(Rows left, Operands key):
 
 @cython.final
 cdef class Join:
-    """Yields batches of at most `most` rows. The first are small, so that a first answer comes soon."""
+    """Yields batches of at most `most` rows. The first are small, so that a first answer comes soon.
+
+    It finds its place again by the last row that it passed, so after a change to the table it could
+    miss a row or meet one twice. It therefore refuses to go on after one, however small the table is.
+    """
 
     cdef Table table
     cdef Rows left, matches, resume, probe
@@ -32,9 +35,14 @@ cdef class Join:
     cdef size most, limit
     # The left rows [start, stop) share a key; `row` and `match` are the next pair to try.
     cdef size start, stop, row, match
-    cdef bint more
+    cdef bint more, consuming
+    cdef u64 additions, removals
 
-    def __cinit__(self, Table table, Rows left, tuple key, tuple pairs, tuple output, tuple constants, size most):
+    def __cinit__(
+        self, Table table, Rows left, tuple key, tuple pairs, tuple output, tuple constants, size most,
+        bint consuming=False,
+    ):
+        self.additions, self.removals, self.consuming = table.additions, table.removals, consuming
         self.table, self.key = table, read_key(table, left, key, constants)
         self.pairs = read_operands(pairs, constants, left.width + table.width)
         self.output = read_operands(output, constants, left.width + table.width)
@@ -42,7 +50,7 @@ cdef class Join:
         self.matches, self.resume = new_rows(table.width, 0), new_rows(table.width, 0)
         self.probe = new_rows(table.width, 2)
         self.most = max(most, 1)
-        self.limit = min(self.most, FIRST_FETCH * 4 + 16 * left.count)
+        self.limit = min(self.most, thresholds.first_fetch * 4 + thresholds.first_matches * left.count)
 
     def __iter__(self):
         return self
@@ -50,6 +58,8 @@ cdef class Join:
     def __next__(self):
         cdef Rows out = new_rows(self.output.count, min(self.limit, self.left.count - self.row))
         cdef size steps = 0
+        if self.table.additions != self.additions or self.table.removals != self.removals and not self.consuming:
+            raise RuntimeError("a table was changed while a join was reading it")
         self.table.settle()
         while out.count < self.limit and (self.row < self.stop or self.fetch()):
             steps += self.matches.count + 1
@@ -124,7 +134,7 @@ cdef Rows semijoin(Table table, Rows left, tuple key_operands, tuple pair_operan
             found = table.holds(probe.cells)
         elif not i or pairs.count or compare(probe.cells, probe.at(1), key.count):
             copy_row(probe.at(1), probe.cells, key.count)
-            resume.count, most, found, more = 0, FIRST_FETCH if pairs.count else 1, False, True
+            resume.count, most, found, more = 0, thresholds.first_fetch if pairs.count else 1, False, True
             while more and not found:
                 more = table.collect(probe.cells, key.count, resume, matches, most)
                 most = min(most * 8, 4096)

@@ -6,9 +6,6 @@
 
 cdef enum:
     LONGEST_CACHED = 200
-    MOST_CACHED = 1 << 18
-    FEW_VALUES = 16
-    WORDS_WORTH_A_SIEVE = 150000
     # No group that the limits allow has more members, counting those of its inner groups.
     MOST_MEMBERS = 102000
 
@@ -82,7 +79,7 @@ cdef class Lexicon:
             self.members_left -= 8
         elif before - self.members_left < 8:
             self.misses += 1
-            if self.misses > len(self.term_cache) and len(self.term_cache) < MOST_CACHED:
+            if self.misses > len(self.term_cache) and len(self.term_cache) < thresholds.cached_words:
                 self.make_term_cache(len(self.term_cache) * 8)
             slot = token & (len(self.term_cache) - 1)
             self.cached_tokens.cells[slot], self.term_cache[slot] = token, term
@@ -146,7 +143,7 @@ cdef class Lexicon:
 
     cdef Rows encode(self, list terms, bint create):
         """The token of each term; 0 for an unknown one, unless `create`."""
-        if len(terms) > FEW_VALUES:
+        if len(terms) > thresholds.few_words:
             return self.encode_batch(terms, create)
         cdef dict cache = self.token_cache
         cdef Rows tokens = new_rows(1, len(terms)), found
@@ -159,7 +156,7 @@ cdef class Lexicon:
             tokens.push()[0] = 0 if token is None else token
         if unknown:
             found = self.encode_batch(unknown, create)
-            if len(cache) > MOST_CACHED // 4:
+            if len(cache) > thresholds.cached_words // 4:
                 cache.clear()
             for i in range(tokens.count):
                 if not tokens.cells[i]:
@@ -222,10 +219,10 @@ cdef class Lexicon:
         cdef Rows tokens = new_rows(1, words.words.count), hashes = words.hashes
         cdef size i
         memset(tokens.cells, 0, words.words.count * 4)
-        if len(self) and hashes.count > FEW_VALUES:
+        if len(self) and hashes.count > thresholds.few_words:
             self.follow_order(words, tokens)
             self.sought += hashes.count
-            if self.sieve is None and self.sought > max(len(self) // 32, WORDS_WORTH_A_SIEVE):
+            if self.sieve is None and self.sought > max(len(self) // 32, thresholds.words_worth_a_sieve):
                 self.sieve = sieve_of(self.by_hash, self.pages.cache_limit)
             hashes = new_rows(2, 0)
             for i in range(words.hashes.count):
@@ -286,7 +283,7 @@ cdef class Lexicon:
             return
         if self.written:
             self.find_word(self.written, &word)
-            if self.page.text.used < PAGE_BYTES:
+            if self.page.text.used < thresholds.page_bytes:
                 body.write(self.page.text.data, self.page.text.used)
                 count = self.page.count
                 self.pages.delete(key_of(WORDS_TAG, self.written))
@@ -294,7 +291,7 @@ cdef class Lexicon:
             word = self.unwritten.word(i)
             body.write(word.at, word.end - word.at)
             count += 1
-            if body.used >= PAGE_BYTES or i + 1 == total:
+            if body.used >= thresholds.page_bytes or i + 1 == total:
                 self.pages.put(key_of(WORDS_TAG, self.written + i + 1), body.as_array(count))
                 count = body.used = 0
                 PyErr_CheckSignals()

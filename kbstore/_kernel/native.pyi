@@ -79,11 +79,20 @@ class Table:
     def absent(self, rows: Rows) -> Rows: ...
     def flush(self) -> None: ...
     def join(
-        self, left: Rows, key: _Ints, pairs: _Ints, output: _Ints, constants: _Ints, most: int
+        self,
+        left: Rows,
+        key: _Ints,
+        pairs: _Ints,
+        output: _Ints,
+        constants: _Ints,
+        most: int,
+        consuming: bool = False,
     ) -> Iterator[Rows]:
         """`output` for each left row and each row here that starts with its `key`, where the pairs agree.
 
         Operands count the columns of `left` first, then the table's. Batches have at most `most` rows.
+        Going on after a change to the table is a RuntimeError; except that a `consuming` caller may remove
+        the rows that it has been given.
         """
     def semijoin(self, left: Rows, key: _Ints, pairs: _Ints, constants: _Ints, wanted: bool) -> Rows:
         """The left rows that have a match; or with `wanted` false, those that have none."""
@@ -110,6 +119,9 @@ class Lexicon:
     def terms(self, rows: Rows) -> list[tuple[Term, ...]]: ...
     def dicts(self, rows: Rows, names: tuple[str, ...]) -> list[dict[str, Term]]: ...
     def flush(self) -> None: ...
+
+def swap_thresholds(changes: dict[str, int]) -> dict[str, int]:
+    """Change some of the sizes in thresholds.pxi, and give all of them as they were."""
 
 def split_cells(
     data: bytes,

@@ -20,7 +20,7 @@ try:
 except ImportError:
     from hashlib import blake2b
 
-from kbstore._errors import LimitError, StoreError
+from kbstore._errors import LimitError, damaged as damage_error
 
 ctypedef uint8_t u8
 ctypedef uint32_t u32
@@ -30,6 +30,7 @@ ctypedef Py_ssize_t size
 cdef u32 LAST_TOKEN = 0xFFFFFFFFU
 cdef u64 NO_TOKEN = 0x100000000ULL
 
+include "thresholds.pxi"
 include "rows.pxi"
 include "sorting.pxi"
 include "searching.pxi"

@@ -10,7 +10,7 @@ cdef struct Reader:
 
 
 cdef int damaged(str what) except -1:
-    raise StoreError(f"the store is damaged: {what}", hint="run `kb check`, and restore from a backup")
+    raise damage_error(what)
 
 
 cdef inline Reader reader_of(bytes data) noexcept:

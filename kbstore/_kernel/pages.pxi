@@ -8,15 +8,12 @@
 # Each number is the difference, modulo 2**32, from the last one of its column in the page.
 
 cdef enum:
-    PAGE_BYTES = 940
-    # A child with more inline tokens than this becomes a node of its own.
-    MOST_INLINE = 160
     # Bounds the recursion, which goes one call deeper for each node on a path.
     DEEPEST_NODE = 1000
 
 
 cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
-    return rows > 2 and rows * (width - depth - 1) > MOST_INLINE and depth < DEEPEST_NODE
+    return rows > 2 and rows * (width - depth - 1) > thresholds.most_inline and depth < DEEPEST_NODE
 
 
 @cython.final
@@ -195,7 +192,7 @@ cdef class PageWriter:
         cdef u32 token
         while taken < count and rows[taken * width + depth] < bound:
             token, stop = rows[taken * width + depth], taken + 1
-            while stop < count and rows[stop * width + depth] == token and stop - taken <= MOST_INLINE:
+            while stop < count and rows[stop * width + depth] == token and stop - taken <= thresholds.most_inline:
                 stop += 1
             if needs_node(stop - taken, width, depth):
                 break
@@ -224,11 +221,11 @@ cdef PageWriter page_writer(Pages pages, bytes stem, Page old, size incoming):
     memset(writer.last.cells, 0, old.rows.width * 4)
     # A page that overflows a little splits evenly; else each later insertion would shed a tiny page.
     cdef size expected = old.stored_bytes + old.stored_bytes * incoming // (old.rows.count + old.nodes.count + 1)
-    cdef size pieces = expected // (PAGE_BYTES + PAGE_BYTES // 16) + 1
+    cdef size pieces = expected // (thresholds.page_bytes + thresholds.page_bytes // 16) + 1
     if pieces == 1 and old.stored_bytes:
-        writer.target = PAGE_BYTES + PAGE_BYTES // 8
+        writer.target = thresholds.page_bytes + thresholds.page_bytes // 8
     elif 1 < pieces < 5:
-        writer.target = expected // pieces + PAGE_BYTES // 16
+        writer.target = expected // pieces + thresholds.page_bytes // 16
     else:
-        writer.target = PAGE_BYTES
+        writer.target = thresholds.page_bytes
     return writer

@@ -6,8 +6,6 @@
 cdef enum:
     FEW_ROWS = 32
     DIGIT_BITS = 10
-    # So many numbers and their spare copy stay in the processor's cache.
-    CACHED_NUMBERS = 24000
     MOST_FIELDS = 64
 
 
@@ -37,7 +35,7 @@ cdef Rows sorted_by(Rows rows, const int* columns, size count, bint distinct=Fal
     """A stable sort, which gives `rows` itself if it is in order. With `distinct` it may drop repeats."""
     if in_order(rows, columns, count):
         return rows
-    if rows.count <= FEW_ROWS:
+    if rows.count <= thresholds.few_rows:
         return insertion_sorted(rows, columns, count)
     cdef size leading
     # Rows that are in order by the last columns of the key need sorting by the first ones only.
@@ -188,8 +186,8 @@ cdef void sort_numbers(u64* numbers, u64* spare, size count, int low, int high) 
     cdef u64* target = spare
     if count < 2 or high <= low:
         return
-    if count > CACHED_NUMBERS and passes > 1:
-        bits = min(8, bits_of(count // (CACHED_NUMBERS // 8)))
+    if count > thresholds.cached_numbers and passes > 1:
+        bits = min(8, bits_of(count // (thresholds.cached_numbers // 8)))
         scatter(numbers, spare, count, high - bits, bits, ends)
         for part in range(1 << bits):
             sort_numbers(spare + start, numbers + start, ends[part] - start, low, high - bits)

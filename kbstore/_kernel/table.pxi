@@ -20,7 +20,7 @@ cdef class Runs:
 
     cdef int add(self, Rows rows) except -1:
         while self.batches and (
-            (<Rows>self.batches[len(self.batches) - 1]).count <= 3 * rows.count + 16
+            (<Rows>self.batches[len(self.batches) - 1]).count <= 3 * rows.count + thresholds.small_run
             or len(self.batches) == MOST_RUNS
         ):
             rows = united(self.batches.pop(), rows)
@@ -67,6 +67,8 @@ cdef class Table:
     cdef list queue
     cdef Rows found
     cdef size held
+    # How often rows have come and gone, for open joins to notice.
+    cdef u64 additions, removals
 
     def __cinit__(self, Pages pages not None, bytes tag, bytes root, tuple order, bint of_words=False):
         if not order:
@@ -86,6 +88,10 @@ cdef class Table:
     cdef int enqueue(self, bint adding, Rows rows) except -1:
         same_width(rows, self.width)
         if rows.count:
+            # Words and groups are only ever added, and one that is newer than a join is in no fact that it reads.
+            if not self.trie.of_words:
+                self.additions += adding
+                self.removals += not adding
             if not self.queue or self.queue[len(self.queue) - 1][0] != adding:
                 self.queue.append((adding, []))
             self.queue[len(self.queue) - 1][1].append(rows)
@@ -123,7 +129,8 @@ cdef class Table:
         """Lift the removal of those rows that are marked as removed. Returns the others."""
         cdef Rows run, others
         cdef size r
-        if self.trie.pages.writable and self.removed.batches and len(self.removed.batches[0]) > 64 * rows.count + 1024:
+        cdef size many = thresholds.many_removed + thresholds.many_removed // 16 * rows.count
+        if self.trie.pages.writable and self.removed.batches and len(self.removed.batches[0]) > many:
             # Lifting copies the marks, which would cost far more than these few rows are worth.
             self.write()
         for r in range(len(self.removed.batches)):
@@ -218,8 +225,10 @@ cdef class Table:
     def absent(self, Rows rows not None):
         return self.sift(rows, False)
 
-    def join(self, Rows left not None, tuple key, tuple pairs, tuple output, tuple constants, size most):
-        return Join(self, left, key, pairs, output, constants, most)
+    def join(
+        self, Rows left not None, tuple key, tuple pairs, tuple output, tuple constants, size most, bint consuming=False
+    ):
+        return Join(self, left, key, pairs, output, constants, most, consuming)
 
     def semijoin(self, Rows left not None, tuple key, tuple pairs, tuple constants, bint wanted):
         return semijoin(self, left, key, pairs, constants, wanted)

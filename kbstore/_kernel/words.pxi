@@ -118,6 +118,7 @@ cdef inline bint is_group(u8 tag) noexcept:
 cdef inline size read_length(Reader* reader) except -1:
     """Pass the header of a word that is not a group, and give the length of the rest."""
     cdef u8 tag = take(reader, 1)[0]
+    cdef const u8* header
     if tag & 0xE0 == 0xA0:
         return tag & 0x1F
     if tag == 0xD9:
@@ -127,7 +128,8 @@ cdef inline size read_length(Reader* reader) except -1:
     if tag == 0xDB:
         return big32(take(reader, 4))
     if tag == 0xC9:
-        return big32(take(reader, 5))
+        header = take(reader, 5)
+        return big32(header) if header[4] == 1 else damaged("a word is an extension of an unknown type")
     return 8 if tag == 0xCB else damaged("a page has something else where a word belongs")
 
 
@@ -152,9 +154,13 @@ cdef object read_atom(Reader word):
         return fraction if isfinite(fraction) else damaged("a number is not finite")
     try:
         text = PyUnicode_DecodeUTF8(<const char*>data, length, NULL)
-        return int(text) if tag == 0xC9 else text
+        if tag != 0xC9:
+            return text
+        whole = int(text)
     except ValueError:
         damaged("a word cannot be read")
+    # `int` also reads spaces, signs and underscores, which would give one number two tokens.
+    return whole if str(whole) == text and not 0 <= whole < SMALL_NUMBERS else damaged("a number cannot be read")
 
 
 @cython.final

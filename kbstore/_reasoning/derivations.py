@@ -8,7 +8,7 @@ from itertools import count, islice
 from math import inf
 from typing import NamedTuple, TypeVar
 
-from .._errors import StoreError
+from .._errors import Damage, damaged
 from .._sentences import Match, Rule, fill_condition
 from .._terms import Bindings, Pattern, is_ground
 from .bodies import Body, Rulebook
@@ -95,8 +95,8 @@ def _support(body: Body, values: Bindings) -> Support:
     return Support(body.rule, body, values, matched(body, values))
 
 
-def unsupported() -> StoreError:
-    return StoreError("the store is damaged: it holds a fact that does not follow", hint="run `kb check`")
+def unsupported() -> Damage:
+    return damaged("it holds a fact that does not follow")
 
 
 class Edge(NamedTuple):

@@ -21,7 +21,7 @@ from typing import Any
 
 import msgpack
 
-from .._errors import StoreError
+from .._errors import damaged
 from .._terms import MAX_CLAUSE_WORDS
 from .mapping import Transaction
 
@@ -40,15 +40,6 @@ PREFIXES = FORMAT, HEADER, GRAMMAR, ORDERS, MASKS, SOURCE, IDENTITY, NAME, RULE,
 
 def number_key(prefix: bytes, *numbers: int) -> bytes:
     return prefix + b"".join([number.to_bytes(4, "big") for number in numbers])
-
-
-def damaged(what: str) -> StoreError:
-    return StoreError(f"the store is damaged: {what}", hint="run `kb check`, and restore from a backup")
-
-
-def is_damage(error: BaseException) -> bool:
-    """Whether it is from `damaged`, or from its twin in the kernel."""
-    return isinstance(error, StoreError) and error.cause.startswith("the store is damaged")
 
 
 def unpack(data: bytes) -> Any:

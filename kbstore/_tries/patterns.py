@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, TypeAlias
 
+from .._errors import damaged
 from .._kernel import Rows
 from .._storage import records
 from .._storage.records import number_key
@@ -137,7 +138,7 @@ class PatternTrie:
         for branch in self.branches(role, len(mask)):
             if branch.mask == mask:
                 return branch
-        raise records.damaged("a rule is missing from the rule trie")
+        raise damaged("a rule is missing from the rule trie")
 
     def _count(self, role: Role, mask: Mask, change: int) -> None:
         key = number_key(records.MASKS, role, len(mask))

@@ -35,11 +35,11 @@ def by_length(rows: list[_Row]) -> dict[int, list[_Row]]:
     return alike
 
 
-def scan(table: Table, most: int, prefix: tuple[int, ...] = ()) -> Iterator[Rows]:
+def scan(table: Table, most: int, prefix: tuple[int, ...] = (), consuming: bool = False) -> Iterator[Rows]:
     """The rows whose path starts with `prefix`, with their columns in natural order."""
     key = tuple(~index for index in range(len(prefix)))
     output = tuple(sorted(range(table.width), key=table.order.__getitem__))
-    return table.join(UNIT, key, (), output, prefix, most)
+    return table.join(UNIT, key, (), output, prefix, most, consuming)
 
 
 def key_length(table: Table, bound: Set[int]) -> int:

@@ -15,10 +15,11 @@ from typing import Any
 
 import msgpack
 
+from .._errors import damaged
 from .._kernel import Rows, Table, blake2b
 from .._sentences import Rule
 from .._storage import records
-from .._storage.records import damaged, number_key
+from .._storage.records import number_key
 from .._terms import Term, Var
 from .patterns import Mask, PatternTrie, Role, constants_in, mask_of
 from .relation import natural

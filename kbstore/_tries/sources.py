@@ -62,10 +62,10 @@ class Sources:
         table = self._state.relation(TOLD, facts.width + 1).first
         return table.semijoin(facts, _columns(facts.width)[0], (), (), False)
 
-    def facts_of(self, source: int) -> Iterator[Rows]:
+    def facts_of(self, source: int, consuming: bool = False) -> Iterator[Rows]:
         state = self._state
         for length in state.header.lengths:
-            for rows in state.scan(state.relation(TOLD, length + 1).tables[1], source):
+            for rows in state.scan(state.relation(TOLD, length + 1).tables[1], source, consuming=consuming):
                 yield rows.project(natural(length))
 
     def holders(self, fact: Rows) -> list[int]:

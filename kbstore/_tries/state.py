@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from .._errors import damaged
 from .._kernel import Lexicon, Pages, Rows, Table
 from .._storage import records
 from .._storage.environment import Transaction
@@ -164,8 +165,9 @@ class State:
         for key, orders in self.records.scan(records.ORDERS):
             yield from ((key[:1], order) for order in orders)
 
-    def scan(self, table: Table, *prefix: int) -> Iterator[Rows]:
-        return scan(table, self.budget.rows(table.width), prefix)
+    def scan(self, table: Table, *prefix: int, consuming: bool = False) -> Iterator[Rows]:
+        """A caller that is `consuming` may remove the rows that it has been given. No other may change any."""
+        return scan(table, self.budget.rows(table.width), prefix, consuming)
 
     def intern(self, width: int, rows: list[tuple[Term, ...]]) -> Rows:
         """Rows of terms as rows of tokens, making the tokens that are new."""
@@ -291,4 +293,4 @@ def _built_in_orders(tag: bytes, width: int) -> list[Order]:
 def _checked_header(stored: object) -> dict[str, Any]:
     if isinstance(stored, dict) and all(type(getattr(Header, k, None)) is type(v) for k, v in stored.items()):
         return stored
-    raise records.damaged("its header cannot be read")
+    raise damaged("its header cannot be read")

@@ -1,0 +1,50 @@
+# The sizes at which the kernel changes its method. No result depends on them, and a store that was
+# written under some can be read under any others. Tests shrink them, so that small cases take every path.
+
+cdef struct Thresholds:
+    # How full a page is made, in bytes.
+    size page_bytes
+    # A child with more inline tokens than this becomes a node of its own.
+    size most_inline
+    # Rows fetched at first for one key, and rows in the first batch of a join for each row on its left.
+    size first_fetch
+    size first_matches
+    # Runs of changes are merged, whatever their sizes, up to this many rows.
+    size small_run
+    # Adding a few rows beside this many removed ones writes the removals out first.
+    size many_removed
+    # Up to so many rows are sorted by insertion; at most FEW_ROWS.
+    size few_rows
+    # So many numbers and their spare copy stay in the processor's cache; at least 8.
+    size cached_numbers
+    size cached_words
+    # Up to so many words are looked up one by one.
+    size few_words
+    size words_worth_a_sieve
+
+
+cdef Thresholds thresholds = Thresholds(
+    page_bytes=940,
+    most_inline=160,
+    first_fetch=64,
+    first_matches=16,
+    small_run=16,
+    many_removed=1024,
+    few_rows=32,
+    cached_numbers=24000,
+    cached_words=1 << 18,
+    few_words=16,
+    words_worth_a_sieve=150000,
+)
+
+
+def swap_thresholds(dict changes):
+    global thresholds
+    cdef dict old = thresholds
+    cdef Thresholds new = old | changes
+    if changes.keys() - old.keys() or min(changes.values(), default=1) < 1:
+        raise ValueError("a threshold is unknown, or less than 1")
+    if new.few_rows > FEW_ROWS or new.cached_numbers < 8:
+        raise ValueError("a threshold of sorting is out of its range")
+    thresholds = new
+    return old
