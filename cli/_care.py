@@ -64,7 +64,8 @@ def check(store: Store) -> None:
     """Verify the store.
 
     Its structure must be sound, and it must hold exactly what follows from what is told.
-    The status is 2 if anything is wrong.
+    The status is 2 if anything is wrong, and the hint says how to repair it.
+    Only --max-steps bounds the work.
 
     \b
     Example:

@@ -35,6 +35,14 @@ _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": opera
 _NUMBERS = (int, float)
 
 
+def takes(function: str, count: int) -> bool:
+    """Whether there is such a function or operator, for so many arguments."""
+    if function in _OPERATORS:
+        return count == 2 or (count == 1 and function == "-")
+    least, most = FUNCTIONS.get(function, (1, 0))
+    return least <= count and (most is None or count <= most)
+
+
 def sort_key(term: Term) -> tuple[int, Any]:
     """Numbers sort before text, and text before groups."""
     if isinstance(term, tuple):

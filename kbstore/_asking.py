@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -140,7 +140,7 @@ def answer(session: Session, question: Question, bindings: Bindings, asking: Ask
 
     def produce() -> Iterator[Batch]:
         if searches or (rates and state.header.uncertain):
-            return _limited(_searched(engine, question, bindings, asking), limit)
+            return _limited(_row_by_row(engine, question, bindings, asking, searches), limit)
         batches = _limited(engine.queries.run(question.query(only), bindings), limit)
         if certainty:
             return (
@@ -178,21 +178,30 @@ def _limited(batches: Iterator[Batch], limit: int | None) -> Iterator[Batch]:
         limit -= min(limit, len(batch))
 
 
-def _searched(engine: Engine, question: Question, bindings: Bindings, asking: Asking) -> Iterator[Batch]:
-    """One answer a batch, so that the search goes no further than it is read."""
+def _row_by_row(
+    engine: Engine, question: Question, bindings: Bindings, asking: Asking, searches: bool
+) -> Iterator[Batch]:
+    """One answer a batch, so that no search goes further than it is read."""
     from ._reasoning import backward, certainty
 
     question.check()
     view, conditions, columns = StoreView(engine), question.filled(bindings), question.columns
-    if asking.certainty or asking.min_certainty is not None:
-        rated = certainty.answers(view, conditions, columns, asking.max_steps)
+
+    def stored_matches(wanted: Sequence[str]) -> Iterator[Row]:
+        for rows in engine.queries.run(Query(conditions, (), wanted, asking.only), {}):
+            yield from engine.state.terms(rows)
+
+    if view.has_certainties and (asking.certainty or asking.min_certainty is not None):
+        # The matches come from where they would without certainties, so that the answers are the same.
+        rated = certainty.rated(
+            view, conditions, columns, asking.max_steps, None if searches else stored_matches
+        )
     else:
         rated = ((row, 1) for row in backward.answers(view, conditions, columns, asking.max_steps))
     told = Query(conditions, columns, (), "told")
     for row, value in rated:
-        if asking.only:
-            values = dict(zip(columns, row, strict=True))
-            if (is_ground(row) and any(engine.queries.run(told, values))) != (asking.only == "told"):
-                continue
+        skips_told = searches and asking.only and is_ground(row)
+        if skips_told and any(engine.queries.run(told, dict(zip(columns, row, strict=True)))):
+            continue
         if value >= (asking.min_certainty or 0):
             yield [(*row, value) if asking.certainty else row]

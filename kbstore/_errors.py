@@ -62,12 +62,26 @@ class StoreError(Error):
     """The store's file cannot be opened, read or written."""
 
 
+CALCULATION_FAILURES = (InputError, LimitError, RuleError)
+"""What working with some values can raise, in a store that is sound."""
+
+
+class Unfinished(LimitError):
+    """The guard has stopped rules that may have no end."""
+
+
 class Damage(StoreError):
     """What was read from the store cannot be right."""
 
 
 def damaged(what: str) -> Damage:
     return Damage(f"the store is damaged: {what}", hint="run `kb check`, which says how to repair it")
+
+
+def blamed(error: Error, rule: str) -> Error:
+    """A failure on some values, with the name of the rule that met them."""
+    kind = LimitError if isinstance(error, LimitError) else RuleError
+    return kind(f"rule {rule} failed: {error.cause}", error.place, error.hint)
 
 
 def _excerpt(place: Place) -> list[str]:

@@ -269,7 +269,7 @@ class KnowledgeBase:
         """Verify the file's structure, and the conclusions by working them out again. Raises StoreError."""
         from ._care.check import check
 
-        check(self._sessions.whole_store("checked"))
+        check(self._sessions.whole_store("checked"), self._max_steps)
 
     def backup(self, path: Path) -> None:
         """Copy the last committed state to `path`, while others read and write."""

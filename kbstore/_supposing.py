@@ -100,5 +100,5 @@ def _certainty(engine: Engine, fact: Fact, asking: Asking) -> float:
     from ._reasoning import certainty
 
     return next(
-        (value for _, value in certainty.answers(StoreView(engine), [Match(fact)], (), asking.max_steps)), 1
+        (value for _, value in certainty.rated(StoreView(engine), [Match(fact)], (), asking.max_steps)), 1
     )

@@ -16,7 +16,7 @@ from ._kernel import Rows
 from ._sentences import Conclusion, Condition, Kind, Rule, fill_rule, patterns_read
 from ._syntax import Syntax
 from ._terms import Bindings, Fact, Pattern, Term, Var, is_ground
-from ._tries.patterns import Role
+from ._tries.patterns import LONE_VARIABLE, Role
 from ._unify import overlap
 
 _CONCLUDING: dict[Kind, Role] = {"forward": Role.DERIVES, "backward": Role.PROVES, "action": Role.MENTIONS}
@@ -37,6 +37,10 @@ class StoreView:
     @property
     def has_certainties(self) -> bool:
         return self._state.header.uncertain > 0
+
+    @property
+    def work(self) -> int:
+        return self._state.work
 
     def holds(self, fact: Fact) -> bool:
         return self._state.holds(fact)
@@ -123,7 +127,8 @@ class StoreView:
 
     def _has_lone_variable(self, kind: Kind) -> bool:
         return any(
-            branch.mask == (0,) for branch in self._engine.rules.patterns.branches(_CONCLUDING[kind], 1)
+            branch.mask == LONE_VARIABLE
+            for branch in self._engine.rules.patterns.branches(_CONCLUDING[kind], 1)
         )
 
     def _unwrapping(self, kind: Kind, pattern: Pattern) -> Iterator[tuple[int, Rule]]:

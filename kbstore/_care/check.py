@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
-from .._errors import Damage, Error, StoreError
+from .._errors import Damage, Error, RuleError, StoreError, Unfinished
 from .._forward.engine import Engine
-from .._forward.steps import Run
+from .._forward.program import NO_FACT, WHOLE, Program
+from .._forward.steps import Run, execute
 from .._kernel import Rows, Table
 from .._storage import records
 from .._storage.files import file_errors
@@ -22,30 +24,43 @@ from .export import rebuild
 _MOST_SHOWN = 20
 _COUNTED_TRIES = FACTS, TOLD, CERTAINTIES, RULES
 _OTHER_KEYS = (*records.PREFIXES, GROUPS, b"h", b"w")
+_RESTORE = "restore it from a backup"
+_COMPACT = "what it was told is intact: run `kb compact`, which works out every conclusion and total again"
+_RETRACT = "what it was told is intact: retract that rule, or a fact that it fails on, and run `kb compact`"
 
 
-def check(store: Store) -> None:
+class Fault(NamedTuple):
+    text: str
+    remedy: str = _RESTORE
+
+
+def check(store: Store, max_steps: int | None) -> None:
     with store.errors(), file_errors(store.path):
-        faults = store.live_environment().faults()[:_MOST_SHOWN]
-        faults = faults or _faults_inside(store)
+        faults = list(map(Fault, store.live_environment().faults()[:_MOST_SHOWN]))
+        faults = faults or _faults_inside(store, max_steps)
     if faults:
-        listing = "".join(f"\n  {fault}" for fault in faults)
-        raise StoreError(f"{store.path} is damaged:{listing}", hint="restore it from a backup")
+        listing = "".join(f"\n  {fault.text}" for fault in faults)
+        remedies = {fault.remedy for fault in faults}
+        raise StoreError(
+            f"{store.path} is damaged:{listing}", hint=_RESTORE if len(remedies) > 1 else remedies.pop()
+        )
 
 
-def _faults_inside(store: Store) -> list[str]:
+def _faults_inside(store: Store, max_steps: int | None) -> list[Fault]:
     store.forget_caches()
     session = store.read()
     try:
-        return list(islice(_structure(session.engine), _MOST_SHOWN)) or _invariant(store, session.engine)
+        faults = list(map(Fault, islice(_structure(session.engine), _MOST_SHOWN)))
+        return faults or _invariant(store, session.engine, max_steps)
     except Damage as error:
-        return [error.cause.partition(": ")[2]]
-    except StoreError:
+        return [Fault(error.cause.partition(": ")[2])]
+    except (StoreError, Unfinished):
         raise
     except Error as error:
-        return [f"what it was told cannot be told again: {error.cause}"]
+        remedy = _RETRACT if isinstance(error, RuleError) else _RESTORE
+        return [Fault(f"what it was told cannot be told again: {error.cause}", remedy)]
     except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
-        return [f"a record makes no sense ({type(error).__name__}: {error})"]
+        return [Fault(f"a record makes no sense ({type(error).__name__}: {error})")]
     finally:
         session.release()
 
@@ -132,31 +147,47 @@ def _agreed_count(state: State, relation: Relation) -> int | None:
     return counts.pop() if len(counts) == 1 else None
 
 
-def _invariant(store: Store, old: Engine) -> list[str]:
+def _invariant(store: Store, old: Engine, max_steps: int | None) -> list[Fault]:
     with scratch_store(store) as (_, new):
-        rebuild(old, new)
-        return list(islice(_differences(old, new), _MOST_SHOWN))
+        rebuild(old, new, max_steps)
+        told = list(map(Fault, islice(_told_differences(old, new), _MOST_SHOWN)))
+        if told:
+            return told
+        return [Fault(text, _COMPACT) for text in islice(_derived_differences(old, new), _MOST_SHOWN)]
 
 
-def _differences(old: Engine, new: Engine) -> Iterator[str]:
-    text = old.state.syntax.fact_text
-    for fact in _facts_lacking(old.state, new.state):
-        yield f"it holds `{text(fact)}`, which does not follow"
-    if old.state.header.facts != new.state.header.facts:
-        for fact in _facts_lacking(new.state, old.state):
-            yield f"it lacks `{text(fact)}`, which follows"
-    for name in ("told", "specialised", "forward", "backward", "action", "uncertain"):
-        had, found = getattr(old.state.header, name), getattr(new.state.header, name)
-        if had != found:
-            yield f"its count of `{name}` is {had:,}, and should be {found:,}"
-    if new.state.header.layered > old.state.header.layered:
-        yield "it does not know that it has rules with `not` or aggregates"
+def _told_differences(old: Engine, new: Engine) -> Iterator[str]:
+    yield from _miscounts(old, new, "told", "forward", "backward", "action", "uncertain")
     if _source_counts(old) != _source_counts(new):
         yield "the counts of its sources are wrong"
     if _record_counts(old) != _record_counts(new):
         yield "the records of its rules do not agree with each other"
     for rule in old.rules:
+        twin = new.rules.named(rule.name)
+        if twin is None or twin.shape != rule.shape:
+            yield f"rule {rule.name} cannot be told again"
+
+
+def _derived_differences(old: Engine, new: Engine) -> Iterator[str]:
+    text, surplus = old.state.syntax.fact_text, False
+    for fact in _facts_lacking(old.state, new.state):
+        surplus = True
+        yield f"it holds `{text(fact)}`, which does not follow"
+    if surplus or old.state.header.facts != new.state.header.facts:
+        for fact in _facts_lacking(new.state, old.state):
+            yield f"it lacks `{text(fact)}`, which follows"
+    yield from _miscounts(old, new, "specialised")
+    if new.state.header.layered > old.state.header.layered:
+        yield "it does not know that it has rules with `not` or aggregates"
+    for rule in old.rules:
         yield from _rule_differences(old, new, rule)
+
+
+def _miscounts(old: Engine, new: Engine, *names: str) -> Iterator[str]:
+    for name in names:
+        had, found = getattr(old.state.header, name), getattr(new.state.header, name)
+        if had != found:
+            yield f"its count of `{name}` is {had:,}, and should be {found:,}"
 
 
 def _facts_lacking(holder: State, other: State) -> Iterator[Fact]:
@@ -171,9 +202,7 @@ def _facts_lacking(holder: State, other: State) -> Iterator[Fact]:
 
 def _rule_differences(old: Engine, new: Engine, rule: StoredRule) -> Iterator[str]:
     twin = new.rules.named(rule.name)
-    if twin is None or twin.shape != rule.shape:
-        yield f"rule {rule.name} cannot be told again"
-        return
+    assert twin is not None
     ours, theirs = old.router.program(rule.shape), new.router.program(rule.shape)
     pairs = [
         (a.relation, b.relation, "specialised rules") for a, b in zip(ours.stages, theirs.stages, strict=True)
@@ -186,10 +215,24 @@ def _rule_differences(old: Engine, new: Engine, rule: StoredRule) -> Iterator[st
     for aggregation in ours.aggregations:
         assert aggregation.relation is not None
         for rows in old.state.scan(aggregation.relation.first, rule.number):
-            run = Run(old.state, old.state.new_spill(), rule.constants, True)
+            run = Run(old.state, old.state.new_spill(), rule.constants)
             totals = aggregation.work_out(rows.project(natural(len(aggregation.key))), run)
             if aggregation.relation.first.absent(totals):
                 yield f"a total of rule {rule.name} is wrong"
+    if ours.aggregations and ours.rule.kind != "backward" and _lacks_a_total(old.state, ours, rule):
+        yield f"a total of rule {rule.name} is missing"
+
+
+def _lacks_a_total(state: State, program: Program, rule: StoredRule) -> bool:
+    """A run that works out no total reports each match that needs an absent one as a failing match."""
+
+    def on_failure(*_: object) -> None:
+        run.on_failure = None
+
+    run = Run(state, state.new_spill(), rule.constants, on_failure=on_failure)
+    for _ in execute(program.matches(WHOLE), NO_FACT, run):
+        pass
+    return run.on_failure is None
 
 
 def _same_rows(old: State, own: Table, number: int, new: State, other: Table, twin: int) -> bool:

@@ -44,9 +44,9 @@ def told_sentences(engine: Engine) -> Iterator[Sentence]:
             yield from _told_facts(engine, rows)
 
 
-def rebuild(old: Engine, new: Engine) -> None:
-    """Tell an empty store all that another was told."""
-    editor = Editor(Chainer(new, inf))
+def rebuild(old: Engine, new: Engine, max_steps: int | None = None) -> None:
+    """Tell an empty store all that another was told. It has ended once, so by default it has no bound."""
+    editor = Editor(Chainer(new, inf if max_steps is None else max_steps))
     for sentence in told_sentences(old):
         editor.tell(sentence)
     editor.finish()

@@ -10,12 +10,12 @@ from collections import deque
 from heapq import heappop, heappush
 from typing import TYPE_CHECKING
 
-from .._errors import Error, RuleError
+from .. import _work
+from .._errors import CALCULATION_FAILURES, RuleError, blamed
 from .._kernel import Rows
 from .._storage.spill import Spool
 from .._terms import Fact, clause, fill
 from .._tries.rulebook import StoredRule
-from .guard import blamed
 from .program import Program
 from .steps import Run, satisfied
 
@@ -79,6 +79,9 @@ class Actions:
 
     def forget(self, rule: StoredRule) -> None:
         self._doubted.pop(rule.number, None)
+        self.already_fired.discard(rule.number)
+        if self._waiting.pop(rule.number, None):
+            self._oldest = sorted(self._waiting)
 
     def fire_one(self) -> bool:
         """Fire the oldest rule's first match that still holds. The store must be up to date."""
@@ -98,10 +101,11 @@ class Actions:
                 self._chainer.trace(program.still_holds(), match, rule.constants)
             ):
                 program.fired.add(match)
+                self._count_firing(rule, program, waiting.generation)
                 try:
-                    self._fire(rule, program, match, waiting.generation)
-                except Error as error:
-                    raise blamed(error, rule) from None
+                    self._fire(rule, program, match)
+                except CALCULATION_FAILURES as error:
+                    raise blamed(error, rule.name) from None
                 return True
         return False
 
@@ -110,7 +114,7 @@ class Actions:
         return rule, self._chainer.engine.router.program(rule.shape)
 
     def _holding(self, rule: StoredRule, program: Program, matches: Rows, wanted: bool) -> Rows:
-        run = Run(self._chainer.state, self._chainer.spill, rule.constants, False)
+        run = Run(self._chainer.state, self._chainer.spill, rule.constants)
         holding = satisfied(program.still_holds(), matches, run, len(matches), matches.width).table
         return holding.present(matches) if wanted else holding.absent(matches)
 
@@ -131,16 +135,20 @@ class Actions:
                 program.fired.include(self._holding(rule, program, matches.distinct(), True))
                 self._chainer.state.relieve()
 
-    def _fire(self, rule: StoredRule, program: Program, match: Rows, generation: int) -> None:
-        chainer, state = self._chainer, self._chainer.state
+    def _count_firing(self, rule: StoredRule, program: Program, generation: int) -> None:
+        chainer = self._chainer
+        chainer.state.work += _work.FIRING * len(program.rule.conclusions)
         self._generation = generation + 1
         self._fired_rules.add(rule.number)
         # A chain of firings that is longer than the number of rules in it has come round to one again.
         if generation >= len(self._fired_rules):
             chainer.guard.suspect_all()
             endless = program.makes_values or any(each.delete for each in program.rule.conclusions)
-            if endless and (meter := chainer.guard.meter(rule.number, rule.name)):
+            if endless and (meter := chainer.guard.meter(rule)):
                 meter.step(1)
+
+    def _fire(self, rule: StoredRule, program: Program, match: Rows) -> None:
+        chainer, state = self._chainer, self._chainer.state
         tokens = (*rule.tokens, *match.tuples()[0][1:])
         values = dict(
             zip((*program.parameters, *program.variables), map(state.lexicon.term, tokens), strict=True)

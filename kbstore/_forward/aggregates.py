@@ -5,15 +5,17 @@ come and go. Its row is
 
     rule, the group's values..., result, count, numerator or extreme, denominator
 
-with 0 for a value that it lacks.
+with 0 for a value that it lacks. A group on which the aggregate fails has 0 for all four.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Set
+from functools import partial
 from typing import Any
 
-from .._errors import Error
+from .. import _work
+from .._errors import CALCULATION_FAILURES, Error, damaged
 from .._kernel import Rows
 from .._scopes import needed_names, outer_names
 from .._sentences import Aggregate, Match, Not
@@ -24,9 +26,10 @@ from .._tries.relation import Relation, natural
 from .access import Layout
 from .goals import RULE, Goal, Lookup, Translator, is_constant
 from .planner import Node, plan
-from .steps import Run, Step, execute
+from .steps import Explain, Run, Step, execute, report_failures
 
 _STATE_COLUMNS = 4
+_FAILED = (0,) * _STATE_COLUMNS
 _GROUPS_AT_ONCE = 8192
 
 Key = tuple[int, ...]
@@ -60,10 +63,10 @@ class Aggregation:
         # With every variable in a row, each match is one row.
         others = sorted(name for name in inside if not is_constant(name) and name not in self.groups)
         self._outputs = (*self.key, value, *others)
-        self.members = plan(self._state, constants, self.key, self._all_goals(), self._outputs)
+        self.members = plan(self._state, constants, self.key, self._all_goals(), self._outputs, self.key)
 
-    def step(self, layout: Layout, width: int, after: Node) -> Step:
-        return _ReadTotal(self, tuple([layout[name] for name in self.key]), width, after)
+    def step(self, layout: Layout, width: int, after: Node, rest: Node) -> Step:
+        return _ReadTotal(self, tuple([layout[name] for name in self.key]), width, after, rest)
 
     def changes_plan(self, index: int) -> Node:
         """From facts that fit one condition in the braces, to the matches they decide in kept groups."""
@@ -78,6 +81,7 @@ class Aggregation:
             (*fact.arguments, None, None),
             [*groups, *goals, kept],
             self._outputs,
+            self.key,
         )
 
     def stored_rows(self, keys: Rows) -> Rows:
@@ -96,24 +100,50 @@ class Aggregation:
         for key, members in groups:
             if key not in rows:
                 continue
+            if rows[key][size:] == _FAILED:
+                yield rows[key], None
+                continue
             total = self._read(rows[key][size:])
             try:
                 if gained:
                     total.add(self._values(members))
                 known = gained or total.remove(self._values(members))
                 yield rows[key], key + self._write(total) if known else None
-            except Error:
-                # Reading the group again raises it, if the rule still needs the group.
+            except CALCULATION_FAILURES:
                 yield rows[key], None
 
     def work_out(self, keys: Rows, run: Run) -> Rows:
-        """The rows of groups that have none."""
+        """The rows of groups, from their members."""
+        states, _ = self._work_out(keys, run)
+        return Rows.of(len(self.key) + _STATE_COLUMNS, [key + state for key, state in states.items()])
+
+    def error_of(self, key: Rows, run: Run) -> Error:
+        """Why one group has no total."""
+        _, failures = self._work_out(key, run)
+        return failures.popitem()[1]() if failures else damaged("a total is missing")
+
+    def _work_out(self, keys: Rows, outer: Run) -> tuple[dict[Key, Key], dict[Key, Explain]]:
         size = len(self.key)
         totals = {key: Total(self.function) for key in keys.tuples()}
+        failures: dict[Key, Explain] = {}
+
+        def on_failure(groups: Rows, explain: Explain) -> None:
+            failures.update(dict.fromkeys(groups.tuples(), explain))
+
+        run = Run(outer.state, outer.spill, outer.constants, on_failure=on_failure)
         for matches in execute(self.members, keys, run):
             for key, members in matches.project(natural(size + 1)).groups(natural(size)):
-                totals[key].add(self._values(members))
-        return Rows.of(size + _STATE_COLUMNS, [key + self._write(total) for key, total in totals.items()])
+                try:
+                    totals[key].add(self._values(members))
+                except CALCULATION_FAILURES as error:
+                    failures[key] = partial(_itself, error)
+        states = dict.fromkeys(totals, _FAILED)
+        for key, total in totals.items():
+            try:
+                states[key] = _FAILED if key in failures else self._write(total)
+            except CALCULATION_FAILURES as error:
+                failures[key] = partial(_itself, error)
+        return states, failures
 
     def _all_goals(self, without: int | None = None) -> list[Goal]:
         return [goal for index, goals in enumerate(self._goals) if index != without for goal in goals]
@@ -121,6 +151,7 @@ class Aggregation:
     def _values(self, members: Rows) -> Any:
         if self.function == "count":
             return range(len(members))
+        self._state.work += _work.CALCULATION // 4 * len(members)
         return [row[0] for row in self._state.lexicon.terms(members.project((members.width - 1,)))]
 
     def _read(self, tokens: Key) -> Total:
@@ -135,6 +166,7 @@ class Aggregation:
         return total
 
     def _write(self, total: Total) -> Key:
+        self._state.work += _work.TOTAL
         parts: list[Term | None] = [total.result(), total.count, total.extreme, None]
         if self.function in ("sum", "avg"):
             parts[2:] = total.sum.numerator, total.sum.denominator
@@ -146,14 +178,18 @@ class Aggregation:
 
 
 class _ReadTotal(Step):
-    __slots__ = ("aggregation", "key", "output")
+    """Adds a column with each row's total. A row whose group has failed goes to `rest`."""
 
-    def __init__(self, aggregation: Aggregation, key: tuple[int, ...], width: int, after: Node) -> None:
-        self.aggregation, self.key, self.next = aggregation, key, after
-        self.output = (*natural(width), width + len(key))
+    __slots__ = ("aggregation", "key", "output", "rest", "width")
+
+    def __init__(
+        self, aggregation: Aggregation, key: tuple[int, ...], width: int, after: Node, rest: Node
+    ) -> None:
+        self.aggregation, self.key, self.width, self.next, self.rest = aggregation, key, width, after, rest
+        self.output = (*natural(width), width + len(key), width + len(key) + 1)
 
     def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
-        aggregation, size = self.aggregation, len(self.key)
+        aggregation, size, width = self.aggregation, len(self.key), self.width
         kept = aggregation.relation or run.scratch.setdefault(
             aggregation, ScratchTable(run.spill, natural(size + _STATE_COLUMNS))
         )
@@ -162,15 +198,25 @@ class _ReadTotal(Step):
         keys = rows.project(self.key, run.constants).distinct()
         if run.on_tally:
             run.on_tally(aggregation, keys, run)
-        missing = table.semijoin(keys, natural(size), (), (), False)
-        for start in range(0, len(missing) if run.strict or run.tallies else 0, _GROUPS_AT_ONCE):
-            totals = aggregation.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), _strictly(run))
-            kept.add(totals)
-            run.state.relieve()
+        if run.makes_totals:
+            missing = table.semijoin(keys, natural(size), (), (), False)
+            for start in range(0, len(missing), _GROUPS_AT_ONCE):
+                kept.add(aggregation.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), run))
+                run.state.relieve()
+        elif run.on_failure:
+            self._report(table.semijoin(rows, self.key, (), run.constants, False), run)
         for batch in table.join(rows, self.key, (), self.output, run.constants, len(rows)):
-            yield batch.select((batch.width - 1, -1), (0,), False)
+            self._report(batch.select((width + 1, -1), (0,)).project(natural(width)), run)
+            yield batch.select((width, -1), (0,), False).project(natural(width + 1))
+
+    def _report(self, failed: Rows, run: Run) -> None:
+        def error_of(position: int) -> Error:
+            key = failed.slice(position, position + 1).project(self.key, run.constants)
+            return self.aggregation.error_of(key, run)
+
+        if failed and run.on_failure:
+            report_failures(self.rest, failed, error_of, run)
 
 
-def _strictly(run: Run) -> Run:
-    """A total that is kept must never leave out a member that failed."""
-    return run if run.strict else Run(run.state, run.spill, run.constants, True)
+def _itself(error: Error) -> Error:
+    return error

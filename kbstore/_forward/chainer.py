@@ -9,6 +9,9 @@ Just before a batch changes the store, the matches that it ends are traced, and 
 become suspects. Just after, the matches that it may begin go on the agenda. Suspects are removed
 before anything is derived, cycles and all, and the agenda brings back those that still have support
 (delete and rederive). When all three queues are empty, the store is the model of its rules.
+
+The states in between depend on the order of the work, so nothing that goes wrong in one of them is an
+error until the store has settled: see `deriving.py`.
 """
 
 from __future__ import annotations
@@ -16,7 +19,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from time import perf_counter
 
-from .._errors import Error
+from .. import _work
 from .._kernel import Rows
 from .._storage.spill import Spool
 from .._tries.patterns import Role
@@ -25,19 +28,19 @@ from .._tries.rulebook import StoredRule
 from .._tries.state import FACTS
 from .actions import Actions
 from .agenda import Agenda, Queues, Works
-from .conclusions import concluded, unwrapped
+from .conclusions import concluded
+from .deriving import Deriver
 from .engine import Engine
-from .guard import Guard, blamed
+from .guard import Guard
 from .observer import Observer
 from .planner import Node
 from .program import NO_FACT, WHOLE
-from .steps import Run, execute
+from .steps import Explain, Run, execute
 from .triggers import Job, Trigger
 from .upkeep import Upkeep
 
 # For this much work, it pays to ask whether a rule has had anything to match before.
 _LARGE_BATCH = 512
-_LARGE_JOIN = 1 << 20
 
 
 class Chainer:
@@ -47,27 +50,35 @@ class Chainer:
         self.engine = engine
         self.state = state = engine.state
         self.spill = spill = state.new_spill()
-        self.guard = Guard(max_steps, engine.strata.feeds_itself)
+        self.guard = Guard(state, max_steps, engine.strata.feeds_itself)
         self.agenda = Agenda(spill)
         self.actions = Actions(self)
         self.upkeep = Upkeep(self)
         self.added = self.removed = 0
         """How many facts have come to be told, and have ceased to be."""
         self._candidates = Queues(spill)
+        self._deriver = Deriver(engine, spill, self.guard, self._candidates, self.actions.offer)
         # Suspects that are told no longer, those that followed straight from a change, and the rest.
         self._untold, self._near, self._distant = Queues(spill), Queues(spill), Queues(spill)
         self._observer = observer
-        self._has_removed = False
-        engine.strata.begin()
+        engine.overlaps.begin()
         engine.router.narrow_only = bool(observer and observer.profiling)
 
     def settle(self, until: Callable[[], bool] | None = None) -> None:
         """Work until nothing more follows; or, asking after each batch of new facts, `until` is true."""
+        while not self.catch_up(until):
+            if not (self.actions.fire_one() or self._deriver.review()):
+                self.upkeep.drop_unwanted_totals()
+                return
+            self.state.relieve()
+
+    def catch_up(self, until: Callable[[], bool] | None = None) -> bool:
+        """Bring the derived facts up to date, firing no action. True if `until` stopped it first."""
         while True:
-            if self._candidates:
-                self._add(self._candidates.take())
+            if self._candidates or self._deriver.metered:
+                self._add_candidates()
                 if until and until():
-                    return
+                    return True
             elif self._untold:
                 self._remove(self._untold.take(), True, self._near)
             elif self._near:
@@ -77,9 +88,8 @@ class Chainer:
             elif self.agenda.levels:
                 for job, seeds in self.agenda.take():
                     self._do(job, seeds)
-            elif not self.actions.fire_one():
-                self.upkeep.drop_unwanted_totals()
-                return
+            else:
+                return False
             self.state.relieve()
 
     def tell(self, facts: Rows, source: int) -> None:
@@ -92,6 +102,7 @@ class Chainer:
         gone = self.engine.sources.untell(facts, source)
         self.removed += len(gone)
         self._untold.put(gone)
+        self._deriver.review_later(gone)
         return len(gone)
 
     def start(self, rules: list[int]) -> None:
@@ -104,11 +115,11 @@ class Chainer:
             else:
                 self.agenda.put(trigger.derivation, seeds)
             for index, slot in enumerate(trigger.program.slots):
-                if slot.kind != "conclusion" and (apart := engine.rules.patterns.apart_from(slot.mask)):
-                    for rows in self.trace(
-                        trigger.program.fitting(index, trigger.wide), seeds, trigger.constants
-                    ):
-                        engine.strata.notice(apart, rows, len(slot.mask), index, self.spill)
+                exposed = engine.rules.patterns.all_readers_by_accident(len(slot.mask))
+                if slot.kind != "conclusion" and any(branch.mask == slot.mask for branch in exposed):
+                    fitting = trigger.program.fitting(index, trigger.wide)
+                    for rows in self.trace(fitting, seeds, trigger.constants):
+                        self._deriver.review_later(rows.project(natural(len(slot.mask))))
 
     def stop(self, rule: StoredRule) -> None:
         """Doubt all that a rule has concluded, and drop all that is kept for it."""
@@ -118,10 +129,15 @@ class Chainer:
             self.doubt(whole.derivation, NO_FACT)
         self.upkeep.forget(rule)
         self.actions.forget(rule)
-        self.engine.strata.forget(rule.number)
+        self._deriver.forget(rule)
+        self.engine.overlaps.forget(rule.number)
         for stage in program.stages:
             self.state.header.specialised -= self.engine.clear(stage.relation, rule)
-        for relation in (program.fired, *(each.relation for each in program.aggregations)):
+        totals, failed = (
+            [each.relation for each in program.aggregations],
+            [each.failed for each in program.stages],
+        )
+        for relation in (program.fired, *totals, *failed):
             if relation is not None:
                 self.engine.clear(relation, rule)
 
@@ -132,21 +148,30 @@ class Chainer:
 
     def trace(self, plan: Node, seeds: Rows, constants: tuple[int, ...]) -> Iterable[Rows]:
         """A plan's output as things stand, with no failure raised and no aggregate begun."""
-        return execute(plan, seeds, Run(self.state, self.spill, constants, False))
+        return execute(plan, seeds, Run(self.state, self.spill, constants))
 
     def doubt(self, job: Job, seeds: Rows, suspects: Queues | None = None) -> None:
         """The matches that a job would find now are about to end."""
         program, rule = job.trigger.program, job.trigger.rule
         suspects = self._near if suspects is None else suspects
-        run = Run(self.state, self.spill, job.trigger.constants, False)
+        run = Run(self.state, self.spill, job.trigger.constants)
         if program.aggregations:
             run.on_tally = self.upkeep.doubt_groups
         for rows in execute(job.plan, seeds, run):
             if program.acts:
                 self.actions.doubt(rule, rows)
             else:
-                for facts in concluded(self.engine, program, rows, None, self.spill):
+                for _, facts in concluded(self.state, program, rows):
                     suspects.put(facts)
+
+    def _add_candidates(self) -> int:
+        """Store one batch of them, and count those that were new."""
+        if self._candidates:
+            return self._add(self._candidates.take())
+        meter, facts = self._deriver.take_metered()
+        new = self._add(facts)
+        meter.count_facts(new)
+        return new
 
     def _add(self, facts: Rows) -> int:
         engine, state, length = self.engine, self.state, facts.width
@@ -154,8 +179,7 @@ class Chainer:
         facts = relation.first.absent(facts.distinct())
         if not facts:
             return 0
-        patterns = engine.rules.patterns
-        works = engine.router.route(patterns.branches(Role.READS, length), facts, self.spill)
+        works = engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill)
         if state.header.layered:
             self._end_matches(works, "not", self._near)
         for trigger, rows in works:
@@ -163,14 +187,12 @@ class Chainer:
                 self._run_whole_if_first(trigger)
         relation.add(facts)
         state.header.facts += len(facts)
+        state.work += _work.STORED_FACT * len(facts)
         if length not in state.header.lengths:
             state.header.lengths += (length,)
         if self._observer:
             self._observer.added(facts)
         self._begin_matches(works, "match")
-        for trigger, rows in works:
-            if apart := patterns.apart_from(trigger.mask):
-                engine.strata.notice(apart, rows, length, trigger.slot, self.spill)
         return len(facts)
 
     def _remove(self, facts: Rows, near: bool, suspects: Queues) -> None:
@@ -187,7 +209,8 @@ class Chainer:
             self._specialise(trigger, rows, False)
         relation.remove(facts)
         state.header.facts -= len(facts)
-        self._has_removed = True
+        state.work += _work.STORED_FACT * len(facts)
+        self._deriver.facts_have_gone = True
         if state.header.layered:
             self._begin_matches(works, "not")
 
@@ -213,6 +236,10 @@ class Chainer:
                     self._specialise(trigger, rows, True)
                 if trigger.number not in self.agenda.whole:
                     self.agenda.put(trigger.derivation, rows)
+                    if trigger.completion_of_failures:
+                        failed, job = trigger.completion_of_failures
+                        if failed.semijoin(NO_FACT, (-1,), (), trigger.constants, True):
+                            self.agenda.put(job, rows)
         if in_braces:
             self.upkeep.revise(works, kind, True)
 
@@ -226,8 +253,9 @@ class Chainer:
                 self.schedule_whole(rule)
 
     def _specialise(self, trigger: Trigger, seeds: Rows, adding: bool) -> None:
-        for stage, plan in trigger.stages:
-            for rows in self.trace(plan, seeds, trigger.constants):
+        for index, stage, plan in trigger.stages:
+            run = Run(self.state, self.spill, trigger.constants)
+            for rows in execute(plan, seeds, run):
                 # With one pattern, each fact is one row. With more, two new facts can make the same.
                 if len(stage.slots) > 1:
                     rows = stage.relation.include(rows) if adding else stage.relation.exclude(rows)
@@ -239,53 +267,29 @@ class Chainer:
                 if self._observer and adding:
                     self._observer.specialised(stage, rows)
                 self.state.relieve()
+            if run.has_failed_rows and stage.failed:
+                self._keep_failures(
+                    trigger, index, seeds, stage.failed.include if adding else stage.failed.exclude
+                )
+
+    def _keep_failures(
+        self, trigger: Trigger, stage: int, seeds: Rows, change: Callable[[Rows], Rows]
+    ) -> None:
+        def on_failure(rows: Rows, _: Explain) -> None:
+            change(rows)
+
+        run = Run(self.state, self.spill, trigger.constants, on_failure=on_failure)
+        for _ in execute(trigger.program.fails_to_specialise(trigger.slot, stage), seeds, run):
+            self.state.relieve()
 
     def _do(self, job: Job, seeds: Spool) -> None:
         trigger, observer = job.trigger, self._observer
         if trigger.slot == WHOLE:
             self.agenda.whole.discard(trigger.number)
         started = perf_counter() if observer else 0.0
-        try:
-            matches = self._rederive(job, seeds) if job.rederives else self._derive(job, seeds)
-        except Error as error:
-            raise blamed(error, trigger.rule) from None
+        matches = self._deriver.run(job, seeds)
         if observer and observer.profiling and trigger.rule:
             new = 0
-            while self._candidates:
-                new += self._add(self._candidates.take())
+            while self._candidates or self._deriver.metered:
+                new += self._add_candidates()
             observer.ran(trigger.rule, started, matches, new)
-
-    def _derive(self, job: Job, seeds: Spool) -> int:
-        state, program, rule = self.state, job.trigger.program, job.trigger.rule
-        run = Run(state, self.spill, job.trigger.constants, True)
-        if rule and program.makes_values:
-            run.meter = self.guard.meter(rule.number, rule.name)
-        matches = 0
-        while seeds.batches:
-            rows = seeds.take()
-            if self._has_removed and job.length:
-                rows = state.relation(FACTS, job.length).first.semijoin(
-                    rows, natural(job.length), (), (), True
-                )
-            for output in execute(job.plan, rows, run):
-                matches += len(output)
-                if run.meter:
-                    run.meter.step(len(output))
-                if program.acts:
-                    self.actions.offer(rule, output)
-                    continue
-                for facts in concluded(self.engine, program, output, rule, self.spill):
-                    if matches > 2 * state.header.facts + _LARGE_JOIN:
-                        # A join so much larger than the store mostly repeats itself.
-                        facts = state.relation(FACTS, facts.width).first.absent(facts.distinct())
-                    self._candidates.put(facts)
-        return matches
-
-    def _rederive(self, job: Job, seeds: Spool) -> int:
-        matches = 0
-        for rows in seeds:
-            for output in self.engine.support.given(job.trigger, job.plan, rows, self.spill):
-                matches += len(output)
-                for facts in unwrapped(self.state, output) if job.trigger.program.unwraps else (output,):
-                    self._candidates.put(facts)
-        return matches

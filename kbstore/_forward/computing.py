@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
+from .. import _work
 from .._arithmetic import compare, evaluate
-from .._errors import Error
+from .._errors import CALCULATION_FAILURES, Error
 from .._kernel import Rows
 from .._scopes import names
-from .._sentences import Compare, Expression, expression_variables
+from .._sentences import Compare, Expression, expression_variables, operation_count
 from .._terms import Term
 from .access import Layout
-from .steps import Run, Step
+from .steps import Run, Step, report_failures
+
+if TYPE_CHECKING:
+    from .planner import Node
 
 # Values are far larger than tokens, so a batch is worked on in slices.
 _SLICE = 2048
@@ -19,25 +23,16 @@ _MOST_TEXT = 1 << 24
 
 
 class Calculate(Step):
-    """Tests each row; or, given a `value`, adds a column with it.
+    """Tests each row; or, given a `value`, adds a column with it. A row that fails goes to `rest`."""
 
-    A failure counts only if the conditions that do not need the failed value hold, which
-    `others_hold` tells. So whether a rule fails does not depend on the order of its joins.
-    """
+    __slots__ = ("comparison", "inputs", "operands", "price", "rest", "value")
 
-    __slots__ = ("comparison", "inputs", "operands", "others_hold", "value")
-
-    def __init__(
-        self,
-        comparison: Compare,
-        value: Expression | None,
-        layout: Layout,
-        others_hold: Callable[[Rows, Run], bool],
-    ) -> None:
-        self.comparison, self.value, self.others_hold = comparison, value, others_hold
+    def __init__(self, comparison: Compare, value: Expression | None, layout: Layout, rest: Node) -> None:
+        self.comparison, self.value, self.rest = comparison, value, rest
         sides = (comparison.left, comparison.right) if value is None else (value,)
         self.inputs = tuple(names(var for side in sides for var in expression_variables(side)))
         self.operands = tuple([layout[name] for name in self.inputs])
+        self.price = _work.CALCULATION * (1 + sum(map(operation_count, sides)))
 
     def apply(self, rows: Rows, run: Run) -> Rows:
         if len(rows) <= _SLICE:
@@ -50,7 +45,9 @@ class Calculate(Step):
         kept: list[bool] = []
         made: list[tuple[Term, ...]] = []
         columns: list[Rows] = []
+        errors: dict[int, Error] = {}
         text = 0
+        run.state.work += self.price * len(rows)
         for bindings in run.state.lexicon.dicts(rows.project(self.operands, run.constants), self.inputs):
             try:
                 if value is None:
@@ -58,10 +55,8 @@ class Calculate(Step):
                     kept.append(compare(comparison.operator, left, right))
                     continue
                 result = evaluate(value, bindings)
-            except Error:
-                if run.strict and self.others_hold(rows.slice(len(kept), len(kept) + 1), run):
-                    raise
-                run.failed = True
+            except CALCULATION_FAILURES as error:
+                errors[len(kept)] = error.with_traceback(None)
                 kept.append(False)
                 continue
             kept.append(True)
@@ -70,6 +65,10 @@ class Calculate(Step):
                 columns.append(self._intern(made, text, run))
                 made, text = [], 0
         columns.append(self._intern(made, text, run))
+        run.has_failed_rows |= bool(errors)
+        if errors and run.on_failure:
+            failed = rows.keep([position in errors for position in range(len(rows))])
+            report_failures(self.rest, failed, list(errors.values()).__getitem__, run)
         rows = rows.keep(kept)
         return rows if value is None else rows.beside(Rows.concat(columns))
 

@@ -2,58 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 
+from .._errors import CALCULATION_FAILURES, Error
 from .._kernel import Rows
-from .._storage.spill import Spill
-from .._terms import check_size, clause
-from .._tries.patterns import Role
+from .._terms import Fact, check_size, clause
+from .._tries.patterns import Mask
 from .._tries.relation import by_length
-from .._tries.rulebook import StoredRule
 from .._tries.state import FACTS, State
-from .engine import Engine
 from .program import Program
-from .strata import Edge
+
+Refuse = Callable[[Error], None]
+"""It is told why a conclusion cannot be a fact. That conclusion is left out."""
 
 
 def concluded(
-    engine: Engine, program: Program, output: Rows, deriving: StoredRule | None, spill: Spill
-) -> Iterable[Rows]:
-    """The facts, in batches of one length. Those of a rule that is `deriving` them are checked."""
-    if len(program.conclusions) == 1 and program.concludes_plainly:
-        return (output,)
-    return _concluded(engine, program, output, deriving, spill)
+    state: State, program: Program, output: Rows, refuse: Refuse | None = None
+) -> Iterator[tuple[Mask, Rows]]:
+    """The facts, in batches of one length, each with its conclusion's mask. `refuse` has them checked."""
+    for mask, columns in program.conclusions:
+        batch = output if len(columns) == output.width else output.project(columns)
+        for facts in unwrapped(state, batch, refuse) if program.unwraps else (batch,):
+            yield mask, _checked(state, facts, refuse) if refuse and not program.concludes_plainly else facts
 
 
-def unwrapped(state: State, facts: Rows) -> Iterator[Rows]:
+def unwrapped(state: State, rows: Rows, refuse: Refuse | None = None) -> Iterator[Rows]:
     """A fact that is one group is that group."""
-    if facts.width > 1:
-        yield facts
+    if rows.width > 1:
+        yield rows
         return
-    for length, alike in by_length(list(map(clause, state.terms(facts)))).items():
+    facts: list[Fact] = []
+    for row in state.terms(rows):
+        try:
+            facts.append(clause(row))
+        except CALCULATION_FAILURES as error:
+            if refuse:
+                refuse(error)
+    for length, alike in by_length(facts).items():
         yield state.intern(length, alike)
 
 
-def _concluded(
-    engine: Engine, program: Program, output: Rows, deriving: StoredRule | None, spill: Spill
-) -> Iterator[Rows]:
-    state = engine.state
-    for index, columns in enumerate(program.conclusions):
-        batch = output.project(columns)
-        for facts in unwrapped(state, batch) if program.unwraps else (batch,):
-            if deriving and facts.width != batch.width:
-                slot = len(program.slots) - len(program.conclusions) + index
-                _notice_readers(engine, facts, deriving, slot, spill)
-            if deriving and not program.concludes_plainly:
-                for fact in state.terms(state.relation(FACTS, facts.width).first.absent(facts.distinct())):
-                    check_size(fact)
-                    state.syntax.check(fact)
-            yield facts
-
-
-def _notice_readers(engine: Engine, facts: Rows, rule: StoredRule, slot: int, spill: Spill) -> None:
-    """No pattern tells which rules unwrapped facts feed, so each one that they reach is an overlap."""
-    for branch in engine.rules.patterns.branches(Role.READS, facts.width):
-        for hits in engine.router.descend(branch, facts, spill):
-            for *tokens, reader, condition in hits.tuples():
-                engine.strata.witness(Edge(rule.number, slot, reader, condition), tuple(tokens), spill)
+def _checked(state: State, facts: Rows, refuse: Refuse) -> Rows:
+    """The facts that are stored already, and the new ones that the limits and the grammar allow."""
+    table, facts = state.relation(FACTS, facts.width).first, facts.distinct()
+    new, allowed = table.absent(facts), []
+    for fact in state.terms(new):
+        try:
+            check_size(fact)
+            state.syntax.check(fact)
+        except CALCULATION_FAILURES as error:
+            refuse(error)
+            allowed.append(False)
+        else:
+            allowed.append(True)
+    return facts if all(allowed) else Rows.concat([table.present(facts), new.keep(allowed)])

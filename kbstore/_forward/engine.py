@@ -10,6 +10,7 @@ from .._tries.relation import Relation
 from .._tries.rulebook import Rulebook, StoredRule
 from .._tries.sources import Sources
 from .._tries.state import TERMS_AT_ONCE, State
+from .overlaps import Overlaps
 from .queries import Queries
 from .routing import Router
 from .stages import Stage
@@ -23,7 +24,8 @@ class Engine:
         self.sources = Sources(state)
         self.rules = Rulebook(state, self.sources)
         self.router = Router(state, self.rules)
-        self.strata = Strata(state, self.rules, self.sources, self.router)
+        self.overlaps = Overlaps(state, self.rules, self.sources, self.router)
+        self.strata = Strata(state, self.rules, self.router, self.overlaps)
         self.support = Support(state, self.router, self.strata)
         self.queries = Queries(state)
 

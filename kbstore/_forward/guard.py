@@ -1,81 +1,95 @@
 """The guard on rules without end.
 
-Only rules that make new values, and actions, can run for ever, and only by feeding themselves. Each
-match of such a rule is a step, and so is each 64 characters of the text that it makes.
+Only rules that make new values, and actions, can run for ever, and only by feeding themselves. Each new
+fact from such a rule is a step, and so is each firing, and each 64 characters of the text that it makes.
+
+Steps bound the memory that rules fill, but not their time: one step can take any number of matches. So by
+default the guard also bounds the *work* done since such a rule began (see `_work.py`). Neither is a clock.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from time import monotonic
 
-from .._errors import Error, LimitError, RuleError, StoreError
+from .. import _work
+from .._errors import Unfinished
 from .._tries.rulebook import StoredRule
+from .._tries.state import State
 
 DEFAULT_STEPS = 4_000_000
-DEFAULT_SECONDS = 20.0
 # A large input may rightly take long, so the default bounds grow with it.
 _STEPS_FOR_A_FACT = 10
-_SECONDS_FOR_A_FACT = 1e-5
 _TEXT_IN_A_STEP = 64
 
 
 class Meter:
     """The steps of one rule."""
 
-    __slots__ = ("_guard", "name", "started", "steps")
+    __slots__ = ("_conclusions", "_facts", "_guard", "name", "started", "steps")
 
-    def __init__(self, guard: Guard, name: str) -> None:
-        self._guard = guard
+    def __init__(self, guard: Guard, name: str, conclusions: int, started: int) -> None:
+        self._guard, self._conclusions = guard, conclusions
         self.name = name
-        self.started = monotonic()
-        self.steps = 0
+        self.started = started
+        self.steps = self._facts = 0
 
     def step(self, count: int) -> None:
         self.steps += count
         self._guard.spend(count)
+
+    def count_facts(self, new: int) -> None:
+        """The conclusions of one match are one step together."""
+        steps, self._facts = divmod(self._facts + new, self._conclusions)
+        self.step(steps)
 
     def weigh(self, text: int) -> None:
         self.step(text // _TEXT_IN_A_STEP)
 
 
 class Guard:
-    def __init__(self, max_steps: float | None, feeds_itself: Callable[[int], bool]) -> None:
+    def __init__(self, state: State, max_steps: float | None, feeds_itself: Callable[[int], bool]) -> None:
         self.input_facts = 0
+        self._state = state
         self._max_steps = max_steps
         self._feeds_itself = feeds_itself
         self._meters: dict[int, Meter] = {}
         self._cleared: set[int] = set()
         self._actions_loop = False
         self._steps = 0
-        self._started: float | None = None
+        self._started: int | None = None
 
-    def meter(self, rule: int, name: str) -> Meter | None:
+    def meter(self, rule: StoredRule, conclusions: int = 1) -> Meter | None:
         """The rule's meter; None if it is known to end."""
-        if rule in self._cleared:
+        if rule.number in self._cleared:
             return None
-        if rule not in self._meters:
-            self._meters[rule] = Meter(self, name)
-            self._started = self._started or self._meters[rule].started
-        return self._meters[rule]
+        if rule.number not in self._meters:
+            self._meters[rule.number] = Meter(self, rule.name, conclusions, self._state.work)
+            if self._started is None:
+                self._started = self._state.work
+        return self._meters[rule.number]
 
     def suspect_all(self) -> None:
         """Actions have begun to feed themselves, perhaps by way of any rule."""
         if not self._actions_loop:
             self._review()
             self._actions_loop = True
-            self._cleared.clear()
+            self.reconsider()
+
+    def reconsider(self) -> None:
+        """Rules feed each other in a new way, so none is known to end any longer."""
+        self._cleared.clear()
 
     def spend(self, count: int) -> None:
         self._steps += count
         if self._bound_passed():
             # Finding out who feeds whom takes a search, so it waits until the answer matters.
             self._review()
-            if bound := self._bound_passed():
+            if self._bound_passed():
                 busiest = sorted(self._meters.values(), key=lambda meter: -meter.steps)[:5]
                 who = " and ".join(f"rule {meter.name}" for meter in busiest)
-                raise LimitError(
-                    f"stopped {who} after {bound}, with no end in sight",
+                steps = self._steps if self._max_steps is None else self._max_steps
+                raise Unfinished(
+                    f"stopped {who} after {steps:,} steps, with no end in sight",
                     hint="add a condition that bounds it, or allow more with `--max-steps`",
                 )
 
@@ -86,19 +100,10 @@ class Guard:
         self._steps = sum(meter.steps for meter in self._meters.values())
         self._started = min((meter.started for meter in self._meters.values()), default=None)
 
-    def _bound_passed(self) -> str | None:
-        steps = self._max_steps
-        if steps is None:
-            steps = DEFAULT_STEPS + _STEPS_FOR_A_FACT * self.input_facts
-            seconds = DEFAULT_SECONDS + _SECONDS_FOR_A_FACT * self.input_facts
-            if self._started is not None and monotonic() - self._started > seconds:
-                return f"{seconds:.0f} s and {self._steps:,} steps"
-        return f"{steps:,} steps" if self._steps > steps else None
-
-
-def blamed(error: Error, rule: StoredRule | None) -> Error:
-    """A failure on some values, with the name of the rule that met them."""
-    if rule is None or isinstance(error, StoreError) or f"rule {rule.name} " in error.cause:
-        return error
-    kind = LimitError if isinstance(error, LimitError) else RuleError
-    return kind(f"rule {rule.name} failed: {error.cause}", error.place, error.hint)
+    def _bound_passed(self) -> bool:
+        if self._max_steps is not None:
+            return self._steps > self._max_steps
+        most_work = _work.DEFAULT_BOUND + _work.FOR_AN_INPUT_FACT * self.input_facts
+        return self._steps > DEFAULT_STEPS + _STEPS_FOR_A_FACT * self.input_facts or (
+            self._started is not None and self._state.work - self._started > most_work
+        )

@@ -4,6 +4,10 @@ A plan is a tree of nodes, grown as batches reach them. Tests run as soon as the
 values. Only look-ups that share a variable with what is bound may come next, so there is no cross
 product that the rule does not call for. Where several may, each batch samples the tries and takes
 the one with the fewest matches.
+
+A row on which a calculation fails goes on through the goals that are left, as far as they can run
+without the failed value. Only if it gets to the end is it a failing match. So whether a rule fails does
+not depend on the order of its joins.
 """
 
 from __future__ import annotations
@@ -21,7 +25,7 @@ from .._tries.state import State
 from .access import Layout, gives_one_row, make_direct
 from .computing import Calculate
 from .goals import RULE, Check, Compute, Goal, Lookup, Tally, is_constant
-from .steps import Factored, Join, Project, Run, Select, Semijoin, Step, SubplanCheck, execute
+from .steps import Factored, Join, Project, Run, Select, Semijoin, Step, SubplanCheck
 
 _MOST_CHOICES = 6
 _FIRST_COUNT = 32
@@ -31,18 +35,27 @@ _MOST_GOALS_FACTORED = 12
 # Each order is another copy of all the facts of one length.
 _MOST_ORDERS = 12
 _MOST_NODES_ORDERED = 120
+_FAILURE = "failure"
 
 
 def plan(
-    state: State, constants: Layout, seed: Sequence[str | None], goals: Iterable[Goal], outputs: Sequence[str]
+    state: State,
+    constants: Layout,
+    seed: Sequence[str | None],
+    goals: Iterable[Goal],
+    outputs: Sequence[str],
+    witness: Sequence[str] = (),
 ) -> Node:
-    """A plan from rows whose columns are named by `seed`, to rows of `outputs`."""
+    """A plan from rows whose columns are named by `seed`, to rows of `outputs`.
+
+    A failing match is reported by those of the outputs that are in `witness`. Look-ups must give them.
+    """
     layout = dict(constants)
     repeats: list[int] = []
     for column, name in enumerate(seed):
         if name is not None and layout.setdefault(name, column) != column and not is_constant(name):
             repeats += layout[name], column
-    start = Node(state, layout, len(seed), tuple(goals), tuple(outputs))
+    start = Node(state, layout, len(seed), tuple(goals), tuple(outputs), tuple(witness))
     return _selecting(tuple(repeats), start) if repeats else start
 
 
@@ -55,7 +68,18 @@ def _selecting(pairs: tuple[int, ...], after: Node) -> Node:
 class Node:
     """A point in a plan: what the rows hold here, and the goals that are left."""
 
-    __slots__ = ("choices", "factored", "goals", "layout", "outputs", "partial", "state", "step", "width")
+    __slots__ = (
+        "choices",
+        "factored",
+        "goals",
+        "layout",
+        "outputs",
+        "partial",
+        "state",
+        "step",
+        "width",
+        "witness",
+    )
 
     def __init__(
         self,
@@ -64,10 +88,11 @@ class Node:
         width: int,
         goals: tuple[Goal, ...],
         outputs: tuple[str, ...],
+        witness: tuple[str, ...] = (),
         partial: bool = False,
     ) -> None:
         self.state, self.layout, self.width, self.goals, self.outputs = state, layout, width, goals, outputs
-        self.partial = partial
+        self.witness, self.partial = witness, partial
         """Whether goals that can never run are passed over."""
         self.step: Step | None = None
         self.choices: list[Join] = []
@@ -128,11 +153,13 @@ class Node:
         carried = [name for name in columns if name not in read and name in self.outputs]
         if not (keys and carried and 1 < len(self.goals) <= _MOST_GOALS_FACTORED) or self.partial:
             return None
+        if not set(carried).isdisjoint(self.witness):
+            return None
         constants = {name: operand for name, operand in self.layout.items() if operand < 0}
         found = [*keys, *dict.fromkeys(name for name in self.outputs if name not in self.layout)]
         joined = {**constants, **{name: at for at, name in enumerate([*found, *keys, *carried])}}
         return Factored(
-            plan(self.state, constants, keys, self.goals, found),
+            plan(self.state, constants, keys, self.goals, found, self.witness),
             tuple([self.layout[name] for name in keys]),
             tuple([self.layout[name] for name in carried]),
             tuple([joined[name] for name in self.outputs]),
@@ -141,9 +168,13 @@ class Node:
     def _after(self, goal: Goal, layout: dict[str, int] | None = None, width: int | None = None) -> Node:
         goals = tuple([each for each in self.goals if each is not goal])
         layout = self.layout if layout is None else layout
-        return Node(
-            self.state, layout, self.width if width is None else width, goals, self.outputs, self.partial
-        )
+        width = self.width if width is None else width
+        return Node(self.state, layout, width, goals, self.outputs, self.witness, self.partial)
+
+    def _after_failure(self, goal: Goal) -> Node:
+        rest = self._after(goal, {**self.layout, _FAILURE: self.width}, self.width + 1)
+        rest.outputs, rest.partial = (*self.witness, _FAILURE), True
+        return rest
 
     def _live_after(self, goal: Goal) -> set[str]:
         return set(self.outputs).union(*[each.names for each in self.goals if each is not goal])
@@ -213,7 +244,7 @@ class Node:
         after = self._after(goal, {**self.layout, goal.result: self.width}, self.width + 1)
         if goal.result in self.layout:
             after = _selecting((self.layout[goal.result], self.width), after)
-        return goal.aggregation.step(self.layout, self.width, after)
+        return goal.aggregation.step(self.layout, self.width, after, self._after_failure(goal))
 
     def _leads_to_lookup(self, result: str) -> bool:
         """Whether an aggregate's value is the only way into the look-ups that are left."""
@@ -227,15 +258,7 @@ class Node:
         value: Expression | None = None
         if target is not None:
             value = comparison.right if comparison.left == Var(target) else comparison.left
-        others = tuple([each for each in self.goals if each is not goal and target not in each.names])
-        rest = Node(self.state, self.layout, self.width, others, (), partial=True)
-
-        def others_hold(row: Rows, run: Run) -> bool:
-            lenient = Run(run.state, run.spill, run.constants, False)
-            lenient.tallies = True
-            return any(execute(rest, row, lenient))
-
-        step = Calculate(comparison, value, self.layout, others_hold)
+        step = Calculate(comparison, value, self.layout, self._after_failure(goal))
         if target is None:
             step.next = self._after(goal)
         else:

@@ -23,7 +23,7 @@ from .._sentences import (
     condition_variables,
 )
 from .._terms import Pattern, Var, variables
-from .._tries.patterns import Mask, mask_of
+from .._tries.patterns import LONE_VARIABLE, Mask, mask_of
 from .._tries.relation import Relation, natural
 from .._tries.rulebook import WIDEST
 from .._tries.shapes import Shape, as_variable, build_rule, patterns_of
@@ -72,18 +72,20 @@ class Program:
         self.acts = self.rule.kind == "action"
         self.variables = tuple(sorted(name for name in self._outer if not is_constant(name)))
         self._making: list[Goal] = []
-        self.conclusions: list[tuple[int, ...]] = []
-        """For each conclusion, its columns in the output."""
+        self.conclusions: list[tuple[Mask, tuple[int, ...]]] = []
+        """For each conclusion, its mask and its columns in the output."""
         self._outputs = (RULE, *self.variables) if self.acts else self._concluded()
         self.fired = self._relation(RuleTable.FIRED, 0, len(self._outputs)) if self.acts else None
         self.stages: list[Stage] = []
         if self.rule.kind != "backward":
             plain_slots = [at for at, s in enumerate(self.slots) if s.kind == "match" and not s.aggregation]
-            self.stages = find_stages(self.rule, plain_slots, partial(self._relation, RuleTable.SPECIALISED))
+            self.stages = find_stages(self.rule, plain_slots, self._relation)
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
         self.makes_values = bool(self.aggregations) or self._builds_values()
         self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
-        self.unwraps = not self.acts and any(s.kind == "conclusion" and s.mask == (0,) for s in self.slots)
+        self.unwraps = not self.acts and any(
+            s.kind == "conclusion" and s.mask == LONE_VARIABLE for s in self.slots
+        )
         self.concludes_plainly = not (self.unwraps or builds_groups or state.syntax.restricts)
         """Whether its conclusions are facts as they stand, with nothing to check."""
         plain = self.concludes_plainly and not (self.acts or self.makes_values)
@@ -95,6 +97,12 @@ class Program:
         """To the conclusions of the matches that the facts are in; for an action, to the matches."""
         return self._plans.get((slot, wide)) or self._remember((slot, wide), self._matches(slot, wide))
 
+    def stage_waiting_for(self, slot: int) -> Stage | None:
+        if slot == WHOLE or self.slots[slot].kind != "match" or self.slots[slot].aggregation:
+            return None
+        position = self.slots[slot].position
+        return next((stage for stage in reversed(self.stages) if stage.waits_for == position), None)
+
     def specialises(self, slot: int, index: int, wide: bool = False) -> Node:
         """To the rows of a stage."""
         key = ("stage", slot, index, wide)
@@ -103,6 +111,34 @@ class Program:
             seed, goals = self._seeded(slot, stage.conditions)
             self._plans[key] = self._plan(seed, goals, stage.columns, wide)
         return self._plans[key]
+
+    def fails_to_specialise(self, slot: int, index: int) -> Node:
+        """Its failing matches are those of a stage that no plain comparison of their values rules out."""
+        stage = self.stages[index]
+        known = {*stage.columns, *self._constants}
+        tests = [
+            at
+            for at, (goal, *_) in enumerate(self._goals)
+            if at not in stage.conditions
+            and isinstance(goal, Compute)
+            and goal.names <= known
+            and not _calculates(goal.comparison)
+        ]
+        seed, goals = self._seeded(slot, [*stage.conditions, *tests])
+        columns = stage.failed_columns
+        return self._from("fails", (*seed, None, None), goals, columns, (slot, index), columns)
+
+    def completes_failures(self, slot: int, stage: Stage) -> Node:
+        """As `matches`, from the facts that a stage waits for and from the stage's failed matches."""
+        assert stage.failed is not None
+        rest = [
+            at
+            for at, goals in enumerate(self._goals)
+            if at not in stage.conditions or isinstance(goals[0], Compute)
+        ]
+        seed, goals = self._seeded(slot, rest)
+        goals = [Lookup(stage.failed, stage.failed_columns), *goals, *self._making]
+        return self._from("completes", (*seed, None, None), goals, self._outputs, slot)
 
     def supports(self, slot: int, wide: bool, told_only: bool = False) -> Node:
         """From facts that fit a conclusion, to those that the rule gives."""
@@ -186,8 +222,9 @@ class Program:
 
     def _concluded(self) -> tuple[str, ...]:
         outputs: list[str] = []
-        for conclusion in self.rule.conclusions:
-            self.conclusions.append(tuple(range(len(outputs), len(outputs) + len(conclusion.pattern))))
+        for conclusion in (slot for slot in self.slots if slot.kind == "conclusion"):
+            columns = tuple(range(len(outputs), len(outputs) + len(conclusion.pattern)))
+            self.conclusions.append((conclusion.mask, columns))
             for member in conclusion.pattern:
                 outputs.append(member.name if isinstance(member, Var) else self._translator.fresh())
                 if not isinstance(member, Var):
@@ -229,10 +266,9 @@ class Program:
     def _matches(self, slot: int, wide: bool) -> Node:
         conditions: Sequence[int] = range(len(self._goals))
         waiting: list[Goal] = []
-        for stage in self.stages:
-            if slot != WHOLE and stage.waits_for == self.slots[slot].position:
-                conditions = [at for at in range(len(self._goals)) if at not in stage.conditions]
-                waiting = [Lookup(stage.relation, stage.columns)]
+        if stage := self.stage_waiting_for(slot):
+            conditions = [at for at in conditions if at not in stage.conditions]
+            waiting = [Lookup(stage.relation, stage.columns)]
         seed, goals = self._seeded(slot, conditions)
         return self._plan(seed, [*waiting, *goals, *self._making], self._outputs, wide)
 
@@ -244,14 +280,15 @@ class Program:
     def _from(
         self,
         purpose: str,
-        seed: Sequence[str],
+        seed: Sequence[str | None],
         goals: Sequence[Goal],
         outputs: Sequence[str],
         part: object = None,
+        witness: Sequence[str] = (),
     ) -> Node:
         key = (purpose, part)
         return self._plans.get(key) or self._remember(
-            key, plan(self._state, self._constants, seed, goals, outputs)
+            key, plan(self._state, self._constants, seed, goals, outputs, witness)
         )
 
     def _remember(self, key: tuple[object, ...], node: Node) -> Node:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, TypeAlias
 
+from .._errors import Error
 from .._kernel import Rows
 from .._scopes import outer_names
 from .._sentences import Aggregate, Condition, Match, Not, patterns_read
@@ -17,7 +18,7 @@ from .aggregates import Aggregation
 from .goals import Goal, Lookup, Translator, constant_layout, is_constant
 from .planner import Node, plan
 from .program import tally_goals
-from .steps import Run, execute
+from .steps import Explain, Run, execute
 
 Only: TypeAlias = Literal["told", "derived"] | None
 _MOST_PLANS = 1000
@@ -58,10 +59,13 @@ class Queries:
         tokens = (
             state.lexicon.tokens(values, False) if query.plain and not echoes else state.intern_terms(values)
         )
-        run = Run(state, state.new_spill(), tokens, True)
-        if not repeats:
+        run = Run(state, state.new_spill(), tokens, makes_totals=True)
+        if query.plain and not repeats:
             return iter(execute(plans[0], UNIT, run))
-        return _distinct((rows for each in plans for rows in execute(each, UNIT, run)), run)
+        batches: Iterator[Rows] = (rows for each in plans for rows in execute(each, UNIT, run))
+        if repeats:
+            batches = _distinct(batches, run)
+        return batches if query.plain else _failing_last(batches, run)
 
     def facts_matching(self, pattern: Pattern) -> Iterable[Rows]:
         state = self._state
@@ -72,7 +76,7 @@ class Queries:
             constants = constant_layout(len(splitter.constants))
             self._remember(shape, [plan(state, constants, (), lookups, lookups[0].arguments)], False)
         tokens = state.lexicon.tokens([0, *splitter.constants], False)
-        return execute(self._plans[shape][0][0], UNIT, Run(state, state.new_spill(), tokens, True))
+        return execute(self._plans[shape][0][0], UNIT, Run(state, state.new_spill(), tokens))
 
     def index(self, pattern: Pattern, on: Sequence[str]) -> None:
         """Add the orders that make the pattern direct, once those variables have values."""
@@ -124,6 +128,27 @@ class Queries:
         return [plan(self._state, constants, (), each, outputs) for each in variants], hidden or len(
             variants
         ) != 1
+
+
+def _failing_last(batches: Iterator[Rows], run: Run) -> Iterator[Rows]:
+    """An error comes after all the answers, so that the order of a plan cannot decide who gets to see it."""
+    errors: list[Error] = []
+
+    def on_failure(_: Rows, explain: Explain) -> None:
+        errors.append(explain())
+        run.on_failure = None
+
+    run.on_failure = on_failure
+    try:
+        for rows in batches:
+            yield rows
+            if not rows.width:
+                return
+    finally:
+        # The run and the function refer to each other, which would keep its spill files open.
+        run.on_failure = None
+    if errors:
+        raise errors[0]
 
 
 def _distinct(batches: Iterator[Rows], run: Run) -> Iterator[Rows]:

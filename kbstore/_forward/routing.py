@@ -8,7 +8,7 @@ from itertools import chain
 from .._kernel import Rows
 from .._storage.spill import Spill
 from .._terms import Term, Var
-from .._tries.patterns import Branch, Mask, Role
+from .._tries.patterns import LONE_VARIABLE, Branch, Mask, Role
 from .._tries.relation import natural
 from .._tries.rulebook import Rulebook
 from .._tries.state import GROUPS, State
@@ -55,13 +55,13 @@ class Router:
             trigger = self._triggers[number, slot] = Trigger(self.program(rule.shape), slot, rule, rule.level)
         return trigger
 
-    def route(self, branches: Iterable[Branch], facts: Rows, spill: Spill) -> Works:
-        """The work of a batch, which can be gone through several times."""
+    def route(self, branches: Iterable[Branch], facts: Rows, spill: Spill, narrow: bool = False) -> Works:
+        """The work of a batch, which can be gone through several times. If `narrow`, each is one rule's."""
         works: list[Work] = []
         spilled, room = None, self._state.budget.queued
         for branch in branches:
             for rows in self.descend(branch, facts, spill):
-                if len(rows) > _FEW_RULES and self._has_many_rules(rows, branch):
+                if len(rows) > _FEW_RULES and not narrow and self._has_many_rules(rows, branch):
                     works += self._shared(rows)
                 else:
                     for hit, part in rows.groups(branch.hit):
@@ -79,19 +79,19 @@ class Router:
             return branch.relation.first.join(facts, branch.key, (), branch.output, (), most)
         if branch not in self._nested:
             self._nested[branch] = self._nested_plan(branch)
-        return execute(self._nested[branch], facts, Run(self._state, spill, (), False))
+        return execute(self._nested[branch], facts, Run(self._state, spill))
 
-    def concluding(self, facts: Rows, spill: Spill) -> Works:
+    def concluding(self, facts: Rows, spill: Spill, narrow: bool = False) -> Works:
         """The work for the forward rules that could give these facts."""
         patterns = self._rules.patterns
-        works = self.route(patterns.branches(Role.DERIVES, facts.width), facts, spill)
+        works = self.route(patterns.branches(Role.DERIVES, facts.width), facts, spill, narrow)
         for branch in patterns.branches(Role.DERIVES, 1):
             # A conclusion that is one variable gives a whole fact when the variable holds it as a group.
-            while branch.mask == (0,) and facts:
+            while branch.mask == LONE_VARIABLE and facts:
                 table, length = self._state.relation(GROUPS, facts.width + 1).first, facts.width
                 groups = list(table.join(facts, natural(length), (), (2 * length,), (), len(facts)))
                 facts = Rows.concat(groups or [Rows.of(1, [])])
-                works = chain(works, self.route([branch], facts, spill))
+                works = chain(works, self.route([branch], facts, spill, narrow))
         return works
 
     def whole(self, rules: Sequence[int]) -> Iterator[Work]:

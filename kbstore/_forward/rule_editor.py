@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._errors import Error, Place
+from .._errors import Place
 from .._scopes import check_rule
 from .._sentences import Rule
 from .._syntax.formats import LooseName
@@ -42,6 +42,7 @@ class RuleEditor:
         self._waiting: list[_Told] = []
         self._shapes: dict[bytes, Shape] = {}
         self._loose: dict[str, tuple[int, bytes]] = {}
+        self._vacated: dict[str, int] = {}
         self.added = self.removed = 0
 
     def tell(self, rule: Rule, source: int, fired: bool) -> None:
@@ -107,9 +108,8 @@ class RuleEditor:
             if self._stored_as(told):
                 again.append(told)
                 continue
-            state.header.last_rule += 1
             name, own = told.name or self._free_name(told.identity), tokens[at - len(told.constants) : at]
-            rule = StoredRule(state.header.last_rule, name, told.shape, own, told.variables, told.certainty)
+            rule = StoredRule(self._number_for(name), name, told.shape, own, told.variables, told.certainty)
             rule.sources = (told.source,)
             rules.enter(rule, told.identity)
             new[rule.number] = rule, told
@@ -135,11 +135,9 @@ class RuleEditor:
                 header.layered |= not engine.router.program(key).monotone
                 forward += [rule.number for rule in alike]
         if header.layered or (header.backward and header.forward + header.action):
-            for number, (_, told) in new.items():
-                try:
-                    engine.strata.place(number, self._chainer.spill)
-                except Error as error:
-                    raise error._at(told.place) from None
+            engine.strata.place(
+                {number: told.place for number, (_, told) in new.items()}, self._chainer.spill
+            )
         self._chainer.start(forward)
         self.added += len(new)
 
@@ -182,6 +180,13 @@ class RuleEditor:
             )
         return name
 
+    def _number_for(self, name: str) -> int:
+        """Rules take turns in the order of their numbers, so one that replaces another takes its number."""
+        if name in self._vacated:
+            return self._vacated.pop(name)
+        self._engine.state.header.last_rule += 1
+        return self._engine.state.header.last_rule
+
     def _free_name(self, identity: bytes) -> str:
         digits = _SHORTEST_NAME
         while self._engine.rules.named(automatic_name(identity, digits)) and digits < 32:
@@ -192,10 +197,11 @@ class RuleEditor:
         chainer, header = self._chainer, self._engine.state.header
         if chainer.agenda.levels:
             # What waits on the agenda may be this rule's work.
-            chainer.settle()
+            chainer.catch_up()
             rule = self._engine.rules[rule.number]
         if self._engine.rules.shape(rule.shape)[1][0] != "backward":
             chainer.stop(rule)
         self._engine.rules.erase(rule)
+        self._vacated[rule.name] = rule.number
         header.layered &= bool(header.rules)
         self.removed += 1

@@ -3,6 +3,9 @@
 They are those of its first pattern, and of the patterns before each written inner arrow. Storing
 every partial match could square the store. A specialised rule is a row: the rule, the values that it
 waits on, and the values that it carries. All of this is part of the format.
+
+A stage may wait on a value that it calculates. Where that fails it has no row, and yet a later fact may
+complete a failing match. So such matches are kept in a second table, by the values that they do have.
 """
 
 from __future__ import annotations
@@ -15,6 +18,7 @@ from .._scopes import binds, names
 from .._sentences import Compare, Condition, Match, Rule, condition_variables, fill_rule
 from .._terms import Bindings
 from .._tries.relation import Relation
+from .._tries.state import RuleTable
 from .goals import RULE, is_constant
 
 
@@ -26,6 +30,8 @@ class Stage(NamedTuple):
     waits_for: int
     columns: tuple[str, ...]
     relation: Relation
+    failed_columns: tuple[str, ...]
+    failed: Relation | None
 
     def specialised_rule(self, written: Rule, values: Bindings) -> Rule:
         """The rule that a row stands for. `values` go by the names in `written`."""
@@ -37,9 +43,9 @@ class Stage(NamedTuple):
 
 
 def find_stages(
-    rule: Rule, slots: Sequence[int], relation_for: Callable[[int, int], Relation]
+    rule: Rule, slots: Sequence[int], relation_for: Callable[[RuleTable, int, int], Relation]
 ) -> list[Stage]:
-    """`slots` are those of its plain patterns. `relation_for` takes a stage's number and its width."""
+    """`slots` are those of its plain patterns. `relation_for` takes a table, a stage and a width."""
     conditions = rule.conditions
     plain = [at for at, each in enumerate(conditions) if isinstance(each, Match)]
     constants = {
@@ -65,8 +71,10 @@ def find_stages(
         waited = shared[waits_for]
         columns = (RULE, *waited, *sorted(known.difference(waited)))
         members = (*plain[:size], *(assigned[name] for name in waited if name in assigned))
-        relation = relation_for(len(stages), len(columns))
-        stages.append(Stage(members, frozenset(slots[:size]), waits_for, columns, relation))
+        relation = relation_for(RuleTable.SPECIALISED, len(stages), len(columns))
+        matched = tuple([name for name in columns if name not in assigned])
+        failed = relation_for(RuleTable.FAILED, len(stages), len(matched)) if len(members) > size else None
+        stages.append(Stage(members, frozenset(slots[:size]), waits_for, columns, relation, matched, failed))
     return stages
 
 

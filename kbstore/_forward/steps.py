@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, TypeAlias
 
+from .._errors import Error
 from .._kernel import Pages, Rows, Table
 from .._storage.spill import ScratchTable, Spill
 from .._tries.relation import UNIT, natural
@@ -21,21 +22,35 @@ if TYPE_CHECKING:
 _SCANS_BEFORE_SORTING = 4
 
 
-class Run:
-    """One running of a plan. Unless it is `strict` it only retraces matches, and drops those that fail."""
+Explain: TypeAlias = Callable[[], Error]
+OnFailure: TypeAlias = Callable[[Rows, Explain], None]
+"""It is told of failing matches: the values of the plan's `witness`, and how to get the first one's error."""
 
-    failed = False
-    tallies = False
-    """Whether, though not strict, it works out the aggregates of groups that have none yet."""
+
+class Run:
+    """One running of a plan. By default it only retraces matches, and leaves out those that fail."""
+
+    has_failed_rows = False
+    """Whether a calculation has failed on some row, be it part of a match or not."""
     meter: Meter | None = None
     on_tally: Callable[[Aggregation, Rows, Run], None] | None = None
     """It is told the groups whose aggregates are read."""
 
-    def __init__(self, state: State, spill: Spill, constants: tuple[int, ...], strict: bool) -> None:
+    def __init__(
+        self,
+        state: State,
+        spill: Spill,
+        constants: tuple[int, ...] = (),
+        makes_totals: bool = False,
+        on_failure: OnFailure | None = None,
+    ) -> None:
         self.state = state
         self.spill = spill
         self.constants = constants
-        self.strict = strict
+        self.makes_totals = makes_totals
+        """Whether it works out the totals of groups that have none yet."""
+        self.on_failure = on_failure
+        """A caller that has heard enough may set it to None."""
 
     @cached_property
     def scratch(self) -> dict[object, ScratchTable | int]:
@@ -63,8 +78,10 @@ def _drive(start: Node, rows: Rows, run: Run) -> Iterator[Rows]:
     node: Node | None = start
     joins: list[tuple[Node | None, Iterator[Rows]]] = []
     batch: Rows | None = rows
+    state = run.state
     while True:
         while batch:
+            state.work += len(batch)
             if node is None:
                 yield batch
                 break
@@ -81,6 +98,20 @@ def _drive(start: Node, rows: Rows, run: Run) -> Iterator[Rows]:
         batch = next(batches, None)
         if batch is None:
             joins.pop()
+
+
+def report_failures(rest: Node, rows: Rows, error_of: Callable[[int], Error], run: Run) -> None:
+    """Tell the run of those failed rows that no other condition rules out.
+
+    `rest` is the plan of the other conditions. Each row takes its position along, as the last column.
+    """
+    numbered = rows.beside(Rows.of(1, [(position,) for position in range(len(rows))]))
+    for found in execute(rest, numbered, run):
+        if run.on_failure:
+            position = found.slice(0, 1).tuples()[0][-1]
+            run.on_failure(found.project(natural(found.width - 1)), partial(error_of, position))
+        if not run.on_failure:
+            return
 
 
 class Project(Step):

@@ -2,31 +2,22 @@
 
 The chainer is right in any order for rules that can be stratified. Levels spare it conclusions that
 would only be taken back, and raising them is how a cycle through negation is found.
-
-An accidental overlap is no edge until a derived fact fits both patterns. It is then stored, as
-(feeding rule, its slot, reading rule, its slot).
 """
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from .._errors import RuleError
-from .._kernel import Rows
-from .._sentences import patterns_read
+from .._errors import Place, RuleError
 from .._storage.spill import Spill
-from .._terms import Fact, Pattern
-from .._tries.patterns import Branch, Role
-from .._tries.relation import natural, rotation
+from .._terms import Fact
+from .._tries.patterns import Role
 from .._tries.rulebook import Rulebook, StoredRule
-from .._tries.sources import Sources
-from .._tries.state import RuleTable, State
-from .._unify import is_accidental, overlap
-from .program import NO_FACT, Program
+from .._tries.state import State
+from .overlaps import Edge, Overlaps
+from .program import Program
 from .routing import Router
-from .steps import Run, execute
 
 _SHORT_SEARCH = 40
 _WAYS_OUT = (
@@ -35,52 +26,50 @@ _WAYS_OUT = (
 )
 
 
-class Edge(NamedTuple):
-    feeder: int
-    conclusion: int
-    reader: int
-    condition: int
-
-
 class Strata:
-    def __init__(self, state: State, rules: Rulebook, sources: Sources, router: Router) -> None:
-        self._state, self._rules, self._sources, self._router = state, rules, sources, router
-        self._overlaps = state.rule_relation((RuleTable.OVERLAPS,), natural(4), rotation(4, 2))
-        self._witnessed: set[Edge] = set()
+    def __init__(self, state: State, rules: Rulebook, router: Router, overlaps: Overlaps) -> None:
+        self._state, self._rules, self._router, self._overlaps = state, rules, router, overlaps
         self._off_cycles: dict[int, bool] = rules.new_cache()
-        self._newest = 1 << 32
+        self._unplaced: set[int] = set()
 
-    def begin(self) -> None:
-        """Start a new change to the store."""
-        self._witnessed.clear()
-        self._newest = 1 << 32
+    def place(self, places: dict[int, Place | None], spill: Spill) -> None:
+        """Give each new rule its level, or refuse it, naming its place. Those after it do not count yet."""
+        self._unplaced = set(places)
+        try:
+            for number, place in places.items():
+                self._unplaced.remove(number)
+                try:
+                    self._place(number, spill)
+                except RuleError as error:
+                    raise error._at(place) from None
+        finally:
+            self._unplaced = set()
 
-    def place(self, number: int, spill: Spill) -> None:
-        """Give a new rule its level, or refuse it. Rules that are newer still do not count yet."""
-        self._newest = number
+    def _place(self, number: int, spill: Spill) -> None:
         rule = self._rules[number]
         program = self._router.program(rule.shape)
         self._refuse_mixing(rule, program)
         if program.rule.kind != "backward" and self._state.header.layered:
             # A rule told after its readers goes below them, so that they need not move.
+            # The trie offers edges that may be. Unifying is slow, so it is left for those that would matter.
             level = 0
             for edge in self._out_of(rule):
                 ceiling = self._level(edge.reader) - self._cost(edge)
-                if ceiling < level and edge.reader != number and self._is_real(edge):
+                if ceiling < level and edge.reader != number and self._overlaps.is_edge(edge):
                     level = ceiling
             for edge in self._into(rule):
                 floor = self._level(edge.feeder) + self._cost(edge)
-                if floor > level and edge.feeder != number and self._is_real(edge):
+                if floor > level and edge.feeder != number and self._overlaps.is_edge(edge):
                     level = floor
             self._set_level(number, level)
-            self._raise_readers(number, spill, None)
-        self._newest = 1 << 32
+            if cycle := self._raise_readers(number, spill):
+                raise self.cycle_error(cycle)
 
     def feeds_itself(self, number: int) -> bool:
         seen, waiting = set(), [number]
         while waiting:
             for edge in self._out_of(self._rules[waiting.pop()]):
-                if edge.reader not in seen and self._is_real(edge):
+                if edge.reader not in seen and self._overlaps.is_edge(edge):
                     if edge.reader == number:
                         return True
                     seen.add(edge.reader)
@@ -110,40 +99,16 @@ class Strata:
                         waiting.append(reader)
         return True
 
-    def notice(self, branches: list[Branch], rows: Rows, length: int, slot: int, spill: Spill) -> None:
-        """Store the overlaps that derived facts bring about. A row is a fact for `slot`, then its rule."""
-        facts = rows.project(natural(length))
-        for branch in branches:
-            for hits in self._router.descend(branch, facts, spill):
-                derived = self._sources.untold(hits.project(natural(length)).distinct())
-                if not derived:
-                    continue
-                readers = dict(rows.project(natural(length + 1)).groups(natural(length)))
-                untold = set(derived.tuples())
-                for *tokens, feeder, conclusion in hits.tuples():
-                    if tuple(tokens) in untold:
-                        for *_, reader in readers[tuple(tokens)].tuples():
-                            self.witness(Edge(feeder, conclusion, reader, slot), tuple(tokens), spill)
+    def admit(self, edge: Edge, spill: Spill) -> list[Edge]:
+        """Store an overlap that has come true; or give the cycle through negation that it would close."""
+        self._overlaps.add(edge)
+        cycle = self._raise_readers(edge.feeder, spill) if self._state.header.layered else []
+        if cycle:
+            self._overlaps.remove([edge])
+        return cycle
 
-    def witness(self, edge: Edge, tokens: tuple[int, ...], spill: Spill) -> None:
-        if edge in self._witnessed:
-            return
-        fact = tuple(map(self._state.lexicon.term, tokens))
-        concluded = self._pattern(edge.feeder, edge.conclusion)
-        if overlap(self._pattern(edge.reader, edge.condition), fact) and (
-            len(concluded) == 1 or overlap(concluded, fact)
-        ):
-            self._witnessed.add(edge)
-            if self._overlaps.include(Rows.of(4, [edge])) and self._state.header.layered:
-                self._raise_readers(edge.feeder, spill, fact)
-
-    def forget(self, number: int) -> None:
-        for table in self._overlaps.tables:
-            for rows in list(self._state.scan(table, number)):
-                self._overlaps.exclude(rows)
-
-    def _raise_readers(self, origin: int, spill: Spill, fact: Fact | None) -> None:
-        """Raise what must now lie higher. Coming back to `origin` shows a cycle through negation."""
+    def _raise_readers(self, origin: int, spill: Spill) -> list[Edge]:
+        """Raise what must lie higher; or, on coming back to `origin`, give that cycle through negation."""
         raised: dict[int, int] = {}
         came_by: dict[int, Edge] = {}
         waiting = deque([origin])
@@ -151,7 +116,9 @@ class Strata:
             feeder = waiting.popleft()
             for edge in self._out_of(self._rules[feeder]):
                 needed = raised.get(feeder, self._level(feeder)) + self._cost(edge)
-                if needed <= raised.get(edge.reader, self._level(edge.reader)) or not self._is_real(edge):
+                if needed <= raised.get(edge.reader, self._level(edge.reader)) or not self._overlaps.is_edge(
+                    edge
+                ):
                     continue
                 if edge.reader != origin:
                     raised[edge.reader], came_by[edge.reader] = needed, edge
@@ -160,28 +127,20 @@ class Strata:
                 cycle = [edge]
                 while cycle[-1].feeder != origin:
                     cycle.append(came_by[cycle[-1].feeder])
-                stale = [each for each in cycle if self._has_lapsed(each, spill)]
+                stale = [each for each in cycle if self._overlaps.has_lapsed(each, spill)]
                 if not stale:
-                    raise self._cycle_error(cycle[::-1], fact)
-                self._overlaps.exclude(Rows.of(4, stale))
+                    return cycle[::-1]
+                self._overlaps.remove(stale)
                 raised, came_by, waiting = {}, {}, deque([origin])
                 break
         for number, level in raised.items():
             self._set_level(number, level)
+        return []
 
-    def _has_lapsed(self, edge: Edge, spill: Spill) -> bool:
-        """Whether it is a stored overlap that no derived fact fits any longer."""
-        if edge in self._witnessed or not self._overlaps.first.present(Rows.of(4, [edge])):
-            return False
-        reader, concluded = self._rules[edge.reader], self._pattern(edge.feeder, edge.conclusion)
-        fitting = self._router.program(reader.shape).fitting(edge.condition, False)
-        for rows in execute(fitting, NO_FACT, Run(self._state, spill, reader.constants, False)):
-            derived = self._state.lexicon.terms(self._sources.untold(rows.project(natural(rows.width - 1))))
-            if any(len(concluded) == 1 or overlap(concluded, fact) for fact in derived):
-                return False
-        return True
+    def negations(self, cycle: list[Edge]) -> int:
+        return sum(map(self._cost, cycle))
 
-    def _cycle_error(self, cycle: list[Edge], fact: Fact | None) -> RuleError:
+    def cycle_error(self, cycle: list[Edge], fact: Fact | None = None) -> RuleError:
         listed = [self._rules[edge.feeder].name for edge in cycle]
         shown = listed if len(listed) <= 40 else [*listed[:20], "...", *listed[-20:]]
         closing = next(edge for edge in cycle if self._cost(edge))
@@ -204,7 +163,7 @@ class Strata:
         for index, slot in enumerate(program.slots):
             if (slot.kind == "conclusion") == backward:
                 for number, other in self._near(Role.READS if backward else Role.PROVES, rule, index):
-                    if not self._overlap(Edge(rule.number, index, number, other)):
+                    if not self._overlaps.is_written(Edge(rule.number, index, number, other)):
                         continue
                     reader, prover = (self._rules[number], rule) if backward else (rule, self._rules[number])
                     raise RuleError(
@@ -225,24 +184,11 @@ class Strata:
             if slot.kind == "conclusion" and not program.acts:
                 for reader, condition in self._near(Role.READS, rule, index):
                     yield Edge(rule.number, index, reader, condition)
-        for rows in list(self._state.scan(self._overlaps.first, rule.number)):
-            yield from (Edge(*row) for row in rows.tuples())
+        yield from self._overlaps.stored_from(rule.number)
 
     def _near(self, role: Role, rule: StoredRule, slot: int) -> list[tuple[int, int]]:
-        near = self._rules.patterns.near(role, self._pattern(rule.number, slot), accidental=False)
-        return [each for each in near if each[0] <= self._newest]
-
-    def _is_real(self, edge: Edge) -> bool:
-        """The trie offers edges that may be. Unifying is dear, so it is left for those that would matter."""
-        return self._overlap(edge) or bool(self._overlaps.first.present(Rows.of(4, [edge])))
-
-    def _overlap(self, edge: Edge) -> bool:
-        one, other = self._pattern(edge.feeder, edge.conclusion), self._pattern(edge.reader, edge.condition)
-        return overlap(one, other) and not is_accidental(one, other)
-
-    def _pattern(self, number: int, slot: int) -> Pattern:
-        written = self._rules.written(self._rules[number])
-        return [*patterns_read(written.conditions), *(each.pattern for each in written.conclusions)][slot]
+        near = self._rules.patterns.near(role, self._overlaps.pattern(rule.number, slot), accidental=False)
+        return [each for each in near if each[0] not in self._unplaced]
 
     def _cost(self, edge: Edge) -> int:
         slot = self._router.program(self._rules[edge.reader].shape).slots[edge.condition]

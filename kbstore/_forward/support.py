@@ -23,7 +23,7 @@ class Support:
     def given(self, trigger: Trigger, plan: Node, seeds: Rows, spill: Spill) -> Iterator[Rows]:
         """The facts among the seeds that a `supports` plan gives. It stops once it has them all."""
         found, left = None, len(seeds)
-        for rows in execute(plan, seeds, Run(self._state, spill, trigger.constants, False)):
+        for rows in execute(plan, seeds, Run(self._state, spill, trigger.constants)):
             found = found or ScratchTable(spill, natural(trigger.length))
             rows = found.add(rows)
             yield rows
@@ -54,14 +54,9 @@ class Support:
 
     def rules_giving(self, fact: Rows, spill: Spill) -> list[str]:
         """The names of the forward rules that give one fact."""
-        narrow_only, self._router.narrow_only = self._router.narrow_only, True
-        try:
-            works = list(self._router.concluding(fact, spill))
-        finally:
-            self._router.narrow_only = narrow_only
         giving = {
             trigger.number: trigger.rule.name
-            for trigger, seeds in works
+            for trigger, seeds in self._router.concluding(fact, spill, narrow=True)
             if trigger.rule and any(self.given(trigger, trigger.rederivation.plan, seeds, spill))
         }
         return [giving[number] for number in sorted(giving)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TypeAlias
 
-from .._kernel import Rows
+from .._kernel import Rows, Table
 from .._tries.rulebook import StoredRule
 from .planner import Node
 from .program import WHOLE, Program
@@ -21,7 +21,7 @@ class Job:
         self.trigger, self.plan, self.rederives = trigger, plan, rederives
         self.length = length
         """If not 0, the seeds start with a fact this long, which may have come or gone while they waited."""
-        # Rules that make values go last, so that the guard's clock starts only when they do.
+        # Rules that make values go last, so that the guard starts to count work only when they do.
         self.level = 2 * trigger.level + (trigger.program.makes_values and not rederives)
 
 
@@ -44,14 +44,22 @@ class Trigger:
         return Job(self, self.program.matches(self.slot, self.wide), length)
 
     @cached_property
+    def completion_of_failures(self) -> tuple[Table, Job] | None:
+        """If a stage that can fail waits for its facts: that stage's failed matches, and the job for them."""
+        stage = self.program.stage_waiting_for(self.slot)
+        if stage is None or stage.failed is None or self.wide:
+            return None
+        return stage.failed.first, Job(self, self.program.completes_failures(self.slot, stage), self.length)
+
+    @cached_property
     def rederivation(self) -> Job:
         return Job(self, self.program.supports(self.slot, self.wide), self.length, rederives=True)
 
     @cached_property
-    def stages(self) -> list[tuple[Stage, Node]]:
-        """The stages that its facts take part in, each with the plan that gives their rows."""
+    def stages(self) -> list[tuple[int, Stage, Node]]:
+        """The stages that its facts take part in, each with its number and the plan for its rows."""
         return [
-            (stage, self.program.specialises(self.slot, index, self.wide))
+            (index, stage, self.program.specialises(self.slot, index, self.wide))
             for index, stage in enumerate(self.program.stages)
             if self.slot == WHOLE or self.slot in stage.slots
         ]

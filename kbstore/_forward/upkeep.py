@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .._kernel import Rows
@@ -9,8 +10,7 @@ from .._storage.spill import ScratchTable, Spool
 from .._tries.relation import natural
 from .._tries.rulebook import StoredRule
 from .agenda import Works
-from .aggregates import Aggregation
-from .program import NO_FACT, WHOLE
+from .aggregates import Aggregation, Key
 from .steps import Run, execute, satisfied
 from .triggers import Job, Trigger
 
@@ -36,21 +36,20 @@ class Upkeep:
             aggregation, rule = trigger.aggregation, trigger.rule
             if aggregation is None or rule is None or trigger.kind != kind:
                 continue
-            run = Run(chainer.state, chainer.spill, rule.constants, False)
             # The plan reads the totals to find its groups, so none may change until it has ended.
-            found = Spool(chainer.spill)
-            for matches in execute(trigger.program.member_changes(trigger.slot), facts, run):
+            found, failed = self._changed_matches(trigger, facts)
+            for matches in found:
                 if len(aggregation.patterns) > 1 or kind == "not":
                     key = rule.number, aggregation.number
                     if key not in seen:
                         seen[key] = ScratchTable(chainer.spill, natural(matches.width))
                     matches = seen[key].add(matches)
-                found.put(matches)
-            for matches in found:
                 for start in range(0, len(matches), _MATCHES_AT_ONCE):
-                    self._apply(trigger, aggregation, matches.slice(start, start + _MATCHES_AT_ONCE), gained)
-            if run.failed and gained:
-                self._start_over(rule, aggregation)
+                    part = matches.slice(start, start + _MATCHES_AT_ONCE)
+                    self._replace(trigger, aggregation, aggregation.revised(part, gained))
+            for keys in failed:
+                rows = aggregation.stored_rows(keys.distinct()).tuples()
+                self._replace(trigger, aggregation, [(row, None) for row in rows])
 
     def doubt_groups(self, aggregation: Aggregation, keys: Rows, run: Run) -> None:
         """A match that read these totals is ending, so they may be needed no longer."""
@@ -68,14 +67,28 @@ class Upkeep:
             aggregation = program.aggregations[index]
             assert aggregation.relation is not None
             for keys in map(Rows.distinct, spool):
-                run = Run(chainer.state, chainer.spill, rule.constants, False)
+                run = Run(chainer.state, chainer.spill, rule.constants)
                 wanted = satisfied(program.demands(aggregation), keys, run, len(keys), keys.width)
                 aggregation.relation.remove(aggregation.stored_rows(wanted.table.absent(keys)))
 
-    def _apply(self, trigger: Trigger, aggregation: Aggregation, matches: Rows, gained: bool) -> None:
+    def _changed_matches(self, trigger: Trigger, facts: Rows) -> tuple[Spool, Spool]:
+        """The matches in braces that the facts decide, and the groups in which they decide a failing one."""
+        chainer = self._chainer
+        found, failed = Spool(chainer.spill), Spool(chainer.spill)
+        run = Run(
+            chainer.state, chainer.spill, trigger.constants, on_failure=lambda keys, _: failed.put(keys)
+        )
+        for matches in execute(trigger.program.member_changes(trigger.slot), facts, run):
+            found.put(matches)
+        return found, failed
+
+    def _replace(
+        self, trigger: Trigger, aggregation: Aggregation, rows: Iterable[tuple[Key, Key | None]]
+    ) -> None:
+        """Put new rows in the place of old ones. A group with None is worked out again when it is read."""
         relation, size = aggregation.relation, len(aggregation.key)
         assert relation is not None
-        changes = [(old, new) for old, new in aggregation.revised(matches, gained) if old != new]
+        changes = [(old, new) for old, new in rows if old != new]
         moved = Rows.of(size, [old[:size] for old, new in changes if new is None or new[size] != old[size]])
         if moved:
             job = Job(trigger, trigger.program.of_groups(aggregation))
@@ -83,10 +96,3 @@ class Upkeep:
             self._chainer.agenda.put(job, moved)
         relation.remove(Rows.of(relation.width, [old for old, _ in changes]))
         relation.add(Rows.of(relation.width, [new for _, new in changes if new is not None]))
-
-    def _start_over(self, rule: StoredRule, aggregation: Aggregation) -> None:
-        """A calculation in the braces failed. Reading the groups again raises that, if it still matters."""
-        assert aggregation.relation is not None
-        self._chainer.doubt(self._chainer.engine.router.trigger(rule.number, WHOLE).derivation, NO_FACT)
-        self._chainer.engine.clear(aggregation.relation, rule)
-        self._chainer.schedule_whole(rule)

@@ -7,15 +7,14 @@ end, so the search goes level by level and an endless branch starves no other.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from .._errors import RuleError
 from .._sentences import Match, Not
 from .._syntax import Syntax
-from .._terms import Bindings
 from .cycles import components
 from .goals import Row, instance
-from .tables import Braces, Frame, Link, Table, extended
+from .tables import Braces, Frame, Link, Table, at_the_end, extended, failing_frames
 
 Task = tuple[Table, list[Frame]]
 
@@ -96,7 +95,8 @@ class Agenda:
             table.links = [link for link in table.links if type(link.condition) is not Not]
         for link in table.links:
             if type(link.condition) is Match:
-                self._resume(link, extended(link.bindings, link.unknown, news, table.loose))
+                found = extended(link.bindings, link.unknown, news, table.loose)
+                self.schedule(link.owner, [(link.use, link.rest, found)])
         for link in refuted:
             link.owner.awaits.pop(link, None)
             self._finish_if_dry(link.owner)
@@ -105,17 +105,27 @@ class Agenda:
         else:
             self._finish_if_dry(table)
 
-    def _resume(self, link: Link, found: Iterator[Bindings]) -> None:
-        self.schedule(link.owner, [(link.use, link.rest, found)])
-
     def _finish_if_dry(self, table: Table) -> None:
         if not table.awaits and table.idle:
             self._finish([table])
+
+    def _show_failures(self, table: Table) -> None:
+        if table.failures_shown < len(table.failures) and not table.proved:
+            start, table.failures_shown = table.failures_shown, len(table.failures)
+            for link in table.links:
+                if type(link.condition) is Match:
+                    self.schedule(link.owner, failing_frames(link, start))
 
     def _finish(self, tables: list[Table]) -> None:
         for table in tables:
             if table.done:
                 continue
+            if table.failures and not table.proved:
+                self._show_failures(table)
+                if table.tasks:
+                    continue  # It reads its own answers, and so now its own failures.
+            if isinstance(table, Braces):
+                table.add_up()
             table.done = True
             del self._unfinished[table]
             table.awaits.clear()
@@ -126,10 +136,8 @@ class Agenda:
                 owner.awaits.pop(link, None)
                 if table.fault:
                     owner.blame(table.fault, link.use)
-                elif isinstance(table, Braces):
-                    self._resume(link, table.outcomes(link.bindings))
-                elif type(link.condition) is Not:
-                    self._resume(link, iter([link.bindings]))
+                elif type(link.condition) is not Match:
+                    self.schedule(owner, [at_the_end(link.use, link.rest, link.bindings, table)])
                 if not owner.awaits and owner.idle:
                     tables.append(owner)
             table.links = []
@@ -160,6 +168,10 @@ class Agenda:
             return
         if stuck:
             stuck[0].owner.blame(self._paradox(stuck[0], links), stuck[0].use)
+        for table in members:
+            self._show_failures(table)
+        if any(table.tasks for table in members):
+            return  # The failures have to go round the cycle first.
         inside, faulty = set(links), [table for table in members if table.fault]
         for table in faulty:
             assert table.fault

@@ -16,7 +16,7 @@ def answers(
     view: View, conditions: Sequence[Condition], wanted: Sequence[str], max_steps: int | None
 ) -> Iterator[Row]:
     """The distinct values of `wanted`, lazily. A value that the rules leave open is a variable."""
-    search = Search(view, Guard(max_steps))
+    search = Search(view, Guard(view, max_steps))
     rows = None
     if len(conditions) == 1 and isinstance(conditions[0], Match):
         goal, unknown = canonical(conditions[0].pattern, {})

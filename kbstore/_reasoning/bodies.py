@@ -79,10 +79,21 @@ class Body:
 
 
 class Use(NamedTuple):
-    """A body at work for one goal. It is `accidental` if the conclusion and the goal share no word."""
+    """A body at work for one goal. It is `accidental` if the conclusion and the goal share no word.
+
+    With a `failure`, a condition has failed, and the others are run to see whether one rules the match out.
+    """
 
     body: Body
     accidental: bool = False
+    failure: Error | None = None
+
+    def failed(self, error: Error) -> Use:
+        return self if self.failure else self._replace(failure=error)
+
+    def ignores(self, error: Error) -> bool:
+        """A rule that fits the goal by accident, and cannot run, just gives nothing."""
+        return self.accidental and isinstance(error, RuleError)
 
 
 class Rulebook:

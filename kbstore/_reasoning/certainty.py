@@ -5,41 +5,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
+from .._errors import RuleError
 from .._sentences import Condition
 from .._terms import Pattern, Var, number
-from . import backward
 from .bodies import Body
 from .derivations import Derivations, Edge, cheapest, matched, unsupported
 from .goals import Row, canonical, named_after
 from .view import View
 
 
-def answers(
-    view: View, conditions: Sequence[Condition], wanted: Sequence[str], max_steps: int | None
+def rated(
+    view: View,
+    conditions: Sequence[Condition],
+    wanted: Sequence[str],
+    max_steps: int | None,
+    find: Callable[[Sequence[str]], Iterator[Row]] | None = None,
 ) -> Iterator[tuple[Row, float]]:
-    """Each distinct answer, with the certainty of its best proof."""
-    if not view.has_certainties:
-        return ((row, 1) for row in backward.answers(view, conditions, wanted, max_steps))
-    rated = _best_of_each(Derivations(view, max_steps), Body(conditions, (), None), wanted)
-    return ((named_after(row, wanted), certainty) for row, certainty in rated)
+    """Each distinct answer, with the certainty of its best proof.
+
+    `find` gives the matches, as the values of some variables. By default they are searched for.
+    """
+    derivations, body = Derivations(view, max_steps), Body(conditions, (), None)
+    matches = find(body.names) if find else derivations.search.rows(conditions, body.names)
+    for row, certainty in _best_of_each(Certainties(derivations), body, matches, wanted):
+        yield named_after(row, wanted), certainty
 
 
-def _best_of_each(derivations: Derivations, body: Body, wanted: Sequence[str]) -> Iterator[tuple[Row, float]]:
-    certainties, has_one_match = Certainties(derivations), set(body.names) <= set(wanted)
+def _best_of_each(
+    certainties: Certainties, body: Body, matches: Iterator[Row], wanted: Sequence[str]
+) -> Iterator[tuple[Row, float]]:
+    has_one_match = set(body.names) <= set(wanted)
     best: dict[Row, float] = {}
-    for match in derivations.search.rows(body.conditions, body.names):
-        values = dict(zip(body.names, match, strict=True))
-        row = canonical(map(Var, wanted), values)[0]
-        if best.get(row) == 1:
-            continue
-        certainty = min(map(certainties.of, matched(body, values)), default=1)
-        if has_one_match or certainty == 1:
-            yield row, certainty
-        if not has_one_match:
-            best[row] = max(certainty, best.get(row, 0))
+    error = None
+    try:
+        for match in matches:
+            values = dict(zip(body.names, match, strict=True))
+            row = canonical(map(Var, wanted), values)[0]
+            if best.get(row) == 1:
+                continue
+            certainty = min(map(certainties.of, matched(body, values)), default=1)
+            if has_one_match or certainty == 1:
+                yield row, certainty
+            if not has_one_match:
+                best[row] = max(certainty, best.get(row, 0))
+    except RuleError as failure:
+        # As without certainties, it comes after all the answers.
+        error = failure
     yield from ((row, certainty) for row, certainty in best.items() if certainty < 1)
+    if error:
+        raise error
 
 
 def combined(factor: float, premises: Iterable[float]) -> float:

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from time import monotonic
 from typing import TypeAlias
 
+from .. import _work
 from .._errors import LimitError, RuleError
 from .._scopes import answer_names, bound_by
 from .._sentences import Aggregate, Compare, Condition, Match, Not
@@ -101,13 +101,13 @@ class _Walker:
     def _drive(self, first: Walk) -> None:
         walks, interview = [first], self._interview
         while walks:
-            started = monotonic() - interview.seconds_waited
             walk = next(walks[-1], None)
             if walk is None:
                 walks.pop()
             else:
                 walks.append(walk)
-            interview.guard.check(monotonic() - interview.seconds_waited - started)
+            interview.guard.work += _work.SEARCH_LOOKUP
+            interview.guard.check()
 
     def _walk(self, body: Body, rest: tuple[int, ...], bindings: Bindings, aim: Aim) -> Walk:
         """Inquire into the first condition that can run, and go on from each of its answers."""

@@ -36,7 +36,7 @@ class Support(NamedTuple):
 class Derivations:
     def __init__(self, view: View, max_steps: int | None) -> None:
         self.view = view
-        self.search = Search(view, Guard(max_steps), record=True)
+        self.search = Search(view, Guard(view, max_steps), record=True)
         self.exhaustive = False
         self._forward = Rulebook(view, "forward")
         self._sources: dict[Pattern, list[str]] = {}
@@ -53,7 +53,7 @@ class Derivations:
     def supports(self, fact: Pattern) -> Iterator[Iterable[Support]]:
         """The matches that give a fact (stored, or met by `search`), in lazy runs of one rule each."""
         if not self._is_open(fact):
-            for (body, _), given in self._forward.uses(fact):
+            for (body, _, _), given in self._forward.uses(fact):
                 yield self._stored_supports(body, given)
         if self.search.loose:
             # The fact may so far be known only as an instance of a more general answer.

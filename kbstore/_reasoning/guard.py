@@ -5,29 +5,32 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from math import inf
-from sys import getsizeof
 
+from .. import _work
 from .._errors import LimitError
 from .._terms import Term
 from .bodies import Body
+from .view import View
 
-MOST_SECONDS = 20.0
 MOST_BYTES = 500 << 20
 
 
 class Guard:
-    """With `max_steps`, a pure count. Without, time and memory are watched once a rule has made a new value.
+    """`max_steps` bounds the steps. Without it, work and memory count once a rule has made a new value.
 
     A search in which none does has only so many goals and answers to meet, so it is left to end.
     """
 
-    def __init__(self, max_steps: int | None) -> None:
+    def __init__(self, view: View, max_steps: int | None) -> None:
+        self._view = view
         self._most_steps = inf if max_steps is None else max_steps
         self._by_rule: Counter[str | None] = Counter()
         self._makers: set[str | None] = set()
         self.steps = 0
         self.steps_since_values = 0
-        self.seconds = 0.0
+        self.work = 0
+        """What the search has done itself. The view counts what its plans have done."""
+        self._work_before_values = 0
         self.bytes = 0
 
     def step(self, body: Body, makes_value: bool = False) -> None:
@@ -36,6 +39,8 @@ class Guard:
         self.steps += 1
         self._by_rule[body.rule.name] += 1
         if makes_value or body.makes_values:
+            if not self._makers:
+                self._work_before_values = self.work + self._view.work
             self._makers.add(body.rule.name)
         if self._makers:
             self.steps_since_values += 1
@@ -45,8 +50,8 @@ class Guard:
         if self._makers:
             self.bytes += overhead + _weight(terms)
 
-    def check(self, seconds: float) -> None:
-        """Count some working time, and stop the search if it has passed a bound."""
+    def check(self) -> None:
+        """Stop the search if it has passed a bound."""
         if self.steps > self._most_steps:
             raise LimitError(
                 f"the search passed its limit of {self._most_steps:,} steps, "
@@ -54,8 +59,8 @@ class Guard:
                 hint="raise --max-steps, or ask for fewer answers with --limit",
             )
         if self._makers and self._most_steps == inf:
-            self.seconds += seconds
-            if self.seconds > MOST_SECONDS or self.bytes > MOST_BYTES:
+            work = self.work + self._view.work - self._work_before_values
+            if work > _work.DEFAULT_BOUND or self.bytes > MOST_BYTES:
                 raise LimitError(
                     f"rule {self._busiest(self._makers)} keeps making new values; "
                     f"the search was stopped after {self.steps:,} steps",
@@ -67,7 +72,13 @@ class Guard:
 
 
 def _weight(terms: Iterable[Term]) -> int:
+    """About as many bytes as the terms take, and the same number under every Python."""
     weight = 0
     for term in terms:
-        weight += getsizeof(term) + _weight(term) if type(term) is tuple else getsizeof(term)
+        if type(term) is str:
+            weight += 48 + (len(term) if term.isascii() else len(term.encode()))
+        elif type(term) is tuple:
+            weight += 40 + 8 * len(term) + _weight(term)
+        else:
+            weight += 24 + (term.bit_length() // 8 if type(term) is int else 0)
     return weight

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from time import monotonic
 from typing import NamedTuple
 
 from .._errors import RuleError
@@ -51,10 +50,9 @@ class Stopped(Exception):
 class Interview:
     def __init__(self, view: View, reply: Callable[[Question], object], max_steps: int | None) -> None:
         self.view = view
-        self.guard = Guard(max_steps)
+        self.guard = Guard(view, max_steps)
         self.search = Search(view, self.guard)
         self.told: dict[Fact, None] = {}
-        self.seconds_waited = 0.0
         self.rules_met: dict[Body, None] = {}
         self.facts_met: dict[Pattern, None] = {}
         self._max_steps = max_steps
@@ -85,12 +83,11 @@ class Interview:
         if not is_ground(goal):
             self._asked_open.append(renamed_apart(goal))
         question = Question(named(readable(pattern, spot.bindings)), self.view.syntax, self)
-        self._spot, started = spot, monotonic()
+        self._spot = spot
         try:
             reply = self._reply(question)
         finally:
             question._adviser = None
-            self.seconds_waited += monotonic() - started
         if isinstance(reply, str):
             reply = question.read(reply)
         if reply is None:
@@ -137,7 +134,7 @@ class Interview:
         conditions = syntax.query(query)
         check_conditions(conditions)
         # A search of its own, which an endless query can spoil without harm.
-        found = self.instances(Search(self.view, Guard(self._max_steps)), conditions)
+        found = self.instances(Search(self.view, Guard(self.view, self._max_steps)), conditions)
         return _listing(text for text, _ in found) or "no"
 
     def instances(self, search: Search, conditions: Sequence[Condition]) -> Iterator[tuple[str, Bindings]]:

@@ -45,6 +45,18 @@ class Ordering:
             choice = body.choices[rest, ground] = index, without(rest, index)
         return choice
 
+    def next_after_failure(self, body: Body, rest: tuple[int, ...], bindings: Bindings) -> int | None:
+        """A condition that can run although values are lost; None if all that are left need them."""
+        ground = ground_names(body.names, bindings)
+        ready = [index for index in rest if can_run(body, index, ground)]
+        for index in sorted(ready, key=lambda index: breadth(body.shared[index], ground)):
+            condition = body.conditions[index]
+            if not (
+                isinstance(condition, Match) and self._needs_more(canonical(condition.pattern, bindings)[0])
+            ):
+                return index
+        return None
+
     def _choose(self, body: Body, rest: tuple[int, ...], ground: frozenset[str], bindings: Bindings) -> int:
         ready = [index for index in rest if can_run(body, index, ground)]
         if not ready:
@@ -76,7 +88,7 @@ class Ordering:
 
     def _needs_more(self, goal: Pattern) -> bool:
         """Whether some rule for the goal would be left with a condition that cannot run."""
-        for (body, accidental), bindings in self._rules.uses(goal):
+        for (body, accidental, _), bindings in self._rules.uses(goal):
             bound = bound_by(body.conditions, ground_names(body.names, bindings), body.outer)
             if not accidental and not bound.issuperset(body.names):
                 return True

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
-from time import monotonic
 from typing import NamedTuple
 
-from .._errors import LimitError, RuleError
+from .. import _work
+from .._errors import CALCULATION_FAILURES, Error, LimitError, RuleError
 from .._scopes import names
 from .._sentences import Aggregate, Compare, Condition, Match, Not
 from .._terms import Bindings, Fact, Pattern, Term, Var, check_size, is_ground
@@ -21,8 +21,8 @@ from .comparing import compared
 from .covers import Covers
 from .goals import Row, answers_in, blank, canonical, goal_of, ground_values, instance, pruned, renamed_apart
 from .guard import Guard
-from .ordering import Ordering
-from .tables import Braces, Frame, Link, Table, extended
+from .ordering import Ordering, without
+from .tables import Braces, Frame, Link, Table, at_the_end, extended, failing_frames
 from .view import View
 
 _TURN = 64
@@ -83,9 +83,8 @@ class Search:
         table = Table(goal, [blank(number) for number in range(width)])
         self._start(table, uses)
         for row in self._answers(table):
-            started = monotonic()
             is_stored = (not table.loose or is_ground(row)) and self.view.holds(instance(goal, row))
-            self.guard.check(monotonic() - started)
+            self.guard.work += _work.SEARCH_MOVE
             if not is_stored:
                 yield row
 
@@ -106,8 +105,8 @@ class Search:
                 break
             else:
                 self._advance()
-        if table.fault and not table.proved:
-            raise table.fault
+        if (error := table.fault or table.failure) and not table.proved:
+            raise error
 
     def _start(self, table: Table, uses: Iterable[tuple[Use, Bindings]]) -> None:
         self._agenda.open(table)
@@ -115,12 +114,11 @@ class Search:
             self._agenda.schedule(table, [(use, use.body.everything, iter([bindings]))])
 
     def _advance(self) -> None:
-        started = monotonic()
         task = self._agenda.take()
         if task is not None:
             self._work(*task)
             self._agenda.put_back(task)
-        self.guard.check(monotonic() - started)
+        self.guard.check()
 
     def _work(self, table: Table, frames: list[Frame]) -> None:
         for _ in range(_TURN):
@@ -129,6 +127,7 @@ class Search:
             if not frames:
                 return
             use, rest, source = frames[-1]
+            self.guard.work += _work.SEARCH_MOVE
             try:
                 bindings = next(source, None)
                 if bindings is None:
@@ -137,7 +136,7 @@ class Search:
                 if rest:
                     frames.append(self._step(table, use, rest, bindings))
                     continue
-                fact = self._conclude(table, use.body, bindings)
+                fact = self._conclude(table, use, bindings)
             except (RuleError, LimitError) as error:
                 table.blame(use.body.named(error), use)
                 continue
@@ -146,15 +145,31 @@ class Search:
 
     def _step(self, table: Table, use: Use, rest: tuple[int, ...], bindings: Bindings) -> Frame:
         """Run a condition, and any comparisons before it. What it cannot give yet is left to a link."""
-        index, rest = self._ordering.next(use.body, rest, bindings)
-        condition = use.body.conditions[index]
-        while isinstance(condition, Compare):
-            outcome = compared(condition, bindings)
-            if outcome is None or not rest:
-                return use, rest, _NOTHING if outcome is None else iter([outcome])
-            bindings = outcome
-            index, rest = self._ordering.next(use.body, rest, bindings)
+        while rest:
+            if use.failure is None:
+                index, rest = self._ordering.next(use.body, rest, bindings)
+            elif (ready := self._ordering.next_after_failure(use.body, rest, bindings)) is None:
+                break
+            else:
+                index, rest = ready, without(rest, ready)
             condition = use.body.conditions[index]
+            if not isinstance(condition, Compare):
+                return self._read(table, use, rest, bindings, index)
+            self.guard.work += _work.SEARCH_MOVE
+            try:
+                outcome = compared(condition, bindings)
+            except CALCULATION_FAILURES as error:
+                use = use.failed(use.body.named(error))
+                continue
+            if outcome is None:
+                return use, rest, _NOTHING
+            bindings = outcome
+        return use, (), iter([bindings])
+
+    def _read(self, table: Table, use: Use, rest: tuple[int, ...], bindings: Bindings, index: int) -> Frame:
+        """Run a pattern, a `not` or an aggregate."""
+        condition = use.body.conditions[index]
+        assert not isinstance(condition, Compare)
         callee: Table | Iterable[Row]
         if isinstance(condition, Aggregate):
             callee, unknown = self._group(condition, use.body, index, bindings), list[str]()
@@ -167,22 +182,26 @@ class Search:
                 return use, rest, _NOTHING if callee else iter([bindings])
         if isinstance(condition, Not) and callee.answers:
             return use, rest, _NOTHING
+        link = Link(table, use, rest, bindings, condition, callee, unknown)
         if not callee.done:
-            self._agenda.wait(Link(table, use, rest, bindings, condition, callee, unknown))
+            self._agenda.wait(link)
             self.guard.keep(_LINK_BYTES, bindings.values())
         elif callee.fault:
             table.blame(callee.fault, use)
-        if isinstance(condition, Match) and callee.shown:
+        if isinstance(condition, Match):
+            if callee.failures_shown:
+                self._agenda.schedule(table, failing_frames(link))
             return use, rest, extended(bindings, unknown, islice(callee.answers, callee.shown), callee.loose)
-        if isinstance(condition, Match) or not callee.done or callee.fault:
+        if not callee.done or callee.fault:
             return use, rest, _NOTHING
-        return use, rest, callee.outcomes(bindings) if isinstance(callee, Braces) else iter([bindings])
+        return at_the_end(use, rest, bindings, callee)
 
     def _call(self, goal: Pattern, width: int, caller: Body, written: Pattern = ()) -> Table | Iterable[Row]:
         """The goal's table; or, if stored facts settle it, its answers (which are false if empty)."""
         known = self._tables.get(goal) or self._only_stored.get(goal)
         if known is not None:
             return known
+        self.guard.work += _work.SEARCH_LOOKUP
         if width:
             stored = answers_in(self.view.matches(goal), goal)
         else:
@@ -218,15 +237,18 @@ class Search:
         key = inner, tuple(values.values())
         if key not in self._braces:
             columns = names([*map(Var, inner.names), *filter(None, [aggregate.value])])
-            self._braces[key] = Braces(aggregate, [Var(name) for name in columns])
+            self._braces[key] = Braces(aggregate, body, [Var(name) for name in columns])
             self.guard.keep(_TABLE_BYTES, values.values())
             self._start(self._braces[key], [(Use(inner), values)])
         return self._braces[key]
 
-    def _conclude(self, table: Table, body: Body, bindings: Bindings) -> Fact | None:
+    def _conclude(self, table: Table, use: Use, bindings: Bindings) -> Fact | None:
         """Add the answer of a body that has run to its end. Returns the fact, if a rule gave a new one."""
         answer, unknown = canonical(table.columns, bindings)
-        is_new, fact = answer not in table.seen, None
+        if use.failure:
+            self._fail(table, use, answer, use.failure)
+            return None
+        body, is_new, fact = use.body, answer not in table.seen, None
         if table.goal is not None and body.rule is not None and (is_new or self._record):
             fact = instance(table.goal, answer)
             if tuple in map(type, fact):
@@ -244,6 +266,12 @@ class Search:
         if fact is not None:
             self.guard.step(body)
         return None if unknown else fact
+
+    def _fail(self, table: Table, use: Use, answer: Row, error: Error) -> None:
+        if not (answer in table.failures or table.done or use.ignores(error)):
+            table.failures[answer] = error
+            self.guard.keep(_ROW_BYTES, answer)
+            self.guard.step(use.body)
 
     def _keep_derivation(self, fact: Pattern, body: Body, bindings: Bindings) -> None:
         values = canonical(map(Var, body.names), bindings)[0]

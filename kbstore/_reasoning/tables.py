@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
-from .._errors import Error, RuleError
+from .._errors import CALCULATION_FAILURES, Error, RuleError
 from .._sentences import Aggregate, Condition
 from .._terms import Bindings, Pattern, Term, Var
 from .._totals import Total
 from .._unify import unify
-from .bodies import Use
+from .bodies import Body, Use
 from .goals import Row, renamed_apart
 
 # A body part-way through: the conditions that are left, and the bindings to try them with.
@@ -19,8 +20,12 @@ Frame = tuple[Use, tuple[int, ...], Iterator[Bindings]]
 class Table:
     """The answers to a goal, or (with no goal) to a query or a pair of braces.
 
-    A fault says why the answers may be incomplete. It spreads to the tables that wait on this one, and is
-    raised only if it reaches the question itself, so a bad branch spoils no answer that does not need it.
+    Its `failures` are the failing matches, each as the answer that it would have given, with blanks for
+    the values that it lacks. They are shown to the links once there can be no more answers, and each caller
+    goes on with them as a failing match of its own, which its other conditions may yet rule out.
+
+    A `fault` is any other reason why the answers may be incomplete. It spreads to every table that waits on
+    this one. Either is raised only if it reaches the question itself.
     """
 
     __slots__ = (
@@ -28,6 +33,8 @@ class Table:
         "awaits",
         "columns",
         "done",
+        "failures",
+        "failures_shown",
         "fault",
         "goal",
         "links",
@@ -49,6 +56,8 @@ class Table:
         self.tasks = 0
         self.done = False
         self.fault: Error | None = None
+        self.failures: dict[Row, Error] = {}
+        self.failures_shown = 0
 
     @property
     def idle(self) -> bool:
@@ -59,9 +68,13 @@ class Table:
         """Whether the goal has no unknown and holds, so that nothing more can be learnt."""
         return not self.columns and bool(self.answers)
 
+    @property
+    def failure(self) -> Error | None:
+        return None if self.proved else next(iter(self.failures.values()), None)
+
     def blame(self, fault: Error, use: Use) -> bool:
-        """Keep the first fault. A rule that fits the goal by accident, and cannot run, just gives nothing."""
-        if self.fault or self.done or (use.accidental and isinstance(fault, RuleError)):
+        """Keep the first fault."""
+        if self.fault or self.done or use.ignores(fault):
             return False
         self.fault = fault
         return True
@@ -70,29 +83,32 @@ class Table:
 class Braces(Table):
     """The matches of one group of an aggregate."""
 
-    __slots__ = ("_total", "aggregate")
+    __slots__ = ("_result", "aggregate", "body")
 
-    def __init__(self, aggregate: Aggregate, columns: Sequence[Var]) -> None:
+    def __init__(self, aggregate: Aggregate, body: Body, columns: Sequence[Var]) -> None:
         super().__init__(None, columns)
-        self.aggregate = aggregate
-        self._total: Total | None = None
+        self.aggregate, self.body = aggregate, body
+        self._result: Term | None = None
+
+    def add_up(self) -> None:
+        """Work out the result, now that the table is done."""
+        function, value = self.aggregate.function, self.aggregate.value
+        total, column = Total(function), None if value is None else self.columns.index(value)
+        try:
+            if self.loose:
+                raise RuleError(
+                    f"cannot take the {function} of matches that leave a variable without a value",
+                    hint="add a condition in the braces that gives it one",
+                )
+            total.add(0 if column is None else row[column] for row in self.answers)
+            self._result = total.result()
+        except CALCULATION_FAILURES as error:
+            self.failures.setdefault((), self.body.named(error))
 
     def outcomes(self, bindings: Bindings) -> Iterator[Bindings]:
-        """The bindings with the aggregate's result, if it has one and that fits. The table must be done."""
-        function, value = self.aggregate.function, self.aggregate.value
-        if self.loose:
-            raise RuleError(
-                f"cannot take the {function} of matches that leave a variable without a value",
-                hint="add a condition in the braces that gives it one",
-            )
-        if self._total is None:
-            total, column = Total(function), None if value is None else self.columns.index(value)
-            total.add(0 if column is None else row[column] for row in self.answers)
-            self._total = total
-        result = self._total.result()
-        found = None if result is None else unify(self.aggregate.result, result, bindings)
-        if found is not None:
-            yield found
+        """The bindings with the aggregate's result, if it has one and that fits."""
+        found = None if self._result is None else unify(self.aggregate.result, self._result, bindings)
+        return iter(() if found is None else (found,))
 
 
 class Link:
@@ -120,6 +136,21 @@ class Link:
         self.condition = condition
         self.callee = callee
         self.unknown = unknown
+
+
+def at_the_end(use: Use, rest: tuple[int, ...], bindings: Bindings, callee: Table) -> Frame:
+    """Where a body goes after a `not` or an aggregate whose table is done, and has not refuted it."""
+    if failure := callee.failure:
+        return use.failed(failure), rest, iter([bindings])
+    return use, rest, callee.outcomes(bindings) if isinstance(callee, Braces) else iter([bindings])
+
+
+def failing_frames(link: Link, start: int = 0) -> list[Frame]:
+    """Where a body goes with the failing matches that a pattern's table has shown, from `start` on."""
+    return [
+        (link.use.failed(error), link.rest, extended(link.bindings, link.unknown, [row], True))
+        for row, error in islice(link.callee.failures.items(), start, link.callee.failures_shown)
+    ]
 
 
 def extended(

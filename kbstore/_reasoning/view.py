@@ -18,6 +18,10 @@ class View(Protocol):
     def has_certainties(self) -> bool:
         """Whether any told fact or rule is less than certain."""
 
+    @property
+    def work(self) -> int:
+        """A count that rises as plans are run: see `_work.py`."""
+
     def holds(self, fact: Fact) -> bool:
         """Whether the fact is stored, told or derived."""
 

@@ -68,7 +68,11 @@ class WhyNot:
 
 
 def why_not(view: View, fact: Pattern, max_steps: int | None) -> WhyNot:
-    search, text, goal = Search(view, Guard(max_steps)), view.syntax.fact_text(fact), canonical(fact, {})[0]
+    search, text, goal = (
+        Search(view, Guard(view, max_steps)),
+        view.syntax.fact_text(fact),
+        canonical(fact, {})[0],
+    )
     try:
         if first_match(search, goal) is not None:
             return WhyNot(text, True, ())

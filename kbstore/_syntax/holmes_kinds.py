@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 
 from .._errors import RuleError
 from .._scopes import check_rule
-from .._sentences import Not, Rule, patterns_read
+from .._sentences import Match, Not, Rule, patterns_read
 from .._terms import Pattern, Var, fill, variables
 from .._unify import overlap
 
@@ -22,6 +22,24 @@ def settle_kinds(rules: list[Rule], notice: Callable[[str], None]) -> None:
         notice(f"loaded as backward rules, because {reason}")
         for rule in forward:
             rule.kind = "backward"
+    else:
+        _keep_conclusions([rule for rule in forward if _reads_any(rule, deleted)], rules)
+
+
+def _reads_any(rule: Rule, patterns: _Overlaps) -> bool:
+    return any(isinstance(each, Match) and any(patterns.of(each.pattern)) for each in rule.conditions)
+
+
+def _keep_conclusions(readers: list[Rule], rules: list[Rule]) -> None:
+    """In holmes a conclusion outlives the facts that it came from, so these rules have to tell theirs.
+
+    They go before the other actions, which could delete those facts before they had their turn.
+    """
+    first_action = next((at for at, rule in enumerate(rules) if rule.kind == "action"), len(rules))
+    chosen = set(map(id, readers))
+    rules[first_action:] = sorted(rules[first_action:], key=lambda rule: id(rule) not in chosen)
+    for rule in readers:
+        rule.kind = "action"
 
 
 def _unbound(rules: list[Rule]) -> str | None:

@@ -22,6 +22,7 @@ from .relation import UNIT, Relation, key_length, natural, rotation
 from .state import RuleTable, State
 
 Mask: TypeAlias = tuple[Any, ...]
+LONE_VARIABLE: Mask = (0,)
 
 # Unifying a pattern starts from whichever of its words it shares, so each of the first few leads an order.
 _MOST_ROTATIONS = 6
@@ -76,7 +77,7 @@ class PatternTrie:
     def __init__(self, state: State) -> None:
         self._state = state
         self._branches: dict[tuple[Role, int], list[Branch]] = state.new_cache()
-        self._apart: dict[Mask, list[Branch]] = state.new_cache()
+        self._by_accident: dict[tuple[Mask, int], list[Branch]] = state.new_cache()
 
     def branches(self, role: Role, length: int) -> list[Branch]:
         found = self._branches.get((role, length))
@@ -86,14 +87,22 @@ class PatternTrie:
             self._branches[role, length] = found
         return found
 
-    def apart_from(self, mask: Mask) -> list[Branch]:
-        """The forward conclusions that a condition with this mask can overlap only by accident."""
-        found = self._apart.get(mask)
+    def readers_by_accident(self, conclusion: Mask, length: int) -> list[Branch]:
+        """The conditions that facts of this length, from such a conclusion, can fit only by accident."""
+        found = self._by_accident.get((conclusion, length))
         if found is None:
-            places = {place for place, fixed in fixed_words(mask) if fixed}
-            branches = self.branches(Role.DERIVES, len(mask)) if places else []
-            found = self._apart[mask] = [b for b in branches if b.places and places.isdisjoint(b.places)]
+            found = self.branches(Role.READS, length)
+            if conclusion != LONE_VARIABLE:
+                places = {place for place, fixed in fixed_words(conclusion) if fixed}
+                found = [each for each in found if places and each.places and places.isdisjoint(each.places)]
+            self._by_accident[conclusion, length] = found
         return found
+
+    def all_readers_by_accident(self, length: int) -> list[Branch]:
+        """As `readers_by_accident`, for any forward conclusion."""
+        masks = [each.mask for each in self.branches(Role.DERIVES, length)]
+        masks += [each.mask for each in self.branches(Role.DERIVES, 1) if each.mask == LONE_VARIABLE]
+        return list(dict.fromkeys(each for mask in masks for each in self.readers_by_accident(mask, length)))
 
     def add(self, role: Role, mask: Mask, rows: list[tuple[int, ...]]) -> None:
         self._count(role, mask, len(rows))
@@ -148,4 +157,4 @@ class PatternTrie:
         self._state.records.put(key, [(number, each, n) for each, (number, n) in stored.items() if n])
         if not (count and count + change):
             self._branches.pop((role, len(mask)), None)
-            self._apart.clear()
+            self._by_accident.clear()

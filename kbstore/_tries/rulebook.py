@@ -23,7 +23,7 @@ from .._storage.records import number_key
 from .._terms import Term, Var
 from .patterns import Mask, PatternTrie, Role, constants_in, mask_of
 from .relation import natural
-from .shapes import Shape, build_rule, patterns_of
+from .shapes import Shape, build_rule, is_known, patterns_of
 from .sources import Sources
 from .state import RULES, RuleTable, State
 
@@ -146,6 +146,8 @@ class Rulebook:
             record = self._state.records.get(records.SHAPE + key)
             if not (isinstance(record, tuple) and len(record) == 3 and shape_digest(record[1]) == key):
                 raise damaged("a rule's shape cannot be read")
+            if not is_known(record[1]):
+                raise damaged("a rule has a function or a condition that this kbstore does not know")
             found = self._shapes[key] = record[:2]
         return found
 

@@ -12,9 +12,10 @@ is nested arrays, in which variable k is the number k and constant k is the numb
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
-from .._sentences import Aggregate, Call, Compare, Conclusion, Condition, Expression, Match, Not, Rule
+from .._arithmetic import AGGREGATES, COMPARISONS, takes
+from .._sentences import Aggregate, Call, Compare, Conclusion, Condition, Expression, Kind, Match, Not, Rule
 from .._terms import Term, Var, is_ground
 
 Shape: TypeAlias = tuple[Any, ...]
@@ -112,6 +113,25 @@ def _build(part: Any, leaf: Leaf) -> Any:
     if part and isinstance(part[0], str):
         return Call(part[0], tuple([_build(each, leaf) for each in part[1:]]))
     return tuple([_build(member, leaf) for member in part])
+
+
+def is_known(shape: Shape) -> bool:
+    """Whether it has only the kinds, operators and functions of this release, each with its arguments."""
+    return shape[0] in get_args(Kind) and all(map(_is_known_condition, shape[2]))
+
+
+def _is_known_condition(condition: Shape) -> bool:
+    if condition[0] == "compare":
+        return condition[1] in COMPARISONS and all(map(_is_known_expression, condition[2:]))
+    if condition[0] == "aggregate":
+        return condition[1] in AGGREGATES and all(map(_is_known_condition, condition[4]))
+    return condition[0] in ("match", "not")
+
+
+def _is_known_expression(part: Any) -> bool:
+    if isinstance(part, int) or not (part and isinstance(part[0], str)):
+        return True
+    return takes(part[0], len(part) - 1) and all(map(_is_known_expression, part[1:]))
 
 
 def patterns_of(shape: Shape) -> tuple[list[Shape], list[Shape]]:

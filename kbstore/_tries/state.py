@@ -46,6 +46,7 @@ class RuleTable(IntEnum):
     ASKING = 7
     KINDS = 8
     CONSTANTS = 9
+    FAILED = 10
 
 
 class Header:
@@ -89,6 +90,8 @@ class State:
         self.pages.cache_limit = budget.queued
         self.records = Records()
         self.attach(transaction, writable)
+        self.work = 0
+        """A count that only rises, for the guards: see `_work.py`."""
         self._wrote = False
         self._words_flushed = 0
         self.header = Header()
@@ -166,7 +169,7 @@ class State:
             yield from ((key[:1], order) for order in orders)
 
     def scan(self, table: Table, *prefix: int, consuming: bool = False) -> Iterator[Rows]:
-        """A caller that is `consuming` may remove the rows that it has been given. No other may change any."""
+        """A caller that is `consuming` may remove the rows that it is given. No other may change any."""
         return scan(table, self.budget.rows(table.width), prefix, consuming)
 
     def intern(self, width: int, rows: list[tuple[Term, ...]]) -> Rows:

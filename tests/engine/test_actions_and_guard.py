@@ -1,9 +1,11 @@
 """Action rules, and the guard on rules without end."""
 
+from io import StringIO
+
 import pytest
 
 import kbstore
-from kbstore._forward import guard
+from kbstore import _work
 
 
 def test_a_match_fires_again_only_after_it_has_ceased_to_hold(kb):
@@ -69,11 +71,71 @@ def test_a_rule_without_end_is_stopped_and_named(kb, name):
     assert kb.stats()["facts"] == 0
 
 
-def test_the_default_bound_has_a_clock(kb, monkeypatch):
-    ticks = iter(range(1, 10**6))
-    monkeypatch.setattr(guard, "monotonic", lambda: next(ticks))
-    with pytest.raises(kbstore.LimitError, match="counter after 20 s"):
-        kb.tell("rule counter: n ?x, ?y = ?x + 1 -> n ?y. n 0")
+@pytest.mark.parametrize("name", ENDLESS)
+def test_the_default_bound_stops_at_the_same_step_whatever_the_clock_and_the_memory(name, monkeypatch):
+    monkeypatch.setattr(_work, "DEFAULT_BOUND", 300_000)
+    causes = set()
+    for memory in None, "64k":
+        with kbstore.open(memory=memory) as kb:
+            kb.tell(ENDLESS[name][0])
+            with pytest.raises(kbstore.LimitError, match="bad") as caught:
+                kb.tell(ENDLESS[name][1])
+        causes.add(caught.value.cause)
+    assert len(causes) == 1 or name == "branching terms"
+
+
+def test_work_that_gives_no_match_counts_too(kb, monkeypatch):
+    monkeypatch.setattr(_work, "DEFAULT_BOUND", 2_000_000)
+    kb.tell("n ?x, ?x < 200, ?y = ?x + 1 -> n ?y")
+    with kb.what_if() as trial:
+        assert trial.tell("n 0").derived == 200
+    kb.tell_many(["n ?x, item ?i, ?i < ?x - 1000 -> never ?i", *(("item", n) for n in range(500))])
+    with pytest.raises(kbstore.LimitError):
+        kb.tell("n 0")
+
+
+def test_matches_that_make_nothing_new_are_no_steps(kb):
+    kb.tell_many((a, "to", b) for a in range(20) for b in range(20))
+    rules = "?a to ?b -> hops ?a ?b 1. hops ?a ?b ?n, ?n < 3, ?m = ?n + 1, ?b to ?c -> hops ?a ?c ?m"
+    assert kb.tell(rules, max_steps=800).derived == 1200
+
+
+def test_the_conclusions_of_one_match_are_one_step(kb):
+    assert kb.tell("n ?x, ?x < 50, ?y = ?x + 1 -> n ?y, seen ?y. n 0", max_steps=50).derived == 100
+
+
+def test_a_rule_that_was_known_to_end_is_watched_again_once_an_overlap_feeds_it(kb):
+    kb.tell("rule bad: n ?x, ?y = ?x + 1 -> m ?y. m ?x, ?x > 99 -> says (n ?x). says ?c -> ?c")
+    with pytest.raises(kbstore.LimitError, match="bad"):
+        kb.tell_many([("n", n) for n in range(100)], max_steps=20)
+
+
+EDITS = {
+    "told again": lambda kb, text: kb.tell(text),
+    "its source replaced": lambda kb, text: kb.load(
+        StringIO(f"{text}\n{SPARE}"), source="told", replace=True
+    ),
+}
+SPARE = "rule spare: job ?j, not taken ?j => taken ?j, ?j by spare"
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_edited_rule_keeps_its_place(kb, values, edit):
+    kb.tell_many(["rule main: job ?j, not taken ?j => taken ?j, ?j by main", SPARE, "job 1"])
+    EDITS[edit](kb, "rule main: job ?j, not taken ?j => taken ?j, ?j by main, logged ?j")
+    kb.tell("job 2")
+    assert values("2 by ?r") == {"main"} and values("logged ?j") == {2}
+    assert [text.split()[1] for text in kb.rules()] == ["main:", "spare:"]
+    kb.check()
+    kb.compact()
+    kb.tell("job 3")
+    assert values("3 by ?r") == {"main"}
+
+
+def test_an_edited_rule_is_refused_if_it_closes_a_cycle_with_newer_rules(kb):
+    kb.tell("rule first: a -> b. rule second: not b -> c")
+    with pytest.raises(kbstore.RuleError, match="depend on itself"):
+        kb.tell("rule first: c -> b")
 
 
 def test_max_steps_counts_values(kb):

@@ -122,3 +122,51 @@ def test_one_member_more_or_less_reads_only_that_member(kb, monkeypatch, functio
     kb.retract("7 in g")
     assert read == [1]
     kb.check()
+
+
+def test_a_count_that_only_a_test_ties_to_its_groups(kb):
+    kb.tell_many(
+        ["limit ?t, ?n = count { score ?s, ?s > ?t } -> above ?t ?n", *(("limit", t) for t in range(1000))]
+    )
+    kb.tell("score 5000")
+    assert kb.ask("above ?t 1").count() == 1000
+    kb.retract("score 5000")
+    assert kb.ask("above ?t 0").count() == 1000
+
+
+@pytest.mark.parametrize(
+    ("rules", "support", "fact"),
+    [
+        ("seed ?d ?m, not ?d in ?m -> top ?d ?m", "seed in 3", "top in 3"),
+        ("says ?c -> ?c. q ?x, not p ?x -> says (r ?x)", "says (p 1)", "p 1"),
+    ],
+)
+def test_an_overlap_comes_true_when_its_fact_stops_being_told(kb, rules, support, fact):
+    kb.tell_many([rules, fact, support])
+    with pytest.raises(kbstore.RuleError, match="depend on itself"):
+        kb.retract(fact)
+    kb.check()
+    kb.retract(f"{fact}. {support}")
+    kb.check()
+
+
+@pytest.mark.parametrize(
+    "sentences",
+    [
+        ["says ?c -> ?c", "q ?x, not p ?x -> says (r ?x)", "says (p 1)"],
+        ["a ?x ?y -> top ?x ?y. a in 3. b in 3", "b ?x ?y -> top ?x ?y", "go, not ? in 3 -> b 1 1"],
+    ],
+)
+def test_an_overlap_is_noticed_whichever_rule_comes_last(kb, sentences):
+    for *first, last in permutations(sentences):
+        with kb.what_if() as trial:
+            trial.tell_many(first)
+            with pytest.raises(kbstore.RuleError, match="depend on itself"):
+                trial.tell(last)
+
+
+def test_a_fact_from_another_rule_makes_no_overlap_true(kb):
+    kb.tell("a ?x ?y -> top ?x ?y. b ?x ?y -> top ?x ?y. go, not ? in 3 -> b 1 1. go")
+    kb.tell("a in 3")
+    assert not kb.ask("top 1 1")
+    kb.check()

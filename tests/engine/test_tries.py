@@ -121,3 +121,19 @@ def test_words_come_back_as_they_went_in(transaction):
     expected = dict(zip(words + later, tokens[: len(words)] + lexicon.tokens(later, True), strict=True))
     mixed = random.Random(1).sample(words + later, 50_000) + words[::3] + later
     assert lexicon.tokens(mixed, False) == tuple(map(expected.get, mixed))
+
+
+@pytest.mark.parametrize("change", ["add", "remove"])
+def test_a_join_refuses_to_go_on_once_its_table_has_changed(change):
+    table = Table(Pages(), b"x", b"", (0,))
+    table.add(Rows.of(1, [(1,), (2,)]))
+    strict, consuming = (scan(table, 1, consuming=each) for each in (False, True))
+    assert next(strict).tuples() == next(consuming).tuples() == [(1,)]
+    getattr(table, change)(Rows.of(1, [(3,) if change == "add" else (1,)]))
+    with pytest.raises(RuntimeError, match="changed"):
+        next(strict)
+    if change == "remove":
+        assert next(consuming).tuples() == [(2,)]
+    else:
+        with pytest.raises(RuntimeError, match="changed"):
+            next(consuming)

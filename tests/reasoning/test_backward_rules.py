@@ -1,6 +1,7 @@
 import pytest
 
 import kbstore
+from kbstore import _work
 from kbstore._reasoning import guard
 
 WINS = "rule game: wins ?p <- move ?p ?q, not wins ?q"
@@ -178,6 +179,6 @@ def test_rules_without_end_are_stopped_by_default(told, monkeypatch, rule, query
 
 def test_rules_that_make_no_values_are_never_cut_short(told, monkeypatch):
     monkeypatch.setattr(guard, "MOST_BYTES", 0)
-    monkeypatch.setattr(guard, "MOST_SECONDS", 0)
+    monkeypatch.setattr(_work, "DEFAULT_BOUND", 0)
     kb = told("at 0", "at ?b <- at ?a, edge ?a ?b, ?b > ?a", *[("edge", n, n + 1) for n in range(200)])
     assert kb.ask("at ?n").count() == 201

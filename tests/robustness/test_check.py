@@ -8,7 +8,11 @@ import pytest
 from store_harness import COMMAND, contents_at, files_beside, fill, raw, refusal
 
 import kbstore
+from kbstore._sentences import Call, Compare, Conclusion, Match, Rule
+from kbstore._terms import Var
+from kbstore._tries import rulebook
 from kbstore._tries.state import CERTAINTIES, FACTS, GROUPS, TOLD
+from kbstore._writing import Change
 
 PAGE = 4096
 
@@ -70,7 +74,10 @@ WRONG_CONTENTS = {
     "trie of groups": drop_a_row(lambda engine: engine.state.relation(GROUPS, 3)),
     "specialised rules of rule": drop_a_row(lambda engine: program(engine, "kinds").stages[0].relation),
     "fired matches of rule greet": drop_a_row(lambda engine: program(engine, "greet").fired),
-    "total of rule census": falsify_a_total,
+    "total of rule census is wrong": falsify_a_total,
+    "total of rule census is missing": drop_a_row(
+        lambda engine: program(engine, "census").aggregations[0].relation
+    ),
     "facts, but holds": miscount("facts", 1),
     "`told`": miscount("told", -1),
     "`specialised`": miscount("specialised", 1),
@@ -87,6 +94,72 @@ def test_each_kind_of_wrong_content_is_named(finding):
         with fill(kb)._sessions.writing() as session:
             WRONG_CONTENTS[finding](session.engine)
         assert finding in refusal(kb.check)
+
+
+@pytest.mark.parametrize("finding", WRONG_CONTENTS)
+def test_the_hint_names_compact_only_where_it_repairs_the_store(path, finding):
+    with kbstore.open(path) as kb:
+        fill(kb)
+    sound = contents_at(path)
+    with kbstore.open(path) as kb:
+        with kb._sessions.writing() as session:
+            WRONG_CONTENTS[finding](session.engine)
+        with pytest.raises(kbstore.StoreError) as caught:
+            kb.check()
+        if "backup" in caught.value.hint:
+            assert "total" not in finding and "follow" not in finding
+            return
+        assert "`kb compact`" in caught.value.hint
+        kb.compact()
+        kb.check()
+    assert contents_at(path) == sound
+
+
+def test_max_steps_bounds_a_check_and_is_no_damage(path):
+    with kbstore.open(path) as kb:
+        kb.tell("rule up: n ?x, ?x < 50, ?y = ?x + 1 -> n ?y. n 0")
+    with kbstore.open(path, max_steps=10) as kb, pytest.raises(kbstore.LimitError, match="rule up"):
+        kb.check()
+    for steps, status in ("10", 2), ("50", 0):
+        done = subprocess.run([*COMMAND, "--db", path, "check", "--max-steps", steps], capture_output=True)
+        assert (done.returncode, b"damaged" in done.stderr) == (status, False)
+
+
+@pytest.mark.parametrize("call", [Call("shout", (Var("a"),)), Call("upper", (Var("a"), Var("a")))])
+def test_a_stored_function_that_is_unknown_is_never_run_as_another(path, call, monkeypatch):
+    rule = Rule(
+        "forward", (Match(("w", Var("a"))), Compare("=", Var("b"), call)), (Conclusion(("v", Var("b"))),)
+    )
+    with kbstore.open(path) as kb, monkeypatch.context() as patch:
+        patch.setattr(rulebook, "is_known", lambda _: True)
+        with kb._sessions.writing() as session:
+            change = Change(session.engine, None)
+            change.editor.use_source("later")
+            change.editor.tell(rule)
+            change.finish()
+    with kbstore.open(path) as kb:
+        assert "does not know" in refusal(kb.tell, "w x") and "does not know" in refusal(kb.check)
+
+
+@pytest.mark.parametrize("stored", [b"\x02-1234567", b"\x01-1_34567", b"\x0100000007", b"\x01 1234567"])
+def test_only_our_own_extension_is_read_as_an_integer(path, stored):
+    with kbstore.open(path) as kb:
+        kb.tell("n -1234567")
+    path.write_bytes(path.read_bytes().replace(b"\x01-1234567", stored))
+    with kbstore.open(path) as kb:
+        assert "damaged" in refusal(kb.ask, "n ?x")
+
+
+def test_an_error_that_only_sounds_like_damage_undoes_just_its_call():
+    def sentences():
+        yield "b"
+        raise kbstore.StoreError("the store is damaged: says the application")
+
+    with kbstore.open() as kb:
+        with kb.transaction():
+            kb.tell("a")
+            refusal(kb.tell_many, sentences())
+        assert kb.ask("a") and not kb.ask("b")
 
 
 def test_the_loss_or_garbling_of_any_record_or_page_is_found(path):

@@ -1,8 +1,10 @@
+from itertools import permutations
 from pathlib import Path
 
 import pytest
 from syntax_samples import read, reprinted
 
+import kbstore
 from kbstore._errors import InputError
 
 DATA = Path(__file__).parents[3] / "shared/data/holmes"
@@ -80,3 +82,16 @@ def test_the_original_samples(name, size, kind):
     rules = read((DATA / name).read_text())
     assert len({rule.name for rule in rules}) == len(rules) == size
     assert {rule.kind for rule in rules} == {kind}
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_what_a_stage_concluded_outlives_the_stage(order):
+    rules = [
+        "rule 1 if phase sort, woollen then cycle gentle.",
+        "rule 2 if phase sort then delete phase sort, phase wash.",
+        "rule 3 if phase wash, cycle gentle then water cold.",
+    ]
+    with kbstore.open() as kb:
+        kb.tell("\n".join(rules[at] for at in order), format="holmes")
+        kb.tell("phase sort, woollen")
+        assert list(kb.ask("cycle ?c, water ?w")) == [{"c": "gentle", "w": "cold"}]
