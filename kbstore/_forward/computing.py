@@ -76,6 +76,7 @@ class Calculate(Step):
     def _intern(made: list[tuple[Term, ...]], text: int, run: Run) -> Rows:
         if run.meter is not None:
             run.meter.weigh(text)
+            run.state.work += sum([_work.of_value(value) for (value,) in made])
         column = run.state.intern(1, made)
         run.state.relieve()
         return column

@@ -54,7 +54,8 @@ class Deriver:
         masks = sum(
             len(self._engine.rules.patterns.branches(Role.READS, len(m))) for m, _ in program.conclusions
         )
-        state.work += _work.JOB + _work.GOAL * (len(program.rule.conditions) + masks)
+        state.work += _work.JOB * (1 + 2 * program.unwraps) + _work.AGGREGATE * len(program.aggregations)
+        state.work += _work.GOAL * (len(program.rule.conditions) + masks)
         matches = 0
         for rows in seeds:
             self._went_wrong = False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from math import inf
 
 from .. import _work
@@ -45,10 +45,11 @@ class Guard:
         if self._makers:
             self.steps_since_values += 1
 
-    def keep(self, overhead: int, terms: Iterable[Term]) -> None:
+    def keep(self, overhead: int, terms: Collection[Term]) -> None:
         """Count memory that the search holds on to."""
         if self._makers:
             self.bytes += overhead + _weight(terms)
+            self.work += sum(map(_work.of_value, terms))
 
     def check(self) -> None:
         """Stop the search if it has passed a bound."""
