@@ -3,6 +3,10 @@
 format-1.db is format-1.kb, then `n isa crowd` for n below 2,000 in the source `crowd`, then
 `kb retract 'coupon bo'`.
 format-1-peg.db has the grammar and the sentences of its `kb export`.
+The others hold what the first release wrongly let through. Each was told its rules first.
+format-1-miscounted.db counts `score 5000` twice for one of `limit 0` to `limit 999`.
+format-1-overlap.db has had `top in 3` retracted, which it also derives, closing a cycle through `not`.
+format-1-failing.db has `n foo` under two calculations, which both fail.
 """
 
 import gzip
@@ -69,3 +73,24 @@ def test_format_1_with_a_grammar(opened):
         assert column(kb, "susan ∈ ?set") == {"human", "primate", "animal"}
         assert column(kb, "pair(?x, [b+c])") == {"a", "z"}
         kb.check()
+
+
+def test_a_miscounted_total_is_repaired_as_check_says(opened):
+    with opened("format-1-miscounted.db") as kb:
+        with pytest.raises(kbstore.StoreError, match="(?s)total.*run `kb compact`"):
+            kb.check()
+        kb.compact()
+        kb.check()
+        assert kb.ask("above ?t 1").count() == kb.ask("above ?t ?n").count() == 1000
+
+
+@pytest.mark.parametrize(("name", "fact"), [("overlap", "seed in 3"), ("failing", "n foo")])
+def test_a_state_that_is_now_refused_still_answers_and_is_repaired_as_check_says(opened, name, fact):
+    with opened(f"format-1-{name}.db") as kb:
+        assert kb.ask(fact) and kb.tell("other")
+        with pytest.raises(kbstore.StoreError, match="(?s)rule odd.*retract that rule, or a fact"):
+            kb.check()
+        kb.retract(fact)
+        kb.compact()
+        kb.check()
+        assert kb.ask("good 1")
