@@ -295,9 +295,11 @@ class KnowledgeBase:
 
     @contextmanager
     def transaction(self) -> Iterator[Self]:
-        """Make the block all or nothing. This thread's reads see its writes, and no one else's do.
+        """Make the block all or nothing. It belongs to this task, and to tasks started inside it.
 
-        A call that fails inside it is undone by itself, and so is an inner `transaction`.
+        Their reads see its writes. Other tasks and threads read the last commit.
+        A call that fails inside it is undone by itself, and so is an inner `transaction`; but Ctrl-C in
+        a call, a failed write, damage or a lack of memory rolls all of it back.
         """
         with self._sessions.transaction():
             yield self

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Literal, Protocol
 from weakref import WeakSet
 
+from ._blocks import Block
 from ._errors import Damage, StoreError
 from ._forward.engine import Engine
 from ._storage.environment import STORAGE_FAILURES, Environment, Transaction
@@ -29,6 +30,7 @@ class Session:
 
     __slots__ = (
         "base",
+        "blocks",
         "changing",
         "dependents",
         "engine",
@@ -53,6 +55,8 @@ class Session:
         self.store, self.environment, self.mode, self.base = store, environment, mode, base
         self.users = 1
         self.changing = False
+        self.blocks: list[Block] = []
+        """The inner blocks that are open in it, outermost first. Each has a savepoint."""
         self.trial: object = None
         """The what-if that is under way in it, which alone may change it."""
         self.fault: str | None = None
@@ -71,10 +75,19 @@ class Session:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         try:
-            if error is not None and not self.fault and _may_strike_in_kernel(error):
-                self.fault = f"an earlier step in it failed ({type(error).__name__}), and it is rolled back"
+            if error is not None and _may_strike_in_kernel(error):
+                self.fail(f"an earlier step in it failed ({type(error).__name__})")
         finally:
             self.mutex.release()
+
+    def fail(self, cause: str) -> None:
+        """Refuse all further use, so that nothing of it is committed."""
+        self.fault = self.fault or f"{cause}, and it is rolled back"
+
+    def require_innermost(self, block: Block | None) -> None:
+        """A block, or with None the whole session, is ending. An open block inside it may yet raise."""
+        if (self.blocks[-1] if self.blocks else None) is not block:
+            self.fail("a block in it ended while another task or generator had an inner block open")
 
     def usable(self) -> Engine:
         if self.fault or self.environment.forked or self.store.closed:
@@ -109,12 +122,14 @@ class Session:
             self.store.keep_idle(self, self.version)
 
     @contextmanager
-    def savepoint(self, keep: bool = True) -> Iterator[None]:
-        """Undo the block if it fails, or if not `keep`."""
+    def savepoint(self, keep: bool, block: Block | None = None) -> Iterator[None]:
+        """Undo a call, or an inner `block`, if it fails or if not `keep`."""
         with self.lock:
             self.detach_dependents()
             state = self.usable().state
             mark = state.savepoint()
+            if block:
+                self.blocks.append(block)
         try:
             yield
         except BaseException:
@@ -123,6 +138,9 @@ class Session:
         finally:
             with self.lock:
                 try:
+                    if block:
+                        self.require_innermost(block)
+                        self.blocks.remove(block)
                     if not (keep or self.fault or self.environment.forked or self.store.closed):
                         self._roll_back(mark)
                 finally:
@@ -134,7 +152,7 @@ class Session:
             if not self.fault:
                 self.engine.state.roll_back(mark)
         except BaseException:
-            self.fault = "a step in it could not be undone, and it is rolled back"
+            self.fail("a step in it could not be undone")
             raise
 
 

@@ -1,33 +1,44 @@
-"""Which session a call runs in: a view's own, this thread's transaction, or a new one."""
+"""Which session a call runs in: a view's own, this task's transaction, or a new one."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
+from ._blocks import Block, Blocks
 from ._errors import StoreError
 from ._forward.engine import Engine
 from ._storage.environment import STORAGE_FAILURES, storage_error
 from ._store import Session, Store
 
 
-class _Current(threading.local):
-    session: Session | None = None
+class _Thread(threading.local):
+    in_transaction = False
+    """Whether any task of this thread has a transaction open."""
     changing = False
+    """Whether a call is changing the store. A call never awaits, so no other task can run meanwhile."""
 
 
 class Sessions:
-    def __init__(self, store: Store, fixed: Session | None = None) -> None:
+    def __init__(
+        self,
+        store: Store,
+        fixed: Session | None = None,
+        blocks: Blocks | None = None,
+        own: Block | None = None,
+    ) -> None:
+        """A view has a `fixed` session. A what-if inside a block has its `own` among those `blocks`."""
         self.store = store
         self._fixed = fixed
         self._is_view = fixed is not None
-        self._current = _Current()
+        self._blocks, self._own_block = blocks or Blocks(), own
+        self._thread = _Thread()
 
     def close(self) -> None:
         if self._is_view:
             self._fixed = None
-        elif self._current.session is not None:
+        elif self._thread.in_transaction:
             raise StoreError(
                 "the store cannot be closed inside its own transaction", hint="end the block first"
             )
@@ -55,10 +66,10 @@ class Sessions:
     @contextmanager
     def writing(self, keep: bool = True) -> Iterator[Session]:
         """One change. If it fails, or is not to be kept, the state is as it was."""
-        session, current = self._open_session(), self._current
-        if current.changing:
+        session, thread = self._session_to_change(), self._thread
+        if thread.changing:
             raise _inside_a_change()
-        current.changing = True
+        thread.changing = True
         try:
             if session is None:
                 with self.store.write(keep) as session:
@@ -73,45 +84,59 @@ class Sessions:
         except STORAGE_FAILURES as error:
             raise storage_error(error, self.store.path) from None
         finally:
-            current.changing = False
+            thread.changing = False
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
-        session = self._open_session()
+        session, block = self._session_to_change(), Block(keeps=True)
         with self.store.errors():
             if session is not None:
-                with self._changeable(session).savepoint():
+                with self._changeable(session).savepoint(True, block), self._blocks.inside(block, session):
                     yield session
-                return
-            with self.store.write() as session:
-                self._current.session = session
-                try:
-                    yield session
-                finally:
-                    self._current.session = None
+                # The block must not seem to have succeeded in a transaction that has been rolled back.
+                session.usable()
+            else:
+                # The block may end on another thread, whose attributes these are not.
+                thread = vars(self._thread)
+                with self.store.write() as session, self._blocks.inside(block, session):
+                    try:
+                        thread["in_transaction"] = True
+                        yield session
+                    finally:
+                        thread["in_transaction"] = False
+        block.failed = False
 
     @contextmanager
     def snapshot(self) -> Iterator[Sessions]:
         with self.store.errors():
-            current = self._open_session()
+            current = self._view_session()
             session = self.acquire() if current and current.mode == "read" else self.store.read()
         with self._view_of(session) as view:
             yield view
 
     @contextmanager
-    def trial(self) -> Iterator[Sessions]:
-        """Above a snapshot, an overlay. Inside a transaction or a trial, a stretch of it that is undone."""
+    def trial(self, *, one_call: bool = False) -> Iterator[Sessions]:
+        """Above a snapshot, an overlay. Inside a transaction or a trial, a stretch of it that is undone.
+
+        If it lasts for `one_call`, threads that share the session wait for its end.
+        """
         session = self._open_session()
         if session is None or session.mode == "read":
             with self.store.errors():
                 overlay = session.overlay() if session else self.store.read("overlay")
             with self._view_of(overlay) as view:
-                yield view
+                try:
+                    yield view
+                finally:
+                    overlay.require_innermost(None)
         else:
+            block = Block(keeps=False)
             with (
                 self.store.errors(),
-                _at_rest(session).savepoint(keep=False),
-                self._view_of(self.acquire()) as view,
+                session.mutex if one_call else nullcontext(),
+                _at_rest(session).savepoint(False, block),
+                self._blocks.inside(block, session),
+                self._view_of(self.acquire(), block) as view,
             ):
                 outer, session.trial = session.trial, view
                 try:
@@ -128,18 +153,50 @@ class Sessions:
         return self.store
 
     @contextmanager
-    def _view_of(self, session: Session) -> Iterator[Sessions]:
-        view = Sessions(self.store, session)
+    def _view_of(self, session: Session, block: Block | None = None) -> Iterator[Sessions]:
+        view = Sessions(self.store, session, self._blocks if block else None, block)
         try:
             yield view
         finally:
             view.close()
             session.release()
 
-    def _open_session(self) -> Session | None:
+    def _view_session(self) -> Session | None:
         if self._is_view and self._fixed is None:
             raise StoreError("this snapshot or what-if has ended", hint="use it inside its `with` block")
-        return self._fixed or self._current.session
+        return self._fixed
+
+    def _open_session(self) -> Session | None:
+        """The session of the view, or of the transaction that the caller is inside."""
+        block = self._blocks.innermost_open()
+        if self._is_view:
+            session = self._view_session()
+        else:
+            session = block.session if block and block.thread == threading.get_ident() else None
+        if session is not None:
+            # A slice, since another thread that shares the view may empty the list.
+            for last in session.blocks[-1:]:
+                if last not in (block, self._own_block) and last.thread == threading.get_ident():
+                    raise StoreError(
+                        "another task has an inner transaction or a what-if open, which may yet be undone",
+                        hint="let the tasks take turns, or do not `await` inside the inner block",
+                    )
+        return session
+
+    def _session_to_change(self) -> Session | None:
+        if self._blocks.outlived_a_failure():
+            raise StoreError(
+                "this task was started inside a transaction that has been rolled back, so it cannot write",
+                hint="start the task outside the block, or end it before the block ends",
+            )
+        session = self._open_session()
+        if session is None and self._blocks.innermost_open():
+            raise StoreError(
+                "this write was started inside a transaction but runs on another thread, "
+                "so it would wait for the transaction that waits for it",
+                hint="write on the transaction's own thread, or move the whole block to the other thread",
+            )
+        return session
 
     def _changeable(self, session: Session) -> Session:
         if session.mode == "read":

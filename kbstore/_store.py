@@ -118,6 +118,7 @@ class Store:
         session, commit = self._begin_write(), False
         try:
             yield session
+            session.require_innermost(None)
             session.detach_dependents()
             state = session.usable().state
             commit = keep and state.finish()

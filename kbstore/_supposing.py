@@ -27,7 +27,7 @@ def ask_assuming(
     sessions: Sessions, query: object, params: object, asking: Asking, assume: object
 ) -> Answers:
     items = listed(assume)
-    with sessions.trial() as trial:
+    with sessions.trial(one_call=True) as trial:
         with trial.writing() as session:
             engine = session.engine
             question, bindings = read_question(engine.state.syntax, query, params)
@@ -76,7 +76,7 @@ def consult(
 ) -> Consultation:
     from ._reasoning import consult as reasoning
 
-    with sessions.trial() as trial, trial.reading() as engine:
+    with sessions.trial(one_call=True) as trial, trial.reading() as engine:
         conditions = None
         if goal is not None:
             question, bindings = read_question(engine.state.syntax, goal, params)
