@@ -10,7 +10,7 @@ from ._errors import InputError
 from ._forward.observer import Observer
 from ._inputs import Reading, ReadOptions
 from ._kernel import Rows
-from ._storage.files import LOCK_SUFFIX
+from ._storage.files import store_file_at
 from ._storage.spill import Budget
 from ._store import Session
 from ._writing import Change
@@ -56,16 +56,16 @@ def load(session: Session, inputs: object, options: ReadOptions, loading: Loadin
 
 
 def _load(session: Session, inputs: object, options: ReadOptions, loading: Loading) -> Changes:
-    engine, path = session.engine, session.store.path
+    engine = session.engine
     progress = _Progress(loading.progress) if loading.progress else None
     watched = progress or loading.profile
     observer = (
         Observer(engine, None, loading.profile, progress.added if progress else None) if watched else None
     )
     change = Change(engine, loading.max_steps, observer, loading.replace)
-    state, store_files = engine.state, [path, path + LOCK_SUFFIX]
+    state = engine.state
     with Reading(
-        options, state.syntax, progress.read if progress else None, state.budget.batch, store_files
+        options, state.syntax, progress.read if progress else None, state.budget.batch, store_file_at
     ) as reading:
         change.load(reading, inputs, loading.source)
     change.editor.take_in()

@@ -7,10 +7,10 @@ import weakref
 from collections.abc import Callable
 
 from ._arguments import read_path, read_steps
-from ._errors import InputError
+from ._errors import InputError, Place
 from ._knowledge_base import KnowledgeBase
 from ._sessions import Sessions
-from ._storage.files import file_errors
+from ._storage.files import file_errors, store_file_at
 from ._storage.spill import Budget
 from ._store import Store
 from ._syntax import load_grammar
@@ -33,6 +33,8 @@ def open(
     `memory` is the budget, in bytes or as "512M". `max_steps` is the default for every call.
     `on_wait` is called when a write has to wait for another writer.
     """
+    if isinstance(grammar, str | os.PathLike) and (what := store_file_at(grammar)):
+        raise InputError(f"it is {what}, not a grammar", Place(os.fsdecode(grammar)), "check the path")
     syntax = None if grammar is None else load_grammar(grammar)
     budget, max_steps = Budget.of(memory), read_steps(max_steps)
     if path is not None:

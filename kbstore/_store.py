@@ -7,6 +7,8 @@ that sees that state, so no word or rule is ever stale, whoever has committed or
 from __future__ import annotations
 
 import os
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
@@ -16,7 +18,7 @@ from ._errors import InputError, StoreError
 from ._forward.engine import Engine
 from ._session import Mode, Session
 from ._storage.environment import STORAGE_FAILURES, Environment, Stale, Transaction, storage_error
-from ._storage.files import file_errors
+from ._storage.files import file_errors, sync_folder
 from ._storage.locks import remove_if_empty
 from ._storage.spill import Budget
 from ._syntax import NATIVE, Syntax, stored_grammar
@@ -28,6 +30,9 @@ _MOST_IDLE = 8
 
 
 class Store:
+    # At exit the modules that clearing up needs may be gone, and the system releases everything anyway.
+    _is_exiting = staticmethod(sys.is_finalizing)
+
     def __init__(
         self,
         path: str,
@@ -64,7 +69,8 @@ class Store:
             raise
 
     def __del__(self) -> None:
-        self.close()
+        if not self._is_exiting():
+            self.close()
 
     def close(self) -> None:
         if not self.closed:
@@ -115,22 +121,33 @@ class Store:
             raise StoreError(
                 f"{self.path} was opened read-only", hint="open it for writing, or use `what_if`"
             )
+        thread, dropped_at_exit = threading.get_ident(), False
         session, commit = self._begin_write(), False
         try:
             yield session
+            if threading.get_ident() != thread:
+                session.fail("its transaction was begun on one thread and ended on another")
             session.require_innermost(None)
             session.detach_dependents()
             state = session.usable().state
-            commit = keep and state.finish()
+            if keep and state.finish():
+                session.environment.require_sole_writer(self.path, session.version)
+                commit = True
+        except GeneratorExit:
+            dropped_at_exit = self._is_exiting()
+            raise
         finally:
             session.fault = session.fault or "its transaction has ended"
             transaction = session.engine.state.records.transaction
-            try:
-                session.environment.end_write(transaction, commit=commit)
-            except BaseException:
-                # Ctrl-C may have come before the lock was let go.
-                session.environment.end_write(transaction, commit=False)
-                raise
+            if dropped_at_exit or threading.get_ident() != thread:
+                session.environment.abandon(transaction)
+            else:
+                try:
+                    session.environment.end_write(transaction, commit=commit)
+                except BaseException:
+                    # Ctrl-C may have come before the lock was let go.
+                    session.environment.end_write(transaction, commit=False)
+                    raise
         if keep:
             self.keep_idle(session, session.version + commit)
 
@@ -167,7 +184,9 @@ class Store:
 
     def _open(self, create: bool) -> Environment:
         with file_errors(self.path):
-            return Environment.open(self.path, create=create, durable=self._durable)
+            return Environment.open(
+                self.path, create=create, writing=not self.readonly, durable=self._durable
+            )
 
     def _begin_write(self) -> Session:
         while True:
@@ -178,6 +197,7 @@ class Store:
             except Stale:
                 continue
         try:
+            environment.require_sole_writer(self.path, transaction.id() - 1)
             return Session(self, environment, transaction, "write")
         except BaseException:
             environment.end_write(transaction, commit=False)
@@ -190,6 +210,9 @@ class Store:
                 self.environment.require_whole()
                 found = migrations._version_of(transaction, self.path)
             if found != migrations._current_version() and not self.readonly:
+                if found is None and self._durable:
+                    # No commit is safe from a power cut until the file's name is.
+                    sync_folder(os.path.dirname(self.path))
                 migrations._upgrade(self.environment, self.on_wait)
             session = self.read()
             identity = session.engine.state.syntax.identity

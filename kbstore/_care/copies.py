@@ -12,7 +12,7 @@ from .. import migrations
 from .._errors import StoreError
 from .._forward.engine import Engine
 from .._storage.environment import Environment
-from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replacing
+from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replacing, store_file_at, sync
 from .._storage.locks import claim_alone, claim_file
 from .._storage.mapping import STORAGE_FAILURES, ScratchFile, storage_error
 from .._storage.spill import Spill
@@ -30,6 +30,8 @@ def backup(store: Store, path: str) -> None:
         raise StoreError(f"{path} is the store itself", hint="back it up to another path")
     with store.errors(), file_errors(path), ExitStack() as stack:
         environment = store.live_environment()
+        if what := store_file_at(target):
+            raise StoreError(f"{path} is in use: it is {what}", hint="back up to a new path")
         if os.path.exists(target):
             # Only an older copy is overwritten, and not under the feet of its readers.
             try:
@@ -43,7 +45,6 @@ def backup(store: Store, path: str) -> None:
             if not claim_alone(old):
                 raise StoreError(f"{path} is in use", hint="back up to a new path, or close it first")
         with replacing(target) as descriptor:
-            copy_permissions(os.stat(store.path), descriptor)
             try:
                 environment.copy_to(descriptor)
             except STORAGE_FAILURES as error:
@@ -55,19 +56,21 @@ def compact(store: Store) -> tuple[int, int]:
         # The write lock keeps the store as it is, while readers still come and go.
         with ExitStack() as afterwards, store.write(keep=False) as session:
             environment = session.environment
+            _require_in_place(environment, store.path)
             before = environment.size()
             _be_alone(environment, _PATIENCE_SECONDS / 10)
             environment.admit_others()
             scratch, new = afterwards.enter_context(scratch_store(store))
             _rebuild_whole(store, session.engine, new)
-            with replacing(store.path) as descriptor:
+            with replacing(store.path, even_if_open=True) as descriptor:
                 # Openers wait on the new file until the old one is closed, so the lock file starts afresh.
                 afterwards.callback(os.close, os.dup(descriptor))
                 copy_permissions(os.stat(store.path), descriptor)
                 scratch.copy_to(descriptor)
-                os.fsync(descriptor)
-                afterwards.enter_context(environment.swap())
+                sync(descriptor)
+                afterwards.enter_context(environment.swap(store.path))
                 _be_alone(environment, _PATIENCE_SECONDS)
+                _require_in_place(environment, store.path)
         return before, store.live_environment().size()
 
 
@@ -90,6 +93,12 @@ def _rebuild_whole(store: Store, old: Engine, new: Engine) -> None:
     new.state.finish()
     migrations._stamp(new.state.records.transaction, migrations._current_version())
     new.state.records.transaction.commit()
+
+
+def _require_in_place(environment: Environment, path: str) -> None:
+    """Otherwise the new file would take the place of some other store."""
+    if not environment.is_at(path):
+        raise StoreError(f"{path} was moved or replaced", hint="close it, and open it under its present name")
 
 
 def _be_alone(environment: Environment, patience: float) -> None:

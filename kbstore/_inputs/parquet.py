@@ -22,7 +22,7 @@ _BATCH_BYTES = 1 << 22
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-def files_in(folder: File) -> list[File]:
+def files_in(folder: File, store_file_at: Callable[[os.stat_result], object]) -> list[File]:
     """The Parquet files under a folder, without the markers, checksums and logs that clusters leave there."""
 
     def fail(error: OSError) -> None:
@@ -36,6 +36,7 @@ def files_in(folder: File) -> list[File]:
         folders[:] = sorted(name for name in folders if name[0] not in "._" or "=" in name)
         paths += [os.path.join(parent, name) for name in sorted(names) if name[0] not in "._"]
     files = [File(path, folder.advance) for path in paths]
+    files = [file for file in files if not (file.status and store_file_at(file.status))]
     files = [file for file in files if split_name(file.name)[1] == "parquet" or is_parquet(file)]
     if not files:
         hint = "to load other files from a folder, name them, as in FOLDER/*.csv"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -33,7 +33,7 @@ _LINE_LIMIT = 64 << 20
 class Reading(Report):
     """Reads the inputs of one load. `progress` is told the bytes done, and the bytes in all if known.
 
-    The rejects file may be neither an input nor one of `store_files`.
+    `store_file_at` says what a file is, if it belongs to an open store. Such a file is never opened.
     """
 
     def __init__(
@@ -42,14 +42,14 @@ class Reading(Report):
         syntax: Syntax,
         progress: Callable[[int, int | None], None] | None,
         block_bytes: int,
-        store_files: Sequence[str] = (),
+        store_file_at: Callable[[os.stat_result], str | None] = lambda _: None,
     ) -> None:
         super().__init__()
         self._settings = Settings(options)
         if not isinstance(options.rejects, str | os.PathLike | None):
             raise InputError(f"rejects must be a path, not {type(options.rejects).__name__}")
         self._rejects_path = options.rejects
-        self._store_files = store_files
+        self._store_file_at = store_file_at
         self._syntax = syntax
         self._template = None if options.template is None else Template(syntax.template(options.template))
         self._progress = progress
@@ -84,7 +84,7 @@ class Reading(Report):
     def _file_inputs(self, members: Iterable[object]) -> Iterator[tuple[str, Items]]:
         """Every file is looked for before any is read, so that a wrong name fails at once."""
         files = [self._file(member) for member in members]
-        parts = [_files_in(file) if file.is_folder else [file] for file in files]
+        parts = [self._files_in(file) if file.is_folder else [file] for file in files]
         self._start(list(chain.from_iterable(parts)))
         if self._template and all(self._format(file) in SENTENCE_FORMATS for file in files):
             self.notice("the template (--as) is not used: these are files of sentences, not tables")
@@ -95,16 +95,30 @@ class Reading(Report):
     def _file(self, given: object) -> File:
         if not _is_file(given):
             raise InputError(f"a list of files cannot hold a {type(given).__name__}")
-        return File(given, self._advance)
+        file = File(given, self._advance)
+        if file.status and (what := self._store_file_at(file.status)):
+            hint = "to copy what one store holds into another, load the file that `kb export` writes"
+            raise InputError(f"cannot load it: it is {what}", Place(file.name), hint)
+        return file
+
+    def _files_in(self, folder: File) -> list[File]:
+        from .parquet import files_in
+
+        return files_in(folder, self._store_file_at)
 
     def _start(self, files: list[File]) -> None:
         self._files = files
         sizes = [file.size for file in files]
         self._total = sum(filter(None, sizes)) if sizes and None not in sizes else None
         if self._rejects_path is not None:
-            in_use = [file.status for file in files if file.status]
-            in_use += [os.stat(path) for path in self._store_files if os.path.exists(path)]
-            self.open_rejects(os.fsdecode(self._rejects_path), in_use)
+            inputs = [file.status for file in files if file.status]
+
+            def is_in_use(status: os.stat_result) -> bool:
+                return bool(self._store_file_at(status)) or any(
+                    os.path.samestat(status, each) for each in inputs
+                )
+
+            self.open_rejects(os.fsdecode(self._rejects_path), is_in_use)
 
     def _advance(self, size: int) -> None:
         self._done += size
@@ -247,12 +261,6 @@ def _is_json(line: str) -> bool:
     return (line.startswith("{") and '":' in line.replace(" ", "")) or (
         line[0] + line[-1] == "[]" and "," in line
     )
-
-
-def _files_in(folder: File) -> list[File]:
-    from .parquet import files_in
-
-    return files_in(folder)
 
 
 def _seeks_as_parquet(file: File) -> bool:

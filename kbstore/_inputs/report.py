@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import TextIO
 
 from .._errors import Error, InputError, Place
@@ -25,12 +25,12 @@ class Report:
         elif len(self.notices) == _MOST_NOTICES:
             self.notices.append("further notices are left out")
 
-    def open_rejects(self, path: str, in_use: Iterable[os.stat_result]) -> None:
+    def open_rejects(self, path: str, is_in_use: Callable[[os.stat_result], bool]) -> None:
         """Start the rejects file afresh, so that it never shows the rows of an earlier load."""
         try:
-            if os.path.isfile(path) and any(os.path.samestat(os.stat(path), other) for other in in_use):
+            if os.path.isfile(path) and is_in_use(os.stat(path)):
                 raise InputError(
-                    "the rejects file would overwrite a file that this load uses",
+                    "the rejects file would overwrite an input of this load, or a file of an open store",
                     Place(path),
                     "give --rejects another name",
                 )

@@ -15,12 +15,21 @@ from weakref import WeakSet
 
 from .._errors import StoreError
 from . import locks
-from .files import LOCK_SUFFIX, is_at
+from .address_space import Reservation, take_map_size
+from .files import (
+    LOCK_SUFFIX,
+    copy_permissions,
+    identity_of,
+    is_at,
+    not_a_store,
+    open_store_files,
+    store_file_at,
+)
 from .mapping import (
     STORAGE_FAILURES,
+    OpenAlready,
     ReadersFull,
     Transaction,
-    is_open_already,
     map_file,
     page_faults,
     storage_error,
@@ -45,7 +54,7 @@ class Holder(Protocol):
 class Environment:
     """A store's file, open in this process."""
 
-    def __init__(self, path: str, descriptor: int, *, durable: bool) -> None:
+    def __init__(self, path: str, descriptor: int, *, writing: bool, durable: bool) -> None:
         self.path = path
         self.folder = os.path.dirname(path)
         self.forked = self.stale = self._shut = self._had_threads = False
@@ -57,6 +66,7 @@ class Environment:
         self._users = 1
         self._writing = threading.RLock()
         self._writer: int | None = None
+        self._abandoned: Transaction | None = None
         self._made_lock_file = not os.path.lexists(path + LOCK_SUFFIX)
         self._lock_file: int | None = None
         was_empty = not self.size()
@@ -64,61 +74,81 @@ class Environment:
             self._lock_file = locks.open_lock_file(path, descriptor)
             locked = self._lock_file is not None
             self.writable = locked and bool(fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_RDWR)
-            self._lmdb = map_file(path, readonly=not self.writable, lock=locked, sync=durable)
+            self._claim_name(path, writing)
+            self._map(durable)
         except BaseException:
             self._close_lock_file()
             if (was_empty or self._made_lock_file) and locks.claim_alone(descriptor):
                 self._clear_up(was_empty)
             raise
+        open_store_files[_identity(descriptor)] = f"the open store {path}"
+        if self._lock_file is not None:
+            open_store_files[_identity(self._lock_file)] = f"the lock file of the open store {path}"
 
     @classmethod
-    def open(cls, path: str, *, create: bool, durable: bool = True) -> Environment:
+    def open(cls, path: str, *, create: bool, writing: bool, durable: bool) -> Environment:
         """Open `path`, which is free of links, or share the environment that has it open."""
+        with _sharing, suppress(OSError):
+            if store_file_at(status := os.stat(path)) and identity_of(status) not in _shared:
+                # It is a lock file, and even to look inside would drop LMDB's locks.
+                raise not_a_store(path)
         descriptor = locks.claim_file(path, create=create)
         with _sharing:
             try:
                 identity = _identity(descriptor)
                 known = _shared.get(identity)
                 if known is None or known.forked or known._shut:
-                    opened = _shared[identity] = cls._open_anew(path, descriptor, durable)
+                    opened = _shared[identity] = cls._open_anew(path, descriptor, writing, durable)
                     return opened
+                if writing:
+                    known._claim_name(path, writing)
             except BaseException:
-                os.close(descriptor)
+                locks.unlock_and_close(descriptor)
                 raise
             known._users += 1
             os.close(descriptor)
             return known
 
     @classmethod
-    def _open_anew(cls, path: str, descriptor: int, durable: bool) -> Environment:
+    def _open_anew(cls, path: str, descriptor: int, writing: bool, durable: bool) -> Environment:
+        if store_file_at(path + LOCK_SUFFIX):
+            raise locks.replaced_in_use(path)
         identity = _identity(descriptor)
-        earlier = {key: each for key, each in list(_shared.items()) if key == identity or each.path == path}
-        for each in earlier.values():
-            if each.forked:
-                each._let_go_after_fork()
-            elif each._lock_file is not None and is_at(each._lock_file, path + LOCK_SUFFIX):
-                raise locks.replaced_in_use(path)
+        inherited = [
+            key
+            for key, each in list(_shared.items())
+            if each.forked and (key == identity or each.path == path)
+        ]
+        for key in inherited:
+            _shared[key]._let_go_after_fork()
         try:
-            opened = cls(path, descriptor, durable=durable)
-        except STORAGE_FAILURES as error:
-            if earlier and is_open_already(error):
+            opened = cls(path, descriptor, writing=writing, durable=durable)
+        except OpenAlready:
+            if inherited:
                 raise _forked_in_use(path) from None
             raise
-        for key in (key for key, each in earlier.items() if each.forked):
+        for key in inherited:
             del _shared[key]
         return opened
 
     def close(self) -> None:
         with _sharing:
             self._users -= 1
+        self._end_abandoned()
         self._shut_if_unused()
 
     def begin_read(self) -> Transaction:
-        # Counted first: a swap or a fork must know of a transaction that is only just beginning.
-        self.readers += 1
+        counted = False
         try:
-            if self.stale:
-                raise Stale(f"{self.path} is being compacted or closed", hint="try again")
+            # Counted first: a swap or a fork must know of a transaction that is only just beginning.
+            with self._reservation.lock:
+                was_idle = self._is_idle()
+                self.readers += 1
+                counted = True
+                if self.stale:
+                    raise self._stale_error()
+                if was_idle:
+                    self._widen()
             try:
                 return self._lmdb.begin()
             except ReadersFull:
@@ -126,7 +156,7 @@ class Environment:
                 self._lmdb.reader_check()
                 return self._lmdb.begin()
         except BaseException:
-            self.readers -= 1
+            self.readers -= counted
             raise
 
     def end_read(self, transaction: Transaction) -> None:
@@ -151,15 +181,20 @@ class Environment:
             raise StoreError(
                 f"{self.path} is read-only", hint="check the permissions of the file and its folder"
             )
+        self._end_abandoned()
+        if self._abandoned is not None:
+            raise StoreError(
+                f"{self.path} is locked by a transaction that was begun on one thread and ended on another",
+                hint="write or close the store on the thread that began it, which alone can release the lock",
+            )
         if self._writer == threading.get_ident():
             raise StoreError(
                 f"this thread is already writing to {self.path}, and would wait for itself",
-                hint="write through the store object whose transaction is open",
+                hint="write through the store object, and from the task, whose transaction is open; "
+                "or do not `await` inside a transaction",
             )
         try:
             self._wait_for_turn(on_wait)
-            if not os.fstat(self._descriptor).st_nlink:
-                raise StoreError(f"{self.path} was removed or replaced", hint="close it, and open it again")
             # A dead reader would keep every page that it could see from being used again.
             self._lmdb.reader_check()
             return self._lmdb.begin(write=True)
@@ -180,11 +215,36 @@ class Environment:
             finally:
                 self._stop_writing()
 
+    def abandon(self, transaction: Transaction) -> None:
+        """Leave a write transaction for its own thread to roll back, since LMDB lets no other end it."""
+        self._abandoned = transaction
+
+    def require_sole_writer(self, path: str, version: int) -> None:
+        """Refuse a write to `path`, on top of the commit `version`, that would be lost or lose another's."""
+        own = os.fstat(self._descriptor)
+        try:
+            replaced = not os.path.samestat(own, os.stat(path))
+        except OSError:
+            # A file that has only been renamed may still be written.
+            replaced = not own.st_nlink
+        if replaced:
+            raise StoreError(f"{path} was removed or replaced", hint="close it, and open it again")
+        # The version comes from the lock file. Not every program and system knows of `claim_name`.
+        if self._lmdb.info()["last_txnid"] != version:
+            raise StoreError(
+                f"{path} has been written under another name, or with another lock file, since it was opened",
+                hint="close it everywhere, and open it again under one name",
+            )
+
+    def is_at(self, path: str) -> bool:
+        return is_at(self._descriptor, path)
+
     def size(self) -> int:
         return os.fstat(self._descriptor).st_size
 
     def copy_to(self, descriptor: int) -> None:
         with self.reading():
+            copy_permissions(os.fstat(self._descriptor), descriptor)
             self._lmdb.copyfd(descriptor, compact=True)
 
     def faults(self) -> list[str]:
@@ -192,9 +252,10 @@ class Environment:
         # The reader keeps writers from reusing the pages. A commit just as the walk starts can still
         # mislead it, so a fault counts if there was no commit, or once it has been seen twice.
         with self.reading() as transaction:
-            found = page_faults(self.path)
+            path = self.path if self.is_at(self.path) else f"/dev/fd/{self._descriptor}"
+            found = page_faults(path)
             if found and self._lmdb.info()["last_txnid"] != transaction.id():
-                return page_faults(self.path)
+                return page_faults(path)
             return found
 
     def require_whole(self) -> None:
@@ -219,15 +280,15 @@ class Environment:
         locks.share_claim(self._descriptor)
 
     @contextmanager
-    def swap(self) -> Iterator[None]:
-        """Hold back new transactions while the block replaces the file; and if it does, shut down."""
+    def swap(self, path: str) -> Iterator[None]:
+        """Hold back new transactions while the block replaces `path`; and if it does, shut down."""
         with self.swapping:
             self.stale = True
             try:
                 yield
             finally:
                 with _sharing:
-                    if not self._shut and is_at(self._descriptor, self.path):
+                    if not self._shut and self.is_at(path):
                         self.stale = False
                         self.admit_others()
                     else:
@@ -235,8 +296,53 @@ class Environment:
 
     def remove_own_files(self, *, store_too: bool) -> None:
         """If no one else is using them, remove the lock file that this open made, or both files."""
-        if (store_too or self._made_lock_file) and self.exclude_others():
+        if (store_too or self._made_lock_file) and self.exclude_others() and self.is_at(self.path):
             locks.remove_files(self.path, lock_only=not store_too)
+
+    def _claim_name(self, path: str, writing: bool) -> None:
+        locks.claim_name(path, self._descriptor, self._lock_file, writing=writing and self.writable)
+
+    def _map(self, durable: bool) -> None:
+        path, descriptor, lock_file = self.path, self._descriptor, self._lock_file
+        if lock_file is not None:
+            locks.dedicate(lock_file, descriptor, path)
+        size = take_map_size(descriptor)
+        self._lmdb = map_file(
+            path, size, readonly=not self.writable, lock=lock_file is not None, sync=durable
+        )
+        try:
+            # LMDB has opened both files again by name, and our locks are worthless on any others.
+            if not (self.is_at(path) and (lock_file is None or is_at(lock_file, path + LOCK_SUFFIX))):
+                raise StoreError(f"{path} was moved or replaced while it was being opened", hint="try again")
+            if lock_file is not None:
+                locks.keep_lmdb_locks(lock_file)
+            self._reservation = Reservation(self._lmdb, descriptor, self._is_idle)
+        except BaseException:
+            self._lmdb.close()
+            raise
+
+    def _is_idle(self) -> bool:
+        return not (self.readers or self._writer)
+
+    def _widen(self) -> None:
+        try:
+            self._reservation.widen()
+        except (OSError, *STORAGE_FAILURES):
+            if self.stale:
+                # Another thread has closed the file meanwhile.
+                raise self._stale_error() from None
+            if self._reservation.is_lost():
+                with _sharing:
+                    self._shut_down()
+            raise
+
+    def _stale_error(self) -> Stale:
+        return Stale(f"{self.path} is being compacted or closed", hint="try again")
+
+    def _end_abandoned(self) -> None:
+        if self._abandoned is not None and self._writer == threading.get_ident():
+            transaction, self._abandoned = self._abandoned, None
+            self.end_write(transaction, commit=False)
 
     def _clear_up(self, was_empty: bool) -> None:
         """After a failed open: half a header would make the file a cut-off store for good."""
@@ -253,8 +359,11 @@ class Environment:
             on_wait = None
             self._writing.acquire()
         if self.stale:
-            raise Stale(f"{self.path} is being compacted or closed", hint="try again")
-        self._writer = threading.get_ident()
+            raise self._stale_error()
+        with self._reservation.lock:
+            self._writer = threading.get_ident()
+            if not self.readers:
+                self._widen()
         if not locks.lock_writers(self._lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB):
             if on_wait:
                 on_wait()
@@ -285,9 +394,11 @@ class Environment:
         if not self._shut:
             self._shut = self.stale = True
             del _shared[_identity(self._descriptor)]
+            self._reservation.end()
             self._lmdb.close()
             self._close_lock_file()
-            os.close(self._descriptor)
+            del open_store_files[_identity(self._descriptor)]
+            locks.unlock_and_close(self._descriptor)
 
     def _bytes_in_use(self) -> int:
         return (self._lmdb.info()["last_pgno"] + 1) * self._lmdb.stat()["psize"]
@@ -302,26 +413,29 @@ class Environment:
     def _close_lock_file(self) -> None:
         # Only once LMDB has let go: closing the file drops every record lock that this process has on it.
         if self._lock_file is not None:
-            os.close(self._lock_file)
-            self._lock_file = None
+            lock_file, self._lock_file = self._lock_file, None
+            open_store_files.pop(_identity(lock_file), None)
+            locks.unlock_and_close(lock_file)
 
     def _let_go_after_fork(self) -> None:
         """Closing would end the parent's transactions. Dropping the last reference to them does not."""
-        busy = self.readers or self._writer
+        busy = not self._is_idle()
         if busy and self._had_threads:
             # Even dropping a cursor would wait for ever for a thread that was using it.
             raise _forked_in_use(self.path)
-        if hasattr(self, "_lmdb") and not busy:
-            self._lmdb.close()
-        vars(self).pop("_lmdb", None)
+        # Ended transactions are dropped first too. Each has a place in the table of readers, which closing
+        # would clear, and the parent may have given that place to a snapshot since.
         cursor = SimpleNamespace(set_range=None, item=None)
         for holder in self.holders:
             holder.attach(SimpleNamespace(cursor=lambda: cursor, put=None, delete=None), True)
+        if hasattr(self, "_lmdb"):
+            if not busy:
+                self._lmdb.close()
+            del self._lmdb, self._reservation
 
 
 def _identity(descriptor: int) -> tuple[int, int]:
-    status = os.fstat(descriptor)
-    return status.st_dev, status.st_ino
+    return identity_of(os.fstat(descriptor))
 
 
 def _forked_in_use(path: str) -> StoreError:
@@ -340,12 +454,16 @@ def _before_fork() -> None:
 
 def _after_fork() -> None:
     _sharing.release()
+    open_store_files.clear()
     for environment in list(_shared.values()):
         environment.swapping = threading.RLock()
         if not environment.forked:
             environment.forked = environment.stale = True
-            # The child's copies would keep the parent's locks alive after its death.
-            environment._close_lock_file()
+            # The child's copies would keep the parent's locks alive after its death. To unlock
+            # them would release the parent's too.
+            if environment._lock_file is not None:
+                os.close(environment._lock_file)
+                environment._lock_file = None
             os.close(environment._descriptor)
 
 

@@ -1,4 +1,4 @@
-"""Plain files: their errors, and replacing one whole or not at all."""
+"""Plain files: their errors, which belong to open stores, and replacing one whole or not at all."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import errno
 import fcntl
 import os
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -23,11 +24,29 @@ _HINTS = {
     **dict.fromkeys(REFUSED, "check the permissions of the file and its folder"),
 }
 
+open_store_files: dict[tuple[int, int], str] = {}
+"""The files of the stores that this process has open, by identity, each with what to call it.
+
+Nothing else of ours may open one: closing a lock file drops the record locks that LMDB has on it.
+"""
+
+
+def identity_of(status: os.stat_result) -> tuple[int, int]:
+    return status.st_dev, status.st_ino
+
+
+def store_file_at(file: str | os.PathLike[str] | os.stat_result) -> str | None:
+    """What to call the file, if it belongs to an open store, whatever name it is reached by."""
+    try:
+        return open_store_files.get(identity_of(file if isinstance(file, os.stat_result) else os.stat(file)))
+    except (OSError, ValueError):
+        return None
+
 
 def is_at(descriptor: int, path: str) -> bool:
     try:
         return os.path.samestat(os.fstat(descriptor), os.stat(path))
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return False
 
 
@@ -59,10 +78,13 @@ def file_errors(path: str) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: str) -> Iterator[int]:
+def replacing(path: str, *, even_if_open: bool = False) -> Iterator[int]:
     """A new file, locked, which takes the place of `path` once the block has filled it."""
     folder, name = os.path.split(path)
     temporary = os.path.join(folder, f".{name[:200]}.new")
+    for each in (temporary,) if even_if_open else (temporary, path):
+        if what := store_file_at(each):
+            raise StoreError(f"{each} is in use: it is {what}", hint="write to another path")
     try:
         descriptor = _claim_temporary(temporary, path)
     except OSError as error:
@@ -71,9 +93,9 @@ def replacing(path: str) -> Iterator[int]:
         try:
             os.ftruncate(descriptor, 0)
             yield descriptor
-            os.fsync(descriptor)
+            sync(descriptor)
             os.replace(temporary, path)
-            _sync_folder(folder)
+            sync_folder(folder)
         except BaseException:
             with suppress(OSError):
                 if is_at(descriptor, temporary):
@@ -94,11 +116,19 @@ def _claim_temporary(temporary: str, path: str) -> int:
     raise StoreError(f"another program is writing {path}", hint="try again when it is done")
 
 
-def _sync_folder(folder: str) -> None:
+def sync(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        # There, fsync stops at the drive's cache. Not every file system can go further.
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
+def sync_folder(folder: str) -> None:
     # The file is in place, so a folder that cannot be opened or synced is no failure.
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync(descriptor)
         finally:
             os.close(descriptor)

@@ -2,6 +2,10 @@
 
 Everyone who has a store open holds a shared flock on its file. So whoever gets an exclusive one may
 swap or remove it. A writer holds an exclusive flock on the lock file.
+
+On Linux there are also open-file-description locks, which last until their own descriptor lets go.
+Those on the store's file say which lock file each process uses: see `claim_name`. Those on the lock
+file double LMDB's own: see `keep_lmdb_locks`.
 """
 
 from __future__ import annotations
@@ -10,6 +14,7 @@ import errno
 import fcntl
 import os
 import stat
+import struct
 import sys
 from contextlib import suppress
 
@@ -21,6 +26,12 @@ MOST_READERS = 2048
 _MAGIC = (0xBEEFC0DE).to_bytes(4, sys.byteorder)
 _READER_TABLE_BYTES = 128 + 64 * MOST_READERS
 _STAMP_BYTES = 16
+
+_RECORD_LOCK = struct.Struct("hhqqi0q")  # Linux's `struct flock`: type, whence, start, length and process
+# The offsets in a store's file that `claim_name` locks: a range for readers, and one for writers.
+_NAMES = 1 << 61
+_READERS, _WRITERS = 0, _NAMES
+_NO_LOCK_FILE = 1
 
 
 def claim_file(path: str, *, create: bool) -> int:
@@ -38,7 +49,8 @@ def claim_file(path: str, *, create: bool) -> int:
                         f"{path} is empty: it is cut off, or is not a store",
                         hint="restore it from a backup, or tell it something to make one",
                     )
-                if start and _MAGIC not in start:
+                # A lock file has the same magic number, but at its very start.
+                if start and _MAGIC not in start[1:]:
                     raise not_a_store(path)
                 return descriptor
         except BaseException:
@@ -81,11 +93,66 @@ def open_lock_file(path: str, store: int) -> int | None:
     try:
         if is_new:
             copy_permissions(status, descriptor, also=0o600)
-        _dedicate(descriptor, status.st_ino.to_bytes(_STAMP_BYTES), path)
     except BaseException:
         os.close(descriptor)
         raise
     return descriptor
+
+
+def claim_name(path: str, store: int, lock_file: int | None, *, writing: bool) -> None:
+    """Refuse to share the store with users of another lock file, unless all of us only read.
+
+    LMDB finds the lock file by the store's name, so users of two names neither take turns to write nor
+    spare each other's pages. Each user therefore locks one byte of the store itself, at an offset that
+    stands for its lock file, and looks for locks at any other offset.
+    """
+    if sys.platform != "linux":
+        return
+    name = _NO_LOCK_FILE if lock_file is None else _offset_for(os.fstat(lock_file))
+    own = (_WRITERS if writing else _READERS) + name
+    ranges = [
+        (start + first, length)
+        for start in ((_READERS, _WRITERS) if writing else (_WRITERS,))
+        for first, length in ((0, name), (name + 1, _NAMES - name - 1))
+    ]
+    # The first look keeps a latecomer from disturbing anyone. The second catches one who came with us.
+    if not any(_is_locked(store, *each) for each in ranges):
+        _set_lock(store, fcntl.F_RDLCK, own, 1)
+        if not any(_is_locked(store, *each) for each in ranges):
+            return
+        _set_lock(store, fcntl.F_UNLCK, own, 1)
+    if lock_file is None:
+        raise StoreError(
+            f"{path} is open for writing elsewhere, and cannot be read meanwhile without its lock file",
+            hint=f"give this process write access to {path}{LOCK_SUFFIX}, or read a copy made by `kb backup`",
+        )
+    raise StoreError(
+        f"{path} is open elsewhere under another name, or without the lock file {path}{LOCK_SUFFIX}",
+        hint="close it there first, or use the same name; give a container the folder, not the file alone",
+    )
+
+
+def keep_lmdb_locks(lock_file: int) -> None:
+    """Double the two locks that LMDB has just taken, with locks that the process cannot lose by accident.
+
+    LMDB's go when the process closes any descriptor of the lock file, as copying the folder does. Without
+    the one on the first byte, the next opener resets the table of readers. Without the one at the id of
+    the process, the next writer takes our readers for dead.
+    """
+    if sys.platform == "linux":
+        # LMDB's lock at the id is exclusive, which would keep ours out. A shared one serves it as well.
+        fcntl.lockf(lock_file, fcntl.LOCK_SH, 1, os.getpid())
+        for offset in (0, os.getpid()):
+            _set_lock(lock_file, fcntl.F_RDLCK, offset, 1)
+
+
+def unlock_and_close(descriptor: int) -> None:
+    """Closing alone would leave the locks to a child that has just been forked, and has a copy."""
+    try:
+        if sys.platform == "linux":
+            _set_lock(descriptor, fcntl.F_UNLCK, 0, 0)
+    finally:
+        os.close(descriptor)
 
 
 def lock_writers(lock_file: int | None, how: int) -> bool:
@@ -123,11 +190,12 @@ def replaced_in_use(path: str) -> StoreError:
     )
 
 
-def _dedicate(lock_file: int, stamp: bytes, path: str) -> None:
+def dedicate(lock_file: int, store: int, path: str) -> None:
     """Note, behind LMDB's table, which file the lock file serves. One that served two would corrupt both.
 
     The lock on its first byte is LMDB's own way to find the first opener, and LMDB takes it over.
     """
+    stamp = os.fstat(store).st_ino.to_bytes(_STAMP_BYTES)
     if os.pread(lock_file, _STAMP_BYTES, _READER_TABLE_BYTES) == stamp:
         return
     try:
@@ -143,6 +211,21 @@ def _dedicate(lock_file: int, stamp: bytes, path: str) -> None:
     # Should we die now, whoever is waiting must not take the old file's table for this one's.
     os.pwrite(lock_file, bytes(_STAMP_BYTES), 0)
     os.pwrite(lock_file, stamp, _READER_TABLE_BYTES)
+
+
+def _offset_for(lock_file: os.stat_result) -> int:
+    """The large odd factor keeps files of different devices apart."""
+    return 2 + (lock_file.st_dev * 0x9E3779B97F4A7C15 + lock_file.st_ino) % (_NAMES - 3)
+
+
+def _set_lock(descriptor: int, kind: int, start: int, length: int) -> None:
+    fcntl.fcntl(descriptor, fcntl.F_OFD_SETLKW, _RECORD_LOCK.pack(kind, os.SEEK_SET, start, length, 0))
+
+
+def _is_locked(descriptor: int, start: int, length: int) -> bool:
+    asked = _RECORD_LOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, start, length, 0)
+    kind: int = _RECORD_LOCK.unpack(fcntl.fcntl(descriptor, fcntl.F_OFD_GETLK, asked))[0]
+    return kind != fcntl.F_UNLCK
 
 
 def _open(path: str, create: bool) -> int:

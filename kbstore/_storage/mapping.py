@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import errno
 import os
-import resource
 import struct
+from collections.abc import Callable
 from typing import TypeAlias
 
 import lmdb
@@ -19,8 +19,8 @@ Transaction: TypeAlias = "lmdb.Transaction[bytes]"
 STORAGE_FAILURES = (lmdb.Error, MemoryError)
 ReadersFull = lmdb.ReadersFullError
 
-_LARGEST_MAP = 1 << 44
-_SMALLEST_MAP = 1 << 24
+MAP_STEP = 1 << 20
+
 _LOCK_ATTEMPTS = 5
 _DAMAGE = (
     lmdb.BadDbiError,
@@ -33,13 +33,22 @@ _DAMAGE = (
 )
 
 
-def map_file(path: str, *, readonly: bool, lock: bool, sync: bool, most: int = _LARGEST_MAP) -> Map:
-    """Map more than the disk can hold, or else as much as the address space allows."""
-    disk = os.statvfs(path)
-    size = min(most, 1 << max(36, (disk.f_blocks * disk.f_frsize).bit_length()))
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if limit != resource.RLIM_INFINITY:
-        size = min(size, ((os.path.getsize(path) + limit // 4) // _SMALLEST_MAP or 1) * _SMALLEST_MAP)
+class OpenAlready(StoreError):
+    """The lmdb package has the file open in this process, and will not open it twice."""
+
+
+def map_file(path: str, size: int, *, readonly: bool, lock: bool, sync: bool) -> Map:
+    """Map `size` bytes, or else as many as the address space allows."""
+    opened = _open(path, size, readonly, lock, sync)
+    if lock and _has_readers_with_our_id(opened):
+        # They are those of a dead process that had this id, as in a restarted container. No one can
+        # tell that they are dead any more, but closing clears them.
+        opened.close()
+        return _open(path, size, readonly, lock, sync)
+    return opened
+
+
+def _open(path: str, size: int, readonly: bool, lock: bool, sync: bool) -> Map:
     attempts = _LOCK_ATTEMPTS if lock else 1
     while True:
         try:
@@ -60,9 +69,29 @@ def map_file(path: str, *, readonly: bool, lock: bool, sync: bool, most: int = _
             if not (attempts := attempts - 1):
                 raise
         except lmdb.MemoryError:
-            if size <= _SMALLEST_MAP:
+            if size <= MAP_STEP:
                 raise
-            size = (size * 3 // 4 // _SMALLEST_MAP or 1) * _SMALLEST_MAP
+            size = (size * 3 // 4 // MAP_STEP or 1) * MAP_STEP
+        except lmdb.LockError:
+            # LMDB locks the byte of the lock file whose offset is the id of the process.
+            raise StoreError(
+                f"{path} is open in another process that also has the id {os.getpid()}, "
+                "as can happen in another container, and LMDB cannot tell the two apart",
+                hint="let the containers share their process ids (Docker's `--pid`), or close it there first",
+            ) from None
+        except lmdb.Error as error:
+            if _is_misuse(error):
+                raise OpenAlready(
+                    f"this process has opened {path} through the lmdb package", hint="close that first"
+                ) from None
+            raise
+
+
+def _has_readers_with_our_id(opened: Map) -> bool:
+    # Opening has itself used one place in the table, and has given it back.
+    return opened.info()["num_readers"] > 1 and any(
+        line.split()[:1] == [str(os.getpid())] for line in opened.readers().splitlines()
+    )
 
 
 def page_faults(path: str) -> list[str]:
@@ -78,8 +107,8 @@ def page_faults(path: str) -> list[str]:
 class ScratchFile:
     """An LMDB file with no name, so that nothing is left of it after a crash."""
 
-    def __init__(self, folder: str | None, *, growing: bool = False) -> None:
-        """If `growing`, it takes only the address space that `make_room` asks for."""
+    def __init__(self, folder: str | None, size_for: Callable[[int], int]) -> None:
+        """`size_for` is given the file's descriptor, and says how much to map."""
         import tempfile
 
         # LMDB wants a path. Without /proc, the file has a name for a moment.
@@ -87,8 +116,7 @@ class ScratchFile:
         make = tempfile.TemporaryFile if nameless else tempfile.NamedTemporaryFile
         with file_errors("a spill file"), make(prefix=".kb-spill-", dir=folder) as file:
             path = f"/proc/self/fd/{file.fileno()}" if nameless else file.name
-            most = _SMALLEST_MAP // 16 if growing else _LARGEST_MAP
-            self._lmdb = map_file(path, readonly=False, lock=False, sync=False, most=most)
+            self._lmdb = map_file(path, size_for(file.fileno()), readonly=False, lock=False, sync=False)
 
     def make_room(self, incoming: int) -> None:
         """Between transactions. The next may copy every page, and split those that it fills."""
@@ -107,8 +135,9 @@ class ScratchFile:
         self._lmdb.copyfd(descriptor, compact=True)
 
 
-def is_open_already(error: BaseException) -> bool:
-    return type(error) is lmdb.Error and "already open" in str(error)
+def _is_misuse(error: BaseException) -> bool:
+    """The package gives no code to its own refusals: to open a file twice, and to use what is closed."""
+    return type(error) is lmdb.Error and not error.code
 
 
 def storage_error(error: BaseException, path: str) -> StoreError:
@@ -121,7 +150,7 @@ def storage_error(error: BaseException, path: str) -> StoreError:
     if isinstance(error, lmdb.MapFullError | lmdb.MapResizedError):
         return StoreError(
             f"{path} has outgrown the address space of this process",
-            hint="raise the limit (`ulimit -v`), and open it again",
+            hint="close its snapshots and Answers, or raise the limit (`ulimit -v`), and try again",
         )
     if isinstance(error, ReadersFull):
         return StoreError(
@@ -133,12 +162,15 @@ def storage_error(error: BaseException, path: str) -> StoreError:
         return StoreError(f"{path} is damaged: {error}", hint="run `kb check`, and restore from a backup")
     if isinstance(error, lmdb.DiskError):
         return os_failure(OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)), path)
-    if is_open_already(error):
-        return StoreError(f"this process has opened {path} through the lmdb package", hint="close that first")
-    if type(error) is lmdb.Error and "closed" in str(error):
+    if _is_misuse(error):
         return StoreError(f"{path} is closed", hint="open it again")
-    # LMDB reports a short write, as on a disk that has just filled up, as an I/O error.
-    return StoreError(
-        f"cannot use {path}: {error}",
-        hint="the disk may be full, or the file too large for `ulimit -f`; the store is as it was",
-    )
+    code = getattr(error, "code", 0)
+    if code == errno.EIO:
+        # LMDB reports a short write, as on a disk that has just filled up, as an I/O error.
+        return StoreError(
+            f"cannot use {path}: {error}",
+            hint="the disk may be full, or the file too large for `ulimit -f`; the store is as it was",
+        )
+    if code > 0:
+        return os_failure(OSError(code, os.strerror(code)), path)
+    return StoreError(f"cannot use {path}: {error}", hint="open it again, and run `kb check`")

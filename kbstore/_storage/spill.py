@@ -15,8 +15,9 @@ from typing import IO, NamedTuple
 
 from .._errors import InputError
 from .._kernel import Pages, Rows, Table
+from .address_space import take_map_size
 from .files import file_errors
-from .mapping import ScratchFile, Transaction
+from .mapping import MAP_STEP, ScratchFile, Transaction
 
 DEFAULT_MEMORY = 1 << 30
 _LEAST_MEMORY = 1 << 16
@@ -123,7 +124,8 @@ class Spill:
             return self._file.read(size)
 
     def scratch_file(self, *, growing: bool = False) -> ScratchFile:
-        return ScratchFile(self._usable_folder(), growing=growing)
+        """If `growing`, it takes only the address space that its `make_room` asks for."""
+        return ScratchFile(self._usable_folder(), (lambda _: MAP_STEP) if growing else take_map_size)
 
     def _give_back(self) -> None:
         file, self._file, self._end = self._file, None, 0

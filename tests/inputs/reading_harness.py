@@ -28,11 +28,9 @@ class Result(NamedTuple):
         return "\n".join(self.reading.notices)
 
 
-def read(
-    what, template=None, *, block_bytes=1 << 20, progress=None, store_files=(), syntax=NATIVE, **options
-):
+def read(what, template=None, *, block_bytes=1 << 20, progress=None, syntax=NATIVE, **options):
     facts, others, sources, tables = [], [], [], 0
-    with Reading(ReadOptions(template, **options), syntax, progress, block_bytes, store_files) as reading:
+    with Reading(ReadOptions(template, **options), syntax, progress, block_bytes) as reading:
         for source, items in reading.inputs(what):
             sources.append(source)
             for item in items:

@@ -165,13 +165,12 @@ def test_a_bad_first_row_does_not_spoil_the_rest():
     assert read(save("a.csv", "1,2,3\n4,5\n6,7\n"), "?1 ?2", rejects="bad.txt").facts == [(4, 5), (6, 7)]
 
 
-def test_rejects_never_overwrite_an_input_or_the_store(monkeypatch):
+def test_rejects_never_overwrite_an_input(monkeypatch):
     save("a.csv", "1,2\n")
     os.symlink("a.csv", "soft")
     os.link("a.csv", "hard")
     for name in ("a.csv", "./a.csv", "soft", "hard"):
         assert "overwrite" in refusal([save("b.csv", "3,4\n"), "a.csv"], "?1 ?2", rejects=name)
-    assert "overwrite" in refusal("b.csv", "?1 ?2", rejects="a.csv", store_files=["a.csv"])
     with open("a.csv") as file:
         monkeypatch.setattr(sys, "stdin", file)
         assert "overwrite" in refusal("-", "?1 ?2", rejects="a.csv")

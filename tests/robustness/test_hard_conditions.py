@@ -6,10 +6,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from store_harness import NOBODY, become_nobody, contents, contents_at, files_beside, refusal
+from store_harness import NOBODY, become_nobody, contents, contents_at, files_beside, raw, refusal
 
 import kbstore
 
@@ -83,6 +84,60 @@ def test_files_that_root_makes_stay_the_owners(public, child):
         kb.compact()
     assert public.stat().st_mode & 0o777 == 0o640
     assert child(lambda _: (become_nobody(), kbstore.open(public).tell("a b").added)[1]).result() == 1
+
+
+@linux_only
+def test_a_reader_without_the_lock_file_and_a_writer_keep_each_other_out(public, child):
+    def read(pipe):
+        become_nobody()
+        assert "without its lock file" in refusal(kbstore.open, public)
+        pipe.send("refused")
+        pipe.recv()
+        with kbstore.open(public):
+            pipe.send("reading")
+            pipe.recv()
+
+    public.parent.chmod(0o755)
+    with kbstore.open(public):
+        public.chmod(0o444)
+        public.with_name("kb.db-lock").chmod(0o444)
+        reader = child(read)
+        reader.receive()
+    reader.send()
+    reader.receive()
+    public.chmod(0o644)
+    public.with_name("kb.db-lock").chmod(0o644)
+    assert "without the lock file" in refusal(kbstore.open, public)
+    reader.send()
+    reader.result()
+
+
+def test_a_new_stores_folder_is_synced_once(path, monkeypatch):
+    synced, fsync = [], os.fsync
+    monkeypatch.setattr(os, "fsync", lambda file: (synced.append(os.fstat(file).st_ino), fsync(file)))
+    for _ in range(2):
+        kbstore.open(path).close()
+        assert synced == [path.parent.stat().st_ino]
+
+
+def test_running_out_of_descriptors_is_not_blamed_on_the_disk(zoo, child):
+    def open_with_few(_):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
+        taken = []
+        with suppress(OSError):
+            while True:
+                taken.append(os.dup(2))
+        for _ in range(5):
+            assert "ulimit -n" in refusal(kbstore.open, zoo)
+            os.close(taken.pop())
+        return bool(kbstore.open(zoo).ask("tom isa cat"))
+
+    assert child(open_with_few).result()
+
+
+def test_a_store_that_the_lmdb_package_has_open_is_refused(zoo):
+    with raw(zoo, write=False):
+        assert "through the lmdb package" in refusal(kbstore.open, zoo)
 
 
 def run_in_200_megabytes(path, script):

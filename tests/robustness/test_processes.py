@@ -273,6 +273,31 @@ def test_a_pre_fork_server_uses_the_store_that_it_inherits(kb, child):
     assert values(kb.ask("done ?n")) == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize(
+    "left_open",
+    [
+        "kb",
+        "kbstore.open()",
+        "kb.ask('item ?n')",
+        "(block := kb.snapshot(), block.__enter__())",
+        "(block := kb.what_if(), block.__enter__().tell('a b'))",
+        "(block := kb.transaction(), block.__enter__().tell('a b'), kb.ask('item ?n'))",
+    ],
+)
+def test_what_is_left_open_at_exit_is_quiet(path, kb, left_open):
+    kb.tell_many(("item", n) for n in range(300))
+    # The hook keeps the program's variables alive until the modules have been emptied.
+    script = f"""
+import kbstore, logging, sys
+kb = kbstore.open(sys.argv[1])
+kept = {left_open}
+sys.excepthook = lambda *_: None
+"""
+    done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, timeout=PATIENCE)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert not kb.ask("a b")
+
+
 def test_a_temporary_store_outlives_a_child_that_closes_it(child):
     with kbstore.open() as kb:
         child(lambda _: (kb.tell("a b"), kb.close())[1]).result()
@@ -299,6 +324,17 @@ def test_a_fork_leaves_the_parents_snapshots_alone(path, kb, child):
         assert pinned_snapshots(kb) == 2
         assert values(held[0]) == values(view.ask("item ?n")) == list(range(5000))
     assert not kb.ask("item ?n")
+
+
+def test_a_childs_first_call_leaves_alone_a_snapshot_taken_since_the_fork(kb, child):
+    kb.tell("a 1")
+    assert kb.ask("a 1")
+    worker = child(lambda pipe: (pipe.recv(), bool(kb.ask("a 2")))[1])
+    kb.tell("a 2")
+    with kb.snapshot():
+        worker.send()
+        assert worker.result()
+        assert pinned_snapshots(kb) == 1
 
 
 @with_one_thread

@@ -1,4 +1,5 @@
 import gc
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -70,6 +71,35 @@ def test_threads_share_a_what_if(kb):
     with kb.what_if() as trial, ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda n: trial.tell(("item", n)), range(200)))
         assert values(trial.ask("seen ?n")) == list(range(200))
+
+
+def test_threads_take_turns_to_assume_in_a_shared_what_if(kb):
+    def assuming(n):
+        def slowly():
+            yield ("item", n)
+            os.sched_yield()
+
+        return values(trial.ask("seen ?n", assume=slowly()))
+
+    kb.tell("item ?n -> seen ?n")
+    with kb.what_if() as trial, ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(assuming, range(200))) == [[n] for n in range(200)]
+        with trial.transaction():
+            list(pool.map(trial.tell, ["item 1", "item 2"]))
+        assert values(trial.ask("seen ?n")) == [1, 2]
+
+
+def test_a_transaction_that_ends_on_another_thread_is_rolled_back(kb):
+    def steps():
+        with kb.transaction():
+            yield kb.tell("a 1")
+
+    next(started := steps())
+    assert "ended on another" in refusal(in_thread, next, started, None)
+    assert "thread that began it" in refusal(in_thread, kb.tell, "a 2")
+    kb.tell("a 3")
+    in_thread(kb.tell, "a 4")
+    assert values(kb.ask("a ?n")) == [3, 4]
 
 
 def test_a_waiting_thread_says_so_once(path):
