@@ -20,7 +20,7 @@ class Place(NamedTuple):
 
 
 class Error(Exception):
-    """Any failure of kbstore. The store is unchanged, and still usable.
+    """Any failure of kbstore. The call that raised it has changed nothing.
 
     `cause` says why, `place` says where (or is None), and `hint` says what to do (or is empty).
     """
