@@ -1,142 +1,184 @@
 """The meaning of a program, worked out in the plainest way. The engines are tested against it.
 
+It is written from docs/language.md, and takes nothing from the product but the classes of the syntax tree.
 A rule's kind is ignored: each is read as "if the conditions hold, so do the conclusions".
 """
 
-from fractions import Fraction
+from naive_patterns import fill, match, names_in
+from naive_strata import Unstratified, edges_between, layers, strata
+from naive_values import Failure, calculate, compare, total
 
-from kbstore._arithmetic import compare, evaluate, sort_key
-from kbstore._scopes import binds, outer_names
-from kbstore._sentences import Aggregate, Compare, Match, Not, patterns_read
-from kbstore._terms import Var, fill, number
-from kbstore._unify import is_accidental, overlap
+from kbstore._sentences import Aggregate, Call, Compare, Match, Not
+from kbstore._terms import Var
 
-
-class Unstratified(Exception):
-    """A rule depends on itself through `not` or an aggregate."""
+MOST_MATCHES = 1500
 
 
-class OverlapCameTrue(Unstratified):
-    """Such a cycle was excused as an accidental overlap, and then a derived fact closed it."""
+class TooLarge(Exception):
+    """The case would take too long here. Tests draw another."""
 
 
-def closure(facts, rules):
-    """The facts, and all that follows from them."""
-    known = set(facts)
-    for layer, excused in strata(rules):
-        while True:
-            derived = [(rule, fact) for rule in layer for fact in consequences(known, rule)]
-            for rule, fact in derived:
-                if any(writer is rule and match(read, fact, {}) is not None for writer, read in excused):
-                    raise OverlapCameTrue(fact)
-            if known.issuperset(fact for _, fact in derived):
-                break
-            known.update(fact for _, fact in derived)
+class OverlapCameTrue(Exception):
+    """A derived fact fits an accidental overlap that was left out of a cycle, so the layers may be wrong."""
+
+
+class Facts(frozenset):
+    """A set of facts, with an index so that a pattern is not tried on every one."""
+
+    def __init__(self, facts):
+        self._index = {}
+        for fact in self:
+            for key in (len(fact), *enumerate(fact)):
+                self._index.setdefault(key, []).append(fact)
+
+    def matching(self, pattern, bindings):
+        known = [(at, part) for at, part in enumerate(fill(pattern, bindings)) if not _is_open(part)]
+        fewest = min((self._index.get(key, ()) for key in (len(pattern), *known)), key=len)
+        return [found for fact in fewest if (found := match(pattern, fact, bindings)) is not None]
+
+
+def closure(told, rules, most=None):
+    """The told facts, and all that follows from them. A failing match concludes nothing."""
+    known = Facts(told)
+    order, excused = strata(rules)
+    for layer in order:
+        known = _fixpoint(known, [rules[at] for at in layer], None, most)
+    if any(_counts(edge, told, rules, known) for edge in excused):
+        raise OverlapCameTrue
     return known
 
 
-def answers(facts, conditions, wanted):
-    """The set of rows, each with the values of the variables named in `wanted`."""
-    return {tuple(found[name] for name in wanted) for found in solutions(facts, conditions, {})}
+def is_model(told, rules, claimed):
+    """Whether `claimed` is right. Unlike `closure`, this can judge a program whose overlaps come true."""
+    try:
+        layers(len(rules), [edge for edge in edges_between(rules) if _counts(edge, told, rules, claimed)])
+    except Unstratified:
+        return False
+    return _fixpoint(Facts(told), rules, claimed, None) == claimed
 
 
-def consequences(facts, rule):
-    found = solutions(facts, rule.conditions, {})
-    return {fill(conclusion.pattern, bindings) for bindings in found for conclusion in rule.conclusions}
+def has_failing_match(facts, rules):
+    return any(matches(facts, rule.conditions, {})[1] for rule in rules)
 
 
-def solutions(facts, conditions, given):
-    """Every way to extend `given` so that the conditions hold. Patterns run first, as written."""
-    outer, bound = outer_names(conditions, given), set(given)
-    waiting, found = sorted(conditions, key=lambda each: not isinstance(each, Match)), [dict(given)]
-    while waiting:
-        ready = waiting.pop(
-            next(n for n, each in enumerate(waiting) if binds(each, bound, outer) is not None)
+def consequences(facts, rule, settled=None):
+    good, _ = matches(facts, rule.conditions, {}, settled)
+    return {fill(pattern, bindings) for bindings in good for pattern, _ in rule.conclusions}
+
+
+def columns(conditions):
+    """The named variables of a query that are not local to a `not` or to braces, as they first appear."""
+    outer = _outer_names(conditions)
+    return [name for name in dict.fromkeys(names_in(tuple(conditions))) if name in outer and name[0] != " "]
+
+
+def answers(facts, conditions):
+    """The set of a query's rows, and whether it has a failing match."""
+    good, failing = matches(facts, conditions, {})
+    wanted = columns(conditions)
+    return {tuple(bindings[name] for name in wanted) for bindings in good}, bool(failing)
+
+
+def matches(facts, conditions, given, settled=None, most=MOST_MATCHES):
+    """The bindings of each good match, and those of each failing one.
+
+    Plain patterns are matched first, so each binds its variables even where an `=` could compute them.
+    `not` and aggregates read the facts in `settled`, if it is given.
+    """
+    found = [given]
+    for pattern in (each.pattern for each in conditions if isinstance(each, Match)):
+        earlier, found = found, []
+        for bindings in earlier:
+            found += facts.matching(pattern, bindings)
+            if len(found) > most:
+                raise TooLarge
+    outer = _outer_names(conditions) | set(given)
+    others = [(each, outer.intersection(_inputs(each))) for each in conditions if not isinstance(each, Match)]
+    good, failing = [], []
+    for bindings in found:
+        bindings, failed = _work_out(
+            facts if settled is None else settled, others, bindings, 2 * most // len(found)
         )
-        bound.update(binds(ready, bound, outer))
-        found = [more for bindings in found for more in _extend(facts, ready, bindings) if more is not None]
-    return found
+        if bindings is not None:
+            (failing if failed else good).append(bindings)
+    return good, failing
 
 
-def match(pattern, value, bindings):
-    """The bindings, extended so that the pattern is the ground value; None if it cannot be."""
-    if isinstance(pattern, Var):
-        return {**bindings, pattern.name: value} if bindings.get(pattern.name, value) == value else None
-    if not isinstance(pattern, tuple):
-        return bindings if pattern == value else None
-    if not isinstance(value, tuple) or len(pattern) != len(value):
-        return None
-    for member, part in zip(pattern, value, strict=True):
-        bindings = match(member, part, bindings)
-        if bindings is None:
-            break
-    return bindings
+def _work_out(facts, conditions, bindings, most):
+    """The bindings after the conditions, or None if any is false; and whether any failed.
+
+    A condition that needs a value which a failed one would have given is never ready, so it is passed over.
+    """
+    waiting, failed = list(conditions), False
+    while bindings is not None and (ready := [each for each in waiting if _is_ready(*each, bindings)]):
+        waiting.remove(ready[0])
+        try:
+            bindings = _apply(facts, *ready[0], bindings, most)
+        except Failure:
+            failed = True
+    assert bindings is None or failed or not waiting, f"nothing gives {waiting} its values"
+    return bindings, failed
 
 
-def _extend(facts, condition, bindings):
-    if isinstance(condition, Match):
-        return [match(condition.pattern, fact, bindings) for fact in facts]
-    if isinstance(condition, Not):
-        return [bindings] * all(match(condition.pattern, fact, bindings) is None for fact in facts)
-    if isinstance(condition, Compare):
+def _is_ready(condition, inputs, bindings):
+    if isinstance(condition, Compare) and condition.operator == "=":
         for one, other in (condition.left, condition.right), (condition.right, condition.left):
-            if isinstance(one, Var) and one.name not in bindings:
-                return [match(one, evaluate(other, bindings), bindings)]
-        sides = evaluate(condition.left, bindings), evaluate(condition.right, bindings)
-        return [bindings] * compare(condition.operator, *sides)
-    total = _total(condition, solutions(facts, condition.conditions, bindings))
-    return [] if total is None else [match(condition.result, total, bindings)]
+            if isinstance(one, Var) and all(name in bindings for name in names_in(other)):
+                return True
+    return inputs <= bindings.keys()
 
 
-def _total(aggregate, members):
-    if aggregate.function == "count":
-        return len(members)
-    values = [member[aggregate.value.name] for member in members]
-    if not values:
-        return 0 if aggregate.function == "sum" else None
-    if aggregate.function in ("min", "max"):
-        return (min if aggregate.function == "min" else max)(values, key=sort_key)
-    if not all(isinstance(value, int | float) for value in values):
-        raise TypeError(f"{aggregate.function} of {values}")
-    exact = sum(map(Fraction, values)) / (len(values) if aggregate.function == "avg" else 1)
-    return number(exact.numerator if exact.denominator == 1 else float(exact))
+def _apply(facts, condition, inputs, bindings, most):
+    if isinstance(condition, Not):
+        return None if facts.matching(condition.pattern, bindings) else bindings
+    if isinstance(condition, Aggregate):
+        group = {name: bindings[name] for name in inputs}
+        members, failing = matches(facts, condition.conditions, group, most=most)
+        if failing:
+            raise Failure(condition)
+        result = total(condition.function, [fill(condition.value, member) for member in members])
+        return None if result is None else match(condition.result, result, bindings)
+    for one, other in (condition.left, condition.right), (condition.right, condition.left):
+        if isinstance(one, Var) and one.name not in bindings:
+            return {**bindings, one.name: _evaluate(other, bindings)}
+    sides = _evaluate(condition.left, bindings), _evaluate(condition.right, bindings)
+    return bindings if compare(condition.operator, *sides) else None
 
 
-def strata(rules):
-    """Layers of rules in running order, each with the (writer, pattern) overlaps that were excused."""
-    rules = list(rules)
-    edges = [
-        (
-            writer,
-            reader,
-            not isinstance(condition, Match),
-            is_accidental(conclusion.pattern, pattern),
-            pattern,
-        )
-        for reader, reading in enumerate(rules)
-        for condition in reading.conditions
-        if isinstance(condition, Match | Not | Aggregate)
-        for pattern in patterns_read([condition])
-        for writer, writing in enumerate(rules)
-        for conclusion in writing.conclusions
-        if overlap(conclusion.pattern, pattern)
-    ]
-    layers = []
-    for group, inside in _components(range(len(rules)), edges):
-        excused = [edge for edge in inside if edge[3]] if any(edge[2] for edge in inside) else []
-        for part, within in _components(group, [edge for edge in inside if edge not in excused]):
-            if any(edge[2] for edge in within):
-                raise Unstratified([rules[n] for n in part])
-            layers.append(([rules[n] for n in part], [(rules[edge[0]], edge[4]) for edge in excused]))
-    return layers
+def _evaluate(expression, bindings):
+    if isinstance(expression, Call):
+        return calculate(expression.function, [_evaluate(each, bindings) for each in expression.arguments])
+    return fill(expression, bindings)
 
 
-def _components(nodes, edges):
-    """The strongly connected parts, writers before readers, each with the edges inside it."""
-    below = {node: {node} for node in nodes}
-    for _ in nodes:
-        for writer, reader, *_ in edges:
-            below[reader] |= below[writer]
-    parts = {tuple(other for other in nodes if below[other] == below[node]) for node in nodes}
-    ordered = sorted(parts, key=lambda part: (len(below[part[0]]), part))
-    return [(part, [edge for edge in edges if edge[0] in part and edge[1] in part]) for part in ordered]
+def _outer_names(conditions):
+    """The variables that are used outside all braces and `not`s."""
+    parts = [each.result if isinstance(each, Aggregate) else each for each in conditions]
+    return set(names_in(tuple(part for part in parts if not isinstance(part, Not))))
+
+
+def _inputs(condition):
+    return names_in(
+        (condition.value, condition.conditions) if isinstance(condition, Aggregate) else condition
+    )
+
+
+def _is_open(term):
+    return isinstance(term, Var) or (isinstance(term, tuple) and any(map(_is_open, term)))
+
+
+def _fixpoint(known, rules, settled, most):
+    while new := {fact for rule in rules for fact in consequences(known, rule, settled)} - known:
+        known = Facts(known | new)
+        if most and len(known) > most:
+            raise TooLarge
+    return known
+
+
+def _counts(edge, told, rules, known):
+    """An accidental edge counts only while its feeder gives a fact that is not told and fits its reader."""
+    if not edge.accidental:
+        return True
+    fitting = {fill(edge.condition, bindings) for bindings in known.matching(edge.condition, {})} - set(told)
+    good = matches(known, rules[edge.feeder].conditions, {})[0] if fitting else ()
+    return any(fill(edge.conclusion, bindings) in fitting for bindings in good)

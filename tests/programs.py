@@ -1,97 +1,162 @@
 """Seeded random facts and safe rules, over a vocabulary so small that the rules really fire.
 
-Every program ends, and none meets a type error: arithmetic is taken modulo 4, a conclusion that wraps
-a variable in a group takes only atoms, and only numbers are summed.
+Every forward program ends: a calculation has few possible results, and a conclusion that wraps a variable
+in a group takes only atoms. No calculation fails unless `failures` is on.
 Rules drawn one by one with `not` or aggregates may be unstratified; `naive.strata` says so.
 """
 
 from contextlib import suppress
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
 
 import naive
+from naive_patterns import names_in
 
-from kbstore._scopes import check_rule
 from kbstore._sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule
-from kbstore._terms import Var, variables
+from kbstore._terms import Var
 
-VALUES = ("a", "b", "c", 0, 1, 2)
 X = None  # a place for a value
-SHAPES = (
-    ("on",),
-    ("p", X),
-    ("q", X),
-    (X, "big"),
-    ("edge", X, X),
-    ("path", X, X),
-    (X, "isa", X),
-    (X, "likes", X),
-    ("says", X, ("f", X)),
-    (("g", X, ("f", X)), "holds"),
-    ("link", X, "to", X),
-    (X, "gave", X, "to", X),
+
+
+class Vocabulary(NamedTuple):
+    values: tuple
+    rare_values: tuple
+    shapes: dict  # with the weight of each
+
+    def shape(self, rng):
+        return rng.choices(list(self.shapes), list(self.shapes.values()))[0]
+
+
+WIDE = Vocabulary(
+    ("a", "b", "c", 0, 1, 2),
+    (("f", "a"), ("f", 1), 1.5, "isa", "p"),
+    {
+        ("on",): 1,
+        ("p", X): 4,
+        ("q", X): 3,
+        (X, "big"): 2,
+        ("edge", X, X): 5,
+        ("path", X, X): 3,
+        (X, "isa", X): 4,
+        (X, "likes", X): 2,
+        ("says", X, ("f", X)): 2,
+        (("g", X, ("f", X)), "holds"): 1,
+        ("link", X, "to", X): 2,
+        (X, "gave", X, "to", X): 1,
+    },
 )
-_WEIGHTS = (1, 4, 3, 2, 5, 3, 4, 2, 2, 1, 2, 1)
-EVERY_FEATURE = dict.fromkeys(("negation", "comparisons", "arithmetic", "aggregates"), True)
+# So few facts are possible that rules keep undoing and redoing each other's work.
+NARROW = Vocabulary(
+    ("a", 0, 1, 2),
+    ("b", 1.5, ("f", 1)),
+    {("on",): 1, ("p", X): 3, ("q", X): 3, ("r", X): 3, ("s", X): 3, ("edge", X, X): 3},
+)
+# With more values, an aggregate has more groups than a shrunk batch holds.
+NUMBERS = Vocabulary(
+    tuple(range(0, 60, 3)),
+    ("a", 1.5, ("f", 1)),
+    {("p", X): 3, ("q", X): 3, ("edge", X, X): 3, ("r", X, X): 1, ("s", X, X): 1, ("t", X, X, X): 1},
+)
+# The values are the fixed words of other shapes, so accidental overlaps come true.
+CLASHING = Vocabulary(
+    ("p", "q", "big", "red"),
+    ("a", 1),
+    {("p", X): 1, ("q", X): 1, ("r", X): 1, (X, "big"): 1, (X, "red"): 1, (X, "old"): 1},
+)
 
 
-def random_fact(rng):
-    return _shaped(_shape(rng), lambda nested: _value(rng))
+class Features(NamedTuple):
+    """The share of rules that have each feature."""
+
+    negation: float = 0
+    comparisons: float = 0
+    arithmetic: float = 0
+    aggregates: float = 0
+    failures: float = 0
+    vocabulary: Vocabulary = WIDE
 
 
-def random_rule(
-    rng, kind="forward", *, negation=False, comparisons=False, arithmetic=False, aggregates=False
-):
-    """One safe rule without a name. Each feature that is switched on appears in some of the rules."""
-    scope = _Scope(rng)
-    shapes = [_shape(rng) for _ in range(rng.choice((1, 1, 1, 2, 2, 2, 3, 4)))]
-    conditions = [Match(scope.binding_pattern(shape)) for shape in shapes]
-    staged = kind == "forward" and len(shapes) > 1 and rng.random() < 0.2
-    extras = []
-    if arithmetic and scope.bound and rng.random() < 0.3:
-        extras += scope.calculation()
-    if aggregates and rng.random() < 0.3:
-        extras.append(scope.aggregate(negation, comparisons))
-    if negation and rng.random() < 0.35:
-        extras.append(scope.absence())
-    if comparisons and scope.bound and rng.random() < 0.35:
-        extras.append(scope.comparison())
+PLAIN = Features()
+EVERY_FEATURE = Features(negation=0.35, comparisons=0.35, arithmetic=0.3, aggregates=0.3)
+TOTALS = Features(negation=0.2, comparisons=0.1, aggregates=0.6, vocabulary=NUMBERS)
+FAILURES = EVERY_FEATURE._replace(arithmetic=0.1, failures=0.6)
+OVERLAPS = Features(negation=0.6, aggregates=0.15, vocabulary=CLASHING)
+
+
+def random_fact(rng, features=PLAIN):
+    values, rare_values, _ = vocabulary = features.vocabulary
+    return _shaped(
+        vocabulary.shape(rng), lambda _: rng.choice(rare_values if rng.random() < 0.06 else values)
+    )
+
+
+def random_rule(rng, features=PLAIN):
+    """One safe forward rule without a name."""
+    scope, vocabulary = _Scope(rng, features), features.vocabulary
+    shapes = [vocabulary.shape(rng) for _ in range(rng.choice((1, 1, 1, 2, 2, 2, 3, 4)))]
+    patterns = [Match(scope.binding_pattern(shape)) for shape in shapes]
+    others = scope.other_conditions()
     # Reusing a condition's shape makes the rule recursive.
     concluded = [
-        rng.choice(shapes) if rng.random() < 0.2 else _shape(rng) for _ in range(rng.choice((1, 1, 1, 2)))
+        rng.choice(shapes) if rng.random() < 0.2 else vocabulary.shape(rng)
+        for _ in range(rng.choice((1, 1, 1, 2)))
     ]
-    conclusions = tuple(Conclusion(scope.concluded_pattern(shape, extras)) for shape in concluded)
-    stages = (rng.randrange(1, len(shapes)),) if staged else ()
-    rule = Rule(kind, (*conditions, *extras), conclusions, stages=stages)
-    check_rule(rule)
-    return rule
+    conclusions = tuple(Conclusion(scope.concluded_pattern(shape, others)) for shape in concluded)
+    stages = (rng.randrange(1, len(shapes)),) if len(shapes) > 1 and rng.random() < 0.2 else ()
+    rule = Rule("forward", (*patterns, *others), conclusions, stages=stages)
+    return shuffled(rng, rule) if rng.random() < 0.3 else rule
 
 
-def random_query(rng, **features):
-    """Conditions to ask. `kbstore._scopes.answer_names` gives their columns."""
-    return random_rule(rng, **features).conditions
+def random_total(rng, features):
+    """A rule that states an aggregate for each of many groups, in facts that hardly any rule reads."""
+    scope = _Scope(rng, features)
+    pattern = Match(scope.binding_pattern(features.vocabulary.shape(rng)))
+    aggregate = scope.aggregate()
+    conclusion = ("total", rng.randrange(100), *(0, 0, *scope.bound)[-3:])
+    return Rule("forward", (pattern, aggregate), (Conclusion(conclusion),))
 
 
-def random_program(rng, facts=30, rules=6, kind="forward", **features):
-    """A list of distinct facts, and a list of rules with no cycle through `not` or an aggregate.
-
-    An accidental overlap may still come true: then `naive.closure` raises `naive.OverlapCameTrue`.
-    """
-    told, kept = list(dict.fromkeys(random_fact(rng) for _ in range(facts))), []
-    while len(kept) < rules:
-        rule = random_rule(rng, kind, **features)
-        with suppress(naive.Unstratified):
-            naive.strata([*kept, rule])
-            kept.append(rule)
-    return told, kept
+def random_action(rng, features):
+    """An action rule. Most delete a fact that they have matched, as such rules do in real programs."""
+    rule = random_rule(rng, features)
+    matched = [each.pattern for each in rule.conditions if isinstance(each, Match)]
+    named = [each for each in matched if not any(Var(name).nameless for name in names_in(each))]
+    conclusions = [Conclusion(pattern, rng.random() < 0.2) for pattern, _ in rule.conclusions]
+    if named and rng.random() < 0.6:
+        conclusions.insert(rng.randrange(2), Conclusion(rng.choice(named), True))
+    return replace(rule, kind="action", conclusions=tuple(conclusions))
 
 
-def _shape(rng):
-    return rng.choices(SHAPES, _WEIGHTS)[0]
+def random_query(rng, features=PLAIN):
+    return random_rule(rng, features).conditions
 
 
-def _value(rng):
-    if rng.random() < 0.06:
-        return rng.choice((("f", "a"), ("f", 1), 1.5, "isa", "p"))
-    return rng.choice(VALUES)
+def random_program(rng, features, facts=24, rules=6):
+    """Distinct facts, named rules that can be put in layers, and their closure."""
+    while True:
+        told, kept = list(dict.fromkeys(random_fact(rng, features) for _ in range(facts))), []
+        while len(kept) < rules:
+            rule = replace(random_rule(rng, features), name=f"r{len(kept)}")
+            with suppress(naive.Unstratified):
+                naive.strata([*kept, rule])
+                kept.append(rule)
+        with suppress(naive.OverlapCameTrue, naive.TooLarge):
+            return told, kept, naive.closure(told, kept, most=300)
+
+
+def shuffled(rng, rule):
+    """The same rule, with its conditions in another order."""
+    return replace(rule, conditions=shuffled_conditions(rng, rule.conditions))
+
+
+def shuffled_conditions(rng, conditions):
+    return tuple(
+        replace(each, conditions=shuffled_conditions(rng, each.conditions))
+        if isinstance(each, Aggregate)
+        else each
+        for each in rng.sample(conditions, len(conditions))
+    )
 
 
 def _shaped(shape, slot, nested=False):
@@ -101,20 +166,27 @@ def _shaped(shape, slot, nested=False):
     )
 
 
+def _call(function, *arguments):
+    return Call(function, arguments)
+
+
 class _Scope:
     """The variables of one rule, or of one pair of braces."""
 
-    def __init__(self, rng, bound=(), counter=None):
-        self.rng = rng
+    def __init__(self, rng, features, bound=(), counter=None):
+        self.rng, self.features, self.vocabulary = rng, features, features.vocabulary
         self.bound = list(bound)
-        self.counter = counter or iter(range(1, 1000))
+        self.counter = counter or count(1)
 
     def _new(self):
         self.bound.append(Var(f"v{next(self.counter)}"))
         return self.bound[-1]
 
     def _known(self):
-        return self.rng.choice(self.bound if self.bound and self.rng.random() < 0.85 else VALUES)
+        return self.rng.choice(self.bound if self.bound and self._chance(0.85) else self.vocabulary.values)
+
+    def _chance(self, share):
+        return self.rng.random() < share
 
     def binding_pattern(self, shape):
         earlier = list(self.bound)
@@ -122,59 +194,110 @@ class _Scope:
         def slot(nested):
             roll = self.rng.random()
             if roll < 0.1:
-                return self.rng.choice(VALUES)
+                return self.rng.choice(self.vocabulary.values)
             if roll < 0.2:
                 return Var.fresh(next(self.counter))
             if roll < 0.6 and earlier:
                 return self.rng.choice(earlier)
             return self.rng.choice(self.bound) if roll > 0.93 and self.bound else self._new()
 
-        if len(shape) > 1 and self.rng.random() < 0.08:
+        if len(shape) > 1 and self._chance(0.08):
             # A variable in the place of a fixed word or of a whole group.
             at = self.rng.randrange(len(shape))
             shape = (*shape[:at], None, *shape[at + 1 :])
         return _shaped(shape, slot)
 
-    def concluded_pattern(self, shape, extras):
+    def concluded_pattern(self, shape, conditions):
         def slot(nested):
             term = self._known()
             if nested and isinstance(term, Var):
                 # Groups sort last, so this keeps terms from growing without end.
-                extras.append(Compare("<", term, "zzz"))
+                conditions.append(Compare("<", term, "zzz"))
             return term
 
         return _shaped(shape, slot)
 
-    def absence(self):
+    def other_conditions(self):
+        """Conditions other than plain patterns. Each may use the values that those before it give."""
+        features, conditions = self.features, []
+        if self.bound and self._chance(features.arithmetic):
+            conditions.append(self._safe_calculation())
+        if self.bound and self._chance(features.failures):
+            conditions += self._risky_calculation()
+        if self._chance(features.aggregates):
+            conditions.append(self.aggregate())
+        if self.bound and self._chance(features.failures / 3):
+            conditions += self._risky_calculation()
+        if self._chance(features.negation):
+            conditions.append(self._absence())
+        if self.bound and self._chance(features.comparisons):
+            conditions.append(self._comparison(self.rng.choice(self.bound), self._known()))
+        return conditions
+
+    def _absence(self):
         def slot(nested):
             roll, number = self.rng.random(), next(self.counter)
             return (
                 Var.fresh(number) if roll < 0.15 else Var(f"none{number}") if roll < 0.25 else self._known()
             )
 
-        return Not(_shaped(_shape(self.rng), slot))
+        return Not(_shaped(self.vocabulary.shape(self.rng), slot))
 
-    def comparison(self):
-        operator = self.rng.choice(("=", "!=", "!=", "<", "<=", ">", ">="))
-        return Compare(operator, self.rng.choice(self.bound), self._known())
+    def _comparison(self, left, right):
+        return Compare(self.rng.choice(("=", "!=", "!=", "<", "<=", ">", ">=")), left, right)
 
-    def calculation(self):
+    def _safe_calculation(self):
         # Numbers sort first, so this is a number whatever the value is, and in any order of conditions.
-        operand = Call("min", (self.rng.choice(self.bound), 3))
-        value = Call("%", (Call(self.rng.choice("+-*"), (operand, self.rng.choice((1, 2, 3)))), 4))
-        return [Compare("=", self._new(), Call("//", (value, 1)))]
+        operand = _call("min", self.rng.choice(self.bound), 3)
+        value = _call("%", _call(self.rng.choice("+-*"), operand, self.rng.choice((1, 2, 3))), 4)
+        return Compare("=", self._new(), _call("//", value, 1))
 
-    def aggregate(self, negation, comparisons):
-        rng = self.rng
-        inner = _Scope(rng, rng.sample(self.bound, min(len(self.bound), rng.randrange(3))), self.counter)
-        conditions = [Match(inner.binding_pattern(_shape(rng))) for _ in range(rng.choice((1, 1, 2)))]
-        matched = [var for each in conditions for var in variables(each.pattern) if not var.nameless]
-        if negation and rng.random() < 0.25:
-            conditions.append(inner.absence())
-        if comparisons and inner.bound and rng.random() < 0.3:
-            conditions.append(inner.comparison())
+    def _risky_calculation(self):
+        """A calculation that fails on some values, and sometimes the comparison that guards it."""
+        rng, operand = self.rng, self.rng.choice(self.bound)
+        number, zero = _call("min", operand, 3), rng.choice((0, 1, 2))
+        value, guard = rng.choice(
+            (
+                (_call("//", 2, _call("-", number, zero)), ("!=", zero)),
+                (_call("%", 5, _call("-", number, zero)), ("!=", zero)),
+                (_call("%", _call("//", _call("+", operand, 1), 1), 3), ("<", 1000)),
+                (_call("abs", operand), ("<", 1000)),
+                (_call("length", operand), (">", 1000)),
+                (_call("lower", _call("upper", operand)), (">", 1000)),
+                (_call("length", _call("concat", operand, "x")), ("<", "zzz")),
+                # A float overflows from about 1.8e308.
+                (_call("%", _call("/", _call("*", number, 10**308), 1), 3), ("<", 2)),
+            )
+        )
+        roll = rng.random()
+        if roll < 0.25:
+            calculation = self._comparison(value, self._known())
+        else:
+            # With a variable that has its value already, the `=` is a test.
+            sides = [rng.choice(self.bound) if roll < 0.45 else self._new(), value]
+            calculation = Compare("=", *rng.sample(sides, 2))
+        return [calculation, Compare(guard[0], operand, guard[1])] if self._chance(0.3) else [calculation]
+
+    def aggregate(self):
+        rng, features = self.rng, self.features
+        # Where only a test ties the braces to their group, one fact changes the totals of many groups.
+        tied_by_test = self.bound and self._chance(0.5)
+        shared = [] if tied_by_test else rng.sample(self.bound, min(len(self.bound), rng.randrange(3)))
+        inner = _Scope(rng, features, shared, self.counter)
+        shapes = [self.vocabulary.shape(rng) for _ in range(rng.choice((1, 1, 2)))]
+        conditions = [Match(inner.binding_pattern(shape)) for shape in shapes]
+        matched = [Var(name) for name in names_in(tuple(conditions)) if not Var(name).nameless]
+        if tied_by_test and matched:
+            groups = rng.sample(self.bound, min(len(self.bound), rng.choice((1, 2))))
+            conditions += [self._comparison(rng.choice(matched), group) for group in groups]
+        if inner.bound and self._chance(features.failures / 2):
+            conditions += inner._risky_calculation()
+        if features.negation and self._chance(0.25):
+            conditions.append(inner._absence())
+        if inner.bound and self._chance(features.comparisons):
+            conditions.append(self._comparison(rng.choice(inner.bound), inner._known()))
         function = rng.choice(("count", "count", "sum", "min", "max", "avg")) if matched else "count"
         value = None if function == "count" else rng.choice(matched)
-        if function in ("sum", "avg"):
+        if function in ("sum", "avg") and not self._chance(features.failures):
             conditions.append(Compare("<", value, 1000))
         return Aggregate(self._new(), function, value, tuple(conditions))

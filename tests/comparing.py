@@ -1,0 +1,55 @@
+"""Writing random sentences as text, and comparing a store's answers with the naive evaluator's."""
+
+from dataclasses import replace
+
+import naive
+
+import kbstore
+from kbstore._syntax import NATIVE
+
+
+def text_of(sentence):
+    return NATIVE.fact_text(sentence) if isinstance(sentence, tuple) else NATIVE.rule_text(sentence)
+
+
+def texts_as(kind, rules):
+    return [text_of(replace(rule, kind=kind, stages=rule.stages * (kind != "backward"))) for rule in rules]
+
+
+def query_text(conditions):
+    return ", ".join(map(NATIVE.condition_text, conditions))
+
+
+def all_facts(kb, **options):
+    queries = (" ".join(f"?v{at}" for at in range(length)) for length in range(1, 7))
+    found = [fact for query in queries for fact in kb.ask(query, **options).facts()]
+    assert len(found) == len(set(found))
+    return frozenset(found)
+
+
+def ask(kb, conditions, **options):
+    """The rows given, or None if `ask` itself raised; and whether a RuleError came."""
+    columns, rows = naive.columns(conditions), None
+    try:
+        answers, rows = kb.ask(query_text(conditions), **options), []
+        for answer in answers:
+            rows.append(tuple(answer[name] for name in columns))
+    except kbstore.RuleError:
+        raised = True
+    else:
+        raised = False
+    assert rows is None or len(rows) == len(set(rows))
+    return rows if rows is None else set(rows), raised
+
+
+def verify_query(kb, facts, conditions, **options):
+    """A query gives all its good answers, and then raises if it has a failing match. Returns both."""
+    expected, failing = naive.answers(facts, conditions)
+    is_yes = expected == {()}
+    rows, raised = ask(kb, conditions, **options)
+    assert raised == (failing and not is_yes), query_text(conditions)
+    assert rows is None or rows == expected, query_text(conditions)
+    if failing and expected:
+        limited = ask(kb, conditions, limit=len(expected), **options)
+        assert limited == (expected, False), query_text(conditions)
+    return expected, failing
