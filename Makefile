@@ -38,8 +38,11 @@ BENCH ?= default report
 bench: .venv/with-peers
 	$(BIN)/python -m benchmarks $(BENCH)
 
+# For a longer run, or other seeds: make fuzz KB_SEED_SCALE=100 KB_FUZZ_ROUNDS=100000 KB_FIRST_SEED=5000
+KB_SEED_SCALE ?= 12
 fuzz: .venv/with-checks
-	tests/robustness/sanitize.sh
+	KB_SEED_SCALE=$(KB_SEED_SCALE) $(BIN)/python -m pytest -q -n auto --dist worksteal -m seeded
+	tests/robustness/sanitize.sh -n auto --dist worksteal
 
 clean:
 	rm -rf .venv build dist *.egg-info kbstore/_kernel/*.so

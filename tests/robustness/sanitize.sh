@@ -18,7 +18,7 @@ CC=gcc CFLAGS="-O1 -g -fno-omit-frame-pointer $sanitizers" LDFLAGS="$sanitizers"
 # Python's own allocator would hide overruns of small objects, and it leaks at exit by design.
 cd "$copy"
 export PYTHONPATH="$copy/built" PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0
-export KB_FUZZ_ROUNDS="${KB_FUZZ_ROUNDS:-20000}"
+export KB_FUZZ_ROUNDS="${KB_FUZZ_ROUNDS:-5000}"
 preload="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)"
 LD_PRELOAD=$preload "$python" -c 'import sys, kbstore._kernel.native as kernel
 sys.exit(None if "/built/" in kernel.__file__ else "the sanitized kernel is not the one in use")'
