@@ -11,11 +11,13 @@ from ._errors import Error, InputError, Place
 from ._forward.engine import Engine
 from ._forward.queries import Only, Query
 from ._kernel import Rows
-from ._scopes import answer_names, check_conditions, names, outer_names
+from ._language.core import Positive
+from ._language.lowering import lower
+from ._language.safety import check_body
 from ._sentences import Condition, Match, condition_variables, fill_condition
 from ._store import Session
 from ._syntax import Syntax
-from ._terms import Bindings, Fact, Pattern, Term, clause, fill, is_ground
+from ._terms import Bindings, Fact, Pattern, Term, clause, fill, is_ground, names
 from ._view import StoreView
 
 _LONGEST_CACHED = 2000
@@ -35,6 +37,7 @@ class Question:
     """A query, read once, for any values of its parameters."""
 
     __slots__ = (
+        "_body",
         "_queries",
         "columns",
         "conditions",
@@ -51,13 +54,14 @@ class Question:
         self.conditions, self.parameters, self.place = conditions, parameters, place
         found = names(var for condition in conditions for var in condition_variables(condition))
         require_known(parameters, found)
-        self.columns = tuple([name for name in answer_names(conditions) if name not in parameters])
-        self.names_every_variable = outer_names(conditions) <= {*self.columns, *parameters}
+        self._body = body = lower(conditions, parameters)
+        self.columns = tuple([name for name in body.columns if name not in parameters])
+        self.names_every_variable = body.outer <= {*self.columns, *parameters}
         self.is_closed = len(found) == len(parameters)
         """Whether its parameters leave it no variable."""
         self.pattern: Pattern | None = None
-        if len(conditions) == 1 and isinstance(conditions[0], Match):
-            self.pattern = conditions[0].pattern
+        if len(body.subgoals) == 1 and isinstance(only := body.subgoals[0], Positive):
+            self.pattern = only.pattern
         self._queries: dict[Only, Query] = {}
 
     def query(self, only: Only) -> Query:
@@ -68,7 +72,7 @@ class Question:
 
     def check(self) -> None:
         try:
-            check_conditions(self.conditions, self.parameters)
+            check_body(self._body, self.parameters)
         except Error as error:
             raise error._at(self.place) from None
 
@@ -95,10 +99,9 @@ def _read(syntax: Syntax, text: str, parameters: tuple[str, ...]) -> Question:
 
 def read_pattern(syntax: Syntax, query: object, params: object) -> Pattern:
     question, bindings = read_question(syntax, query, params)
-    conditions = question.filled(bindings)
-    if len(conditions) != 1 or not isinstance(conditions[0], Match):
+    if question.pattern is None:
         raise InputError("expected one fact or pattern", question.place)
-    return clause(conditions[0].pattern)
+    return clause(fill(question.pattern, bindings))
 
 
 def read_parameters(syntax: Syntax, params: object) -> dict[str, Term]:
@@ -156,16 +159,16 @@ def facts_behind(
     engine: Engine, question: Question, bindings: Bindings, row: Row, asking: Asking
 ) -> list[Fact]:
     """The facts that the plain patterns of a query stand for, in one answer."""
-    conditions = question.filled({**bindings, **dict(zip(question.columns, row, strict=False))})
-    patterns = [each.pattern for each in conditions if isinstance(each, Match)]
+    body = lower(question.filled({**bindings, **dict(zip(question.columns, row, strict=False))}))
+    patterns = [each.pattern for each in body.subgoals if isinstance(each, Positive)]
     if not is_ground(row):
         raise InputError("an answer that leaves a variable open cannot be kept", question.place)
     if is_ground(tuple(patterns)):
         return list(map(clause, patterns))
     from ._reasoning import backward
 
-    hidden = sorted(outer_names(conditions))
-    matches = backward.answers(StoreView(engine), conditions, hidden, asking.max_steps)
+    hidden = sorted(body.outer)
+    matches = backward.answers(StoreView(engine), body, hidden, asking.max_steps)
     filled = [fill(each, dict(zip(hidden, match, strict=True))) for match in matches for each in patterns]
     return [clause(fact) for fact in filled if is_ground(fact)]
 
@@ -194,10 +197,10 @@ def _row_by_row(
     if view.has_certainties and (asking.certainty or asking.min_certainty is not None):
         # The matches come from where they would without certainties, so that the answers are the same.
         rated = certainty.rated(
-            view, conditions, columns, asking.max_steps, None if searches else stored_matches
+            view, lower(conditions), columns, asking.max_steps, None if searches else stored_matches
         )
     else:
-        rated = ((row, 1) for row in backward.answers(view, conditions, columns, asking.max_steps))
+        rated = ((row, 1) for row in backward.answers(view, lower(conditions), columns, asking.max_steps))
     told = Query(conditions, columns, (), "told")
     for row, value in rated:
         skips_told = searches and asking.only and is_ground(row)

@@ -1,10 +1,14 @@
-"""Sentences as every front end gives them to the engines: assertions, rules and directives."""
+"""The syntax tree: assertions, rules and directives, as every front end gives them and as they are stored.
+
+Each kind of condition declares its `tag` and its `parts`. The walks below, and the stored form of a rule,
+follow from those, so a new kind needs only a parser, a printer and a rewrite in `lowering.py`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 from ._errors import Place
 from ._terms import Bindings, Fact, Pattern, Term, Var, substitute, variables
@@ -19,6 +23,8 @@ class Call:
 
 
 Expression: TypeAlias = "Term | Call"
+Parts: TypeAlias = dict[str, Literal["plain", "pattern", "expression", "conditions"]]
+"""What each field holds, in the order in which the fields are stored. An expression may be None."""
 
 
 @dataclass(slots=True)
@@ -28,12 +34,18 @@ class Match:
     pattern: Pattern
     ask: bool = False
 
+    tag: ClassVar = "match"
+    parts: ClassVar[Parts] = {"pattern": "pattern", "ask": "plain"}
+
 
 @dataclass(slots=True)
 class Not:
     """No fact matches the pattern."""
 
     pattern: Pattern
+
+    tag: ClassVar = "not"
+    parts: ClassVar[Parts] = {"pattern": "pattern"}
 
 
 @dataclass(slots=True)
@@ -43,6 +55,9 @@ class Compare:
     operator: str
     left: Expression
     right: Expression
+
+    tag: ClassVar = "compare"
+    parts: ClassVar[Parts] = {"operator": "plain", "left": "expression", "right": "expression"}
 
 
 @dataclass(slots=True)
@@ -54,8 +69,17 @@ class Aggregate:
     value: Var | None
     conditions: tuple[Condition, ...]
 
+    tag: ClassVar = "aggregate"
+    parts: ClassVar[Parts] = {
+        "function": "plain",
+        "result": "expression",
+        "value": "expression",
+        "conditions": "conditions",
+    }
+
 
 Condition: TypeAlias = Match | Not | Compare | Aggregate
+CONDITIONS: dict[str, type[Condition]] = {each.tag: each for each in get_args(Condition)}
 Kind: TypeAlias = Literal["forward", "backward", "action"]
 
 
@@ -126,49 +150,62 @@ def operation_count(expression: Expression) -> int:
 
 def condition_variables(condition: Condition) -> Iterator[Var]:
     """Each occurrence of a variable in reading order, those in braces too."""
-    if isinstance(condition, Match | Not):
-        yield from variables(condition.pattern)
-    elif isinstance(condition, Compare):
-        yield from expression_variables(condition.left)
-        yield from expression_variables(condition.right)
-    else:
-        yield from variables(condition.result)
-        if condition.value is not None:
-            yield condition.value
-        for inner in condition.conditions:
-            yield from condition_variables(inner)
+    for name, holds in condition.parts.items():
+        part = getattr(condition, name)
+        if holds == "conditions":
+            for inner in part:
+                yield from condition_variables(inner)
+        elif holds != "plain":
+            yield from expression_variables(part)
+
+
+def flattened(conditions: Iterable[Condition]) -> Iterator[Condition]:
+    """Each condition in reading order, followed by those in its braces."""
+    for condition in conditions:
+        yield condition
+        for name, holds in condition.parts.items():
+            if holds == "conditions":
+                yield from flattened(getattr(condition, name))
+
+
+def condition_count(condition: Condition) -> int:
+    return sum(1 for _ in flattened([condition]))
 
 
 def patterns_read(conditions: Iterable[Condition]) -> Iterator[Pattern]:
     """Every pattern in the conditions: plain, negated or in braces."""
-    for condition in conditions:
-        if isinstance(condition, Match | Not):
-            yield condition.pattern
-        elif isinstance(condition, Aggregate):
-            yield from patterns_read(condition.conditions)
+    for condition in flattened(conditions):
+        yield from (getattr(condition, name) for name, holds in condition.parts.items() if holds == "pattern")
 
 
-def map_condition(condition: Condition, change: Callable[[Term], Term]) -> Condition:
-    """The condition with `change` applied to each member of a pattern and each operand, in reading order."""
-    if isinstance(condition, Match):
-        return Match(tuple(map(change, condition.pattern)), condition.ask)
-    if isinstance(condition, Not):
-        return Not(tuple(map(change, condition.pattern)))
-    if isinstance(condition, Compare):
-        return Compare(condition.operator, _map(condition.left, change), _map(condition.right, change))
-    result = change(condition.result)
-    value = None if condition.value is None else change(condition.value)
-    inner = tuple([map_condition(each, change) for each in condition.conditions])
-    if value is None or isinstance(value, Var):
-        return Aggregate(result, condition.function, value, inner)
-    fixed = Var("value ")
-    return Aggregate(result, condition.function, fixed, (*inner, Compare("=", fixed, value)))
+def map_condition(
+    condition: Condition, change: Callable[[Term], Term], finish: Callable[[Pattern], Pattern] = tuple
+) -> Condition:
+    """The condition with `change` applied to each member of a pattern and each operand, in reading order.
+
+    Each pattern is then passed through `finish`.
+    """
+    fields: dict[str, Any] = {name: getattr(condition, name) for name in condition.parts}
+    for name, holds in condition.parts.items():
+        if holds == "pattern":
+            fields[name] = finish(tuple(map(change, fields[name])))
+        elif holds == "conditions":
+            fields[name] = tuple([map_condition(each, change, finish) for each in fields[name]])
+        elif holds == "expression" and fields[name] is not None:
+            fields[name] = _map(fields[name], change)
+    if isinstance(condition, Aggregate) and not isinstance(fields["value"], Var | None):
+        # Only a variable can be written before the braces.
+        fields["conditions"] += (Compare("=", Var("value "), fields["value"]),)
+        fields["value"] = Var("value ")
+    return type(condition)(**fields)
 
 
-def map_rule(rule: Rule, change: Callable[[Term], Term]) -> Rule:
-    conditions = tuple([map_condition(condition, change) for condition in rule.conditions])
+def map_rule(
+    rule: Rule, change: Callable[[Term], Term], finish: Callable[[Pattern], Pattern] = tuple
+) -> Rule:
+    conditions = tuple([map_condition(condition, change, finish) for condition in rule.conditions])
     conclusions = tuple(
-        [Conclusion(tuple(map(change, each.pattern)), each.delete) for each in rule.conclusions]
+        [Conclusion(finish(tuple(map(change, each.pattern))), each.delete) for each in rule.conclusions]
     )
     return replace(rule, conditions=conditions, conclusions=conclusions)
 

@@ -10,6 +10,8 @@ from ._answers import Answers
 from ._arguments import listed
 from ._asking import Asking, answer, facts_behind, read_question
 from ._forward.engine import Engine
+from ._language.core import Positive
+from ._language.lowering import lower
 from ._sentences import Match
 from ._sessions import Sessions
 from ._terms import Fact
@@ -41,7 +43,11 @@ def ask_assuming(
                 and asking[1:4] == Asking()[1:4]
             )
             conditions = question.filled(bindings)
-            early = sound and not question.columns and all(isinstance(each, Match) for each in conditions)
+            early = (
+                sound
+                and not question.columns
+                and all(isinstance(each, Positive) for each in lower(conditions).subgoals)
+            )
             change.finish((lambda: any(True for _ in view.solve(conditions, {}, ()))) if early else None)
         with trial.reading():
             return answer(session, question, bindings, asking)
@@ -77,12 +83,12 @@ def consult(
     from ._reasoning import consult as reasoning
 
     with sessions.trial(one_call=True) as trial, trial.reading() as engine:
-        conditions = None
+        body = None
         if goal is not None:
             question, bindings = read_question(engine.state.syntax, goal, params)
             question.check()
-            conditions = question.filled(bindings)
-        consultation = reasoning.consult(StoreView(engine, max_steps), conditions, reply, max_steps)
+            body = lower(question.filled(bindings))
+        consultation = reasoning.consult(StoreView(engine, max_steps), body, reply, max_steps)
     if keep and consultation.told:
         with sessions.writing() as session:
             change = Change(session.engine, max_steps)
@@ -100,5 +106,9 @@ def _certainty(engine: Engine, fact: Fact, asking: Asking) -> float:
     from ._reasoning import certainty
 
     return next(
-        (value for _, value in certainty.rated(StoreView(engine), [Match(fact)], (), asking.max_steps)), 1
+        (
+            value
+            for _, value in certainty.rated(StoreView(engine), lower([Match(fact)]), (), asking.max_steps)
+        ),
+        1,
     )

@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
 from unicodedata import normalize
 
 from ._errors import InputError, LimitError
@@ -165,6 +165,18 @@ def variables(term: Term) -> Iterator[Var]:
                 yield from variables(member)
 
 
+def names(found: Iterable[Var]) -> list[str]:
+    """The distinct names, in order of first appearance."""
+    return list(dict.fromkeys([var.name for var in found]))
+
+
+def sort_key(term: Term) -> tuple[int, Any]:
+    """Numbers sort before text, and text before groups."""
+    if isinstance(term, tuple):
+        return 2, [sort_key(member) for member in term]
+    return int(isinstance(term, str)), term
+
+
 def is_ground(term: Term) -> bool:
     return next(variables(term), None) is None
 
@@ -195,6 +207,10 @@ def too_deep() -> LimitError:
 
 def too_many_words() -> LimitError:
     return LimitError(f"a clause has more than the limit of {MAX_CLAUSE_WORDS:,} words")
+
+
+def too_many_conditions() -> LimitError:
+    return LimitError(f"there are more than the limit of {MAX_CONDITIONS} conditions")
 
 
 def _too_many_digits() -> LimitError:

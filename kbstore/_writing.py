@@ -12,10 +12,9 @@ from ._forward.chainer import Chainer
 from ._forward.editor import Editor
 from ._forward.engine import Engine
 from ._forward.observer import Observer
-from ._scopes import names
-from ._sentences import Aggregate, Assertion, Match, Not, Rule, Sentence, condition_variables, fill_rule
+from ._sentences import Assertion, Rule, Sentence, condition_variables, map_rule
 from ._syntax import read_sentences
-from ._terms import Var, clause, fill, is_ground, variables, word
+from ._terms import Var, clause, fill, is_ground, names, substitute, variables, word
 
 if TYPE_CHECKING:
     from ._inputs import Reading
@@ -98,8 +97,7 @@ class Change:
 
     def finish(self, until: Callable[[], bool] | None = None) -> Changes:
         editor, header = self.editor, self._engine.state.header
-        editor.pass_on()
-        editor.chainer.settle(until)
+        editor.finish(until)
         derived = header.facts - header.told - self._derived_before
         changes = Changes(
             editor.received, editor.chainer.added, editor.chainer.removed, max(derived, 0), max(-derived, 0)
@@ -134,7 +132,8 @@ class Change:
             if isinstance(each, Assertion):
                 sentences[at] = Assertion(clause(fill(each.pattern, bindings)), each.certainty, each.place)
             elif isinstance(each, Rule):
-                sentences[at] = _checked(fill_rule(each, bindings))
+                # Parameters can make a clause one group, or take it past the limits.
+                sentences[at] = map_rule(each, lambda term: substitute(term, bindings), clause)
         return iter(sentences)
 
 
@@ -162,13 +161,3 @@ def _variables_of(sentence: Sentence) -> Iterator[Var]:
     elif isinstance(sentence, Rule):
         yield from (var for condition in sentence.conditions for var in condition_variables(condition))
         yield from (var for conclusion in sentence.conclusions for var in variables(conclusion.pattern))
-
-
-def _checked(rule: Rule) -> Rule:
-    """Parameters can make a clause one group, or take it past the limits."""
-    rule.conclusions = tuple([each._replace(pattern=clause(each.pattern)) for each in rule.conclusions])
-    for condition in rule.conditions:
-        for each in condition.conditions if isinstance(condition, Aggregate) else (condition,):
-            if isinstance(each, Match | Not):
-                each.pattern = clause(each.pattern)
-    return rule

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from .._errors import Damage, Error, RuleError, StoreError, Unfinished
 from .._forward.engine import Engine
+from .._forward.execution import Run, execute
 from .._forward.program import NO_FACT, WHOLE, Program
-from .._forward.steps import Run, execute
 from .._kernel import Rows, Table
 from .._storage import records
 from .._storage.files import file_errors

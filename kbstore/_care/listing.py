@@ -8,8 +8,7 @@ from typing import Any
 from .. import migrations
 from .._errors import InputError
 from .._forward.engine import Engine
-from .._scopes import names
-from .._terms import Pattern, variables
+from .._terms import Pattern, names, variables
 from .._tries.state import GROUPS
 from .._view import StoreView, mentions
 

@@ -1,14 +1,10 @@
 """Action rules: one firing at a time, each on a store that is up to date.
 
 The matches that have fired, and still hold, are stored. So a match that is removed and derived again
-within one change does not fire twice, and no restart fires it.
+within one change does not fire twice, and no restart fires it. The field calls this refraction.
 """
 
 from __future__ import annotations
-
-from collections import deque
-from heapq import heappop, heappush
-from typing import TYPE_CHECKING
 
 from .. import _work
 from .._errors import CALCULATION_FAILURES, RuleError, blamed
@@ -16,92 +12,36 @@ from .._kernel import Rows
 from .._storage.spill import Spool
 from .._terms import Fact, clause, fill
 from .._tries.rulebook import StoredRule
+from .chainer import Chainer
+from .execution import Run, satisfied
 from .program import Program
-from .steps import Run, satisfied
-
-if TYPE_CHECKING:
-    from .chainer import Chainer
 
 SOURCE = "actions"
 
 
-class _Waiting:
-    """One rule's matches, in the order in which they came, each batch with its generation."""
-
-    def __init__(self, spool: Spool) -> None:
-        self.spool = spool
-        self.generations: deque[int] = deque()
-        self.current = Rows.of(0, [])
-        self.position = self.generation = 0
-
-    def next_match(self) -> Rows | None:
-        if self.position == len(self.current):
-            if not self.generations:
-                return None
-            self.current, self.position = self.spool.take_one(), 0
-            self.generation = self.generations.popleft()
-        self.position += 1
-        return self.current.slice(self.position - 1, self.position)
-
-
 class Actions:
-    __slots__ = (
-        "_chainer",
-        "_doubted",
-        "_fired_rules",
-        "_generation",
-        "_oldest",
-        "_waiting",
-        "already_fired",
-    )
+    __slots__ = ("_chainer", "_fired_rules", "_matches")
 
     def __init__(self, chainer: Chainer) -> None:
-        self._chainer = chainer
-        self._waiting: dict[int, _Waiting] = {}
-        self._oldest: list[int] = []
-        self._doubted: dict[int, Spool] = {}
-        self._generation = 0
+        self._chainer, self._matches = chainer, chainer.action_matches
         self._fired_rules: set[int] = set()
-        self.already_fired: set[int] = set()
-        """Rules whose first matches fired in the store that they were exported from."""
-
-    def offer(self, rule: StoredRule | None, matches: Rows) -> None:
-        assert rule is not None
-        if rule.number not in self._waiting:
-            self._waiting[rule.number] = _Waiting(Spool(self._chainer.spill))
-            heappush(self._oldest, rule.number)
-        self._waiting[rule.number].spool.put(matches.distinct())
-        self._waiting[rule.number].generations.append(self._generation)
-
-    def doubt(self, rule: StoredRule | None, matches: Rows) -> None:
-        assert rule is not None
-        self._doubted.setdefault(rule.number, Spool(self._chainer.spill)).put(matches)
-
-    def forget(self, rule: StoredRule) -> None:
-        self._doubted.pop(rule.number, None)
-        self.already_fired.discard(rule.number)
-        if self._waiting.pop(rule.number, None):
-            self._oldest = sorted(self._waiting)
 
     def fire_one(self) -> bool:
         """Fire the oldest rule's first match that still holds. The store must be up to date."""
-        while self._doubted:
-            self._release(*self._doubted.popitem())
-        while self.already_fired:
-            self._adopt(self.already_fired.pop())
-        while self._oldest:
-            waiting = self._waiting[self._oldest[0]]
-            match = waiting.next_match()
-            if match is None:
-                del self._waiting[heappop(self._oldest)]
-                continue
-            rule, program = self._rule(self._oldest[0])
+        matches = self._matches
+        while matches.doubted:
+            self._release(*matches.doubted.popitem())
+        while matches.already_fired:
+            self._adopt(matches.already_fired.pop())
+        while taken := matches.take():
+            number, match, generation = taken
+            rule, program = self._rule(number)
             assert program.fired is not None
             if program.fired.first.absent(match) and any(
                 self._chainer.trace(program.still_holds(), match, rule.constants)
             ):
                 program.fired.add(match)
-                self._count_firing(rule, program, waiting.generation)
+                self._count_firing(rule, program, generation)
                 try:
                     self._fire(rule, program, match)
                 except CALCULATION_FAILURES as error:
@@ -127,18 +67,16 @@ class Actions:
             program.fired.remove(self._holding(rule, program, fired, False))
 
     def _adopt(self, number: int) -> None:
-        if number in self._waiting:
+        for matches in self._matches.take_all(number):
             rule, program = self._rule(number)
             assert program.fired is not None
-            self._waiting[number].generations.clear()
-            for matches in self._waiting[number].spool:
-                program.fired.include(self._holding(rule, program, matches.distinct(), True))
-                self._chainer.state.relieve()
+            program.fired.include(self._holding(rule, program, matches.distinct(), True))
+            self._chainer.state.relieve()
 
     def _count_firing(self, rule: StoredRule, program: Program, generation: int) -> None:
         chainer = self._chainer
         chainer.state.work += _work.FIRING * len(program.rule.conclusions)
-        self._generation = generation + 1
+        self._matches.generation = generation + 1
         self._fired_rules.add(rule.number)
         # A chain of firings that is longer than the number of rules in it has come round to one again.
         if generation >= len(self._fired_rules):

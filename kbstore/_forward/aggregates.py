@@ -10,79 +10,65 @@ with 0 for a value that it lacks. A group on which the aggregate fails has 0 for
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from .. import _work
 from .._errors import CALCULATION_FAILURES, Error, damaged
 from .._kernel import Rows
-from .._scopes import needed_names, outer_names
-from .._sentences import Aggregate, Match, Not
-from .._storage.spill import ScratchTable
+from .._language.core import Aggregation, Negative, Positive
+from .._language.totals import Total, ratio
 from .._terms import Term
-from .._totals import Total, ratio
 from .._tries.relation import Relation, natural
 from .access import Layout
-from .goals import RULE, Goal, Lookup, Translator, is_constant
+from .execution import Explain, Run, execute
+from .goals import RULE, Goal, Lookup, PatternLookups, is_constant
 from .planner import Node, plan
-from .steps import Explain, Run, Step, execute, report_failures
 
 _STATE_COLUMNS = 4
 _FAILED = (0,) * _STATE_COLUMNS
-_GROUPS_AT_ONCE = 8192
 
 Key = tuple[int, ...]
 
 
-class Aggregation:
+class GroupTotals:
     """One aggregate of a shape. A query's has no relation: it keeps its totals while it runs."""
 
     def __init__(
         self,
-        translator: Translator,
+        lookups: PatternLookups,
         constants: Layout,
-        condition: Aggregate,
-        outer: Set[str],
-        number: int = 0,
-        relation_for: Callable[[int], Relation] | None = None,
+        aggregation: Aggregation,
+        goals: list[list[Goal]],
+        number: int,
+        relation_for: Callable[[int], Relation] | None,
     ) -> None:
+        """`goals` has those of each subgoal in the braces."""
         self.number = number
-        self._state = translator.state
-        self._translator = translator
-        self._constants = constants
-        self.function = condition.function
-        self.groups = tuple([name for name in needed_names(condition, outer) if not is_constant(name)])
-        self.key = (RULE, *self.groups)
-        self.relation = relation_for(len(self.key) + _STATE_COLUMNS) if relation_for else None
-        inside = outer_names(condition.conditions, (*self.groups, *constants))
-        self._conditions = condition.conditions
-        self._goals = [translator.goals(each, inside) for each in condition.conditions]
-        self.patterns = [at for at, each in enumerate(condition.conditions) if isinstance(each, Match | Not)]
-        value = RULE if condition.value is None else condition.value.name
+        self._state, self._lookups, self._constants, self._goals = lookups.state, lookups, constants, goals
+        self.function = aggregation.function
+        self.groups = tuple([name for name in aggregation.groups if not is_constant(name)])
+        self.key: tuple[str, ...] = (RULE, *self.groups)
+        self.width = len(self.key) + _STATE_COLUMNS
+        self.relation = relation_for(self.width) if relation_for else None
+        self._subgoals = aggregation.body.subgoals
+        self.pattern_count = sum(isinstance(each, Positive | Negative) for each in self._subgoals)
+        value = RULE if aggregation.value is None else aggregation.value.name
         # With every variable in a row, each match is one row.
-        others = sorted(name for name in inside if not is_constant(name) and name not in self.groups)
+        others = sorted(aggregation.body.outer - {*constants, *self.groups})
         self._outputs = (*self.key, value, *others)
         self.members = plan(self._state, constants, self.key, self._all_goals(), self._outputs, self.key)
 
-    def step(self, layout: Layout, width: int, after: Node, rest: Node) -> Step:
-        return _ReadTotal(self, tuple([layout[name] for name in self.key]), width, after, rest)
-
     def changes_plan(self, index: int) -> Node:
-        """From facts that fit one condition in the braces, to the matches they decide in kept groups."""
-        condition = self._conditions[index]
-        assert isinstance(condition, Match | Not) and self.relation is not None
-        fact, *groups = self._translator.lookups(condition.pattern)
-        goals = self._all_goals(index if isinstance(condition, Match) else None)
-        kept = Lookup(self.relation, (*self.key, *[self._translator.fresh() for _ in range(_STATE_COLUMNS)]))
-        return plan(
-            self._state,
-            self._constants,
-            (*fact.arguments, None, None),
-            [*groups, *goals, kept],
-            self._outputs,
-            self.key,
-        )
+        """From facts that fit one pattern in the braces, to the matches that they decide in kept groups."""
+        subgoal = self._subgoals[index]
+        assert isinstance(subgoal, Positive | Negative) and self.relation is not None
+        fact, *groups = self._lookups.lookups(subgoal.pattern)
+        goals = self._all_goals(index if isinstance(subgoal, Positive) else None)
+        kept = Lookup(self.relation, (*self.key, *[self._lookups.fresh() for _ in range(_STATE_COLUMNS)]))
+        seed = (*fact.arguments, None, None)
+        return plan(self._state, self._constants, seed, [*groups, *goals, kept], self._outputs, self.key)
 
     def stored_rows(self, keys: Rows) -> Rows:
         assert self.relation is not None
@@ -175,47 +161,6 @@ class Aggregation:
             parts[1] = 0
         tokens = iter(self._state.intern_terms([part for part in parts if part is not None]))
         return tuple([0 if part is None else next(tokens) for part in parts])
-
-
-class _ReadTotal(Step):
-    """Adds a column with each row's total. A row whose group has failed goes to `rest`."""
-
-    __slots__ = ("aggregation", "key", "output", "rest", "width")
-
-    def __init__(
-        self, aggregation: Aggregation, key: tuple[int, ...], width: int, after: Node, rest: Node
-    ) -> None:
-        self.aggregation, self.key, self.width, self.next, self.rest = aggregation, key, width, after, rest
-        self.output = (*natural(width), width + len(key), width + len(key) + 1)
-
-    def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
-        aggregation, size, width = self.aggregation, len(self.key), self.width
-        kept = aggregation.relation or run.scratch.setdefault(
-            aggregation, ScratchTable(run.spill, natural(size + _STATE_COLUMNS))
-        )
-        assert not isinstance(kept, int)
-        table = kept.table if isinstance(kept, ScratchTable) else kept.first
-        keys = rows.project(self.key, run.constants).distinct()
-        if run.on_tally:
-            run.on_tally(aggregation, keys, run)
-        if run.makes_totals:
-            missing = table.semijoin(keys, natural(size), (), (), False)
-            for start in range(0, len(missing), _GROUPS_AT_ONCE):
-                kept.add(aggregation.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), run))
-                run.state.relieve()
-        elif run.on_failure:
-            self._report(table.semijoin(rows, self.key, (), run.constants, False), run)
-        for batch in table.join(rows, self.key, (), self.output, run.constants, len(rows)):
-            self._report(batch.select((width + 1, -1), (0,)).project(natural(width)), run)
-            yield batch.select((width, -1), (0,), False).project(natural(width + 1))
-
-    def _report(self, failed: Rows, run: Run) -> None:
-        def error_of(position: int) -> Error:
-            key = failed.slice(position, position + 1).project(self.key, run.constants)
-            return self.aggregation.error_of(key, run)
-
-        if failed and run.on_failure:
-            report_failures(self.rest, failed, error_of, run)
 
 
 def _itself(error: Error) -> Error:

@@ -26,16 +26,16 @@ from .._tries.patterns import Role
 from .._tries.relation import natural
 from .._tries.rulebook import StoredRule
 from .._tries.state import FACTS
-from .actions import Actions
+from .action_matches import ActionMatches
 from .agenda import Agenda, Queues, Works
 from .conclusions import concluded
 from .deriving import Deriver
 from .engine import Engine
+from .execution import Explain, Run, execute
 from .guard import Guard
 from .observer import Observer
 from .planner import Node
 from .program import NO_FACT, WHOLE
-from .steps import Explain, Run, execute
 from .triggers import Job, Trigger
 from .upkeep import Upkeep
 
@@ -52,22 +52,22 @@ class Chainer:
         self.spill = spill = state.new_spill()
         self.guard = Guard(state, max_steps, engine.strata.feeds_itself)
         self.agenda = Agenda(spill)
-        self.actions = Actions(self)
-        self.upkeep = Upkeep(self)
+        self.action_matches = ActionMatches(spill)
+        self.upkeep = Upkeep(engine, spill, self._total_will_change)
         self.added = self.removed = 0
         """How many facts have come to be told, and have ceased to be."""
         self._candidates = Queues(spill)
-        self._deriver = Deriver(engine, spill, self.guard, self._candidates, self.actions.offer)
+        self._deriver = Deriver(engine, spill, self.guard, self._candidates, self.action_matches.offer)
         # Suspects that are told no longer, those that followed straight from a change, and the rest.
         self._untold, self._near, self._distant = Queues(spill), Queues(spill), Queues(spill)
         self._observer = observer
         engine.overlaps.begin()
         engine.router.narrow_only = bool(observer and observer.profiling)
 
-    def settle(self, until: Callable[[], bool] | None = None) -> None:
+    def settle(self, fire_one: Callable[[], bool], until: Callable[[], bool] | None = None) -> None:
         """Work until nothing more follows; or, asking after each batch of new facts, `until` is true."""
         while not self.catch_up(until):
-            if not (self.actions.fire_one() or self._deriver.review()):
+            if not (fire_one() or self._deriver.review()):
                 self.upkeep.drop_unwanted_totals()
                 return
             self.state.relieve()
@@ -128,7 +128,7 @@ class Chainer:
         if not program.acts:
             self.doubt(whole.derivation, NO_FACT)
         self.upkeep.forget(rule)
-        self.actions.forget(rule)
+        self.action_matches.forget(rule)
         self._deriver.forget(rule)
         self.engine.overlaps.forget(rule.number)
         for stage in program.stages:
@@ -152,17 +152,21 @@ class Chainer:
 
     def doubt(self, job: Job, seeds: Rows, suspects: Queues | None = None) -> None:
         """The matches that a job would find now are about to end."""
-        program, rule = job.trigger.program, job.trigger.rule
+        program = job.trigger.program
         suspects = self._near if suspects is None else suspects
         run = Run(self.state, self.spill, job.trigger.constants)
         if program.aggregations:
             run.on_tally = self.upkeep.doubt_groups
         for rows in execute(job.plan, seeds, run):
             if program.acts:
-                self.actions.doubt(rule, rows)
+                self.action_matches.doubt(job.trigger.number, rows)
             else:
                 for _, facts in concluded(self.state, program, rows):
                     suspects.put(facts)
+
+    def _total_will_change(self, job: Job, groups: Rows) -> None:
+        self.doubt(job, groups)
+        self.agenda.put(job, groups)
 
     def _add_candidates(self) -> int:
         """Store one batch of them, and count those that were new."""

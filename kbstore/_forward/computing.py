@@ -1,25 +1,26 @@
-"""The step that compares and calculates. It alone works on values instead of tokens."""
+"""The steps that can fail: calculating, which works on values instead of tokens, and reading a total."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 from .. import _work
-from .._arithmetic import compare, evaluate
 from .._errors import CALCULATION_FAILURES, Error
 from .._kernel import Rows
-from .._scopes import names
-from .._sentences import Compare, Expression, expression_variables, operation_count
-from .._terms import Term
+from .._language.core import Comparison, Equation
+from .._language.evaluation import compare, evaluate
+from .._sentences import Expression, expression_variables, operation_count
+from .._storage.spill import ScratchTable
+from .._terms import Term, names
+from .._tries.relation import natural
 from .access import Layout
-from .steps import Run, Step, report_failures
-
-if TYPE_CHECKING:
-    from .planner import Node
+from .execution import Plan, Run, Step, report_failures
+from .goals import TotalSource
 
 # Values are far larger than tokens, so a batch is worked on in slices.
 _SLICE = 2048
 _MOST_TEXT = 1 << 24
+_GROUPS_AT_ONCE = 8192
 
 
 class Calculate(Step):
@@ -27,7 +28,9 @@ class Calculate(Step):
 
     __slots__ = ("comparison", "inputs", "operands", "price", "rest", "value")
 
-    def __init__(self, comparison: Compare, value: Expression | None, layout: Layout, rest: Node) -> None:
+    def __init__(
+        self, comparison: Comparison | Equation, value: Expression | None, layout: Layout, rest: Plan
+    ) -> None:
         self.comparison, self.value, self.rest = comparison, value, rest
         sides = (comparison.left, comparison.right) if value is None else (value,)
         self.inputs = tuple(names(var for side in sides for var in expression_variables(side)))
@@ -62,9 +65,9 @@ class Calculate(Step):
             kept.append(True)
             made.append((result,))
             if type(result) is str and (text := text + len(result)) > _MOST_TEXT:
-                columns.append(self._intern(made, text, run))
+                columns.append(self._intern(made, run))
                 made, text = [], 0
-        columns.append(self._intern(made, text, run))
+        columns.append(self._intern(made, run))
         run.has_failed_rows |= bool(errors)
         if errors and run.on_failure:
             failed = rows.keep([position in errors for position in range(len(rows))])
@@ -73,10 +76,50 @@ class Calculate(Step):
         return rows if value is None else rows.beside(Rows.concat(columns))
 
     @staticmethod
-    def _intern(made: list[tuple[Term, ...]], text: int, run: Run) -> Rows:
-        if run.meter is not None:
-            run.meter.weigh(text)
-            run.state.work += sum([_work.of_value(value) for (value,) in made])
+    def _intern(made: list[tuple[Term, ...]], run: Run) -> Rows:
+        if run.on_values:
+            run.on_values(made)
         column = run.state.intern(1, made)
         run.state.relieve()
         return column
+
+
+class ReadTotal(Step):
+    """Adds a column with each row's total. A row whose group has failed goes to `rest`."""
+
+    __slots__ = ("totals", "key", "output", "rest", "width")
+
+    def __init__(
+        self, totals: TotalSource, key: tuple[int, ...], width: int, after: Plan, rest: Plan
+    ) -> None:
+        self.totals, self.key, self.width, self.next, self.rest = totals, key, width, after, rest
+        self.output = (*natural(width), width + len(key), width + len(key) + 1)
+
+    def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
+        totals, size, width = self.totals, len(self.key), self.width
+        kept = totals.relation or run.scratch.setdefault(
+            totals, ScratchTable(run.spill, natural(totals.width))
+        )
+        assert not isinstance(kept, int)
+        table = kept.table if isinstance(kept, ScratchTable) else kept.first
+        keys = rows.project(self.key, run.constants).distinct()
+        if run.on_tally:
+            run.on_tally(totals.number, keys, run)
+        if run.makes_totals:
+            missing = table.semijoin(keys, natural(size), (), (), False)
+            for start in range(0, len(missing), _GROUPS_AT_ONCE):
+                kept.add(totals.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), run))
+                run.state.relieve()
+        elif run.on_failure:
+            self._report(table.semijoin(rows, self.key, (), run.constants, False), run)
+        for batch in table.join(rows, self.key, (), self.output, run.constants, len(rows)):
+            self._report(batch.select((width + 1, -1), (0,)).project(natural(width)), run)
+            yield batch.select((width, -1), (0,), False).project(natural(width + 1))
+
+    def _report(self, failed: Rows, run: Run) -> None:
+        def error_of(position: int) -> Error:
+            key = failed.slice(position, position + 1).project(self.key, run.constants)
+            return self.totals.error_of(key, run)
+
+        if failed and run.on_failure:
+            report_failures(self.rest, failed, error_of, run)

@@ -22,8 +22,8 @@ from .._tries.state import FACTS
 from .agenda import Queues
 from .conclusions import concluded, unwrapped
 from .engine import Engine
+from .execution import Explain, Run, execute
 from .guard import Guard, Meter
-from .steps import Explain, Run, execute
 from .triggers import Job
 
 _LARGE_JOIN = 1 << 20
@@ -36,7 +36,7 @@ class Deriver:
         spill: Spill,
         guard: Guard,
         candidates: Queues,
-        offer: Callable[[StoredRule | None, Rows], None],
+        offer: Callable[[int, Rows], None],
     ) -> None:
         """Conclusions go to `candidates`, and the matches of actions to `offer`."""
         self._engine, self._state, self._spill, self._guard = engine, engine.state, spill, guard
@@ -113,17 +113,17 @@ class Deriver:
             self._went_wrong, run.on_failure = True, None
 
         run = Run(state, self._spill, job.trigger.constants, True, on_failure)
-        if rule and program.makes_values:
-            run.meter = self._guard.meter(rule, len(program.conclusions))
+        meter = self._guard.meter(rule, len(program.conclusions)) if rule and program.makes_values else None
+        run.on_values = meter.weigh if meter else None
         if self.facts_have_gone and job.length:
             seeds = state.relation(FACTS, job.length).first.semijoin(seeds, natural(job.length), (), (), True)
         matches = 0
         for output in execute(job.plan, seeds, run):
             matches += len(output)
-            if run.meter:
-                run.meter.step(0)
+            if meter:
+                meter.step(0)
             if program.acts:
-                self._offer(rule, output)
+                self._offer(job.trigger.number, output)
                 continue
             for mask, facts in concluded(state, program, output, refuse):
                 facts = self._admitted_from(mask, facts)
@@ -131,7 +131,7 @@ class Deriver:
                     # A join so much larger than the store mostly repeats itself.
                     facts = state.relation(FACTS, facts.width).first.absent(facts.distinct())
                 if facts:
-                    self._candidates_of(run.meter).put(facts)
+                    self._candidates_of(meter).put(facts)
         run.on_failure = None
         return matches
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from .._errors import InputError, RuleError
 from .._kernel import Cells, Rows
@@ -11,6 +11,7 @@ from .._storage.spill import ScratchTable, Spool
 from .._terms import MAX_CLAUSE_WORDS, Fact, Pattern, Var, is_ground, variables, word
 from .._tries.relation import by_length, natural
 from .._tries.state import FACTS, GROUPS
+from .actions import Actions
 from .chainer import Chainer
 from .rule_editor import RuleEditor
 
@@ -99,9 +100,9 @@ class Editor:
             self._kept = None
         self.rules.pass_on()
 
-    def finish(self) -> None:
+    def finish(self, until: Callable[[], bool] | None = None) -> None:
         self.pass_on()
-        self.chainer.settle()
+        self.chainer.settle(Actions(self.chainer).fire_one, until)
 
     def _switch_source(self, name: str) -> None:
         self.take_in()

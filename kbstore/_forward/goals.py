@@ -1,23 +1,22 @@
-"""Conditions as a planner sees them: look-ups in flat relations, and the tests between them.
+"""Subgoals as the planner sees them: look-ups in flat relations, and the tests between them.
 
 Every argument is a name. One that starts with `$` is a constant of the rule or query.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Sequence
 from itertools import count
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Protocol, TypeAlias
 
-from .._scopes import names, needed_names
-from .._sentences import Compare, Condition, Match, Not, condition_variables
+from .._errors import Error
+from .._kernel import Rows
+from .._language.core import Comparison, Equation
 from .._terms import Pattern, Var
 from .._tries.relation import Relation
 from .._tries.shapes import variable_name
 from .._tries.state import FACTS, GROUPS, TOLD, State
-
-if TYPE_CHECKING:
-    from .aggregates import Aggregation
+from .execution import Run
 
 RULE = "$rule"
 
@@ -46,24 +45,37 @@ class Check:
 
 
 class Compute:
-    """A comparison, or an assignment."""
+    """A comparison, or an equation."""
 
-    __slots__ = ("comparison", "names")
+    __slots__ = ("names", "subgoal")
 
-    def __init__(self, comparison: Compare) -> None:
-        self.comparison = comparison
-        self.names = frozenset(names(condition_variables(comparison)))
+    def __init__(self, subgoal: Comparison | Equation) -> None:
+        self.subgoal = subgoal
+        self.names = frozenset(subgoal.names)
 
 
 class Tally:
     """An aggregate's value for a group."""
 
-    __slots__ = ("aggregation", "names", "result")
+    __slots__ = ("names", "result", "totals")
 
-    def __init__(self, aggregation: Aggregation, result: str) -> None:
-        self.aggregation = aggregation
+    def __init__(self, totals: TotalSource, result: str) -> None:
+        self.totals = totals
         self.result = result
-        self.names = frozenset((*aggregation.groups, result))
+        self.names = frozenset((*totals.groups, result))
+
+
+class TotalSource(Protocol):
+    """What a plan needs of `aggregates.GroupTotals`, which has plans of its own."""
+
+    number: int
+    groups: tuple[str, ...]
+    key: tuple[str, ...]
+    relation: Relation | None
+    width: int
+
+    def work_out(self, keys: Rows, run: Run) -> Rows: ...
+    def error_of(self, key: Rows, run: Run) -> Error: ...
 
 
 Goal: TypeAlias = Lookup | Check | Compute | Tally
@@ -78,8 +90,8 @@ def constant_layout(count: int) -> dict[str, int]:
     return {RULE: -1, **{variable_name(~index): ~(index + 1) for index in range(count)}}
 
 
-class Translator:
-    """Turns the conditions of one shape into goals."""
+class PatternLookups:
+    """Turns patterns into look-ups, with a new name for each group."""
 
     def __init__(self, state: State) -> None:
         self.state = state
@@ -87,15 +99,6 @@ class Translator:
 
     def fresh(self) -> str:
         return f"_{next(self._numbers)}"
-
-    def goals(self, condition: Condition, outer: Set[str]) -> list[Goal]:
-        """The goals of anything but an aggregate."""
-        if isinstance(condition, Match):
-            return [*self.lookups(condition.pattern)]
-        if isinstance(condition, Not):
-            return [Check(self.lookups(condition.pattern), needed_names(condition, outer), False)]
-        assert isinstance(condition, Compare)
-        return [Compute(condition)]
 
     def lookups(self, pattern: Pattern) -> list[Lookup]:
         """The look-up of the fact, and then one for each group in it."""

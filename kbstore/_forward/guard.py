@@ -13,6 +13,7 @@ from collections.abc import Callable
 
 from .. import _work
 from .._errors import Unfinished
+from .._terms import Term
 from .._tries.rulebook import StoredRule
 from .._tries.state import State
 
@@ -42,14 +43,15 @@ class Meter:
         steps, self._facts = divmod(self._facts + new, self._conclusions)
         self.step(steps)
 
-    def weigh(self, text: int) -> None:
-        self.step(text // _TEXT_IN_A_STEP)
+    def weigh(self, made: list[tuple[Term, ...]]) -> None:
+        self._guard.state.work += sum([_work.of_value(value) for (value,) in made])
+        self.step(sum([len(value) for (value,) in made if type(value) is str]) // _TEXT_IN_A_STEP)
 
 
 class Guard:
     def __init__(self, state: State, max_steps: float | None, feeds_itself: Callable[[int], bool]) -> None:
         self.input_facts = 0
-        self._state = state
+        self.state = state
         self._max_steps = max_steps
         self._feeds_itself = feeds_itself
         self._meters: dict[int, Meter] = {}
@@ -63,9 +65,9 @@ class Guard:
         if rule.number in self._cleared:
             return None
         if rule.number not in self._meters:
-            self._meters[rule.number] = Meter(self, rule.name, conclusions, self._state.work)
+            self._meters[rule.number] = Meter(self, rule.name, conclusions, self.state.work)
             if self._started is None:
-                self._started = self._state.work
+                self._started = self.state.work
         return self._meters[rule.number]
 
     def suspect_all(self) -> None:
@@ -105,5 +107,5 @@ class Guard:
             return self._steps > self._max_steps
         most_work = _work.DEFAULT_BOUND + _work.FOR_AN_INPUT_FACT * self.input_facts
         return self._steps > DEFAULT_STEPS + _STEPS_FOR_A_FACT * self.input_facts or (
-            self._started is not None and self._state.work - self._started > most_work
+            self._started is not None and self.state.work - self._started > most_work
         )

@@ -20,9 +20,9 @@ from .._tries.rulebook import Rulebook
 from .._tries.sources import Sources
 from .._tries.state import RuleTable, State
 from .._unify import is_accidental, overlap
+from .execution import Run, execute
 from .program import NO_FACT
 from .routing import Router
-from .steps import Run, execute
 from .triggers import Trigger
 
 

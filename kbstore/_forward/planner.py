@@ -18,14 +18,14 @@ from itertools import chain
 
 from .._errors import RuleError
 from .._kernel import Rows
-from .._scopes import binds
-from .._sentences import Expression
+from .._language.core import Equation, binds
 from .._terms import Var
 from .._tries.state import State
 from .access import Layout, gives_one_row, make_direct
-from .computing import Calculate
+from .computing import Calculate, ReadTotal
+from .execution import Plan, Run, Step
 from .goals import RULE, Check, Compute, Goal, Lookup, Tally, is_constant
-from .steps import Factored, Join, Project, Run, Select, Semijoin, Step, SubplanCheck
+from .steps import Factored, Join, Project, Select, Semijoin, SubplanCheck
 
 _MOST_CHOICES = 6
 _FIRST_COUNT = 32
@@ -65,7 +65,7 @@ def _selecting(pairs: tuple[int, ...], after: Node) -> Node:
     return node
 
 
-class Node:
+class Node(Plan):
     """A point in a plan: what the rows hold here, and the goals that are left."""
 
     __slots__ = (
@@ -76,7 +76,6 @@ class Node:
         "outputs",
         "partial",
         "state",
-        "step",
         "width",
         "witness",
     )
@@ -94,7 +93,7 @@ class Node:
         self.state, self.layout, self.width, self.goals, self.outputs = state, layout, width, goals, outputs
         self.witness, self.partial = witness, partial
         """Whether goals that can never run are passed over."""
-        self.step: Step | None = None
+        self.step = None
         self.choices: list[Join] = []
         self.factored: Factored | None = None
 
@@ -119,10 +118,10 @@ class Node:
 
     def add_orders(self, most: int = _MOST_ORDERS) -> None:
         """Add the path orders that make the plan's look-ups direct, the likeliest ways through it first."""
-        waiting: list[Node | None] = [self]
+        waiting: list[Plan | None] = [self]
         for _ in range(_MOST_NODES_ORDERED):
             node = waiting.pop() if waiting else None
-            if node is not None:
+            if isinstance(node, Node):
                 if not (node.step or node.choices):
                     node._grow(most)
                 waiting += [step.next for step in reversed([node.step] if node.step else node.choices)]
@@ -229,13 +228,13 @@ class Node:
         ready = [
             (goal, new)
             for goal in self.goals
-            if isinstance(goal, Compute) and (new := binds(goal.comparison, bound, bound)) is not None
+            if isinstance(goal, Compute) and (new := binds(goal.subgoal, bound)) is not None
         ]
         for goal, new in sorted(ready, key=lambda each: len(each[1])):
             if not (eager and new) or any(new[0] in each.names for each in self.goals if each is not goal):
                 return self._calculate(goal, new[0] if new else None)
         for tally in [goal for goal in self.goals if isinstance(goal, Tally)]:
-            grouped = all(name in bound for name in tally.aggregation.groups)
+            grouped = all(name in bound for name in tally.totals.groups)
             if grouped and (not eager or self._leads_to_lookup(tally.result)):
                 return self._tally(tally)
         return None
@@ -244,7 +243,8 @@ class Node:
         after = self._after(goal, {**self.layout, goal.result: self.width}, self.width + 1)
         if goal.result in self.layout:
             after = _selecting((self.layout[goal.result], self.width), after)
-        return goal.aggregation.step(self.layout, self.width, after, self._after_failure(goal))
+        key = tuple([self.layout[name] for name in goal.totals.key])
+        return ReadTotal(goal.totals, key, self.width, after, self._after_failure(goal))
 
     def _leads_to_lookup(self, result: str) -> bool:
         """Whether an aggregate's value is the only way into the look-ups that are left."""
@@ -254,11 +254,12 @@ class Node:
         return reached and not self._connected(lookups)
 
     def _calculate(self, goal: Compute, target: str | None) -> Step:
-        comparison = goal.comparison
-        value: Expression | None = None
-        if target is not None:
-            value = comparison.right if comparison.left == Var(target) else comparison.left
-        step = Calculate(comparison, value, self.layout, self._after_failure(goal))
+        value = (
+            dict(goal.subgoal.assignments())[target]
+            if target and isinstance(goal.subgoal, Equation)
+            else None
+        )
+        step = Calculate(goal.subgoal, value, self.layout, self._after_failure(goal))
         if target is None:
             step.next = self._after(goal)
         else:
@@ -302,8 +303,8 @@ class Node:
 
 def _plain_sides(goal: Goal) -> tuple[str, str, bool] | None:
     """For `=` or `!=` between two names: the names, and whether it is `=`."""
-    if isinstance(goal, Compute) and goal.comparison.operator in ("=", "!="):
-        left, right = goal.comparison.left, goal.comparison.right
+    if isinstance(goal, Compute) and goal.subgoal.operator in ("=", "!="):
+        left, right = goal.subgoal.left, goal.subgoal.right
         if isinstance(left, Var) and isinstance(right, Var):
-            return left.name, right.name, goal.comparison.operator == "="
+            return left.name, right.name, goal.subgoal.operator == "="
     return None

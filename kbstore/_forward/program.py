@@ -7,31 +7,24 @@ serves many at once, and each row goes on with its rule's constants.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, assert_never
 
 from .._kernel import Rows
-from .._scopes import outer_names
-from .._sentences import (
-    Aggregate,
-    Call,
-    Compare,
-    Condition,
-    Match,
-    Not,
-    condition_variables,
-)
-from .._terms import Pattern, Var, variables
+from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.lowering import lower_rule
+from .._terms import Pattern, Var
 from .._tries.patterns import LONE_VARIABLE, Mask, mask_of
 from .._tries.relation import Relation, natural
 from .._tries.rulebook import WIDEST
 from .._tries.shapes import Shape, as_variable, build_rule, patterns_of
 from .._tries.state import ALL_ORDERS_UP_TO, RuleTable, State
-from .aggregates import Aggregation
-from .goals import RULE, Compute, Goal, Lookup, Tally, Translator, constant_layout, is_constant
+from .aggregates import GroupTotals
+from .goals import RULE, Compute, Goal, Lookup, constant_layout, is_constant
 from .planner import Node, plan
 from .stages import Stage, find_stages
+from .translation import Translator
 
 WHOLE = -1
 """In place of a slot: every match of a rule, from a row with no fact in it."""
@@ -47,30 +40,28 @@ class Slot(NamedTuple):
     mask: Mask
     position: int
     """Which condition or conclusion it is; for one in braces, which in the braces."""
-    aggregation: Aggregation | None = None
+    aggregation: GroupTotals | None = None
 
 
 class Program:
     def __init__(self, state: State, number: int, shape: Shape) -> None:
         self._state = state
         self.number = number
-        self._translator = Translator(state)
         self._plans: dict[tuple[object, ...], Node] = {}
         leaves: dict[int, Var] = {}
         self.rule = build_rule(shape, lambda number: leaves.setdefault(number, as_variable(number)))
         self._constants = constant_layout(sum(number < 0 for number in leaves))
         self.parameters = tuple(self._constants)[1:]
-        self._outer = outer_names(self.rule.conditions, self._constants)
-        self.aggregations: list[Aggregation] = []
-        self.slots: list[Slot] = []
+        self.body = body = lower_rule(self.rule, self._constants.keys())
+        self._translator = Translator(state, self._constants, partial(self._relation, RuleTable.TOTALS))
+        self._goals = list(map(self._translator.goals, body.subgoals))
+        self.aggregations = list(self._translator.totals.values())
         masks = iter(map(mask_of, sum(patterns_of(shape), [])))
-        self._goals = [
-            self._translate(at, each, masks.__next__) for at, each in enumerate(self.rule.conditions)
-        ]
+        self.slots = list(self._slots_of(body, masks, None))
         for at, conclusion in enumerate(self.rule.conclusions):
             self.slots.append(Slot("conclusion", conclusion.pattern, next(masks), at))
         self.acts = self.rule.kind == "action"
-        self.variables = tuple(sorted(name for name in self._outer if not is_constant(name)))
+        self.variables = tuple(sorted(name for name in body.outer if not is_constant(name)))
         self._making: list[Goal] = []
         self.conclusions: list[tuple[Mask, tuple[int, ...]]] = []
         """For each conclusion, its mask and its columns in the output."""
@@ -79,17 +70,19 @@ class Program:
         self.stages: list[Stage] = []
         if self.rule.kind != "backward":
             plain_slots = [at for at, s in enumerate(self.slots) if s.kind == "match" and not s.aggregation]
-            self.stages = find_stages(self.rule, plain_slots, self._relation)
+            self.stages = find_stages(body, self.rule.stages, plain_slots, self._relation)
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
-        self.makes_values = bool(self.aggregations) or self._builds_values()
+        self.makes_values = body.concludes_new_values
+        self.runs_last = self.makes_values or bool(self.aggregations)
+        """Last of its level, so that the guard starts to count late, and totals are read seldom."""
         self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
         self.unwraps = not self.acts and any(
             s.kind == "conclusion" and s.mask == LONE_VARIABLE for s in self.slots
         )
         self.concludes_plainly = not (self.unwraps or builds_groups or state.syntax.restricts)
         """Whether its conclusions are facts as they stand, with nothing to check."""
-        plain = self.concludes_plainly and not (self.acts or self.makes_values)
-        calculates = any(isinstance(each, Compare) and _calculates(each) for each in self.rule.conditions)
+        plain = self.concludes_plainly and not (self.acts or self.aggregations)
+        calculates = any(isinstance(each, Comparison | Equation) and each.can_fail for each in body.subgoals)
         self.shareable = plain and not calculates and len(self.parameters) <= WIDEST
         """Whether wide plans may serve it. The others must be able to name the rule that fails."""
 
@@ -122,7 +115,7 @@ class Program:
             if at not in stage.conditions
             and isinstance(goal, Compute)
             and goal.names <= known
-            and not _calculates(goal.comparison)
+            and not goal.subgoal.can_fail
         ]
         seed, goals = self._seeded(slot, [*stage.conditions, *tests])
         columns = stage.failed_columns
@@ -156,13 +149,13 @@ class Program:
         lookups = self._translator.lookups(self.slots[slot].pattern)
         return self._plan((), lookups, (*lookups[0].arguments, RULE), wide)
 
-    def of_groups(self, aggregation: Aggregation) -> Node:
+    def of_groups(self, aggregation: GroupTotals) -> Node:
         """As `matches`, from the keys of an aggregate's groups."""
         return self._from(
             "groups", aggregation.key, [*self._all_goals(), *self._making], self._outputs, aggregation
         )
 
-    def demands(self, aggregation: Aggregation) -> Node:
+    def demands(self, aggregation: GroupTotals) -> Node:
         """From the keys of groups, to those that the rule's plain conditions still call for."""
         goals = [goal for goal in self._all_goals() if isinstance(goal, Lookup)]
         return self._from("demands", aggregation.key, goals, aggregation.key, aggregation)
@@ -195,30 +188,19 @@ class Program:
             self.of_groups(aggregation).add_orders()
         self.matches(WHOLE).add_orders()
 
-    def _translate(self, at: int, condition: Condition, next_mask: Callable[[], Mask]) -> list[Goal]:
-        if not isinstance(condition, Aggregate):
-            self._add_slot(condition, at, next_mask, None)
-            return self._translator.goals(condition, self._outer)
-        number = len(self.aggregations)
-        aggregation = Aggregation(
-            self._translator,
-            self._constants,
-            condition,
-            self._outer,
-            number,
-            partial(self._relation, RuleTable.TOTALS, number),
-        )
-        self.aggregations.append(aggregation)
-        for position, inner in enumerate(condition.conditions):
-            self._add_slot(inner, position, next_mask, aggregation)
-        return tally_goals(self._translator, aggregation, condition)
-
-    def _add_slot(
-        self, condition: Condition, position: int, next_mask: Callable[[], Mask], within: Aggregation | None
-    ) -> None:
-        if isinstance(condition, Match | Not):
-            kind: Literal["match", "not"] = "match" if isinstance(condition, Match) else "not"
-            self.slots.append(Slot(kind, condition.pattern, next_mask(), position, within))
+    def _slots_of(self, body: Body, masks: Iterator[Mask], within: GroupTotals | None) -> Iterator[Slot]:
+        for position, subgoal in enumerate(body.subgoals):
+            match subgoal:
+                case Positive():
+                    yield Slot("match", subgoal.pattern, next(masks), position, within)
+                case Negative():
+                    yield Slot("not", subgoal.pattern, next(masks), position, within)
+                case Aggregation():
+                    yield from self._slots_of(subgoal.body, masks, self._translator.totals[subgoal])
+                case Comparison() | Equation():
+                    pass
+                case _:
+                    assert_never(subgoal)
 
     def _concluded(self) -> tuple[str, ...]:
         outputs: list[str] = []
@@ -228,22 +210,8 @@ class Program:
             for member in conclusion.pattern:
                 outputs.append(member.name if isinstance(member, Var) else self._translator.fresh())
                 if not isinstance(member, Var):
-                    self._making.append(Compute(Compare("=", Var(outputs[-1]), member)))
+                    self._making.append(Compute(Equation(Var(outputs[-1]), member)))
         return tuple(outputs)
-
-    def _builds_values(self) -> bool:
-        matched = {
-            name for lookup in self._all_goals() if isinstance(lookup, Lookup) for name in lookup.names
-        }
-        assigned = any(
-            isinstance(each, Compare)
-            and each.operator == "="
-            and _calculates(each)
-            and any(v.name not in matched and not is_constant(v.name) for v in condition_variables(each))
-            for each in self.rule.conditions
-        )
-        groups = [m for each in self.rule.conclusions for m in each.pattern if isinstance(m, tuple)]
-        return assigned or any(not is_constant(var.name) for var in variables(tuple(groups)))
 
     def _relation(self, kind: RuleTable, index: int, width: int) -> Relation:
         return self._state.rule_relation((kind, self.number, index), natural(width))
@@ -294,15 +262,6 @@ class Program:
     def _remember(self, key: tuple[object, ...], node: Node) -> Node:
         self._plans[key] = node
         return node
-
-
-def tally_goals(translator: Translator, aggregation: Aggregation, condition: Aggregate) -> list[Goal]:
-    result = translator.fresh()
-    return [Tally(aggregation, result), Compute(Compare("=", condition.result, Var(result)))]
-
-
-def _calculates(comparison: Compare) -> bool:
-    return any(isinstance(side, Call | tuple) for side in (comparison.left, comparison.right))
 
 
 def _is_short(pattern: Pattern) -> bool:

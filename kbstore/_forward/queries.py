@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, TypeAlias
 
+from .._caches import BoundedCache
 from .._errors import Error
 from .._kernel import Rows
-from .._scopes import outer_names
-from .._sentences import Aggregate, Condition, Match, Not, patterns_read
+from .._language.lowering import lower
+from .._sentences import Condition, Match, flattened, patterns_read
 from .._storage.spill import ScratchTable
 from .._terms import Bindings, Pattern, Term, Var
 from .._tries.relation import UNIT, natural
 from .._tries.shapes import Shape, Splitter, as_variable, build_conditions, variable_name
 from .._tries.state import State
-from .aggregates import Aggregation
-from .goals import Goal, Lookup, Translator, constant_layout, is_constant
+from .execution import Explain, Run, execute
+from .goals import Lookup, PatternLookups, constant_layout, is_constant
 from .planner import Node, plan
-from .program import tally_goals
-from .steps import Explain, Run, execute
+from .translation import Translator
 
 Only: TypeAlias = Literal["told", "derived"] | None
 _MOST_PLANS = 1000
@@ -41,18 +41,21 @@ class Query:
             tuple([numbers.setdefault(name, len(numbers)) for name in part]) for part in (self.given, wanted)
         )
         self.key = (shape, len(self.constants), bound, outputs, only)
-        self.plain = all(isinstance(condition, Match | Not) for condition in conditions)
+        self.plain = not any("expression" in each.parts.values() for each in flattened(conditions))
+        """Whether it only matches patterns, and so never reads a value and cannot fail."""
 
 
 class Queries:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._plans: dict[Shape, tuple[list[Node], bool]] = state.new_cache()
+        self._plans: BoundedCache[Shape, tuple[list[Node], bool]] = state.new_cache(_MOST_PLANS)
 
     def run(self, query: Query, bindings: Bindings) -> Iterator[Rows]:
         """The distinct answers, in batches."""
         state = self._state
-        plans, repeats = self._plans.get(query.key) or self._remember(query.key, *self._compile(*query.key))
+        plans, repeats = self._plans.get(query.key) or self._plans.remember(
+            query.key, self._compile(*query.key)
+        )
         values: list[Term] = [0, *query.constants, *[bindings[name] for name in query.given]]
         # A word that the store lacks needs a token only if something must read it back.
         echoes = not set(query.key[2]).isdisjoint(query.key[3])
@@ -72,9 +75,9 @@ class Queries:
         splitter = Splitter(whole_groups=True)
         shape = splitter.conditions([Match(pattern)])
         if shape not in self._plans:
-            lookups = Translator(state).lookups(next(patterns_read(build_conditions(shape, as_variable))))
+            lookups = PatternLookups(state).lookups(next(patterns_read(build_conditions(shape, as_variable))))
             constants = constant_layout(len(splitter.constants))
-            self._remember(shape, [plan(state, constants, (), lookups, lookups[0].arguments)], False)
+            self._plans.remember(shape, ([plan(state, constants, (), lookups, lookups[0].arguments)], False))
         tokens = state.lexicon.tokens([0, *splitter.constants], False)
         return execute(self._plans[shape][0][0], UNIT, Run(state, state.new_spill(), tokens))
 
@@ -82,19 +85,15 @@ class Queries:
         """Add the orders that make the pattern direct, once those variables have values."""
         splitter = Splitter(whole_groups=True)
         shape = splitter.conditions([Match(pattern)])
-        lookups = Translator(self._state).lookups(next(patterns_read(build_conditions(shape, as_variable))))
+        lookups = PatternLookups(self._state).lookups(
+            next(patterns_read(build_conditions(shape, as_variable)))
+        )
         seed = [variable_name(splitter.variables[name]) for name in on]
         outputs = sorted({name for lookup in lookups for name in lookup.names})
         plan(self._state, constant_layout(len(splitter.constants)), seed, lookups, outputs).add_orders(
             1 << 30
         )
         self._state.clear_caches()
-
-    def _remember(self, key: Shape, plans: list[Node], repeats: bool) -> tuple[list[Node], bool]:
-        if len(self._plans) > _MOST_PLANS:
-            self._plans.clear()
-        self._plans[key] = plans, repeats
-        return plans, repeats
 
     def _compile(
         self, shape: Shape, fixed: int, bound: tuple[int, ...], wanted: tuple[int, ...], only: Only
@@ -104,27 +103,18 @@ class Queries:
         def name_of(number: int) -> str:
             return variable_name(~(fixed + bound.index(number)) if number in bound else number)
 
-        conditions = build_conditions(shape, lambda number: Var(name_of(number)))
         constants = constant_layout(fixed + len(bound))
-        outer = outer_names(conditions, constants)
-        translator = Translator(self._state)
-        goals: list[Goal] = []
-        facts: list[Lookup] = []
-        for condition in conditions:
-            if isinstance(condition, Aggregate):
-                goals += tally_goals(
-                    translator, Aggregation(translator, constants, condition, outer), condition
-                )
-            else:
-                own = translator.goals(condition, outer)
-                facts += [own[0]] if isinstance(own[0], Lookup) else []
-                goals += own
+        body = lower(build_conditions(shape, lambda number: Var(name_of(number))), (), constants.keys())
+        translator = Translator(self._state, constants)
+        translated = list(map(translator.goals, body.subgoals))
+        goals = [goal for own in translated for goal in own]
+        facts = [own[0] for own in translated if isinstance(own[0], Lookup)]
         if only == "derived":
             variants = [[*goals, translator.told(fact, False)] for fact in facts]
         else:
             variants = [goals + [translator.told(fact) for fact in facts if only]]
         outputs = [name_of(number) for number in wanted]
-        hidden = any(not is_constant(name) and name not in outputs for name in outer)
+        hidden = any(not is_constant(name) and name not in outputs for name in body.outer)
         return [plan(self._state, constants, (), each, outputs) for each in variants], hidden or len(
             variants
         ) != 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
+from .._caches import BoundedCache
 from .._kernel import Rows
 from .._storage.spill import Spill
 from .._terms import Term, Var
@@ -13,10 +14,10 @@ from .._tries.relation import natural
 from .._tries.rulebook import Rulebook
 from .._tries.state import GROUPS, State
 from .agenda import SpilledWorks, Works
-from .goals import Lookup, Translator
+from .execution import Run, execute
+from .goals import Lookup, PatternLookups
 from .planner import Node, plan
 from .program import WHOLE, Program
-from .steps import Run, execute
 from .triggers import Trigger, Work
 
 # A rule with fewer facts than this costs less in a wide plan, with others of its shape.
@@ -30,17 +31,15 @@ class Router:
     def __init__(self, state: State, rules: Rulebook) -> None:
         self._state = state
         self._rules = rules
-        self._programs: dict[bytes, Program] = state.new_cache()
+        self._programs: BoundedCache[bytes, Program] = state.new_cache(_MOST_PROGRAMS)
         self._nested: dict[Branch, Node] = state.new_cache()
-        self._triggers: dict[tuple[int, ...], Trigger] = rules.new_cache()
+        self._triggers: BoundedCache[tuple[int, ...], Trigger] = rules.new_cache(_MOST_TRIGGERS)
         self.narrow_only = False
 
     def program(self, shape: bytes) -> Program:
         program = self._programs.get(shape)
         if program is None:
-            if len(self._programs) > _MOST_PROGRAMS:
-                self._programs.clear()
-            program = self._programs[shape] = Program(self._state, *self._rules.shape(shape))
+            program = self._programs.remember(shape, Program(self._state, *self._rules.shape(shape)))
         return program
 
     def forget(self, shape: bytes) -> None:
@@ -49,10 +48,9 @@ class Router:
     def trigger(self, number: int, slot: int) -> Trigger:
         trigger = self._triggers.get((number, slot))
         if trigger is None:
-            if len(self._triggers) > _MOST_TRIGGERS:
-                self._triggers.clear()
             rule = self._rules[number]
-            trigger = self._triggers[number, slot] = Trigger(self.program(rule.shape), slot, rule, rule.level)
+            trigger = Trigger(self.program(rule.shape), slot, rule, rule.level)
+            self._triggers.remember((number, slot), trigger)
         return trigger
 
     def route(self, branches: Iterable[Branch], facts: Rows, spill: Spill, narrow: bool = False) -> Works:
@@ -127,16 +125,16 @@ class Router:
             yield from ((trigger, part) for part in constants.join(alike, (rule,), (), output, (), most))
 
     def _nested_plan(self, branch: Branch) -> Node:
-        translator = Translator(self._state)
+        lookups = PatternLookups(self._state)
         fixed: list[str] = []
 
         def named(mask: Mask | int) -> Term:
             if isinstance(mask, tuple):
                 return tuple(map(named, mask))
-            name = translator.fresh()
+            name = lookups.fresh()
             fixed.extend([name] * mask)
             return Var(name)
 
-        fact, *groups = translator.lookups(tuple(map(named, branch.mask)))
+        fact, *groups = lookups.lookups(tuple(map(named, branch.mask)))
         patterns = Lookup(branch.relation, (*fixed, "rule", "slot"))
         return plan(self._state, {}, fact.arguments, [*groups, patterns], (*fact.arguments, "rule", "slot"))

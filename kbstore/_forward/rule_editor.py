@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .._errors import Place
-from .._scopes import check_rule
+from .._language.safety import check_rule
 from .._sentences import Rule
 from .._syntax.formats import LooseName
 from .._terms import Term
@@ -114,7 +114,7 @@ class RuleEditor:
             rules.enter(rule, told.identity)
             new[rule.number] = rule, told
             if told.fired:
-                self._chainer.actions.already_fired.add(rule.number)
+                self._chainer.action_matches.already_fired.add(rule.number)
         self._start(new)
         for told in again:
             self._tell_again(told)
@@ -164,7 +164,7 @@ class RuleEditor:
         if told.source not in rule.sources:
             rules.set_sources(rule, (*rule.sources, told.source))
         if told.fired:
-            self._chainer.actions.already_fired.add(rule.number)
+            self._chainer.action_matches.already_fired.add(rule.number)
 
     def _name_for(self, name: str | None, identity: bytes, source: int) -> str | None:
         """A name that was chosen for one file does not replace a rule that came from elsewhere."""

@@ -14,8 +14,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from .._scopes import binds, names
-from .._sentences import Compare, Condition, Match, Rule, condition_variables, fill_rule
+from .._language.core import Body, Equation, Positive, Subgoal, binds
+from .._sentences import Rule, fill_rule
 from .._terms import Bindings
 from .._tries.relation import Relation
 from .._tries.state import RuleTable
@@ -43,15 +43,15 @@ class Stage(NamedTuple):
 
 
 def find_stages(
-    rule: Rule, slots: Sequence[int], relation_for: Callable[[RuleTable, int, int], Relation]
+    body: Body,
+    arrows: Sequence[int],
+    slots: Sequence[int],
+    relation_for: Callable[[RuleTable, int, int], Relation],
 ) -> list[Stage]:
     """`slots` are those of its plain patterns. `relation_for` takes a table, a stage and a width."""
-    conditions = rule.conditions
-    plain = [at for at, each in enumerate(conditions) if isinstance(each, Match)]
-    constants = {
-        var.name for each in conditions for var in condition_variables(each) if is_constant(var.name)
-    }
-    sizes = {1, *(sum(at < arrow for at in plain) for arrow in rule.stages)}
+    conditions, constants = body.subgoals, body.constants
+    plain = [at for at, each in enumerate(conditions) if isinstance(each, Positive)]
+    sizes = {1, *(sum(at < arrow for at in plain) for arrow in arrows)}
     stages: list[Stage] = []
     for size in sorted(size for size in sizes if 0 < size < len(plain)):
         known = {name for at in plain[:size] for name in _variables(conditions[at])}
@@ -59,9 +59,9 @@ def find_stages(
         assigned = {
             new[0]: at
             for at, each in enumerate(conditions)
-            if isinstance(each, Compare) and (new := binds(each, known | constants, known | constants))
+            if isinstance(each, Equation) and (new := binds(each, known | constants))
         }
-        end = min((arrow for arrow in rule.stages if arrow > plain[size]), default=len(conditions))
+        end = min((arrow for arrow in arrows if arrow > plain[size]), default=len(conditions))
         shared = {
             at: [name for name in _variables(conditions[at]) if name in known or name in assigned]
             for at in plain[size:]
@@ -78,5 +78,5 @@ def find_stages(
     return stages
 
 
-def _variables(condition: Condition) -> list[str]:
-    return [name for name in names(condition_variables(condition)) if not is_constant(name)]
+def _variables(subgoal: Subgoal) -> list[str]:
+    return [name for name in subgoal.names if not is_constant(name)]

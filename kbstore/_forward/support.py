@@ -9,9 +9,9 @@ from .._storage.spill import ScratchTable, Spill
 from .._tries.relation import natural
 from .._tries.state import State
 from .agenda import Agenda
+from .execution import Run, execute
 from .planner import Node
 from .routing import Router
-from .steps import Run, execute
 from .strata import Strata
 from .triggers import Trigger
 

@@ -21,8 +21,7 @@ class Job:
         self.trigger, self.plan, self.rederives = trigger, plan, rederives
         self.length = length
         """If not 0, the seeds start with a fact this long, which may have come or gone while they waited."""
-        # Rules that make values go last, so that the guard starts to count work only when they do.
-        self.level = 2 * trigger.level + (trigger.program.makes_values and not rederives)
+        self.level = 2 * trigger.level + (trigger.program.runs_last and not rederives)
 
 
 class Trigger:

@@ -2,34 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
 
 from .._kernel import Rows
-from .._storage.spill import ScratchTable, Spool
+from .._storage.spill import ScratchTable, Spill, Spool
 from .._tries.relation import natural
 from .._tries.rulebook import StoredRule
 from .agenda import Works
-from .aggregates import Aggregation, Key
-from .steps import Run, execute, satisfied
+from .aggregates import GroupTotals, Key
+from .engine import Engine
+from .execution import Run, execute, satisfied
 from .triggers import Job, Trigger
-
-if TYPE_CHECKING:
-    from .chainer import Chainer
 
 _MATCHES_AT_ONCE = 1 << 16
 
 
 class Upkeep:
-    __slots__ = ("_chainer", "_doubted")
+    __slots__ = ("_before_change", "_doubted", "_engine", "_spill")
 
-    def __init__(self, chainer: Chainer) -> None:
-        self._chainer = chainer
+    def __init__(self, engine: Engine, spill: Spill, before_change: Callable[[Job, Rows], None]) -> None:
+        """`before_change` is told of groups whose totals will change, with the job that reads them."""
+        self._engine, self._spill, self._before_change = engine, spill, before_change
         self._doubted: dict[tuple[int, int], Spool] = {}
 
     def revise(self, works: Works, kind: str, gained: bool) -> None:
         """Take in the matches that a batch has begun, or take out those that it is about to end."""
-        chainer = self._chainer
         # A match that two of the facts take part in is found twice, and counts once.
         seen: dict[tuple[int, int], ScratchTable] = {}
         for trigger, facts in works:
@@ -39,10 +36,10 @@ class Upkeep:
             # The plan reads the totals to find its groups, so none may change until it has ended.
             found, failed = self._changed_matches(trigger, facts)
             for matches in found:
-                if len(aggregation.patterns) > 1 or kind == "not":
+                if aggregation.pattern_count > 1 or kind == "not":
                     key = rule.number, aggregation.number
                     if key not in seen:
-                        seen[key] = ScratchTable(chainer.spill, natural(matches.width))
+                        seen[key] = ScratchTable(self._spill, natural(matches.width))
                     matches = seen[key].add(matches)
                 for start in range(0, len(matches), _MATCHES_AT_ONCE):
                     part = matches.slice(start, start + _MATCHES_AT_ONCE)
@@ -51,39 +48,37 @@ class Upkeep:
                 rows = aggregation.stored_rows(keys.distinct()).tuples()
                 self._replace(trigger, aggregation, [(row, None) for row in rows])
 
-    def doubt_groups(self, aggregation: Aggregation, keys: Rows, run: Run) -> None:
+    def doubt_groups(self, aggregate: int, keys: Rows, run: Run) -> None:
         """A match that read these totals is ending, so they may be needed no longer."""
-        self._doubted.setdefault((run.constants[0], aggregation.number), Spool(run.spill)).put(keys)
+        self._doubted.setdefault((run.constants[0], aggregate), Spool(run.spill)).put(keys)
 
     def forget(self, rule: StoredRule) -> None:
         self._doubted = {key: spool for key, spool in self._doubted.items() if key[0] != rule.number}
 
     def drop_unwanted_totals(self) -> None:
-        chainer = self._chainer
         while self._doubted:
             (number, index), spool = self._doubted.popitem()
-            rule = chainer.engine.rules[number]
-            program = chainer.engine.router.program(rule.shape)
+            rule = self._engine.rules[number]
+            program = self._engine.router.program(rule.shape)
             aggregation = program.aggregations[index]
             assert aggregation.relation is not None
             for keys in map(Rows.distinct, spool):
-                run = Run(chainer.state, chainer.spill, rule.constants)
+                run = Run(self._engine.state, self._spill, rule.constants)
                 wanted = satisfied(program.demands(aggregation), keys, run, len(keys), keys.width)
                 aggregation.relation.remove(aggregation.stored_rows(wanted.table.absent(keys)))
 
     def _changed_matches(self, trigger: Trigger, facts: Rows) -> tuple[Spool, Spool]:
         """The matches in braces that the facts decide, and the groups in which they decide a failing one."""
-        chainer = self._chainer
-        found, failed = Spool(chainer.spill), Spool(chainer.spill)
+        found, failed = Spool(self._spill), Spool(self._spill)
         run = Run(
-            chainer.state, chainer.spill, trigger.constants, on_failure=lambda keys, _: failed.put(keys)
+            self._engine.state, self._spill, trigger.constants, on_failure=lambda keys, _: failed.put(keys)
         )
         for matches in execute(trigger.program.member_changes(trigger.slot), facts, run):
             found.put(matches)
         return found, failed
 
     def _replace(
-        self, trigger: Trigger, aggregation: Aggregation, rows: Iterable[tuple[Key, Key | None]]
+        self, trigger: Trigger, aggregation: GroupTotals, rows: Iterable[tuple[Key, Key | None]]
     ) -> None:
         """Put new rows in the place of old ones. A group with None is worked out again when it is read."""
         relation, size = aggregation.relation, len(aggregation.key)
@@ -91,8 +86,6 @@ class Upkeep:
         changes = [(old, new) for old, new in rows if old != new]
         moved = Rows.of(size, [old[:size] for old, new in changes if new is None or new[size] != old[size]])
         if moved:
-            job = Job(trigger, trigger.program.of_groups(aggregation))
-            self._chainer.doubt(job, moved)
-            self._chainer.agenda.put(job, moved)
+            self._before_change(Job(trigger, trigger.program.of_groups(aggregation)), moved)
         relation.remove(Rows.of(relation.width, [old for old, _ in changes]))
         relation.add(Rows.of(relation.width, [new for _, new in changes if new is not None]))

@@ -6,6 +6,7 @@ import reprlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from .._caches import BoundedCache
 from .._errors import Error, InputError, Place
 from .._terms import Fact, Term, read_number
 from .options import Settings
@@ -33,7 +34,7 @@ class Records:
         self._template = template
         self._text = settings.text
         self._report = report
-        self._shapes: dict[object, Picks] = {}
+        self._shapes = BoundedCache[object, Picks](_MOST_SHAPES)
         self._unseen = [*template.names, *settings.text]
         self._seen: dict[str, None] = {}
         self._has_rows = self._noticed = False
@@ -80,9 +81,9 @@ class Records:
     def picks(self, columns: tuple[object, ...] | range, *, numbered: bool = True) -> Picks:
         picks = self._shapes.get((columns, numbered))
         if picks is None:
-            if len(self._shapes) >= _MOST_SHAPES or len(columns) > 1000:
-                self._shapes.clear()
-            picks = self._shapes[columns, numbered] = self._locate(columns, numbered)
+            if len(columns) > 1000:
+                self._shapes.clear()  # so that it never holds many such large keys
+            picks = self._shapes.remember((columns, numbered), self._locate(columns, numbered))
         return picks
 
     def _locate(self, columns: tuple[object, ...] | range, numbered: bool) -> Picks:

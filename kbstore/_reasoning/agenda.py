@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from .._errors import RuleError
-from .._sentences import Match, Not
+from .._language.core import Negative, Positive
 from .._syntax import Syntax
 from .cycles import components
 from .goals import Row, instance
@@ -54,7 +54,7 @@ class Agenda:
     def wait(self, link: Link) -> None:
         link.callee.links.append(link)
         # A table that only feeds itself is done when it runs dry.
-        if link.callee is not link.owner or type(link.condition) is not Match:
+        if link.callee is not link.owner or type(link.condition) is not Positive:
             link.owner.awaits[link] = None
 
     def take(self) -> Task | None:
@@ -90,11 +90,11 @@ class Agenda:
 
     def _hand_on(self, table: Table) -> None:
         news, table.shown = table.answers[table.shown :], len(table.answers)
-        refuted = [link for link in table.links if type(link.condition) is Not]
+        refuted = [link for link in table.links if type(link.condition) is Negative]
         if refuted:
-            table.links = [link for link in table.links if type(link.condition) is not Not]
+            table.links = [link for link in table.links if type(link.condition) is not Negative]
         for link in table.links:
-            if type(link.condition) is Match:
+            if type(link.condition) is Positive:
                 found = extended(link.bindings, link.unknown, news, table.loose)
                 self.schedule(link.owner, [(link.use, link.rest, found)])
         for link in refuted:
@@ -113,7 +113,7 @@ class Agenda:
         if table.failures_shown < len(table.failures) and not table.proved:
             start, table.failures_shown = table.failures_shown, len(table.failures)
             for link in table.links:
-                if type(link.condition) is Match:
+                if type(link.condition) is Positive:
                     self.schedule(link.owner, failing_frames(link, start))
 
     def _finish(self, tables: list[Table]) -> None:
@@ -136,7 +136,7 @@ class Agenda:
                 owner.awaits.pop(link, None)
                 if table.fault:
                     owner.blame(table.fault, link.use)
-                elif type(link.condition) is not Match:
+                elif type(link.condition) is not Positive:
                     self.schedule(owner, [at_the_end(link.use, link.rest, link.bindings, table)])
                 if not owner.awaits and owner.idle:
                     tables.append(owner)
@@ -161,7 +161,7 @@ class Agenda:
         return left
 
     def _finish_cycle(self, members: list[Table], links: list[Link]) -> None:
-        stuck = [link for link in links if type(link.condition) is not Match]
+        stuck = [link for link in links if type(link.condition) is not Positive]
         accidents = [link for link in links if link.use.accidental]
         if stuck and accidents:
             self._set_aside(accidents)
@@ -209,7 +209,7 @@ class Agenda:
 
     def _paradox(self, stuck: Link, links: Sequence[Link]) -> RuleError:
         goal = self._syntax.fact_text(stuck.callee.goal or stuck.owner.goal or ())
-        what = "its own absence" if type(stuck.condition) is Not else "an aggregate over itself"
+        what = "its own absence" if type(stuck.condition) is Negative else "an aggregate over itself"
         return RuleError(
             f"`{goal}` depends on {what}, through {_rule_names([stuck, *links])}",
             hint="break the cycle in the facts, or add a condition that keeps the rules off it",

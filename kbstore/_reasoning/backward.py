@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from .._sentences import Condition, Match
+from .._language.core import Body, Positive
 from .._terms import Pattern
 from .goals import Row, answers_in, canonical, named_after
 from .guard import Guard
@@ -12,17 +12,15 @@ from .search import Search
 from .view import View
 
 
-def answers(
-    view: View, conditions: Sequence[Condition], wanted: Sequence[str], max_steps: int | None
-) -> Iterator[Row]:
+def answers(view: View, body: Body, wanted: Sequence[str], max_steps: int | None) -> Iterator[Row]:
     """The distinct values of `wanted`, lazily. A value that the rules leave open is a variable."""
     search = Search(view, Guard(view, max_steps))
     rows = None
-    if len(conditions) == 1 and isinstance(conditions[0], Match):
-        goal, unknown = canonical(conditions[0].pattern, {})
+    if len(body.subgoals) == 1 and isinstance(only := body.subgoals[0], Positive):
+        goal, unknown = canonical(only.pattern, {})
         if unknown and unknown == list(wanted):
             rows = _stored_then_derived(search, goal, len(unknown))
-    for row in rows or search.rows(conditions, wanted):
+    for row in rows or search.rows(body, wanted):
         yield named_after(row, wanted) if search.loose else row
 
 

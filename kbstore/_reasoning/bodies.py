@@ -1,81 +1,26 @@
-"""Conditions made ready to run, and the rules that a goal can use."""
+"""The rules that a goal can use, each as a body with the bindings that the goal gives it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from .._errors import Error, RuleError
-from .._scopes import names, needed_names, outer_names
-from .._sentences import (
-    Aggregate,
-    Call,
-    Compare,
-    Condition,
-    Expression,
-    Match,
-    Not,
-    Rule,
-    condition_variables,
-    patterns_read,
-)
-from .._terms import Bindings, Pattern, Term, Var, is_ground, variables
+from .._language.core import Body
+from .._language.lowering import lower_rule
+from .._sentences import Rule, patterns_read
+from .._terms import Bindings, Pattern, Term, Var
 from .._unify import is_accidental, unify
 from .covers import Covers
 from .view import View
 
 _MANY_RULES = 8
-_NUMERIC = ("+", "-", "*", "/", "//", "%", "abs", "length", "count", "sum", "avg")
 
 
-class Body:
-    """The conditions of a rule, of a query or of a pair of braces."""
-
-    def __init__(self, conditions: Sequence[Condition], given: Iterable[str], rule: Rule | None) -> None:
-        self.conditions = conditions
-        self.rule = rule
-        self.outer = outer_names(conditions, given)
-        self.everything = tuple(range(len(conditions)))
-        # For each condition, the variables that it shares with the others.
-        self.shared = [
-            [name for name in names(condition_variables(each)) if name in self.outer] for each in conditions
-        ]
-        self.names = list(dict.fromkeys(name for shared in self.shared for name in shared))
-        self.numeric = [name for each in conditions for name in _numeric_names(each)]
-        self.makes_values = any(map(_makes_values, conditions))
-        self.keeps_order = False
-        # The next condition and those left after it, by the conditions left and the ground variables.
-        self.choices: dict[tuple[tuple[int, ...], frozenset[str]], tuple[int, tuple[int, ...]]] = {}
-        self._braces: dict[int, tuple[Body, list[str]]] = {}
-
-    @classmethod
-    def of(cls, rule: Rule) -> Body:
-        concluded = [each.pattern for each in rule.conclusions]
-        body = cls(rule.conditions, names(variables(tuple(concluded))), rule)
-        body.makes_values |= any(map(builds_group, concluded))
-        return body
-
-    @classmethod
-    def narrowing(cls, general: Pattern, goal: Pattern) -> Body:
-        """A body that answers a goal by sifting the answers of a more general one."""
-        body = cls((Match(general), Compare("=", general, goal)), (), None)
-        body.keeps_order = True
-        return body
-
-    def braces(self, index: int) -> tuple[Body, list[str]]:
-        """The body in an aggregate's braces, and the variables that form its groups."""
-        if index not in self._braces:
-            aggregate = self.conditions[index]
-            assert isinstance(aggregate, Aggregate)
-            group = needed_names(aggregate, self.outer)
-            self._braces[index] = Body(aggregate.conditions, group, self.rule), group
-        return self._braces[index]
-
-    def named(self, error: Error) -> Error:
-        """The error, saying which rule met it."""
-        if self.rule is None:
-            return error
-        return type(error)(f"in rule {self.rule.name}: {error.cause}", error.place, error.hint)
+def in_rule(error: Error, body: Body) -> Error:
+    """The error, saying which rule met it."""
+    if body.rule is None:
+        return error
+    return type(error)(f"in rule {body.rule.name}: {error.cause}", error.place, error.hint)
 
 
 class Use(NamedTuple):
@@ -87,6 +32,7 @@ class Use(NamedTuple):
     body: Body
     accidental: bool = False
     failure: Error | None = None
+    keeps_order: bool = False
 
     def failed(self, error: Error) -> Use:
         return self if self.failure else self._replace(failure=error)
@@ -110,7 +56,7 @@ class Rulebook:
         key = rule.name, rule.conclusions, *patterns_read(rule.conditions)
         body = self._bodies.get(key)
         if body is None:
-            body = self._bodies[key] = Body.of(rule)
+            body = self._bodies[key] = lower_rule(rule)
         return body
 
     def uses(self, goal: Pattern) -> list[tuple[Use, dict[str, Term]]]:
@@ -128,28 +74,6 @@ class Rulebook:
         if self._kind and self.view.count_rules_near(pattern, self._kind, _MANY_RULES) < _MANY_RULES:
             return self.view.rules_concluding(pattern, self._kind)
         return None
-
-
-def builds_group(pattern: Pattern) -> bool:
-    return tuple in map(type, pattern) and not is_ground(tuple([m for m in pattern if type(m) is tuple]))
-
-
-def calculates(condition: Condition) -> bool:
-    return isinstance(condition, Compare) and Call in (type(condition.left), type(condition.right))
-
-
-def unbound_error(body: Body, index: int, ground: frozenset[str], view: View) -> RuleError:
-    condition = body.conditions[index]
-    needed = (
-        needed_names(condition, body.outer) if isinstance(condition, Not | Aggregate) else body.shared[index]
-    )
-    missing = [Var(name) for name in needed if name not in ground]
-    if isinstance(condition, Compare) and condition.operator == "=":
-        missing = [var for var in missing if var not in (condition.left, condition.right)] or missing
-    return RuleError(
-        f"{missing[0]} has no value when `{view.syntax.condition_text(condition)}` needs one",
-        hint=f"give it a value in the goal, or add a condition that matches {missing[0]}",
-    )
 
 
 def _entry(conclusion: Pattern, goal: Pattern) -> dict[str, Term] | None:
@@ -177,25 +101,3 @@ def _by_accident(conclusion: Pattern, goal: Pattern) -> bool:
 def _may_hold(body: Body, bindings: Bindings) -> bool:
     """False if the goal has a word where the rule works out a number."""
     return {str, tuple}.isdisjoint(map(type, map(bindings.get, body.numeric)))
-
-
-def _numeric_names(condition: Condition) -> Iterator[str]:
-    if isinstance(condition, Aggregate):
-        if isinstance(condition.result, Var) and condition.function in _NUMERIC:
-            yield condition.result.name
-    elif isinstance(condition, Compare) and condition.operator == "=":
-        for one, other in (condition.left, condition.right), (condition.right, condition.left):
-            if isinstance(one, Var) and isinstance(other, Call) and other.function in _NUMERIC:
-                yield one.name
-
-
-def _makes_values(condition: Condition) -> bool:
-    if isinstance(condition, Match | Not):
-        return False
-    if isinstance(condition, Aggregate):
-        return condition.function not in ("min", "max")
-    return condition.operator == "=" and (_is_built(condition.left) or _is_built(condition.right))
-
-
-def _is_built(expression: Expression) -> bool:
-    return isinstance(expression, Call) or builds_group((expression,))

@@ -8,9 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from .._errors import RuleError
-from .._sentences import Condition
+from .._language.core import Body
 from .._terms import Pattern, Var, number
-from .bodies import Body
 from .derivations import Derivations, Edge, cheapest, matched, unsupported
 from .goals import Row, canonical, named_after
 from .view import View
@@ -18,7 +17,7 @@ from .view import View
 
 def rated(
     view: View,
-    conditions: Sequence[Condition],
+    body: Body,
     wanted: Sequence[str],
     max_steps: int | None,
     find: Callable[[Sequence[str]], Iterator[Row]] | None = None,
@@ -27,8 +26,8 @@ def rated(
 
     `find` gives the matches, as the values of some variables. By default they are searched for.
     """
-    derivations, body = Derivations(view, max_steps), Body(conditions, (), None)
-    matches = find(body.names) if find else derivations.search.rows(conditions, body.names)
+    derivations = Derivations(view, max_steps)
+    matches = find(body.names) if find else derivations.search.rows(body, body.names)
     for row, certainty in _best_of_each(Certainties(derivations), body, matches, wanted):
         yield named_after(row, wanted), certainty
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from .._arithmetic import compare, evaluate
-from .._sentences import Call, Compare, Expression
+from .._language.core import Comparison, Equation
+from .._language.evaluation import compare, evaluate
+from .._sentences import Call, Expression
 from .._terms import Bindings, Term, Var
 from .._unify import unify
 from .goals import canonical
 
 
-def compared(comparison: Compare, bindings: Bindings) -> Bindings | None:
+def compared(comparison: Comparison | Equation, bindings: Bindings) -> Bindings | None:
     """The bindings if a comparison that can run holds, with whatever `=` binds; else None."""
     left, right = _value(comparison.left, bindings), _value(comparison.right, bindings)
-    if comparison.operator != "=":
+    if isinstance(comparison, Comparison):
         return (
             bindings
             if compare(comparison.operator, _whole(left, bindings), _whole(right, bindings))

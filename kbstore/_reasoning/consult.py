@@ -9,14 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import TypeAlias
+from typing import TypeAlias, assert_never
 
 from .. import _work
 from .._errors import LimitError, RuleError
-from .._scopes import answer_names, bound_by
-from .._sentences import Aggregate, Compare, Condition, Match, Not
+from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.lowering import lower, lower_rule
 from .._terms import Bindings, Pattern, is_ground
-from .bodies import Body, Rulebook, builds_group
+from .bodies import Rulebook
 from .derivations import Derivations, Support
 from .goals import canonical, goal_of, ground_names, ground_values, named, renamed_apart
 from .inert import inert
@@ -36,11 +36,11 @@ _GOAL_BYTES = 4000
 
 
 def consult(
-    view: View, goal: Sequence[Condition] | None, reply: Callable[[Question], object], max_steps: int | None
+    view: View, goal: Body | None, reply: Callable[[Question], object], max_steps: int | None
 ) -> Consultation:
     """Reason backward from a goal, or else forward from the `ask` conditions. `view` is an overlay."""
     interview = Interview(view, reply, max_steps)
-    starts = list(map(Body.of, view.rules_asking())) if goal is None else [Body(goal, (), None)]
+    starts = list(map(lower_rule, view.rules_asking())) if goal is None else [goal]
     stopped = False
     try:
         _Walker(interview, goal is not None, max_steps).run(starts)
@@ -53,8 +53,8 @@ def consult(
     return Consultation(texts, tuple(answers), tuple(interview.told), stopped)
 
 
-def _answers(interview: Interview, goal: Sequence[Condition]) -> tuple[list[str], list[dict[str, object]]]:
-    found, columns = list(interview.instances(interview.search, goal)), answer_names(goal)
+def _answers(interview: Interview, goal: Body) -> tuple[list[str], list[dict[str, object]]]:
+    found, columns = list(interview.instances(interview.search, goal)), goal.columns
     rows = dict.fromkeys(tuple([values[name] for name in columns]) for _, values in found)
     to_value = interview.view.syntax.to_value
     return [text for text, _ in found], [dict(zip(columns, map(to_value, row), strict=True)) for row in rows]
@@ -66,14 +66,14 @@ def _what_follows(interview: Interview, asking: Sequence[Body]) -> list[str]:
     for body in asking:
         assert body.rule
         if body.rule.kind != "action" and _runs_without_goal(body):
-            for row in interview.search.rows(body.conditions, body.names):
+            for row in interview.search.rows(lower(body.written), body.names):
                 values = dict(zip(body.names, row, strict=True))
                 facts += [named(canonical(each.pattern, values)[0]) for each in body.rule.conclusions]
     return list(map(interview.view.syntax.fact_text, facts + interview.consequences()))
 
 
 def _runs_without_goal(body: Body) -> bool:
-    return bound_by(body.conditions, (), body.outer).issuperset(body.names)
+    return body.bound_by(()).issuperset(body.names)
 
 
 class _Moot(Exception):
@@ -113,43 +113,47 @@ class _Walker:
         """Inquire into the first condition that can run, and go on from each of its answers."""
         self._interview.rules_met[body] = None
         ground = ground_names(body.names, bindings)
-        index = next((each for each in rest if can_run(body, each, ground)), None)
+        index = next((each for each in rest if can_run(body.subgoals[each], ground)), None)
         if index is None:
             return
-        condition, rest = body.conditions[index], without(rest, index)
+        condition, rest = body.subgoals[index], without(rest, index)
         yield self._inquire(Spot(body, index, rest, bindings, aim))
-        for found in self._solutions(condition, bindings) if rest else ():
-            if isinstance(condition, Match):
+        for found in self._solutions(body, index, bindings) if rest else ():
+            if isinstance(condition, Positive):
                 self._interview.facts_met[canonical(condition.pattern, found)[0]] = None
             yield self._walk(body, rest, found, aim)
 
-    def _solutions(self, condition: Condition, bindings: Bindings) -> list[Bindings]:
+    def _solutions(self, body: Body, index: int, bindings: Bindings) -> list[Bindings]:
         try:
-            return list(solutions(self._interview.search, condition, bindings))
+            return list(solutions(self._interview.search, body, index, bindings))
         except RuleError:
             return []
 
     def _inquire(self, spot: Spot) -> Walk:
-        condition = spot.body.conditions[spot.at]
-        if isinstance(condition, Aggregate):
-            inner, grouping = spot.body.braces(spot.at)
-            yield self._walk(inner, inner.everything, ground_values(grouping, spot.bindings), Aim(above=spot))
-        elif not isinstance(condition, Compare):
-            try:
-                goal = goal_of(condition.pattern, spot.bindings)[0]
-            except LimitError:
-                return  # No fact is that large.
-            yield self._pursue(goal, condition, spot)
+        match subgoal := spot.body.subgoals[spot.at]:
+            case Positive() | Negative():
+                try:
+                    goal = goal_of(subgoal.pattern, spot.bindings)[0]
+                except LimitError:
+                    return  # No fact is that large.
+                yield self._pursue(goal, subgoal, spot)
+            case Aggregation():
+                group = ground_values(subgoal.groups, spot.bindings)
+                yield self._walk(subgoal.body, subgoal.body.everything, group, Aim(above=spot))
+            case Comparison() | Equation():
+                pass
+            case _:
+                assert_never(subgoal)
 
-    def _pursue(self, goal: Pattern, condition: Match | Not, spot: Spot) -> Walk:
+    def _pursue(self, goal: Pattern, condition: Positive | Negative, spot: Spot) -> Walk:
         """Try each rule for a goal, and put it to the user if it is marked `ask` or no rule gives it."""
-        interview, is_marked = self._interview, isinstance(condition, Match) and condition.ask
+        interview, is_marked = self._interview, isinstance(condition, Positive) and condition.ask
         if not (self._is_backward or is_marked) or (goal, is_marked) in self._pursued:
             return
         self._pursued.add((goal, is_marked))
-        interview.guard.step(spot.body, builds_group(condition.pattern))
+        interview.guard.step(spot.body, spot.body.builds_group(condition.pattern))
         interview.guard.keep(_GOAL_BYTES, goal)
-        one_will_do = isinstance(condition, Not) or is_ground(goal)
+        one_will_do = isinstance(condition, Negative) or is_ground(goal)
         uses = (
             [each for each in self._rules.uses(goal) if not each[0].accidental] if self._is_backward else []
         )
@@ -182,11 +186,11 @@ class _Walker:
         # Blanks in a general proof would be taken for a goal's own.
         values = dict(zip(support.values, renamed_apart(tuple(support.values.values())), strict=True))
         premises = iter(support.premises)
-        for index, condition in enumerate(support.body.conditions):
+        for index, condition in enumerate(support.body.subgoals):
             spot = Spot(support.body, index, support.body.everything, values, Aim(fact, True, above))
             yield (
                 self._confirm(next(premises), proof, spot)
-                if isinstance(condition, Match)
+                if isinstance(condition, Positive)
                 else self._inquire(spot)
             )
 
@@ -196,9 +200,9 @@ class _Walker:
             goal, held, above = spot.aim
             if goal and is_ground(goal) and (self._interview.match(goal) is not None) != held:
                 return True
-            for index, condition in enumerate(spot.body.conditions):
+            for index in spot.body.everything:
                 is_passed = index != spot.at and index not in spot.rest
-                if is_passed and not self._solutions(condition, spot.bindings):
+                if is_passed and not self._solutions(spot.body, index, spot.bindings):
                     return True
             spot = above
         return False

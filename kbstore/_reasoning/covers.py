@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from .._caches import BoundedCache
 from .._terms import Pattern
 from .goals import blank
 
@@ -22,18 +23,15 @@ class Covers(Generic[Found]):
     def __init__(self, look_up: Callable[[Pattern], Found | None]) -> None:
         self._look_up = look_up
         self._covers: dict[tuple[int, int, str], Found] = {}
-        self._sightings: dict[tuple[int, int, str], int] = {}
+        self._sightings = BoundedCache[tuple[int, int, str], int](_MOST_SIGHTINGS)
 
     def get(self, goal: Pattern) -> Found | None:
         keys = [(len(goal), place, word) for place, word in enumerate(goal) if type(word) is str]
         for key in keys:
             if key in self._covers:
                 return self._covers[key]
-        if len(self._sightings) > _MOST_SIGHTINGS:
-            self._sightings.clear()
         for key in keys:
-            self._sightings[key] = self._sightings.get(key, 0) + 1
-            if self._sightings[key] == 2:
+            if self._sightings.remember(key, self._sightings.get(key, 0) + 1) == 2:
                 length, place, word = key
                 found = self._look_up(tuple([word if at == place else blank(at) for at in range(length)]))
                 if found is not None:

@@ -9,9 +9,11 @@ from math import inf
 from typing import NamedTuple, TypeVar
 
 from .._errors import Damage, damaged
-from .._sentences import Match, Rule, fill_condition
+from .._language.core import Aggregation, Body, Positive
+from .._language.lowering import lower
+from .._sentences import Rule, fill_condition
 from .._terms import Bindings, Pattern, is_ground
-from .bodies import Body, Rulebook
+from .bodies import Rulebook
 from .goals import canonical, instance
 from .guard import Guard
 from .search import Search
@@ -53,7 +55,7 @@ class Derivations:
     def supports(self, fact: Pattern) -> Iterator[Iterable[Support]]:
         """The matches that give a fact (stored, or met by `search`), in lazy runs of one rule each."""
         if not self._is_open(fact):
-            for (body, _, _), given in self._forward.uses(fact):
+            for (body, *_), given in self._forward.uses(fact):
                 yield self._stored_supports(body, given)
         if self.search.loose:
             # The fact may so far be known only as an instance of a more general answer.
@@ -64,22 +66,22 @@ class Derivations:
 
     def _stored_supports(self, body: Body, given: Bindings) -> Iterator[Support]:
         wanted = [name for name in body.names if name not in given]
-        if not wanted and all(isinstance(each, Match) for each in body.conditions):
+        if not wanted and all(isinstance(each, Positive) for each in body.subgoals):
             support = _support(body, given)
             yield from [support] * all(map(self.view.holds, support.premises))
             return
-        for row in self.view.solve(body.conditions, given, wanted):
+        for row in self.view.solve(body.written, given, wanted):
             yield _support(body, {**given, **dict(zip(wanted, row, strict=True))})
 
-    def members(self, support: Support, index: int) -> tuple[list[Pattern], bool]:
+    def members(self, support: Support, aggregation: Aggregation) -> tuple[list[Pattern], bool]:
         """The facts that an aggregate ranged over, and whether there were more matches than are listed."""
-        inner, grouping = support.body.braces(index)
-        given = {name: support.values[name] for name in grouping}
+        inner = aggregation.body
+        given = {name: support.values[name] for name in aggregation.groups}
         wanted = [name for name in inner.names if name not in given]
         if support.rule.kind == "backward":
-            found = self.search.rows([fill_condition(each, given) for each in inner.conditions], wanted)
+            found = self.search.rows(lower([fill_condition(each, given) for each in inner.written]), wanted)
         else:
-            found = self.view.solve(inner.conditions, given, wanted)
+            found = self.view.solve(inner.written, given, wanted)
         rows = list(islice(found, MOST_MEMBERS + 1))
         matches = ({**given, **dict(zip(wanted, row, strict=True))} for row in rows[:MOST_MEMBERS])
         facts = dict.fromkeys(fact for values in matches for fact in matched(inner, values))
@@ -87,7 +89,7 @@ class Derivations:
 
 
 def matched(body: Body, values: Bindings) -> list[Pattern]:
-    return [canonical(each.pattern, values)[0] for each in body.conditions if isinstance(each, Match)]
+    return [canonical(each.pattern, values)[0] for each in body.subgoals if isinstance(each, Positive)]
 
 
 def _support(body: Body, values: Bindings) -> Support:

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import count
 
-from .._scopes import names
 from .._sentences import Condition, condition_variables, fill_condition
 from .._terms import (
     MAX_CLAUSE_WORDS,
@@ -19,6 +18,7 @@ from .._terms import (
     check_size,
     fill,
     is_ground,
+    names,
     too_deep,
     too_many_words,
     variables,

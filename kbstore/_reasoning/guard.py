@@ -8,8 +8,8 @@ from math import inf
 
 from .. import _work
 from .._errors import LimitError
+from .._language.core import Body
 from .._terms import Term
-from .bodies import Body
 from .view import View
 
 MOST_BYTES = 500 << 20

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from .._errors import RuleError
-from .._scopes import check_conditions
-from .._sentences import Condition, Match, fill_condition
+from .._language.core import Body
+from .._language.lowering import lower
+from .._language.safety import check_body
+from .._sentences import Match, fill_condition
 from .._terms import Bindings, Fact, Pattern, is_ground
 from .._unify import unify
-from .bodies import Body
 from .goals import canonical, named, named_after, readable, readable_condition, renamed_apart
 from .guard import Guard
 from .inert import inert
@@ -111,7 +112,7 @@ class Interview:
         syntax, spot = self.view.syntax, self._spot
         while spot:
             rule, above = spot.body.rule, spot.aim.above
-            wanted = syntax.condition_text(readable_condition(spot.body.conditions[spot.at], spot.bindings))
+            wanted = syntax.condition_text(readable_condition(spot.body.written[spot.at], spot.bindings))
             if rule is None or (above and spot.aim.goal is None):
                 yield f"`{wanted}` is {'in the braces of an aggregate' if above else 'the goal'}"
             else:
@@ -131,18 +132,18 @@ class Interview:
             rules = _listing(syntax.rule_text(body.rule) for body in self.rules_met if body.rule)
             facts = _listing(syntax.fact_text(named(fact)) for fact in self.facts_met if self.match(fact))
             return "\n".join(filter(None, [rules, facts])) or "no rule or fact is in play"
-        conditions = syntax.query(query)
-        check_conditions(conditions)
+        body = lower(syntax.query(query))
+        check_body(body)
         # A search of its own, which an endless query can spoil without harm.
-        found = self.instances(Search(self.view, Guard(self.view, self._max_steps)), conditions)
+        found = self.instances(Search(self.view, Guard(self.view, self._max_steps)), body)
         return _listing(text for text, _ in found) or "no"
 
-    def instances(self, search: Search, conditions: Sequence[Condition]) -> Iterator[tuple[str, Bindings]]:
+    def instances(self, search: Search, body: Body) -> Iterator[tuple[str, Bindings]]:
         """Each answer to a query: the query's text with the values filled in, and the values."""
-        wanted = Body(conditions, (), None).names
-        for row in search.rows(conditions, wanted):
+        wanted = body.names
+        for row in search.rows(body, wanted):
             values = dict(zip(wanted, named_after(row, wanted), strict=True))
-            filled = [fill_condition(each, values) for each in conditions]
+            filled = [fill_condition(each, values) for each in body.written]
             plain = [Match(each.pattern) if isinstance(each, Match) else each for each in filled]
             yield ", ".join(map(self.view.syntax.condition_text, plain)) or "true", values
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, assert_never
 
 from .._errors import InputError
-from .._scopes import names
-from .._sentences import Aggregate, Match, Not, fill_condition
-from .._terms import Fact, Pattern, is_ground, number, variables
+from .._language.core import Aggregation, Comparison, Equation, Negative, Positive
+from .._language.lowering import lower
+from .._sentences import Match, fill_condition
+from .._terms import Fact, Pattern, is_ground, names, number, variables
 from .certainty import Certainties, combined
 from .derivations import Derivations, Support
 from .goals import canonical, named
@@ -76,7 +77,7 @@ def why(view: View, pattern: Pattern, every: bool, max_steps: int | None) -> Pro
 
 def _instances(derivations: Derivations, pattern: Pattern) -> Iterator[Pattern]:
     unknown = names(variables(pattern))
-    for row in derivations.search.rows([Match(pattern)], unknown):
+    for row in derivations.search.rows(lower([Match(pattern)]), unknown):
         yield canonical(pattern, dict(zip(unknown, row, strict=True)))[0]
 
 
@@ -144,10 +145,7 @@ class _Writer:
         name, matched = str(support.rule.name), iter(support.premises)
         if name not in self.rules:
             self.rules[name] = self._view.syntax.rule_text(support.rule)
-        premises = [
-            self._positions[next(matched)] if isinstance(condition, Match) else self._test(support, index)
-            for index, condition in enumerate(support.body.conditions)
-        ]
+        premises = [self._premise(support, index, matched) for index in support.body.everything]
         return Step(
             "derived",
             self._view.syntax.fact_text(named(fact)),
@@ -158,14 +156,29 @@ class _Writer:
             best_certainty=self._best(fact),
         )
 
-    def _test(self, support: Support, index: int) -> int:
-        """The step for a `not`, a comparison or an aggregate."""
-        condition = support.body.conditions[index]
-        text = self._view.syntax.condition_text(fill_condition(condition, support.values))
-        if not isinstance(condition, Aggregate):
-            return self._add(Step("absent" if isinstance(condition, Not) else "comparison", text))
+    def _premise(self, support: Support, index: int, matched: Iterator[Pattern]) -> int:
+        """The position of the step for one subgoal. `matched` has the facts for its patterns, in turn."""
+
+        def text() -> str:
+            return self._view.syntax.condition_text(
+                fill_condition(support.body.written[index], support.values)
+            )
+
+        match subgoal := support.body.subgoals[index]:
+            case Positive():
+                return self._positions[next(matched)]
+            case Negative():
+                return self._add(Step("absent", text()))
+            case Comparison() | Equation():
+                return self._add(Step("comparison", text()))
+            case Aggregation():
+                return self._aggregate(support, subgoal, text())
+            case _:
+                assert_never(subgoal)
+
+    def _aggregate(self, support: Support, aggregation: Aggregation, text: str) -> int:
         if text not in self._aggregates:
-            members, abridged = self._derivations.members(support, index)
+            members, abridged = self._derivations.members(support, aggregation)
             premises = tuple([self._positions[member] for member in members])
             self._aggregates[text] = self._add(Step("aggregate", text, premises=premises, abridged=abridged))
         return self._aggregates[text]

@@ -7,10 +7,21 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from .._errors import Error, InputError
-from .._scopes import names
 from .._sentences import Match
 from .._syntax import NATIVE, Syntax
-from .._terms import Fact, Pattern, Term, Var, clause, fill, from_python, is_ground, read_atom, variables
+from .._terms import (
+    Fact,
+    Pattern,
+    Term,
+    Var,
+    clause,
+    fill,
+    from_python,
+    is_ground,
+    names,
+    read_atom,
+    variables,
+)
 
 _WORDS = {"y": True, "yes": True, "n": False, "no": False, "stop": None}
 

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from .. import _work
+from .._caches import BoundedCache
 from .._errors import CALCULATION_FAILURES, Error, LimitError, RuleError
-from .._scopes import names
-from .._sentences import Aggregate, Compare, Condition, Match, Not
-from .._terms import Bindings, Fact, Pattern, Term, Var, check_size, is_ground
+from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.lowering import lower
+from .._sentences import Compare, Match
+from .._terms import Bindings, Fact, Pattern, Term, Var, check_size, is_ground, names
 from .agenda import Agenda
-from .bodies import Body, Rulebook, Use, builds_group
+from .bodies import Rulebook, Use, in_rule
 from .comparing import compared
 from .covers import Covers
 from .goals import Row, answers_in, blank, canonical, goal_of, ground_values, instance, pruned, renamed_apart
@@ -32,7 +34,7 @@ _MOST_REMEMBERED = 50_000
 _TABLE_BYTES, _LINK_BYTES, _ROW_BYTES = 1200, 600, 160
 
 _NOTHING: Iterator[Bindings] = iter(())
-_STORED = Use(Body((), (), None))
+_STORED = Use(lower(()))
 
 
 class Derivation(NamedTuple):
@@ -62,11 +64,11 @@ class Search:
         self._unread = Covers(lambda pattern: None if view.count_rules_near(pattern, "read", 1) else True)
         self._tables: dict[Pattern, Table] = {}
         self._braces: dict[tuple[Body, Row], Braces] = {}
-        self._only_stored: dict[Pattern, list[Row]] = {}
+        self._only_stored = BoundedCache[Pattern, list[Row]](_MOST_REMEMBERED)
 
-    def rows(self, conditions: Sequence[Condition], wanted: Sequence[str]) -> Iterator[Row]:
-        """The distinct values of `wanted` for which the conditions hold, lazily. Unknowns are blanks."""
-        body, table = Body(conditions, (), None), Table(None, [Var(name) for name in wanted])
+    def rows(self, body: Body, wanted: Sequence[str]) -> Iterator[Row]:
+        """The distinct values of `wanted` for which a query holds, lazily. Unknowns are blanks."""
+        table = Table(None, [Var(name) for name in wanted])
         self._start(table, [(Use(body), {})])
         return self._answers(table)
 
@@ -74,6 +76,15 @@ class Search:
         """The answers to a goal in canonical form."""
         found = self._call(goal, len(canonical(goal, {})[1]), _STORED.body)
         return self._answers(found) if isinstance(found, Table) else iter(found)
+
+    def total(self, aggregation: Aggregation, bindings: Bindings) -> Term | None:
+        """An aggregate's value for the group that the bindings give, if it has one."""
+        braces = self._group(aggregation, bindings)
+        while not braces.done or self._agenda.understudies:
+            self._advance()
+        if error := braces.fault or next(iter(braces.failures.values()), None):
+            raise error
+        return braces.result
 
     def derived(self, goal: Pattern, width: int) -> Iterator[Row]:
         """The answers to a goal that are not stored, without holding the stored ones in memory."""
@@ -138,7 +149,7 @@ class Search:
                     continue
                 fact = self._conclude(table, use, bindings)
             except (RuleError, LimitError) as error:
-                table.blame(use.body.named(error), use)
+                table.blame(in_rule(error, use.body), use)
                 continue
             if fact is not None:
                 self._refuse_if_read_forward(fact, use.body)
@@ -146,52 +157,61 @@ class Search:
     def _step(self, table: Table, use: Use, rest: tuple[int, ...], bindings: Bindings) -> Frame:
         """Run a condition, and any comparisons before it. What it cannot give yet is left to a link."""
         while rest:
-            if use.failure is None:
+            if use.keeps_order:
+                index, rest = rest[0], rest[1:]
+            elif use.failure is None:
                 index, rest = self._ordering.next(use.body, rest, bindings)
             elif (ready := self._ordering.next_after_failure(use.body, rest, bindings)) is None:
                 break
             else:
                 index, rest = ready, without(rest, ready)
-            condition = use.body.conditions[index]
-            if not isinstance(condition, Compare):
-                return self._read(table, use, rest, bindings, index)
-            self.guard.work += _work.SEARCH_MOVE
-            try:
-                outcome = compared(condition, bindings)
-            except CALCULATION_FAILURES as error:
-                use = use.failed(use.body.named(error))
-                continue
-            if outcome is None:
-                return use, rest, _NOTHING
-            bindings = outcome
+            match subgoal := use.body.subgoals[index]:
+                case Positive() | Negative():
+                    return self._read(table, use, rest, bindings, subgoal)
+                case Comparison() | Equation():
+                    self.guard.work += _work.SEARCH_MOVE
+                    try:
+                        outcome = compared(subgoal, bindings)
+                    except CALCULATION_FAILURES as error:
+                        use = use.failed(in_rule(error, use.body))
+                        continue
+                    if outcome is None:
+                        return use, rest, _NOTHING
+                    bindings = outcome
+                case Aggregation():
+                    return self._follow(
+                        Link(table, use, rest, bindings, subgoal, self._group(subgoal, bindings), ())
+                    )
+                case _:
+                    assert_never(subgoal)
         return use, (), iter([bindings])
 
-    def _read(self, table: Table, use: Use, rest: tuple[int, ...], bindings: Bindings, index: int) -> Frame:
-        """Run a pattern, a `not` or an aggregate."""
-        condition = use.body.conditions[index]
-        assert not isinstance(condition, Compare)
-        callee: Table | Iterable[Row]
-        if isinstance(condition, Aggregate):
-            callee, unknown = self._group(condition, use.body, index, bindings), list[str]()
-        else:
-            goal, unknown = goal_of(condition.pattern, bindings)
-            callee = self._call(goal, len(unknown), use.body, condition.pattern)
-            if not isinstance(callee, Table):
-                if isinstance(condition, Match):
-                    return use, rest, extended(bindings, unknown, callee, False)
-                return use, rest, _NOTHING if callee else iter([bindings])
-        if isinstance(condition, Not) and callee.answers:
+    def _read(
+        self, table: Table, use: Use, rest: tuple[int, ...], bindings: Bindings, subgoal: Positive | Negative
+    ) -> Frame:
+        goal, unknown = goal_of(subgoal.pattern, bindings)
+        callee = self._call(goal, len(unknown), use.body, subgoal.pattern)
+        if isinstance(callee, Table):
+            return self._follow(Link(table, use, rest, bindings, subgoal, callee, unknown))
+        if isinstance(subgoal, Positive):
+            return use, rest, extended(bindings, unknown, callee, False)
+        return use, rest, _NOTHING if callee else iter([bindings])
+
+    def _follow(self, link: Link) -> Frame:
+        """Go on with what a table has so far, and wait for the rest."""
+        use, rest, bindings, callee = link.use, link.rest, link.bindings, link.callee
+        if isinstance(link.condition, Negative) and callee.answers:
             return use, rest, _NOTHING
-        link = Link(table, use, rest, bindings, condition, callee, unknown)
         if not callee.done:
             self._agenda.wait(link)
             self.guard.keep(_LINK_BYTES, bindings.values())
         elif callee.fault:
-            table.blame(callee.fault, use)
-        if isinstance(condition, Match):
+            link.owner.blame(callee.fault, use)
+        if isinstance(link.condition, Positive):
             if callee.failures_shown:
-                self._agenda.schedule(table, failing_frames(link))
-            return use, rest, extended(bindings, unknown, islice(callee.answers, callee.shown), callee.loose)
+                self._agenda.schedule(link.owner, failing_frames(link))
+            shown = islice(callee.answers, callee.shown)
+            return use, rest, extended(bindings, link.unknown, shown, callee.loose)
         if not callee.done or callee.fault:
             return use, rest, _NOTHING
         return at_the_end(use, rest, bindings, callee)
@@ -211,7 +231,7 @@ class Search:
         if not uses:
             return self._remember(goal, first) if len(first) < _FEW_FACTS else chain(first, stored)
         table = self._tables[goal] = Table(goal, [blank(number) for number in range(width)])
-        grows = builds_group(written)
+        grows = caller.builds_group(written)
         if grows and self._ordering.is_plain(canonical(written, {})[0]):
             grows, uses = False, _narrowing(goal, written) or uses
         self.guard.step(caller, grows)
@@ -225,21 +245,18 @@ class Search:
         return table
 
     def _remember(self, goal: Pattern, answers: list[Row]) -> list[Row]:
-        if len(self._only_stored) >= _MOST_REMEMBERED:
-            self._only_stored.clear()
         if sum(len(member) for member in goal if isinstance(member, str | tuple)) < _ROW_BYTES:
-            self._only_stored[goal] = answers
+            self._only_stored.remember(goal, answers)
         return answers
 
-    def _group(self, aggregate: Aggregate, body: Body, index: int, bindings: Bindings) -> Braces:
-        inner, grouping = body.braces(index)
-        values = ground_values(grouping, bindings)
-        key = inner, tuple(values.values())
+    def _group(self, aggregation: Aggregation, bindings: Bindings) -> Braces:
+        values = ground_values(aggregation.groups, bindings)
+        key = aggregation.body, tuple(values.values())
         if key not in self._braces:
-            columns = names([*map(Var, inner.names), *filter(None, [aggregate.value])])
-            self._braces[key] = Braces(aggregate, body, [Var(name) for name in columns])
+            columns = names([*map(Var, aggregation.body.names), *filter(None, [aggregation.value])])
+            self._braces[key] = Braces(aggregation, [Var(name) for name in columns])
             self.guard.keep(_TABLE_BYTES, values.values())
-            self._start(self._braces[key], [(Use(inner), values)])
+            self._start(self._braces[key], [(Use(aggregation.body), values)])
         return self._braces[key]
 
     def _conclude(self, table: Table, use: Use, bindings: Bindings) -> Fact | None:
@@ -295,4 +312,7 @@ def _narrowing(goal: Pattern, written: Pattern) -> list[tuple[Use, dict[str, Ter
     `holds ?q <- holds (if ?p ?q), holds ?p` has few answers, but would otherwise put ever deeper goals.
     """
     general = pruned(goal, written)
-    return [] if general == goal else [(Use(Body.narrowing(renamed_apart(general), goal)), {})]
+    if general == goal:
+        return []
+    general = renamed_apart(general)
+    return [(Use(lower([Match(general), Compare("=", general, goal)]), keeps_order=True), {})]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from itertools import islice
 
-from .._sentences import Aggregate
+from .._language.core import Aggregation
 from .._terms import Pattern
 from .certainty import combined
 from .derivations import Derivations, Edge, Support, cheapest, unsupported
@@ -53,9 +53,9 @@ def shortest(derivations: Derivations, goals: Iterable[Pattern]) -> dict[Pattern
 def needs(derivations: Derivations, support: Support) -> list[Pattern]:
     """The facts that a match rests on, with those that its aggregates ranged over."""
     found = list(support.premises)
-    for index, condition in enumerate(support.body.conditions):
-        if isinstance(condition, Aggregate):
-            found += derivations.members(support, index)[0]
+    for subgoal in support.body.subgoals:
+        if isinstance(subgoal, Aggregation):
+            found += derivations.members(support, subgoal)[0]
     return found
 
 

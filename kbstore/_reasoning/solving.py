@@ -3,38 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import assert_never
 
-from .._scopes import names
-from .._sentences import Aggregate, Compare, Condition, Match
-from .._terms import Bindings, Pattern, substitute, variables
+from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._terms import Bindings, Pattern
 from .._unify import unify
 from .comparing import compared
-from .goals import goal_of, instance, readable_condition
+from .goals import goal_of, instance
 from .search import Search
 from .tables import extended
 
 
-def solutions(search: Search, condition: Condition, bindings: Bindings) -> Iterator[Bindings]:
-    """Each way in which a condition that can run holds, lazily."""
-    if isinstance(condition, Compare):
-        found = compared(condition, bindings)
-        if found is not None:
-            yield found
-    elif isinstance(condition, Aggregate):
-        filled = readable_condition(condition, bindings)
-        assert isinstance(filled, Aggregate)
-        unknown = names(variables(filled.result))
-        for row in search.rows([filled], unknown):
-            result = substitute(filled.result, dict(zip(unknown, row, strict=True)))
-            found = unify(condition.result, result, bindings)
-            if found is not None:
-                yield found
-    else:
-        goal, unknown = goal_of(condition.pattern, bindings)
-        if isinstance(condition, Match):
+def solutions(search: Search, body: Body, index: int, bindings: Bindings) -> Iterator[Bindings]:
+    """Each way in which a subgoal that can run holds, lazily."""
+    match subgoal := body.subgoals[index]:
+        case Positive():
+            goal, unknown = goal_of(subgoal.pattern, bindings)
             yield from extended(bindings, unknown, search.matches(goal), True)
-        elif first_match(search, goal) is None:
-            yield bindings
+        case Negative():
+            if first_match(search, goal_of(subgoal.pattern, bindings)[0]) is None:
+                yield bindings
+        case Comparison() | Equation():
+            if (found := compared(subgoal, bindings)) is not None:
+                yield found
+        case Aggregation():
+            total = search.total(subgoal, bindings)
+            if total is not None and (found := unify(subgoal.result, total, bindings)) is not None:
+                yield found
+        case _:
+            assert_never(subgoal)
 
 
 def first_match(search: Search, goal: Pattern) -> Pattern | None:

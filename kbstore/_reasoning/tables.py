@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from .._errors import CALCULATION_FAILURES, Error, RuleError
-from .._sentences import Aggregate, Condition
+from .._language.core import Aggregation, Subgoal
+from .._language.totals import Total
 from .._terms import Bindings, Pattern, Term, Var
-from .._totals import Total
 from .._unify import unify
-from .bodies import Body, Use
+from .bodies import Use, in_rule
 from .goals import Row, renamed_apart
 
 # A body part-way through: the conditions that are left, and the bindings to try them with.
@@ -83,12 +83,12 @@ class Table:
 class Braces(Table):
     """The matches of one group of an aggregate."""
 
-    __slots__ = ("_result", "aggregate", "body")
+    __slots__ = ("result", "aggregate")
 
-    def __init__(self, aggregate: Aggregate, body: Body, columns: Sequence[Var]) -> None:
+    def __init__(self, aggregate: Aggregation, columns: Sequence[Var]) -> None:
         super().__init__(None, columns)
-        self.aggregate, self.body = aggregate, body
-        self._result: Term | None = None
+        self.aggregate = aggregate
+        self.result: Term | None = None
 
     def add_up(self) -> None:
         """Work out the result, now that the table is done."""
@@ -101,13 +101,13 @@ class Braces(Table):
                     hint="add a condition in the braces that gives it one",
                 )
             total.add(0 if column is None else row[column] for row in self.answers)
-            self._result = total.result()
+            self.result = total.result()
         except CALCULATION_FAILURES as error:
-            self.failures.setdefault((), self.body.named(error))
+            self.failures.setdefault((), in_rule(error, self.aggregate.body))
 
     def outcomes(self, bindings: Bindings) -> Iterator[Bindings]:
         """The bindings with the aggregate's result, if it has one and that fits."""
-        found = None if self._result is None else unify(self.aggregate.result, self._result, bindings)
+        found = None if self.result is None else unify(self.aggregate.result, self.result, bindings)
         return iter(() if found is None else (found,))
 
 
@@ -125,7 +125,7 @@ class Link:
         use: Use,
         rest: tuple[int, ...],
         bindings: Bindings,
-        condition: Condition,
+        condition: Subgoal,
         callee: Table,
         unknown: Sequence[str],
     ) -> None:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from .._errors import RuleError
-from .._sentences import Aggregate, Condition, Match, Not
-from .._terms import Bindings, Pattern, Var
-from .bodies import Body, Rulebook
+from .._language.core import Aggregation, Body, Negative, Positive, Subgoal
+from .._terms import Bindings, Pattern
+from .bodies import Rulebook
 from .goals import canonical, ground_names, readable, readable_condition
 from .guard import Guard
 from .inert import inert
@@ -125,14 +125,14 @@ def _next_partials(search: Search, body: Body, partial: _Partial) -> Iterator[_P
     """Each way to meet one more condition, and then the choice of leaving it unmet."""
     rest, bindings, unmet = partial
     ground = ground_names(body.names, bindings)
-    ready = [index for index in rest if can_run(body, index, ground)]
+    ready = [index for index in rest if can_run(body.subgoals[index], ground)]
     if not ready:
         yield _Partial((), bindings, unmet + rest)
         return
-    index = min(ready, key=lambda each: breadth(body.shared[each], ground))
+    index = min(ready, key=lambda each: breadth(body.subgoals[each].names, ground))
     rest = without(rest, index)
     try:
-        for found in solutions(search, body.conditions[index], bindings):
+        for found in solutions(search, body, index, bindings):
             yield _Partial(rest, found, unmet)
     except RuleError:
         pass
@@ -140,32 +140,31 @@ def _next_partials(search: Search, body: Body, partial: _Partial) -> Iterator[_P
 
 
 def _finding(search: Search, body: Body, index: int, nearest: _Partial) -> Finding:
-    condition, bindings, syntax = body.conditions[index], nearest.bindings, search.view.syntax
-    text = syntax.condition_text(readable_condition(condition, bindings))
+    condition, bindings, syntax = body.subgoals[index], nearest.bindings, search.view.syntax
+    text = syntax.condition_text(readable_condition(body.written[index], bindings))
     if index not in nearest.unmet:
         return Finding("holds", text)
-    if not can_run(body, index, ground_names(body.names, bindings)):
+    if not can_run(body.subgoals[index], ground_names(body.names, bindings)):
         return Finding("untested", text)
     try:
-        if isinstance(condition, Not):
+        if isinstance(condition, Negative):
             blocker = first_match(search, canonical(condition.pattern, bindings)[0])
             if blocker is not None:
                 return Finding("blocked", text, syntax.fact_text(readable(blocker, {})))
-        if next(solutions(search, condition, bindings), None) is not None:
+        if next(solutions(search, body, index, bindings), None) is not None:
             return Finding("holds", text)
         return Finding(
-            "missing" if isinstance(condition, Match) else "fails", text, _actual(search, condition, bindings)
+            "missing" if isinstance(condition, Positive) else "fails",
+            text,
+            _actual(search, condition, bindings),
         )
     except RuleError as error:
         return Finding("fails", text, error.cause)
 
 
-def _actual(search: Search, condition: Condition, bindings: Bindings) -> str:
+def _actual(search: Search, condition: Subgoal, bindings: Bindings) -> str:
     """What an aggregate came to, where that was not what was needed."""
-    if not isinstance(condition, Aggregate):
+    if not isinstance(condition, Aggregation):
         return ""
-    result = Var("actual result")
-    found = next(solutions(search, replace(condition, result=result), bindings), None)
-    return (
-        "it has no value" if found is None else f"it is {search.view.syntax.value_text(found[result.name])}"
-    )
+    total = search.total(condition, bindings)
+    return "it has no value" if total is None else f"it is {search.view.syntax.value_text(total)}"

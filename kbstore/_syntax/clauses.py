@@ -9,8 +9,8 @@ operand    = "-" operand | function"(" expression ("," expression)* ")" | "(" ex
 
 from __future__ import annotations
 
-from .._arithmetic import FUNCTIONS
 from .._errors import Error, InputError, LimitError
+from .._language.functions import COMPARISONS, NAMED_FUNCTIONS, OPERATORS
 from .._sentences import Call, Expression
 from .._terms import (
     MAX_CLAUSE_WORDS,
@@ -25,7 +25,7 @@ from .._terms import (
     word,
 )
 from .draft import Bracket, Draft, Item, Written, bracket, split_at_commas
-from .words import COMPARISONS, OPERATORS, read_token, shown
+from .words import read_token, shown
 
 _SPACING = "put one operator between two values, with spaces around it: `?a - 1`"
 
@@ -130,7 +130,7 @@ class ClauseParser:
     def _operand(self, item: Item) -> Expression:
         if not isinstance(item, Bracket) or item.kind == "{":
             return self.term(item)
-        if item.kind == "call" and isinstance(item[0], str) and item[0] in FUNCTIONS:
+        if item.kind == "call" and isinstance(item[0], str) and item[0] in NAMED_FUNCTIONS:
             return self._call(item[0], item)
         if item.kind == "(" and "," not in item:
             if any(isinstance(each, str) and each in OPERATORS for each in _loosen(item)):
@@ -143,9 +143,8 @@ class ClauseParser:
 
     def _call(self, function: str, call: Bracket) -> Call:
         parts = split_at_commas(call[1:]) if len(call) > 1 else []
-        least, most = FUNCTIONS[function]
-        if not least <= len(parts) <= (most or len(parts)):
-            wanted = "one value" if most else "one value or more"
+        if not NAMED_FUNCTIONS[function].accepts(len(parts)):
+            wanted = NAMED_FUNCTIONS[function].arity_text()
             raise self.error(f"{function} takes {wanted}, not {len(parts)}", item=call)
         return Call(function, tuple([self._sum(part) for part in parts]))
 
@@ -154,7 +153,7 @@ class ClauseParser:
             if isinstance(item, Bracket):
                 self._refuse_operators(item)
             elif isinstance(item, str) and item in OPERATORS:
-                known = f"the functions are {', '.join(FUNCTIONS)}; " if group.kind == "call" else ""
+                known = f"the functions are {', '.join(NAMED_FUNCTIONS)}; " if group.kind == "call" else ""
                 hint = f"{known}work the value out first, or quote the word"
                 raise self.error(f"{shown(item)} is not worked out inside a group", hint, group)
 
@@ -168,7 +167,12 @@ def _loosen(items: list[Item]) -> list[Item]:
             loose += ["-", item[1:]]
         elif isinstance(item, Bracket) and isinstance(head, str) and head in OPERATORS:
             loose += [head, bracket("(", item[1:], item.start)]
-        elif isinstance(item, Bracket) and isinstance(head, str) and head[0] == "-" and head[1:] in FUNCTIONS:
+        elif (
+            isinstance(item, Bracket)
+            and isinstance(head, str)
+            and head[0] == "-"
+            and head[1:] in NAMED_FUNCTIONS
+        ):
             loose += ["-", bracket("call", [head[1:], *item[1:]], item.start)]
         else:
             loose.append(item)

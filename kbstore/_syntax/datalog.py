@@ -12,8 +12,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from .._arithmetic import evaluate
 from .._errors import Error, InputError, Place
+from .._language.evaluation import evaluate
+from .._language.functions import COMPARISONS
 from .._sentences import (
     Assertion,
     Call,
@@ -38,17 +39,16 @@ from .._terms import (
     Var,
     clause,
     too_deep,
+    too_many_conditions,
     too_many_words,
     word,
 )
 from .clauses import check_expression, too_long_a_chain
 from .datalog_tokens import UNSUPPORTED, Token, constant, tokens
-from .draft import too_many_conditions
-from .parser import OPPOSITES
 from .words import shown
 
 _PROLOG_COMPARISONS = {"is": "=", "=:=": "=", "=\\=": "!=", "=<": "<="}
-_COMPARISONS = {each: each for each in OPPOSITES} | {"==": "=", "\\=": "!=", "\\==": "!=", "<>": "!="}
+_COMPARISONS = {each: each for each in COMPARISONS} | {"==": "=", "\\=": "!=", "\\==": "!=", "<>": "!="}
 _COMPARISONS |= _PROLOG_COMPARISONS
 _PRODUCTS = ("*", "/", "\\", "//", "mod", "rem", "div")
 _FLOORED = {"mod": "%", "div": "//"}
@@ -197,7 +197,7 @@ class _Parser:
         for side in sides:
             check_expression(side)
         operator = _COMPARISONS[sign]
-        self.conditions.append(Compare(OPPOSITES[operator] if negated else operator, *sides))
+        self.conditions.append(Compare(COMPARISONS[operator].opposite if negated else operator, *sides))
 
     def _refuse_built_in(self, atom: _Tree, place: Place) -> None:
         name, arity = (atom.name, len(atom.arguments)) if isinstance(atom, _Compound) else (atom, 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple, TypeAlias
 
 from .._errors import Error, InputError, LimitError, Place
+from .._language.functions import COMPARISONS
 from .._terms import (
     MAX_CLAUSE_WORDS,
     MAX_CONDITIONS,
@@ -13,16 +14,17 @@ from .._terms import (
     Pattern,
     Var,
     too_deep,
+    too_many_conditions,
     too_many_words,
 )
-from .words import ARROWS, COMPARISONS, SEPARATORS, read_token
+from .words import ARROWS, SEPARATORS, read_token
 
 # Past this many clauses with no arrow, a sentence is a list of facts, and is handed on in parts.
 MAX_CLAUSES = 10_000
 # Bounds what is held before the exact limits can be checked. Commas and operators count here too.
 _MOST_TOKENS = 4 * MAX_CLAUSE_WORDS
 _PUNCTUATION = SEPARATORS | ARROWS | {"(", ")", "{", "}", '"'}
-_NOT_A_HEAD = _PUNCTUATION | COMPARISONS
+_NOT_A_HEAD = _PUNCTUATION.union(COMPARISONS)
 
 
 class Bracket(list["Item"]):
@@ -197,10 +199,6 @@ def split_at_commas(items: list[Item]) -> list[list[Item]]:
         else:
             parts[-1].append(item)
     return parts
-
-
-def too_many_conditions() -> LimitError:
-    return LimitError(f"there are more than the limit of {MAX_CONDITIONS} conditions")
 
 
 def too_many_conclusions() -> LimitError:

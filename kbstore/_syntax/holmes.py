@@ -18,8 +18,18 @@ from typing import NamedTuple
 
 from .._errors import Error, InputError, Place
 from .._sentences import Assertion, Conclusion, Condition, Match, Not, Rule, Sentence
-from .._terms import MAX_CLAUSE_WORDS, MAX_CONDITIONS, Pattern, Term, Var, read_atom, too_many_words, word
-from .draft import MAX_CLAUSES, too_many_conclusions, too_many_conditions
+from .._terms import (
+    MAX_CLAUSE_WORDS,
+    MAX_CONDITIONS,
+    Pattern,
+    Term,
+    Var,
+    read_atom,
+    too_many_conditions,
+    too_many_words,
+    word,
+)
+from .draft import MAX_CLAUSES, too_many_conclusions
 from .formats import LooseName
 from .holmes_kinds import settle_kinds
 from .reader import numbered

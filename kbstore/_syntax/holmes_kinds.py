@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Iterator
 
 from .._errors import RuleError
-from .._scopes import check_rule
+from .._language.safety import check_rule
 from .._sentences import Match, Not, Rule, patterns_read
 from .._terms import Pattern, Var, fill, variables
 from .._unify import overlap

@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
-from .._arithmetic import sort_key
 from .._errors import Error, InputError
 from .._terms import (
     MAX_CLAUSE_WORDS,
@@ -22,6 +21,7 @@ from .._terms import (
     check_size,
     from_python,
     read_number,
+    sort_key,
     too_deep,
     too_many_words,
     word,

@@ -10,15 +10,25 @@ conclusion  = ["delete"] pattern
 
 from __future__ import annotations
 
-from .._arithmetic import AGGREGATES
 from .._errors import Error
-from .._sentences import Aggregate, Assertion, Compare, Conclusion, Condition, Kind, Match, Not, Rule
-from .._terms import MAX_CONDITIONS, Var, check_size, word
+from .._language.functions import AGGREGATES, COMPARISONS
+from .._sentences import (
+    Aggregate,
+    Assertion,
+    Compare,
+    Conclusion,
+    Condition,
+    Kind,
+    Match,
+    Not,
+    Rule,
+    condition_count,
+)
+from .._terms import MAX_CONDITIONS, Var, check_size, too_many_conditions, word
 from .clauses import ClauseParser
-from .draft import Bracket, Clause, Item, name_length, split_at_commas, too_many_conditions
-from .words import COMPARISONS, read_token
+from .draft import Bracket, Clause, Item, name_length, split_at_commas
+from .words import read_token
 
-OPPOSITES = {"=": "!=", "!=": "=", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 _KINDS: dict[str, Kind] = {"->": "forward", "<-": "backward", "=>": "action"}
 _CERTAINTY_HINT = 'write a certainty as `@ 0.8` at the end of a fact or rule, or quote the word: "@"'
 _AGGREGATE_HINT = "write `?n = count { ... }`, or `?t = sum ?v { ... }` with sum, min, max or avg"
@@ -126,7 +136,7 @@ class Parser(ClauseParser):
                     stages.append(len(conditions))
                 staged = False
                 conditions.append(condition)
-                count += 1 + len(condition.conditions) if isinstance(condition, Aggregate) else 1
+                count += condition_count(condition)
                 if count > MAX_CONDITIONS:
                     raise too_many_conditions()
             staged = staged or mark == "->"
@@ -146,7 +156,7 @@ class Parser(ClauseParser):
         if denied is None:
             return Compare("!=", 0, 0)
         if isinstance(denied, Compare):
-            return Compare(OPPOSITES[denied.operator], denied.left, denied.right)
+            return Compare(COMPARISONS[denied.operator].opposite, denied.left, denied.right)
         if isinstance(denied, Aggregate):
             raise self.error(
                 "`not` cannot apply to an aggregate", "give its value to a variable, and compare that"
@@ -173,8 +183,8 @@ class Parser(ClauseParser):
         if (
             len(head) < 3
             or head[1] != "="
-            or head[2] not in AGGREGATES
-            or len(head) != 4 - (head[2] == "count")
+            or not (isinstance(head[2], str) and head[2] in AGGREGATES)
+            or len(head) != 3 + AGGREGATES[head[2]].takes_value
         ):
             raise self.error("this is not an aggregate", _AGGREGATE_HINT)
         result = self.term(head[0])

@@ -6,15 +6,15 @@ import re
 from collections.abc import Callable
 from itertools import islice
 
-from .._arithmetic import FUNCTIONS
 from .._errors import Error, InputError, Place
+from .._language.functions import COMPARISONS, NAMED_FUNCTIONS, OPERATORS
 from .._terms import Pattern, Var
 from .draft import MAX_CLAUSES, Bracket, Draft, Item, Written
 from .parser import Parser
 from .peg_grammar import NUMBERED_VARIABLE
 from .peg_ground import without_variables
 from .peg_rows import Reading, RowReader, variable_name
-from .words import COMPARISONS, OPERATORS, QUOTED, TOKEN, read_token
+from .words import QUOTED, TOKEN, read_token
 
 _JOINT = r"[,;∧→]|->|<-|=>"
 _CLOSE = r"\.(?!\S)|(?<!\S)@\s+[-\d.e]+(?![^\s,;∧])|\}|(?<!\S)#|\Z"
@@ -203,7 +203,7 @@ class GrammarParser(Parser):
 
 def looks_calculated(text: str) -> bool:
     tokens = TOKEN.findall(text)
-    return tokens[0] in FUNCTIONS or any(token in OPERATORS or token in COMPARISONS for token in tokens)
+    return tokens[0] in NAMED_FUNCTIONS or any(token in OPERATORS or token in COMPARISONS for token in tokens)
 
 
 def _skip_space(line: str, offset: int) -> int:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from unicodedata import normalize
 
+from .._caches import BoundedCache
 from .._errors import Error, RuleError
 from .._sentences import Compare, Conclusion, Condition, Match
 from .._terms import Fact, Pattern, Term, substitute, variables
@@ -47,8 +48,8 @@ class PegSyntax(Syntax):
         self._rows = RowReader(self._grammar)
         self._scanner = Scanner(self._rows)
         self.identity = self._grammar.text
-        self._just_read: set[Fact] = set()
-        self._layouts: dict[tuple[int, Term], Pieces] = {}  # by production and shape
+        self._just_read = BoundedCache[Fact, None](_REMEMBERED_FACTS)
+        self._layouts = BoundedCache[tuple[int, Term], Pieces](_REMEMBERED_LAYOUTS)  # by production and shape
 
     # Reading
 
@@ -67,9 +68,7 @@ class PegSyntax(Syntax):
         if reading is None or not reading.ground or line[reading.end :].strip() not in ("", "."):
             return None
         if len(line) < _SHORT_LINE:
-            if len(self._just_read) > _REMEMBERED_FACTS:
-                self._just_read.clear()
-            self._just_read.add(reading.row)
+            self._just_read.remember(reading.row, None)
         return reading.row
 
     def is_blank(self, line: str) -> bool:
@@ -177,10 +176,8 @@ class PegSyntax(Syntax):
             yield next(texts(refill(layout, leaves)))
         pieces = self._lay_out(production, row)
         if pieces is not None:
-            if len(self._layouts) >= _REMEMBERED_LAYOUTS:
-                self._layouts.clear()
             if sum(len(piece or "") for piece in pieces) < _SHORT_LINE:
-                self._layouts[key] = pieces
+                self._layouts.remember(key, pieces)
             yield from texts(pieces)
 
     def _subtree_text(self, term: Pattern) -> str | None:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from itertools import count
+from typing import assert_never
 
+from .._language.functions import OPERATORS
 from .._sentences import (
     Aggregate,
     Assertion,
@@ -22,7 +24,7 @@ from .._sentences import (
     map_rule,
 )
 from .._terms import Pattern, Term, Var, substitute, variables
-from .words import OPERATORS, is_bare, number_text, quote, term_text, variable_text, word_text
+from .words import is_bare, number_text, quote, term_text, variable_text, word_text
 
 _ARROWS = {"forward": "->", "action": "=>"}
 _TIGHTEST = 3
@@ -47,15 +49,17 @@ class Printer:
         return term if isinstance(term, str) else term_text(term)
 
     def condition_text(self, condition: Condition) -> str:
-        if isinstance(condition, Match):
-            return ("ask " if condition.ask else "") + self._clause_text(condition.pattern)
-        if isinstance(condition, Not):
-            return "not " + self._clause_text(condition.pattern)
-        if isinstance(condition, Compare):
-            return (
-                f"{self._expression(condition.left)} {condition.operator} {self._expression(condition.right)}"
-            )
-        return self._aggregate(condition)
+        match condition:
+            case Match(pattern, ask):
+                return ("ask " if ask else "") + self._clause_text(pattern)
+            case Not(pattern):
+                return "not " + self._clause_text(pattern)
+            case Compare(operator, left, right):
+                return f"{self._expression(left)} {operator} {self._expression(right)}"
+            case Aggregate():
+                return self._aggregate(condition)
+            case _:
+                assert_never(condition)
 
     def rule_text(self, rule: Rule) -> str:
         rule = with_writable_variables(rule, self._can_name)

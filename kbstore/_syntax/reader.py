@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from .._errors import InputError, Place
 from .._sentences import Assertion, Condition, Directive, Facts, Rule, Sentence
-from .._terms import Fact, is_ground
-from .draft import MAX_CLAUSES, Draft, too_many_conclusions, too_many_conditions
+from .._terms import Fact, is_ground, too_many_conditions
+from .draft import MAX_CLAUSES, Draft, too_many_conclusions
 
 if TYPE_CHECKING:
     from .native import Syntax

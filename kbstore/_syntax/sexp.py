@@ -12,13 +12,20 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from .._arithmetic import FUNCTIONS
+from .._language.functions import COMPARISONS, NAMED_FUNCTIONS, OPERATORS
 from .._sentences import Sentence
-from .._terms import MAX_CLAUSE_WORDS, MAX_CONDITIONS, MAX_NESTING, too_deep, too_many_words
-from .draft import MAX_CLAUSES, Bracket, Clause, Draft, Item, bracket, too_many_conditions
+from .._terms import (
+    MAX_CLAUSE_WORDS,
+    MAX_CONDITIONS,
+    MAX_NESTING,
+    too_deep,
+    too_many_conditions,
+    too_many_words,
+)
+from .draft import MAX_CLAUSES, Bracket, Clause, Draft, Item, bracket
 from .parser import Parser
 from .reader import numbered
-from .words import COMPARISONS, OPERATORS, QUOTED, quote
+from .words import QUOTED, quote
 
 _TOKEN = re.compile(rf';.*|[^\s();"]+|{QUOTED}|\S')
 _SHAPE = "write a fact as `(A B C)` and a rule as `(IF (...) (...) THEN (...))`"
@@ -129,10 +136,10 @@ def _infix(item: Item) -> Item:
     if not isinstance(item, Bracket) or len(item) < 2:
         return item
     head = _keyword(item[0])
-    if head not in OPERATORS and head not in FUNCTIONS:
+    if head not in OPERATORS and head not in NAMED_FUNCTIONS:
         return item
     joint = head if head in OPERATORS else ","
     joined = [each for argument in item[1:] for each in (joint, _infix(argument))]
-    if head in FUNCTIONS:
+    if head in NAMED_FUNCTIONS:
         return bracket("call", [head, *joined[1:]], item.start)
     return bracket("(", joined if len(item) == 2 and head == "-" else joined[1:], item.start)

@@ -6,13 +6,12 @@ import re
 from unicodedata import combining
 
 from .._errors import InputError
+from .._language.functions import COMPARISONS
 from .._terms import MAX_WORD_BYTES, Atom, Term, Var, read_atom, word
 
 SEPARATORS = frozenset({",", ";", "∧"})
 ARROWS = frozenset({"->", "→", "<-", "=>"})
-COMPARISONS = frozenset({"=", "!=", "<", "<=", ">", ">="})
-OPERATORS = {"+": 1, "-": 1, "*": 2, "/": 2, "//": 2, "%": 2}  # with how tightly each binds
-RESERVED = ARROWS | COMPARISONS | {"@"}
+RESERVED = ARROWS | {*COMPARISONS, "@"}
 
 WORD_CHARACTER = r'[^\s(){},;"∧→]'
 QUOTED = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'

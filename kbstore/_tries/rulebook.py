@@ -9,12 +9,14 @@ Rules are numbered as they are told, so a lower number is an older rule.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
 import msgpack
 
+from .._caches import BoundedCache
 from .._errors import damaged
 from .._kernel import Rows, Table, blake2b
 from .._sentences import Rule
@@ -23,7 +25,7 @@ from .._storage.records import number_key
 from .._terms import Term, Var
 from .patterns import Mask, PatternTrie, Role, constants_in, mask_of
 from .relation import natural
-from .shapes import Shape, build_rule, is_known, patterns_of
+from .shapes import Shape, asks, build_rule, is_known, patterns_of
 from .sources import Sources
 from .state import RULES, RuleTable, State
 
@@ -94,26 +96,26 @@ class Rulebook:
     def __init__(self, state: State, sources: Sources) -> None:
         self._state = state
         self._sources = sources
-        self._caches: list[dict[Any, Any]] = []
+        self._caches: list[BoundedCache[Any, Any]] = []
         self.patterns = PatternTrie(state)
-        self._rules: dict[int, StoredRule] = state.new_cache()
-        self._written: dict[int, Rule] = state.new_cache()
+        self._rules: BoundedCache[int, StoredRule] = state.new_cache(_MOST_CACHED)
+        self._written: BoundedCache[int, Rule] = state.new_cache(_MOST_CACHED // 10)
         self._shapes: dict[bytes, tuple[int, Shape]] = state.new_cache()
 
     def __getitem__(self, number: int) -> StoredRule:
         rule = self._rules.get(number)
         if rule is None:
             rule = _read_rule(number, self._state.records.get(records.RULE + number.to_bytes(4)))
-            self._remember(rule)
+            self._rules.remember(rule.number, rule)
         return rule
 
     def __iter__(self) -> Iterator[StoredRule]:
         for key, record in self._state.records.scan(records.RULE):
             yield _read_rule(int.from_bytes(key), record)
 
-    def new_cache(self) -> dict[Any, Any]:
+    def new_cache(self, most: int = sys.maxsize) -> BoundedCache[Any, Any]:
         """A cache that is emptied whenever any rule changes."""
-        self._caches.append(self._state.new_cache())
+        self._caches.append(self._state.new_cache(most))
         return self._caches[-1]
 
     def named(self, name: str) -> StoredRule | None:
@@ -160,9 +162,7 @@ class Rulebook:
                 self.shape(rule.shape)[1], lambda k: term(tokens[~k]) if k < 0 else Var(names[k])
             )
             found.name, found.certainty = rule.name, rule.certainty
-            if len(self._written) > _MOST_CACHED // 10:
-                self._written.clear()
-            self._written[rule.number] = found
+            self._written.remember(rule.number, found)
         return found
 
     def enter(self, rule: StoredRule, identity: bytes) -> None:
@@ -198,7 +198,7 @@ class Rulebook:
         )
         self._state.records.put(records.RULE + rule.number.to_bytes(4), record)
         self._outdate(rule)
-        self._remember(rule)
+        self._rules.remember(rule.number, rule)
 
     def rename(self, rule: StoredRule, name: str) -> None:
         self._state.records.put(records.NAME + digest(rule.name.encode()), None)
@@ -231,7 +231,7 @@ class Rulebook:
         change = self.patterns.add if sign > 0 else self.patterns.remove
         for role, slot, mask, picks in _entries(shape):
             change(role, mask, [(*[rule.tokens[k] for k in picks], rule.number, slot) for rule in rules])
-        if any(each[0] == "match" and each[2] for each in shape[2]):
+        if asks(shape):
             asking = state.table(RULES, (RuleTable.ASKING,), (0,))
             (asking.add if sign > 0 else asking.remove)(Rows.of(1, [(rule.number,) for rule in rules]))
         self._file_sources([(source, rule.number) for rule in rules for source in rule.sources], sign)
@@ -282,11 +282,6 @@ class Rulebook:
         self._written.pop(rule.number, None)
         for cache in self._caches:
             cache.clear()
-
-    def _remember(self, rule: StoredRule) -> None:
-        if len(self._rules) > _MOST_CACHED:
-            self._rules.clear()
-        self._rules[rule.number] = rule
 
 
 @lru_cache(maxsize=1024)

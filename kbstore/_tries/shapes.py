@@ -11,11 +11,20 @@ is nested arrays, in which variable k is the number k and constant k is the numb
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, TypeAlias, get_args
 
-from .._arithmetic import AGGREGATES, COMPARISONS, takes
-from .._sentences import Aggregate, Call, Compare, Conclusion, Condition, Expression, Kind, Match, Not, Rule
+from .._language.functions import AGGREGATES, COMPARISONS, FUNCTIONS
+from .._sentences import (
+    CONDITIONS,
+    Call,
+    Conclusion,
+    Condition,
+    Expression,
+    Kind,
+    Match,
+    Rule,
+)
 from .._terms import Term, Var, is_ground
 
 Shape: TypeAlias = tuple[Any, ...]
@@ -43,15 +52,17 @@ class Splitter:
         return tuple(map(self._condition, conditions))
 
     def _condition(self, condition: Condition) -> Shape:
-        if isinstance(condition, Match):
+        if type(condition) is Match:  # nearly all are, and a load of many rules spends its time here
             return "match", self._group(condition.pattern), condition.ask
-        if isinstance(condition, Not):
-            return "not", self._group(condition.pattern)
-        if isinstance(condition, Compare):
-            return "compare", condition.operator, *map(self._expression, (condition.left, condition.right))
-        result = self._expression(condition.result)
-        value = None if condition.value is None else self._expression(condition.value)
-        return "aggregate", condition.function, result, value, self.conditions(condition.conditions)
+        parts = (self._part(holds, getattr(condition, name)) for name, holds in condition.parts.items())
+        return condition.tag, *parts
+
+    def _part(self, holds: str, part: Any) -> Any:
+        if holds == "plain" or part is None:
+            return part
+        if holds == "conditions":
+            return self.conditions(part)
+        return self._group(part) if holds == "pattern" else self._expression(part)
 
     def _expression(self, expression: Expression) -> Any:
         if isinstance(expression, Call):
@@ -96,15 +107,27 @@ def build_conditions(conditions: Shape, leaf: Leaf) -> tuple[Condition, ...]:
 
 
 def _build_condition(condition: Shape, leaf: Leaf) -> Condition:
-    if condition[0] == "match":
-        return Match(_build(condition[1], leaf), condition[2])
-    if condition[0] == "not":
-        return Not(_build(condition[1], leaf))
-    if condition[0] == "compare":
-        return Compare(condition[1], _build(condition[2], leaf), _build(condition[3], leaf))
-    _, function, result, value, inner = condition
-    summed = None if value is None else _build(value, leaf)
-    return Aggregate(_build(result, leaf), function, summed, build_conditions(inner, leaf))
+    fields: dict[str, Any] = {}
+    for name, holds, part in _parts(condition):
+        if holds == "conditions":
+            fields[name] = build_conditions(part, leaf)
+        else:
+            fields[name] = part if holds == "plain" or part is None else _build(part, leaf)
+    return CONDITIONS[condition[0]](**fields)
+
+
+def _parts(condition: Shape) -> list[tuple[str, str, Any]]:
+    """The name of each of a stored condition's fields, what it holds, and its stored form."""
+    return [
+        (*kind, part)
+        for kind, part in zip(CONDITIONS[condition[0]].parts.items(), condition[1:], strict=True)
+    ]
+
+
+def _every_part(conditions: Shape) -> Iterator[tuple[str, str, Any]]:
+    for condition in conditions:
+        for name, holds, part in _parts(condition):
+            yield from _every_part(part) if holds == "conditions" else [(name, holds, part)]
 
 
 def _build(part: Any, leaf: Leaf) -> Any:
@@ -117,29 +140,28 @@ def _build(part: Any, leaf: Leaf) -> Any:
 
 def is_known(shape: Shape) -> bool:
     """Whether it has only the kinds, operators and functions of this release, each with its arguments."""
-    return shape[0] in get_args(Kind) and all(map(_is_known_condition, shape[2]))
-
-
-def _is_known_condition(condition: Shape) -> bool:
-    if condition[0] == "compare":
-        return condition[1] in COMPARISONS and all(map(_is_known_expression, condition[2:]))
-    if condition[0] == "aggregate":
-        return condition[1] in AGGREGATES and all(map(_is_known_condition, condition[4]))
-    return condition[0] in ("match", "not")
+    choices: dict[str, Container[object]] = {"operator": COMPARISONS, "function": AGGREGATES}
+    try:
+        return shape[0] in get_args(Kind) and all(
+            _is_known_expression(part) if holds == "expression" else part in choices.get(name, [part])
+            for name, holds, part in _every_part(shape[2])
+        )
+    except (KeyError, ValueError):
+        return False
 
 
 def _is_known_expression(part: Any) -> bool:
-    if isinstance(part, int) or not (part and isinstance(part[0], str)):
+    if not (isinstance(part, tuple) and part and isinstance(part[0], str)):
         return True
-    return takes(part[0], len(part) - 1) and all(map(_is_known_expression, part[1:]))
+    return FUNCTIONS[part[0]].accepts(len(part) - 1) and all(map(_is_known_expression, part[1:]))
 
 
 def patterns_of(shape: Shape) -> tuple[list[Shape], list[Shape]]:
     """The patterns that a rule reads, in reading order, and those that it concludes."""
-    read = [
-        each[1]
-        for condition in shape[2]
-        for each in (condition[4] if condition[0] == "aggregate" else [condition])
-        if each[0] != "compare"
-    ]
+    read = [part for _, holds, part in _every_part(shape[2]) if holds == "pattern"]
     return read, [pattern for pattern, _ in shape[3]]
+
+
+def asks(shape: Shape) -> bool:
+    """Whether one of its own conditions is marked `ask`."""
+    return any(name == "ask" and part for condition in shape[2] for name, _, part in _parts(condition))

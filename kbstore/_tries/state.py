@@ -14,10 +14,12 @@ A table's root is a tag and a path of numbers:
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from .._caches import BoundedCache
 from .._errors import damaged
 from .._kernel import Lexicon, Pages, Rows, Table
 from .._storage import records
@@ -100,7 +102,7 @@ class State:
         self.lexicon = Lexicon(self.pages, self.header.words)
         self._syntax_for = syntax_for
         self.syntax = syntax_for(self.records.get(records.GRAMMAR))
-        self.caches: list[dict[Any, Any]] = []
+        self.caches: list[BoundedCache[Any, Any]] = []
         """Whatever is worked out from records. A rollback empties each."""
         self._tables: dict[tuple[bytes, bytes], Table] = {}
         self._relations: dict[tuple[bytes, int], Relation] = self.new_cache()
@@ -117,8 +119,8 @@ class State:
         """Whether it equals what is on disk, and is small enough to keep."""
         return not (self.pages.changed or self.records.changed) and len(self._tables) < 4000
 
-    def new_cache(self) -> dict[Any, Any]:
-        self.caches.append({})
+    def new_cache(self, most: int = sys.maxsize) -> BoundedCache[Any, Any]:
+        self.caches.append(BoundedCache(most))
         return self.caches[-1]
 
     def clear_caches(self) -> None:

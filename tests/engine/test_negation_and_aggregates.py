@@ -6,7 +6,7 @@ from itertools import permutations
 import pytest
 
 import kbstore
-from kbstore._totals import Total
+from kbstore._language.totals import Total
 
 
 def test_a_cycle_through_negation_names_every_rule_on_it(kb):

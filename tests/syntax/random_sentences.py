@@ -3,6 +3,7 @@
 from itertools import count
 
 from kbstore._arithmetic import AGGREGATES, COMPARISONS, FUNCTIONS
+
 from kbstore._sentences import Aggregate, Assertion, Call, Compare, Conclusion, Match, Not, Rule, map_rule
 from kbstore._terms import Var, clause, number, substitute, variables, word
 

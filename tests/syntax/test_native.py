@@ -8,8 +8,8 @@ import pytest
 from random_sentences import Generator, renumbered
 from syntax_samples import read, reprinted
 
-from kbstore._arithmetic import evaluate
 from kbstore._errors import InputError
+from kbstore._language.evaluation import evaluate
 from kbstore._sentences import Assertion, Conclusion, Directive, Facts, Match, Not, Rule
 from kbstore._syntax import NATIVE, Syntax
 from kbstore._terms import Var

@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ._arithmetic import brief, sort_key
-from ._errors import RuleError
-from ._terms import Term, number
+from .._errors import RuleError
+from .._terms import Term, number, sort_key
+from .evaluation import brief
 
 if TYPE_CHECKING:
     from fractions import Fraction

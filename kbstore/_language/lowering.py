@@ -1,0 +1,72 @@
+"""The one pass from the syntax tree to the core. It settles the scope of each variable as it goes.
+
+New syntax is rewritten here into subgoals that the engines already know.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence, Set
+from typing import assert_never
+
+from .._sentences import Aggregate, Compare, Condition, Match, Not, Rule, condition_variables
+from .._terms import Var, names, variables
+from .core import Aggregation, Body, Comparison, Equation, Negative, Positive, Subgoal
+
+
+def lower(
+    conditions: Sequence[Condition],
+    given: Iterable[str] = (),
+    constants: Set[str] = frozenset(),
+    rule: Rule | None = None,
+) -> Body:
+    """`given` variables have their values from outside, and so do `constants`."""
+    outer = {*given, *constants, *[var.name for each in conditions for var in _outer_variables(each)]}
+    subgoals = [_subgoal(each, outer, constants, rule) for each in conditions]
+    return Body(subgoals, conditions, outer, constants, rule)
+
+
+def lower_rule(rule: Rule, constants: Set[str] = frozenset()) -> Body:
+    return lower(rule.conditions, given_by_goal(rule), constants, rule)
+
+
+def given_by_goal(rule: Rule) -> list[str]:
+    """A backward rule may leave the variables of its conclusions to the goal."""
+    patterns = [each.pattern for each in rule.conclusions] if rule.kind == "backward" else []
+    return names(variables(tuple(patterns)))
+
+
+def _outer_variables(condition: Condition) -> Iterator[Var]:
+    match condition:
+        case Match() | Compare():
+            return condition_variables(condition)
+        case Not():
+            return iter(())
+        case Aggregate():
+            return variables(condition.result)
+        case _:
+            assert_never(condition)
+
+
+def _subgoal(condition: Condition, outer: Set[str], constants: Set[str], rule: Rule | None) -> Subgoal:
+    match condition:
+        case Match():
+            return Positive(condition.pattern, condition.ask)
+        case Not():
+            return Negative(condition.pattern, _among(variables(condition.pattern), outer))
+        case Compare(operator="="):
+            return Equation(condition.left, condition.right)
+        case Compare():
+            return Comparison(condition.operator, condition.left, condition.right)
+        case Aggregate():
+            inside = [var for each in condition.conditions for var in condition_variables(each)]
+            value = [] if condition.value is None else [condition.value]
+            groups = _among([*inside, *value], outer)
+            body = lower(condition.conditions, groups, constants, rule)
+            shared = _among(condition_variables(condition), outer)
+            return Aggregation(condition.result, condition.function, condition.value, body, groups, shared)
+        case _:
+            assert_never(condition)
+
+
+def _among(found: Iterable[Var], outer: Set[str]) -> list[str]:
+    return [name for name in names(found) if name in outer]
