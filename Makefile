@@ -25,13 +25,14 @@ demo: .venv/with-nothing
 test: .venv/with-checks
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
-# cli/ and migrations/ install inside the package, so mypy reads them laid out that way.
+# cli/ and migrations/ install inside the package, so mypy and import-linter read them laid out that way.
 lint: .venv/with-checks
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@tree=$$(mktemp -d) && trap 'rm -r "$$tree"' EXIT && cp -r kbstore "$$tree" && \
 	cp -r cli migrations "$$tree/kbstore" && cd "$$tree" && echo mypy --strict && \
-	"$(CURDIR)/$(BIN)/mypy" --strict --config-file "$(CURDIR)/pyproject.toml" kbstore
+	"$(CURDIR)/$(BIN)/mypy" --strict --config-file "$(CURDIR)/pyproject.toml" kbstore && \
+	"$(CURDIR)/$(BIN)/lint-imports" --no-cache --no-logo "$(CURDIR)/pyproject.toml"
 
 # For one part, or another size: make bench BENCH="wordnet --runs 5"
 BENCH ?= default report

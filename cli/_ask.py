@@ -8,11 +8,11 @@ from itertools import chain
 import click
 
 import kbstore
-from kbstore._syntax import Syntax
+from kbstore._api.for_cli import Syntax, answer_batches, syntax_of
 
 from ._command import command, max_steps_option, memory_option, sentence_text
 from ._rows import FORMATS, write_rows
-from ._store import Store
+from ._store import StoreOptions
 from ._terminal import counted, note, show
 
 
@@ -41,7 +41,7 @@ from ._terminal import counted, note, show
 @max_steps_option
 @memory_option
 def ask(
-    store: Store,
+    store: StoreOptions,
     query: str,
     format: str | None,
     raw: bool,
@@ -82,7 +82,7 @@ def ask(
             return number > 0
         if len(answers.columns) == (1 if certainty else 0):
             return _yes_or_no(answers, certainty)
-        return _list(answers, kb._syntax, format or ("table" if sys.stdout.isatty() else "tsv"), raw)
+        return _list(answers, syntax_of(kb), format or ("table" if sys.stdout.isatty() else "tsv"), raw)
 
 
 def _yes_or_no(answers: kbstore.Answers, certainty: bool) -> bool:
@@ -95,7 +95,7 @@ def _yes_or_no(answers: kbstore.Answers, certainty: bool) -> bool:
 
 
 def _list(answers: kbstore.Answers, syntax: Syntax, format: str, raw: bool) -> bool:
-    batches = filter(None, answers._batches())
+    batches = filter(None, answer_batches(answers))
     first = next(batches, None)  # so that a query that fails prints no header
     number = write_rows(format, answers.columns, chain([first], batches) if first else [], syntax, raw)
     if format == "table" and sys.stdout.isatty():

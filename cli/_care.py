@@ -8,13 +8,13 @@ from pathlib import Path
 import click
 
 from ._command import PATH, checked_text, command, max_steps_option, memory_option, sentence_text
-from ._store import Store
+from ._store import StoreOptions
 from ._terminal import note, size_text
 
 
 @command
 @click.option("--grammar", type=PATH, metavar="FILE.peg", help="A PEG for this store's own syntax of facts.")
-def init(store: Store, grammar: str | None) -> None:
+def init(store: StoreOptions, grammar: str | None) -> None:
     """Make an empty store.
 
     Only a store with its own grammar needs this: `kb tell` and `kb load` make one as they go.
@@ -42,7 +42,7 @@ def init(store: Store, grammar: str | None) -> None:
 )
 @click.argument("more", nargs=-1, type=checked_text, metavar="")
 @memory_option
-def index(store: Store, pattern: str, on: tuple[str, ...], more: tuple[str, ...]) -> None:
+def index(store: StoreOptions, pattern: str, on: tuple[str, ...], more: tuple[str, ...]) -> None:
     """Make look-ups by some variables of a pattern direct.
 
     Facts of up to three words need no index, and rules add those that they need.
@@ -60,7 +60,7 @@ def index(store: Store, pattern: str, on: tuple[str, ...], more: tuple[str, ...]
 @command
 @max_steps_option
 @memory_option
-def check(store: Store) -> None:
+def check(store: StoreOptions) -> None:
     """Verify the store.
 
     Its structure must be sound, and it must hold exactly what follows from what is told.
@@ -78,7 +78,7 @@ def check(store: Store) -> None:
 
 @command
 @click.argument("path", type=PATH)
-def backup(store: Store, path: str) -> None:
+def backup(store: StoreOptions, path: str) -> None:
     """Copy the store to PATH, even while it is in use.
 
     The copy is a store as of one commit.
@@ -96,7 +96,7 @@ def backup(store: Store, path: str) -> None:
 
 @command
 @memory_option
-def compact(store: Store) -> None:
+def compact(store: StoreOptions) -> None:
     """Give back free space, and drop unused words.
 
     No other process may have the store open.
@@ -111,7 +111,7 @@ def compact(store: Store) -> None:
 
 
 @command
-def migrate(store: Store) -> None:
+def migrate(store: StoreOptions) -> None:
     """Upgrade the store to this version's format.
 
     Any command that writes does so too.

@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from kbstore._syntax import SENTENCE_FORMATS
+from kbstore._api.for_cli import SENTENCE_FORMATS
 
 from ._command import PATH, checked_text, command, max_steps_option, memory_option, sentence_text
 from ._progress import progress_bar
-from ._store import Store
+from ._store import StoreOptions
 from ._summary import report_changes, report_load, report_load_json
 from ._terminal import note, show
 
@@ -38,7 +38,7 @@ _profile_option = click.option(
 @_profile_option
 @max_steps_option
 @memory_option
-def tell(store: Store, sentences: tuple[str, ...], trace: bool, **options: Any) -> None:
+def tell(store: StoreOptions, sentences: tuple[str, ...], trace: bool, **options: Any) -> None:
     """Add facts and rules, and all that follows from them.
 
     Each argument holds one or more sentences, and `-` reads them from stdin. All go in, or none.
@@ -78,7 +78,11 @@ def _trace(line: str) -> None:
 @max_steps_option
 @memory_option
 def retract(
-    store: Store, sentences: tuple[str, ...], rules: tuple[str, ...], source: str | None, format: str | None
+    store: StoreOptions,
+    sentences: tuple[str, ...],
+    rules: tuple[str, ...],
+    source: str | None,
+    format: str | None,
 ) -> bool:
     """Take back told facts or rules.
 
@@ -152,7 +156,7 @@ def retract(
 @_profile_option
 @max_steps_option
 @memory_option
-def load(store: Store, files: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def load(store: StoreOptions, files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Load files of sentences or tables: all of them, or none.
 
     `-` is stdin, and a file may be gzipped. Readers see the old state until the load is complete.

@@ -10,12 +10,12 @@ import click
 import kbstore
 
 from ._command import checked_text, command, max_steps_option
-from ._store import Store
+from ._store import StoreOptions
 from ._terminal import complain, counted, note, read_line, show
 
 _REPLIES = """\
   y, n            it holds, or it does not
-  VALUE           a value for the open variable; commas part several, and "why" in quotes is a value
+  VALUE           a value for the open variable; commas separate several, and "why" in quotes is a value
   why             the chain of rules behind the question
   where           what is known so far
   browse [QUERY]  look at the store
@@ -26,7 +26,7 @@ _REPLIES = """\
 @click.argument("goal", required=False, type=checked_text)
 @click.option("--keep", is_flag=True, help="Store the replies as told facts.")
 @max_steps_option
-def consult(store: Store, goal: str | None, keep: bool) -> bool:
+def consult(store: StoreOptions, goal: str | None, keep: bool) -> bool:
     """Reason, and ask you for what is unknown.
 
     With GOAL it reasons backward; without, forward from the `ask` conditions. Reply y, n, a value for an

@@ -6,15 +6,17 @@ import sys
 
 import click
 
+from kbstore._api.for_cli import rule_lines
+
 from ._command import command, memory_option, sentence_text
-from ._store import Store
+from ._store import StoreOptions
 from ._terminal import counted, show, show_json, size_text
 
 
 @command
 @click.argument("pattern", required=False, type=sentence_text)
 @click.option("--specialised", is_flag=True, help="List the stored specialised rules instead.")
-def rules(store: Store, pattern: str | None, specialised: bool) -> bool:
+def rules(store: StoreOptions, pattern: str | None, specialised: bool) -> bool:
     """List the told rules, one a line.
 
     With PATTERN, list only those with a condition or conclusion that fits it. The status is 1 if none does.
@@ -26,7 +28,7 @@ def rules(store: Store, pattern: str | None, specialised: bool) -> bool:
     """
     found = False
     with store.reading() as kb:
-        for line in kb._rule_lines(pattern, specialised):
+        for line in rule_lines(kb, pattern, specialised):
             show(line)
             found = True
     return found or pattern is None
@@ -34,7 +36,7 @@ def rules(store: Store, pattern: str | None, specialised: bool) -> bool:
 
 @command
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
-def stats(store: Store, as_json: bool) -> None:
+def stats(store: StoreOptions, as_json: bool) -> None:
     """Show counts, sizes, sources and indexes.
 
     \b
@@ -62,7 +64,7 @@ def stats(store: Store, as_json: bool) -> None:
 @command
 @click.option("--derived", is_flag=True, help="Add the derived facts.")
 @memory_option
-def export(store: Store, derived: bool) -> None:
+def export(store: StoreOptions, derived: bool) -> None:
     """Print the told facts and rules.
 
     The text loads back to the same store, with its sources, rule names, indexes and grammar.

@@ -7,7 +7,7 @@ from typing import Literal
 import click
 
 from ._command import command, max_steps_option, sentence_text
-from ._store import Store
+from ._store import StoreOptions
 from ._terminal import note, show
 
 
@@ -21,7 +21,7 @@ from ._terminal import note, show
     help="A tree of text (the default), JSON, a Graphviz graph, or a web page with folding branches.",
 )
 @max_steps_option
-def why(store: Store, fact: str, every: bool, format: Literal["text", "json", "dot", "html"]) -> bool:
+def why(store: StoreOptions, fact: str, every: bool, format: Literal["text", "json", "dot", "html"]) -> bool:
     """Show a shortest proof of a fact.
 
     The proof goes down to told facts and their sources. The status is 1 if the fact does not hold.
@@ -43,7 +43,7 @@ def why(store: Store, fact: str, every: bool, format: Literal["text", "json", "d
 @command
 @click.argument("fact", type=sentence_text)
 @max_steps_option
-def why_not(store: Store, fact: str) -> None:
+def why_not(store: StoreOptions, fact: str) -> None:
     """Show what is missing for a fact to hold.
 
     For each rule that could give the fact, nearest first: the conditions that hold, those that are

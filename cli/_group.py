@@ -13,7 +13,7 @@ import click
 import kbstore
 
 from ._command import Command, db_option
-from ._store import Store
+from ._store import StoreOptions
 from ._terminal import complain, note, show
 
 DONE, NO_ANSWER, FAILED = 0, 1, 2
@@ -60,7 +60,7 @@ class _Group(click.Group):
         return super().resolve_command(ctx, args)
 
     def main(self, args: Sequence[str] | None = None, *_: Any, **__: Any) -> NoReturn:
-        store = Store(os.environ.get("KB_DB") or "kb.db")
+        store = StoreOptions(os.environ.get("KB_DB") or "kb.db")
         if os.environ.get("_KB_COMPLETE"):
             super().main(args, "kb", obj=store)
         try:
@@ -100,7 +100,7 @@ def unknown_command(name: str, otherwise: str) -> kbstore.Error:
     return kbstore.InputError(f"there is no command `{name}`", hint=hint)
 
 
-def run(args: Sequence[str], store: Store) -> int:
+def run(args: Sequence[str], store: StoreOptions) -> int:
     """Run one command line. A command returns False if it has no answer or nothing matched."""
     status = DONE
     try:

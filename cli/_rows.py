@@ -12,18 +12,15 @@ from itertools import chain, islice
 from typing import Any
 from unicodedata import combining, east_asian_width
 
-from kbstore._syntax import Syntax
-from kbstore._terms import Term
+from kbstore._api.for_cli import Row, Syntax, Term, without_controls
 
-from ._terminal import harmless, styled, write
+from ._terminal import styled, write
 
 _FIRST_ROWS = 1000
 _WIDEST_PADDING = 60
 _EXACT_INTEGERS = 2**53
 _PRINTABLE_ASCII = bytes(range(0x20, 0x7F))
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
-
-Batch = Sequence[tuple[Term, ...]]
 
 
 class _Tsv:
@@ -35,7 +32,7 @@ class _Tsv:
         self.syntax = syntax
         self.raw = raw
 
-    def write(self, batches: Iterable[Batch]) -> int:
+    def write(self, batches: Iterable[Sequence[Row]]) -> int:
         number = 0
         for batch in batches:
             write(self.lines(self.cells(batch)))
@@ -47,7 +44,7 @@ class _Tsv:
     def lines(self, rows: Iterable[tuple[str, ...]]) -> str:
         return "\n".join(map(self.separator.join, rows)) + "\n"
 
-    def cells(self, batch: Batch) -> Iterable[tuple[str, ...]]:
+    def cells(self, batch: Sequence[Row]) -> Iterable[tuple[str, ...]]:
         if len(batch) == 1:  # as a search gives them
             return [tuple(map(self.cell, batch[0]))]
         return zip(*map(self.column, zip(*batch, strict=True)), strict=True)
@@ -68,15 +65,15 @@ class _Tsv:
     def cell(self, value: Term) -> str:
         text = self.syntax.value_text(value)
         text = text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
-        return text if self.raw else harmless(text)
+        return text if self.raw else without_controls(text)
 
 
-class _Table(_Tsv):
+class _TextTable(_Tsv):
     """The first rows settle the widths, so that the rest can stream."""
 
     special = ""
 
-    def write(self, batches: Iterable[Batch]) -> int:
+    def write(self, batches: Iterable[Sequence[Row]]) -> int:
         rows = chain.from_iterable(map(self.cells, batches))
         some = list(islice(rows, _FIRST_ROWS))
         if not some:
@@ -107,7 +104,7 @@ class _Table(_Tsv):
         return "  ".join([*cells, row[-1]])
 
     def cell(self, value: Term) -> str:
-        return harmless(self.syntax.value_text(value).replace("\t", "\\t").replace("\n", "\\n"))
+        return without_controls(self.syntax.value_text(value).replace("\t", "\\t").replace("\n", "\\n"))
 
 
 class _Csv(_Tsv):
@@ -115,7 +112,7 @@ class _Csv(_Tsv):
     special = '",;'  # some spreadsheets split at semicolons
     needs_quotes = re.compile(r'[",;\t\r\n]').search
 
-    def write(self, batches: Iterable[Batch]) -> int:
+    def write(self, batches: Iterable[Sequence[Row]]) -> int:
         write(self.lines([tuple(map(self.cell, self.columns))]))
         return super().write(batches)
 
@@ -152,15 +149,15 @@ class _JsonLines(_Tsv):
 
     def cell(self, value: Term) -> str:
         in_grammar = isinstance(value, tuple) and self.syntax.identity is not None
-        return harmless(self.encode(self.syntax.value_text(value) if in_grammar else value))
+        return without_controls(self.encode(self.syntax.value_text(value) if in_grammar else value))
 
 
-_WRITERS = {"table": _Table, "tsv": _Tsv, "csv": _Csv, "jsonl": _JsonLines}
+_WRITERS = {"table": _TextTable, "tsv": _Tsv, "csv": _Csv, "jsonl": _JsonLines}
 FORMATS = tuple(_WRITERS)
 
 
 def write_rows(
-    format: str, columns: Sequence[str], batches: Iterable[Batch], syntax: Syntax, raw: bool
+    format: str, columns: Sequence[str], batches: Iterable[Sequence[Row]], syntax: Syntax, raw: bool
 ) -> int:
     """Print batches, none of them empty, and say how many rows they had."""
     return _WRITERS[format](columns, syntax, raw).write(batches)

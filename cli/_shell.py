@@ -10,11 +10,12 @@ from copy import copy
 from importlib.util import find_spec
 
 import kbstore
+from kbstore._api.for_cli import words_starting
 
 from ._command import command, max_steps_option, memory_option
 from ._group import COMMANDS, find_command, run
 from ._shell_lines import arguments, awaits_arrow, continues, is_unfinished
-from ._store import Store
+from ._store import StoreOptions
 from ._terminal import complain, note, read_line, show
 
 _HISTORY_LINES = 1000
@@ -35,7 +36,7 @@ Tab completes commands, options, files and the store's words.
 @command
 @max_steps_option
 @memory_option
-def shell(store: Store) -> None:
+def shell(store: StoreOptions) -> None:
     """Run commands at a prompt, with history and completion.
 
     Sentences need no quotes there, and may span lines. An error does not end the shell; `quit` or Ctrl-D
@@ -60,7 +61,7 @@ def shell(store: Store) -> None:
                 complain("interrupted")
 
 
-def _obey(entry: str, store: Store) -> bool:
+def _obey(entry: str, store: StoreOptions) -> bool:
     """Run one entry, and say whether to go on."""
     match arguments(entry):
         case ["quit" | "exit"]:
@@ -102,7 +103,7 @@ def _entries() -> Iterator[str]:
 
 
 @contextmanager
-def _line_editing(store: Store) -> Iterator[None]:
+def _line_editing(store: StoreOptions) -> Iterator[None]:
     """History and completion, at a terminal whose Python has readline."""
     if not sys.stdin.isatty() or find_spec("readline") is None:
         yield
@@ -130,7 +131,7 @@ def _line_editing(store: Store) -> Iterator[None]:
             readline.write_history_file(history)
 
 
-def completions(store: Store, before: str, prefix: str) -> list[str]:
+def completions(store: StoreOptions, before: str, prefix: str) -> list[str]:
     """The ways to finish the word `prefix`, which follows the text `before` on its line."""
     words = before.split()
     verb = words[0] if words else ""
@@ -143,7 +144,7 @@ def completions(store: Store, before: str, prefix: str) -> list[str]:
     names = [name for name in names if name.startswith(prefix)]
     if not names and prefix:
         with suppress(kbstore.Error), store.reading() as kb:
-            names = list(kb._words(prefix, _COMPLETIONS))
+            names = list(words_starting(kb, prefix, _COMPLETIONS))
     return [name + " " for name in sorted(names) if name.isprintable()]
 
 

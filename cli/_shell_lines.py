@@ -8,7 +8,7 @@ import re
 import shlex
 
 import kbstore
-from kbstore._syntax.words import ARROWS, QUOTED, SEPARATORS, TOKEN
+from kbstore._api.for_cli import ARROWS, QUOTED, SEPARATORS, TOKEN
 
 from ._group import COMMANDS, find_command, unknown_command
 

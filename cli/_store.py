@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import kbstore
+from kbstore._api.for_cli import discard_if_unused
 
 from ._terminal import note
 
 
-class Store:
+class StoreOptions:
     """Shared options set these fields as they are read, so `--db` may stand on either side of the verb."""
 
     def __init__(self, db: str) -> None:
@@ -42,4 +43,4 @@ class Store:
             if done:
                 kb.close()
             else:
-                kb._discard_if_unused()
+                discard_if_unused(kb)

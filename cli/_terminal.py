@@ -3,32 +3,23 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from contextlib import suppress
 from typing import TextIO
 
 import click
 
-# Controls other than tab and newline, and the marks that break lines or turn the direction of text.
-_UNSAFE = "[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]"
-
-
-def harmless(text: str) -> str:
-    """The text with each unsafe character in JSON's notation, so that JSON stays JSON."""
-    if text.replace("\n", "").isprintable():
-        return text
-    return re.sub(_UNSAFE, lambda found: f"\\u{ord(found[0]):04x}", text)
+from kbstore._api.for_cli import without_controls
 
 
 def write(text: str) -> None:
     """Write data to stdout."""
-    sys.stdout.write(harmless(text) if sys.stdout.isatty() else text)
+    sys.stdout.write(without_controls(text) if sys.stdout.isatty() else text)
 
 
 def show(text: str) -> None:
     """Write lines for people to stdout. They are made harmless even in a pipe, which may end at a pager."""
-    sys.stdout.write(harmless(text) + "\n")
+    sys.stdout.write(without_controls(text) + "\n")
 
 
 def show_json(value: object) -> None:
@@ -39,11 +30,11 @@ def show_json(value: object) -> None:
 
 def note(text: str) -> None:
     """Write lines to stderr. Nobody listening there is no reason to fail."""
-    to_stderr(harmless(text) + "\n")
+    to_stderr(without_controls(text) + "\n")
 
 
 def complain(text: str) -> None:
-    to_stderr(f"{styled('error:', sys.stderr, 'red')} {harmless(text)}\n")
+    to_stderr(f"{styled('error:', sys.stderr, 'red')} {without_controls(text)}\n")
 
 
 def to_stderr(text: str) -> None:
@@ -81,11 +72,11 @@ def read_line(prompt: str) -> str | None:
     """The next line of stdin, or None at its end. The prompt stays out of a stdout that is kept as data."""
     if sys.stdin.isatty() and sys.stdout.isatty():
         try:
-            return input(harmless(prompt))
+            return input(without_controls(prompt))
         except EOFError:
             note("")
             return None
-    to_stderr(harmless(prompt))
+    to_stderr(without_controls(prompt))
     line = sys.stdin.readline()
     if prompt and not (line and sys.stdin.isatty()):
         note(line.strip())  # as a terminal would have shown it

@@ -20,16 +20,16 @@ from __future__ import annotations
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._answers import Answers
-from ._changes import Changes, RuleProfile
+from ._api.answers import Answers
+from ._api.changes import Changes, RuleProfile
+from ._api.knowledge_base import KnowledgeBase
+from ._api.opening import open
 from ._errors import Error, InputError, LimitError, Place, RuleError, StoreError
-from ._knowledge_base import KnowledgeBase
-from ._opening import open
 
 if _TYPE_CHECKING:
-    from ._reasoning.proofs import Proof
-    from ._reasoning.questions import Consultation, Question
-    from ._reasoning.why_not import WhyNot
+    from ._consult.questions import Consultation, Question
+    from ._explain.proofs import Proof
+    from ._explain.why_not import WhyNot
 
 __version__ = "0.1.0"
 __all__ = [
@@ -51,10 +51,15 @@ __all__ = [
 ]
 
 # Loaded on first use, so that a plain question starts fast.
-_LAZY = {"Consultation": "questions", "Proof": "proofs", "Question": "questions", "WhyNot": "why_not"}
+_LAZY = {
+    "Consultation": "_consult.questions",
+    "Proof": "_explain.proofs",
+    "Question": "_consult.questions",
+    "WhyNot": "_explain.why_not",
+}
 
 
 def __getattr__(name: str) -> object:
     if name not in _LAZY:
         raise AttributeError(f"module 'kbstore' has no attribute {name!r}")
-    return getattr(_import_module(f"._reasoning.{_LAZY[name]}", __name__), name)
+    return getattr(_import_module(f".{_LAZY[name]}", __name__), name)

@@ -14,9 +14,9 @@ from collections.abc import Callable
 import msgpack
 
 from kbstore._errors import StoreError
+from kbstore._schema.records import FORMAT, unpack
 from kbstore._storage.environment import Environment, Transaction
 from kbstore._storage.files import not_a_store
-from kbstore._storage.records import FORMAT, unpack
 
 __all__: list[str] = []
 

@@ -1,1 +1,1 @@
-"""The forward engine: plans over the tries, and the chainer that keeps conclusions right."""
+"""Forward chaining: changing what is told, and keeping all that follows up to date."""

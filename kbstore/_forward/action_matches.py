@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from heapq import heappop, heappush
 
 from .._kernel import Rows
+from .._schema.rulebook import StoredRule
 from .._storage.spill import Spill, Spool
-from .._tries.rulebook import StoredRule
 
 
 class _Waiting:

@@ -6,15 +6,16 @@ within one change does not fire twice, and no restart fires it. The field calls 
 
 from __future__ import annotations
 
-from .. import _work
 from .._errors import CALCULATION_FAILURES, RuleError, blamed
 from .._kernel import Rows
+from .._language.terms import Fact, clause, fill
+from .._query import work as _work
+from .._query.execution import Run, satisfied
+from .._rules.program import Program
+from .._schema.rulebook import StoredRule
 from .._storage.spill import Spool
-from .._terms import Fact, clause, fill
-from .._tries.rulebook import StoredRule
 from .chainer import Chainer
-from .execution import Run, satisfied
-from .program import Program
+from .rederivation import rules_giving
 
 SOURCE = "actions"
 
@@ -71,7 +72,7 @@ class Actions:
             rule, program = self._rule(number)
             assert program.fired is not None
             program.fired.include(self._holding(rule, program, matches.distinct(), True))
-            self._chainer.state.relieve()
+            self._chainer.state.flush_if_full()
 
     def _count_firing(self, rule: StoredRule, program: Program, generation: int) -> None:
         chainer = self._chainer
@@ -104,7 +105,7 @@ class Actions:
         row = state.lexicon.rows(len(fact), [fact], False)
         if chainer.untell(row, None) or not state.holds(fact):
             return
-        if giving := chainer.engine.support.rules_giving(row, chainer.spill):
+        if giving := rules_giving(chainer.engine, row, chainer.spill):
             raise RuleError(
                 f"cannot delete `{state.syntax.fact_text(fact)}`: it is only derived, by rule {giving[0]}",
                 hint=f"delete a told fact that it rests on, or make {giving[0]} an action rule (`=>`)",

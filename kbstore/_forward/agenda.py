@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from heapq import heappop, heappush
-from typing import TypeAlias
 
 from .._kernel import Rows
-from .._storage.spill import SortingSpool, Spill, Spilled, Spool
-from .triggers import Job, Trigger, Work
-
-Works: TypeAlias = Iterable[Work]
+from .._rules.triggers import Job
+from .._storage.spill import SortingSpool, Spill, Spool
 
 
 class Queues(dict[int, Spool]):
@@ -61,18 +58,3 @@ class Agenda:
     def take(self) -> Iterable[tuple[Job, Spool]]:
         """All the jobs of the lowest level."""
         return self._jobs.pop(heappop(self.levels)).items()
-
-
-class SpilledWorks:
-    """The work of one batch, where so many rules read it that it does not fit in memory."""
-
-    def __init__(self, spill: Spill) -> None:
-        self._spill = spill
-        self._works: list[tuple[Trigger, Spilled]] = []
-
-    def take_from(self, works: list[Work]) -> None:
-        self._works += [(trigger, self._spill.write_rows(rows)) for trigger, rows in works]
-        works.clear()
-
-    def __iter__(self) -> Iterator[Work]:
-        return ((trigger, self._spill.read_rows(rows)) for trigger, rows in self._works)

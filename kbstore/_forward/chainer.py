@@ -19,25 +19,26 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from time import perf_counter
 
-from .. import _work
 from .._kernel import Rows
+from .._query import work as _work
+from .._query.execution import Explain, Run, execute
+from .._query.planner import PlanNode
+from .._rules.engine import Engine
+from .._rules.program import NO_FACT, WHOLE
+from .._rules.triggers import Job, Routed, Trigger
+from .._schema.patterns import Role
+from .._schema.relation import natural
+from .._schema.rulebook import StoredRule
+from .._schema.state import FACTS
 from .._storage.spill import Spool
-from .._tries.patterns import Role
-from .._tries.relation import natural
-from .._tries.rulebook import StoredRule
-from .._tries.state import FACTS
 from .action_matches import ActionMatches
-from .agenda import Agenda, Queues, Works
+from .agenda import Agenda, Queues
 from .conclusions import concluded
 from .deriving import Deriver
-from .engine import Engine
-from .execution import Explain, Run, execute
-from .guard import Guard
+from .guard import ChainGuard
 from .observer import Observer
-from .planner import Node
-from .program import NO_FACT, WHOLE
-from .triggers import Job, Trigger
-from .upkeep import Upkeep
+from .rederivation import unfounded
+from .total_upkeep import TotalUpkeep
 
 # For this much work, it pays to ask whether a rule has had anything to match before.
 _LARGE_BATCH = 512
@@ -50,10 +51,10 @@ class Chainer:
         self.engine = engine
         self.state = state = engine.state
         self.spill = spill = state.new_spill()
-        self.guard = Guard(state, max_steps, engine.strata.feeds_itself)
+        self.guard = ChainGuard(state, max_steps, engine.strata.feeds_itself)
         self.agenda = Agenda(spill)
         self.action_matches = ActionMatches(spill)
-        self.upkeep = Upkeep(engine, spill, self._total_will_change)
+        self.upkeep = TotalUpkeep(engine, spill, self._total_will_change)
         self.added = self.removed = 0
         """How many facts have come to be told, and have ceased to be."""
         self._candidates = Queues(spill)
@@ -70,7 +71,7 @@ class Chainer:
             if not (fire_one() or self._deriver.review()):
                 self.upkeep.drop_unwanted_totals()
                 return
-            self.state.relieve()
+            self.state.flush_if_full()
 
     def catch_up(self, until: Callable[[], bool] | None = None) -> bool:
         """Bring the derived facts up to date, firing no action. True if `until` stopped it first."""
@@ -90,7 +91,7 @@ class Chainer:
                     self._do(job, seeds)
             else:
                 return False
-            self.state.relieve()
+            self.state.flush_if_full()
 
     def tell(self, facts: Rows, source: int) -> None:
         new = self.engine.sources.tell(facts, source)
@@ -146,7 +147,7 @@ class Chainer:
             self.agenda.whole.add(rule.number)
             self.agenda.put(self.engine.router.trigger(rule.number, WHOLE).derivation, NO_FACT)
 
-    def trace(self, plan: Node, seeds: Rows, constants: tuple[int, ...]) -> Iterable[Rows]:
+    def trace(self, plan: PlanNode, seeds: Rows, constants: tuple[int, ...]) -> Iterable[Rows]:
         """A plan's output as things stand, with no failure raised and no aggregate begun."""
         return execute(plan, seeds, Run(self.state, self.spill, constants))
 
@@ -183,10 +184,10 @@ class Chainer:
         facts = relation.first.absent(facts.distinct())
         if not facts:
             return 0
-        works = engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill)
-        if state.header.layered:
-            self._end_matches(works, "not", self._near)
-        for trigger, rows in works:
+        routed = engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill)
+        if state.header.has_strata:
+            self._end_matches(routed, "not", self._near)
+        for trigger, rows in routed:
             if len(rows) * len(trigger.program.slots) >= _LARGE_BATCH:
                 self._run_whole_if_first(trigger)
         relation.add(facts)
@@ -196,7 +197,7 @@ class Chainer:
             state.header.lengths += (length,)
         if self._observer:
             self._observer.added(facts)
-        self._begin_matches(works, "match")
+        self._begin_matches(routed, "match")
         return len(facts)
 
     def _remove(self, facts: Rows, near: bool, suspects: Queues) -> None:
@@ -204,34 +205,34 @@ class Chainer:
         relation = state.relation(FACTS, length)
         facts = engine.sources.untold(relation.first.present(facts.distinct()))
         if facts:
-            facts = engine.support.unfounded(facts, near, self.agenda, self.spill)
+            facts = unfounded(engine, facts, near, self.agenda, self.spill)
         if not facts:
             return
-        works = engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill)
-        self._end_matches(works, "match", suspects)
-        for trigger, rows in works:
+        routed = engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill)
+        self._end_matches(routed, "match", suspects)
+        for trigger, rows in routed:
             self._specialise(trigger, rows, False)
         relation.remove(facts)
         state.header.facts -= len(facts)
         state.work += _work.STORED_FACT * len(facts)
         self._deriver.facts_have_gone = True
-        if state.header.layered:
-            self._begin_matches(works, "not")
+        if state.header.has_strata:
+            self._begin_matches(routed, "not")
 
-    def _end_matches(self, works: Works, kind: str, suspects: Queues) -> None:
+    def _end_matches(self, routed: Routed, kind: str, suspects: Queues) -> None:
         in_braces = False
-        for trigger, rows in works:
+        for trigger, rows in routed:
             if trigger.kind == kind:
                 if trigger.aggregation:
                     in_braces = True
                 else:
                     self.doubt(trigger.derivation, rows, suspects)
         if in_braces:
-            self.upkeep.revise(works, kind, False)
+            self.upkeep.revise(routed, kind, False)
 
-    def _begin_matches(self, works: Works, kind: str) -> None:
+    def _begin_matches(self, routed: Routed, kind: str) -> None:
         in_braces = False
-        for trigger, rows in works:
+        for trigger, rows in routed:
             if trigger.kind == kind:
                 if trigger.aggregation:
                     in_braces = True
@@ -245,7 +246,7 @@ class Chainer:
                         if failed.semijoin(NO_FACT, (-1,), (), trigger.constants, True):
                             self.agenda.put(job, rows)
         if in_braces:
-            self.upkeep.revise(works, kind, True)
+            self.upkeep.revise(routed, kind, True)
 
     def _run_whole_if_first(self, trigger: Trigger) -> None:
         """If a condition has had no fact, every match of its rule is new, and one run finds them all."""
@@ -270,7 +271,7 @@ class Chainer:
                 self.state.header.specialised += len(rows) if adding else -len(rows)
                 if self._observer and adding:
                     self._observer.specialised(stage, rows)
-                self.state.relieve()
+                self.state.flush_if_full()
             if run.has_failed_rows and stage.failed:
                 self._keep_failures(
                     trigger, index, seeds, stage.failed.include if adding else stage.failed.exclude
@@ -284,7 +285,7 @@ class Chainer:
 
         run = Run(self.state, self.spill, trigger.constants, on_failure=on_failure)
         for _ in execute(trigger.program.fails_to_specialise(trigger.slot, stage), seeds, run):
-            self.state.relieve()
+            self.state.flush_if_full()
 
     def _do(self, job: Job, seeds: Spool) -> None:
         trigger, observer = job.trigger, self._observer

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 
 from .._errors import CALCULATION_FAILURES, Error
 from .._kernel import Rows
-from .._terms import Fact, check_size, clause
-from .._tries.patterns import Mask
-from .._tries.relation import by_length
-from .._tries.state import FACTS, State
-from .program import Program
+from .._language.terms import Fact, check_size, clause
+from .._rules.program import Program
+from .._schema.patterns import Mask
+from .._schema.relation import by_length
+from .._schema.state import FACTS, State
 
 Refuse = Callable[[Error], None]
 """It is told why a conclusion cannot be a fact. That conclusion is left out."""

@@ -11,20 +11,21 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from .. import _work
 from .._errors import Error, blamed
 from .._kernel import Rows
+from .._query import work as _work
+from .._query.execution import Explain, Run, execute
+from .._rules.engine import Engine
+from .._rules.triggers import Job
+from .._schema.patterns import Branch, Mask, Role
+from .._schema.relation import natural
+from .._schema.rulebook import StoredRule
+from .._schema.state import FACTS
 from .._storage.spill import ScratchTable, Spill, Spilled
-from .._tries.patterns import Branch, Mask, Role
-from .._tries.relation import natural
-from .._tries.rulebook import StoredRule
-from .._tries.state import FACTS
 from .agenda import Queues
 from .conclusions import concluded, unwrapped
-from .engine import Engine
-from .execution import Explain, Run, execute
-from .guard import Guard, Meter
-from .triggers import Job
+from .guard import ChainGuard, Meter
+from .rederivation import given
 
 _LARGE_JOIN = 1 << 20
 
@@ -34,7 +35,7 @@ class Deriver:
         self,
         engine: Engine,
         spill: Spill,
-        guard: Guard,
+        guard: ChainGuard,
         candidates: Queues,
         offer: Callable[[int, Rows], None],
     ) -> None:
@@ -55,7 +56,7 @@ class Deriver:
             len(self._engine.rules.patterns.branches(Role.READS, len(m))) for m, _ in program.conclusions
         )
         state.work += _work.JOB * (1 + 2 * program.unwraps) + _work.AGGREGATE * len(program.aggregations)
-        state.work += _work.GOAL * (len(program.rule.conditions) + masks)
+        state.work += _work.CONDITION * (len(program.rule.conditions) + masks)
         matches = 0
         for rows in seeds:
             self._went_wrong = False
@@ -137,7 +138,7 @@ class Deriver:
 
     def _rederive(self, job: Job, seeds: Rows) -> int:
         trigger, matches = job.trigger, 0
-        for output in self._engine.support.given(trigger, job.plan, seeds, self._spill):
+        for output in given(self._engine, trigger, job.plan, seeds, self._spill):
             matches += len(output)
             for facts in unwrapped(self._state, output) if trigger.program.unwraps else (output,):
                 self._candidates.put(self._admitted_from(trigger.mask, facts))

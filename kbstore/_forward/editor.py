@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable
 
 from .._errors import InputError, RuleError
 from .._kernel import Cells, Rows
-from .._sentences import Assertion, Directive, Facts, Rule, Sentence
+from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
+from .._language.terms import MAX_CLAUSE_WORDS, Fact, Pattern, Var, is_ground, variables, word
+from .._schema.relation import by_length, natural
+from .._schema.state import FACTS, GROUPS
 from .._storage.spill import ScratchTable, Spool
-from .._terms import MAX_CLAUSE_WORDS, Fact, Pattern, Var, is_ground, variables, word
-from .._tries.relation import by_length, natural
-from .._tries.state import FACTS, GROUPS
 from .actions import Actions
 from .chainer import Chainer
+from .rederivation import rules_giving
 from .rule_editor import RuleEditor
 
 _FACTS_AT_ONCE = 1 << 16
@@ -83,13 +84,13 @@ class Editor:
             matches.put(rows)
         for rows in matches:
             chainer.untell(rows, source)
-            state.relieve()
+            state.flush_if_full()
 
     def retract_source(self, source: int) -> None:
         for rows in self.chainer.engine.sources.facts_of(source, consuming=True):
             kept = self._kept.get(rows.width) if self._kept else None
             self.chainer.untell(kept.table.absent(rows) if kept else rows, source)
-            self.state.relieve()
+            self.state.flush_if_full()
         self.rules.retract_source(source)
 
     def pass_on(self) -> None:
@@ -147,14 +148,14 @@ class Editor:
                 self._kept[facts.width] = ScratchTable(self.chainer.spill, natural(facts.width))
             self._kept[facts.width].add(facts)
         self.chainer.tell(facts, self._source_token())
-        self.state.relieve()
+        self.state.flush_if_full()
 
     def refuse_if_derived(self, fact: Pattern) -> None:
         """A fact that is only derived cannot be retracted."""
         row = self.state.lexicon.rows(len(fact), [fact], False)
         if not (self.state.holds(fact) and self.chainer.engine.sources.untold(row)):
             return
-        if giving := self.chainer.engine.support.rules_giving(row, self.chainer.spill):
+        if giving := rules_giving(self.chainer.engine, row, self.chainer.spill):
             rules = " and ".join(f"rule {name}" for name in giving[:5])
             raise RuleError(
                 f"`{self.state.syntax.fact_text(fact)}` is not told, but derived by {rules}",

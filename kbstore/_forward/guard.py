@@ -11,11 +11,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .. import _work
 from .._errors import Unfinished
-from .._terms import Term
-from .._tries.rulebook import StoredRule
-from .._tries.state import State
+from .._language.terms import Term
+from .._query import work as _work
+from .._schema.rulebook import StoredRule
+from .._schema.state import State
 
 DEFAULT_STEPS = 4_000_000
 # A large input may rightly take long, so the default bounds grow with it.
@@ -28,7 +28,7 @@ class Meter:
 
     __slots__ = ("_conclusions", "_facts", "_guard", "name", "started", "steps")
 
-    def __init__(self, guard: Guard, name: str, conclusions: int, started: int) -> None:
+    def __init__(self, guard: ChainGuard, name: str, conclusions: int, started: int) -> None:
         self._guard, self._conclusions = guard, conclusions
         self.name = name
         self.started = started
@@ -48,7 +48,7 @@ class Meter:
         self.step(sum([len(value) for (value,) in made if type(value) is str]) // _TEXT_IN_A_STEP)
 
 
-class Guard:
+class ChainGuard:
     def __init__(self, state: State, max_steps: float | None, feeds_itself: Callable[[int], bool]) -> None:
         self.input_facts = 0
         self.state = state

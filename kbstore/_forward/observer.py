@@ -6,9 +6,9 @@ from collections.abc import Callable
 from time import perf_counter
 
 from .._kernel import Rows
-from .._tries.rulebook import StoredRule
-from .engine import Engine
-from .stages import Stage
+from .._rules.engine import Engine
+from .._rules.stages import Stage
+from .._schema.rulebook import StoredRule
 
 
 class Observer:

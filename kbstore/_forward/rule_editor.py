@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from .._errors import Place
 from .._language.safety import check_rule
-from .._sentences import Rule
-from .._syntax.formats import LooseName
-from .._terms import Term
-from .._tries.rulebook import StoredRule, rule_digest, shape_digest
-from .._tries.shapes import Shape, Splitter
+from .._language.sentences import FileLocalName, Rule
+from .._language.terms import Term
+from .._schema.rulebook import StoredRule, rule_digest, shape_digest
+from .._schema.shapes import Shape, ShapeBuilder
 from .chainer import Chainer
 
 _RULES_AT_ONCE = 8192
@@ -41,18 +40,18 @@ class RuleEditor:
         self._replacing = replacing
         self._waiting: list[_Told] = []
         self._shapes: dict[bytes, Shape] = {}
-        self._loose: dict[str, tuple[int, bytes]] = {}
+        self._local_names: dict[str, tuple[int, bytes]] = {}
         self._vacated: dict[str, int] = {}
         self.added = self.removed = 0
 
     def tell(self, rule: Rule, source: int, fired: bool) -> None:
-        splitter = Splitter()
-        shape = splitter.rule(rule)
+        builder = ShapeBuilder()
+        shape = builder.rule(rule)
         key = shape_digest(shape)
         if key not in self._shapes:
             check_rule(rule)
             self._shapes[key] = shape
-        constants, names = splitter.constants, tuple(splitter.variables)
+        constants, names = builder.constants, tuple(builder.variables)
         identity = rule_digest(key, constants)
         name = self._name_for(rule.name, identity, source)
         self._waiting.append(
@@ -64,8 +63,8 @@ class RuleEditor:
 
     def matching(self, rule: Rule) -> list[StoredRule]:
         """The stored rules with this text, and with this name if it has one."""
-        splitter = Splitter()
-        identity = rule_digest(shape_digest(splitter.rule(rule)), splitter.constants)
+        builder = ShapeBuilder()
+        identity = rule_digest(shape_digest(builder.rule(rule)), builder.constants)
         return [each for each in self._engine.rules.with_text(identity) if rule.name in (None, each.name)]
 
     def retract(self, rule: StoredRule, source: int | None) -> None:
@@ -118,7 +117,7 @@ class RuleEditor:
         self._start(new)
         for told in again:
             self._tell_again(told)
-        state.relieve()
+        state.flush_if_full()
 
     def _start(self, new: dict[int, tuple[StoredRule, _Told]]) -> None:
         engine, header = self._engine, self._engine.state.header
@@ -132,9 +131,9 @@ class RuleEditor:
                 if engine.state.pages.writable and self._shapes[key][0] != "backward":
                     engine.router.program(key).add_orders()
             if self._shapes[key][0] != "backward":
-                header.layered |= not engine.router.program(key).monotone
+                header.has_strata |= not engine.router.program(key).monotone
                 forward += [rule.number for rule in alike]
-        if header.layered or (header.backward and header.forward + header.action):
+        if header.has_strata or (header.backward and header.forward + header.action):
             engine.strata.place(
                 {number: told.place for number, (_, told) in new.items()}, self._chainer.spill
             )
@@ -168,10 +167,10 @@ class RuleEditor:
 
     def _name_for(self, name: str | None, identity: bytes, source: int) -> str | None:
         """A name that was chosen for one file does not replace a rule that came from elsewhere."""
-        if isinstance(name, LooseName):
+        if isinstance(name, FileLocalName):
             rules = self._engine.rules
             holder = rules.named(name)
-            taken = self._loose.setdefault(name, (source, identity))
+            taken = self._local_names.setdefault(name, (source, identity))
             elsewhere = holder and source not in holder.sources and holder not in rules.with_text(identity)
             return (
                 name.fallback
@@ -203,5 +202,5 @@ class RuleEditor:
             chainer.stop(rule)
         self._engine.rules.erase(rule)
         self._vacated[rule.name] = rule.number
-        header.layered &= bool(header.rules)
+        header.has_strata &= bool(header.rules)
         self.removed += 1

@@ -10,7 +10,7 @@ Everything streams. Each reader fills a `Template`, and hands its counts and bad
 """
 
 from .options import FORMATS, ReadOptions
-from .reading import Reading
-from .templates import Table
+from .reading import InputReader
+from .templates import CellTable
 
-__all__ = ["FORMATS", "ReadOptions", "Reading", "Table"]
+__all__ = ["FORMATS", "CellTable", "InputReader", "ReadOptions"]

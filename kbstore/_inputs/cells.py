@@ -7,7 +7,7 @@ from collections.abc import Callable
 from unicodedata import normalize
 
 from .._errors import InputError
-from .._terms import Atom, read_atom, read_number, word
+from .._language.terms import Atom, read_atom, read_number, word
 from .options import Settings
 from .report import shown
 

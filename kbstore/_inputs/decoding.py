@@ -30,7 +30,7 @@ _SURELY_UTF8 = rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]|(?:[\xc6-\xe
 _ENCODING_HINT = "name the file's encoding with --encoding"
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     first_line: int
     data: bytes
 
@@ -45,7 +45,7 @@ class Decoder:
         self._notice = notice
         self._has_utf8 = self._has_other = False
 
-    def blocks(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[Block]:
+    def blocks(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[TextBlock]:
         for start, kind, hint in _NOT_TEXT:
             if head.startswith(start):
                 raise InputError(f"it is {kind}, not text", Place(self._name), hint)
@@ -57,7 +57,7 @@ class Decoder:
                 # Files joined with `cat` have a byte-order mark at each seam.
                 data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
                 data = data if encoding else self._as_utf8(data, line)
-            yield Block(line, data)
+            yield TextBlock(line, data)
 
     def _transcoded(self, chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         decoder, line = codecs.getincrementaldecoder(encoding)(), 1
@@ -73,7 +73,7 @@ class Decoder:
             place = Place(self._name, line)
             raise InputError(f"the text is not valid {encoding}", place, _ENCODING_HINT) from None
 
-    def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[Block]:
+    def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[TextBlock]:
         line, start = 1, bytearray()
         for chunk in chunks:
             end = chunk.rfind(b"\n") + 1
@@ -84,12 +84,12 @@ class Decoder:
                     "check that this is the right file, in the right format",
                 )
             if end:
-                yield Block(line, b"".join((start, memoryview(chunk)[:end])))
+                yield TextBlock(line, b"".join((start, memoryview(chunk)[:end])))
                 line += chunk.count(b"\n")
                 start.clear()
             start += chunk[end:]
         if last := bytes(start).removesuffix(b"\x1a"):  # DOS tools end a file with Ctrl-Z.
-            yield Block(line, last + b"\n")
+            yield TextBlock(line, last + b"\n")
 
     def _as_utf8(self, data: bytes, line: int) -> bytes:
         """ASCII is the same in both encodings, so the choice can wait for the first other byte."""

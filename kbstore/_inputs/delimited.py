@@ -7,15 +7,15 @@ from collections.abc import Iterator
 
 from .._errors import Error, InputError, Place
 from .._kernel import Cells, split_cells
-from .._sentences import Facts
-from .._terms import MAX_CLAUSE_WORDS, Atom, Fact, Var, read_atom, too_many_words
+from .._language.sentences import Facts
+from .._language.terms import MAX_CLAUSE_WORDS, Atom, Fact, Var, read_atom, too_many_words
 from .cells import CellReader
-from .layout import Layout, Sniffer
+from .layout import FileLayout, Sniffer
 from .lines import PIECE_BYTES, Lines
 from .options import Settings, split_name
 from .report import Report
-from .splitting import SPARE_DELIMITER, Row
-from .templates import Table, Template
+from .splitting import SPARE_DELIMITER, TextRow
+from .templates import CellTable, Template
 
 _BATCH_FACTS = 1 << 13
 _TOTALS = rb'(?i)\W*(grand )?(totals?|sum)[ :"]*[,;\t|].*[0-9]'
@@ -23,10 +23,10 @@ _TOTALS = rb'(?i)\W*(grand )?(totals?|sum)[ :"]*[,;\t|].*[0-9]'
 
 def read_delimited(
     lines: Lines, format: str | None, template: Template | None, settings: Settings, report: Report
-) -> Iterator[Table | Facts]:
+) -> Iterator[CellTable | Facts]:
     """Read on from the first line that is not blank."""
     sniffer = Sniffer(lines, format, settings, report.notice)
-    layout: Layout | None
+    layout: FileLayout | None
     if template is not None:
         layout = sniffer.by_number(template) if template.by_number else sniffer.by_header(template)
     elif format == "facts":
@@ -39,7 +39,7 @@ def read_delimited(
         cells = CellReader(lines.name, settings, layout.splitter.delimiter, report.notice)
         for row in sniffer.first_rows(layout):
             cells.look_for_amounts(row)
-        yield from _Body(lines, layout, template, cells, report).items()
+        yield from _DataLines(lines, layout, template, cells, report).items()
 
 
 def _relation(lines: Lines, width: int) -> Template:
@@ -52,10 +52,12 @@ def _relation(lines: Lines, width: int) -> Template:
     return Template([(stem, *(Var(str(number)) for number in range(1, width + 1)))])
 
 
-class _Body:
+class _DataLines:
     """The rows below the header."""
 
-    def __init__(self, lines: Lines, layout: Layout, template: Template, cells: CellReader, report: Report):
+    def __init__(
+        self, lines: Lines, layout: FileLayout, template: Template, cells: CellReader, report: Report
+    ):
         self._lines = lines
         self._layout = layout
         self._splitter = layout.splitter
@@ -69,7 +71,7 @@ class _Body:
             and len(set(layout.columns)) == len(layout.columns)
         )
 
-    def items(self) -> Iterator[Table | Facts]:
+    def items(self) -> Iterator[CellTable | Facts]:
         last = b""
         while (block := self._lines.take_block()) is not None:
             last = block.data[-200:].strip(b'\n\t ,;"') or last
@@ -80,7 +82,7 @@ class _Body:
                     yield from self._read_piece()
             elif len(cells):
                 self._report.read += len(cells)
-                yield Table(self._template.clauses, cells)
+                yield CellTable(self._template.clauses, cells)
         if self._splitter.quoted and re.match(_TOTALS, last.rpartition(b"\n")[2]):
             self._report.notice(f"{self._lines.name}: the last row looks like totals, and is read as data")
 
@@ -121,7 +123,7 @@ class _Body:
         if facts:
             yield Facts(facts)
 
-    def _facts(self, row: Row) -> list[Fact]:
+    def _facts(self, row: TextRow) -> list[Fact]:
         cells, layout = row.cells, self._layout
         if row.fault is not None:
             raise row.fault

@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Iterator
 
 from .._errors import Error, InputError, LimitError, Place
-from .._terms import MAX_DIGITS, Fact, too_deep
+from .._language.terms import MAX_DIGITS, Fact, too_deep
 from .lines import Lines
 from .report import Report
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from .._errors import Error, InputError, Place
 from .lines import Lines
 from .options import Settings
-from .splitting import Splitter
-from .templates import Header, Template, column_number, no_column, no_template
+from .splitting import CellSplitter
+from .templates import ColumnNames, Template, column_number, no_column, no_template
 
 _SAMPLE_ROWS = 100
 _SAMPLE_LINES = 10_000
@@ -20,10 +20,10 @@ _NO_CONTENT = ',;\t| "'
 _DELIMITERS = {"csv": ",;\t|", "tsv": "\t,;|", "facts": "\t", None: "\t,;|"}
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     """A row has `width` cells. It may lack those after `least`, and have more if they are empty."""
 
-    splitter: Splitter
+    splitter: CellSplitter
     columns: list[int]
     as_text: list[bool]
     least: int
@@ -47,7 +47,7 @@ class Sniffer:
         self._notice = notice
         stated = self._stated_delimiter()
         delimiters = settings.delimiter or stated or _DELIMITERS[format]
-        self._splitters = [Splitter(delimiter, quoted=format != "facts") for delimiter in delimiters]
+        self._splitters = [CellSplitter(delimiter, quoted=format != "facts") for delimiter in delimiters]
 
     def _stated_delimiter(self) -> str | None:
         """Excel's `sep=;` line."""
@@ -70,7 +70,7 @@ class Sniffer:
         width = _usual_width(rows, 1)
         return max((_filled_width(row.cells) for row in rows if len(row.cells) == width), default=1)
 
-    def by_number(self, template: Template, *, check_text: bool = True) -> Layout:
+    def by_number(self, template: Template, *, check_text: bool = True) -> FileLayout:
         columns = [column_number(name) - 1 for name in template.names]
         needed = max(columns) + 1
         splitter, rows = self._best_split(needed)
@@ -79,7 +79,7 @@ class Sniffer:
             raise InputError(
                 f"the template uses column {needed}, but the row has only {len(rows[0].cells)}",
                 self._place(rows[0]),
-                "mend the template, or name the character between the cells with --delimiter",
+                "fix the template, or name the character between the cells with --delimiter",
             )
         width = width or needed
         least = max([needed, *(_filled_width(row.cells) for row in rows if len(row.cells) == width)])
@@ -88,36 +88,36 @@ class Sniffer:
                 hint = f"the template names columns by number, so give --text a number from 1 to {width}"
                 raise InputError(f"there is no column {name}", Place(self._lines.name), hint)
         text = [column_number(name) - 1 for name in self._text]
-        return Layout(splitter, columns, [column in text for column in columns], least, width)
+        return FileLayout(splitter, columns, [column in text for column in columns], least, width)
 
-    def by_header(self, template: Template) -> Layout | None:
+    def by_header(self, template: Template) -> FileLayout | None:
         """None if the file has only empty rows."""
         names = [name for name in template.names if not column_number(name)]
         found = self._header(names)
         if found is None:
             return None
         splitter, row = found
-        header, place = Header(row.cells), self._place(row)
+        header, place = ColumnNames(row.cells), self._place(row)
         columns = [_column(header, name, place) for name in template.names]
         text = [_column(header, name, place) for name in self._text]
         self._lines.advance(row.end)
         least = max(_filled_width(row.cells), max(columns) + 1)
-        return Layout(splitter, columns, [column in text for column in columns], least, len(row.cells))
+        return FileLayout(splitter, columns, [column in text for column in columns], least, len(row.cells))
 
-    def first_rows(self, layout: Layout) -> Iterator[list[str]]:
+    def first_rows(self, layout: FileLayout) -> Iterator[list[str]]:
         """The cells of the first rows below the header that may become numbers."""
         columns = [column for column, text in zip(layout.columns, layout.as_text, strict=True) if not text]
         for row in self._sample(layout.splitter):
             yield [row.cells[column] for column in columns if column < len(row.cells)]
 
-    def _header(self, names: list[str]) -> tuple[Splitter, _Sampled] | None:
+    def _header(self, names: list[str]) -> tuple[CellSplitter, _Sampled] | None:
         """The first row that has all the names, or else the nearest. A title may have one by chance."""
         best, best_score = None, (-1, 0)
         for splitter in self._splitters:
             for row in self._sample(splitter):
                 if not "".join(row.cells).strip(_NO_CONTENT):
                     continue
-                header = Header(row.cells)
+                header = ColumnNames(row.cells)
                 matched = sum(bool(header.matches(name)) for name in names)
                 filled = sum(bool(cell.strip()) for cell in row.cells)
                 if matched == len(names) and filled > 1:
@@ -134,7 +134,7 @@ class Sniffer:
                 place = Place(self._lines.name, number, 0, line)
                 raise InputError("no header can be read", place, "check its quotes, or pass --skip N")
 
-    def _best_split(self, needed: int) -> tuple[Splitter, list[_Sampled]]:
+    def _best_split(self, needed: int) -> tuple[CellSplitter, list[_Sampled]]:
         """The delimiter that splits most rows evenly. Of equals, the one that the format names."""
         splits = [(splitter, list(self._sample(splitter))) for splitter in self._splitters[:1]]
         if self._splitters[0].delimiter == "\t" and self._settled_by_tabs(splits[0][1], needed):
@@ -165,7 +165,7 @@ class Sniffer:
         text = self._lines.text(min(self._lines.at_hand, _SAMPLE_ROWS))
         return re.search(r",(?! |(?<=[0-9],)[0-9])", text) is None
 
-    def _sample(self, splitter: Splitter) -> Iterator[_Sampled]:
+    def _sample(self, splitter: CellSplitter) -> Iterator[_Sampled]:
         """The first rows that are well formed and not empty."""
         ahead = rows = size = 0
         while rows < _SAMPLE_ROWS and ahead < _SAMPLE_LINES and size < _SAMPLE_CHARACTERS:
@@ -183,7 +183,7 @@ class Sniffer:
         return Place(self._lines.name, self._lines.number + row.start, 0, self._lines.peek(row.start) or "")
 
 
-def _column(header: Header, name: str, place: Place) -> int:
+def _column(header: ColumnNames, name: str, place: Place) -> int:
     try:
         column = header.find(name)
     except Error as error:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .decoding import Block
+from .decoding import TextBlock
 
 # Only this much at a time becomes Python strings, which take many times the room of their bytes.
 PIECE_BYTES = 1 << 16
@@ -13,11 +13,11 @@ PIECE_BYTES = 1 << 16
 class Lines:
     """`number` is that of the next line. It is known while some line is at hand."""
 
-    def __init__(self, name: str, blocks: Iterator[Block]) -> None:
+    def __init__(self, name: str, blocks: Iterator[TextBlock]) -> None:
         self.name = name
         self.number = 1
         self._blocks = blocks
-        self._returned: list[Block] = []
+        self._returned: list[TextBlock] = []
         self._lines: list[str] = []
         self._next = 0
 
@@ -67,21 +67,21 @@ class Lines:
             if not self.at_hand:
                 self._skip_blank_blocks()
 
-    def take_block(self) -> Block | None:
+    def take_block(self) -> TextBlock | None:
         """The lines at hand if there are any, else the next block."""
         if not self.at_hand:
             return self._next_block()
-        block = Block(self.number, (self.text(self.at_hand) + "\n").encode())
+        block = TextBlock(self.number, (self.text(self.at_hand) + "\n").encode())
         self.advance(self.at_hand)
         return block
 
-    def put_back(self, block: Block) -> int:
+    def put_back(self, block: TextBlock) -> int:
         """Return a block, to come again in pieces. Says how many."""
         line, data = block
         pieces, start = [], 0
         while start < len(data):
             end = data.find(b"\n", start + PIECE_BYTES) + 1 or len(data)
-            pieces.append(Block(line, data[start:end]))
+            pieces.append(TextBlock(line, data[start:end]))
             line += data.count(b"\n", start, end)
             start = end
         self._returned += reversed(pieces)
@@ -107,7 +107,7 @@ class Lines:
                 self._returned.append(block)
                 return
 
-    def _next_block(self) -> Block | None:
+    def _next_block(self) -> TextBlock | None:
         return self._returned.pop() if self._returned else next(self._blocks, None)
 
     def _decode_piece(self) -> bool:
@@ -117,7 +117,7 @@ class Lines:
         line, data = block
         end = data.find(b"\n", PIECE_BYTES) + 1 or len(data)
         lines = data[: end - 1].decode().split("\n")
-        rest = Block(line + len(lines), data[end:])
+        rest = TextBlock(line + len(lines), data[end:])
         if line == 1 and rest.data:
             self._returned.append(rest)  # The head is often all that Python reads.
         else:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from .._errors import Error, InputError
-from .._terms import Fact, Term, word
+from .._language.terms import Fact, Term, word
 from .lines import Lines
 from .rdf import blank_node, literal
 from .report import Report, shown

@@ -7,9 +7,9 @@ from itertools import islice
 from typing import Any
 
 from .._errors import Error, InputError, Place
+from .._language.terms import Fact, is_ground
 from .._syntax import Syntax
-from .._terms import Fact, is_ground
-from .records import Columns, Records, row_text
+from .records import Columns, TypedRows, row_text
 from .report import Report
 from .templates import no_template
 
@@ -56,7 +56,7 @@ def read_rows(
             report.bad_row(error, NAME, number, row_text(row))
 
 
-def read_frame(frame: Any, records: Records | None) -> Iterator[Fact]:
+def read_frame(frame: Any, records: TypedRows | None) -> Iterator[Fact]:
     """A frame of pandas or Polars, or anything that offers Arrow's stream of batches."""
     rows: Iterable[Sequence[object]]
     if hasattr(frame, "itertuples"):

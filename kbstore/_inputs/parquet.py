@@ -10,10 +10,10 @@ from itertools import islice
 from typing import IO, Any
 
 from .._errors import InputError, LimitError, Place
-from .._terms import Fact, read_atom
+from .._language.terms import Fact, read_atom
 from .files import File, unreadable
 from .options import split_name
-from .records import Columns, Records
+from .records import Columns, TypedRows
 from .report import reason
 from .templates import no_template
 
@@ -55,7 +55,7 @@ def is_parquet(file: File) -> bool:
         raise unreadable(file.name, error) from None
 
 
-def read_files(files: Sequence[File], folder: str | None, records: Records | None) -> Iterator[Fact]:
+def read_files(files: Sequence[File], folder: str | None, records: TypedRows | None) -> Iterator[Fact]:
     for file in files:
         partition = _partition(os.path.relpath(file.path, folder)) if folder else {}
         with _reading(file.name):
@@ -64,7 +64,7 @@ def read_files(files: Sequence[File], folder: str | None, records: Records | Non
             yield from _read(stream, file.name, partition, records, file.advance, file.size or 0)
 
 
-def read_stream(chunks: Iterator[bytes], name: str, records: Records | None) -> Iterator[Fact]:
+def read_stream(chunks: Iterator[bytes], name: str, records: TypedRows | None) -> Iterator[Fact]:
     """Parquet is read from its end, so what cannot seek is first copied to a temporary file."""
     import tempfile
 
@@ -94,7 +94,7 @@ def _read(
     stream: IO[bytes],
     name: str,
     partition: dict[str, object],
-    records: Records | None,
+    records: TypedRows | None,
     advance: Callable[[int], None],
     size: int,
 ) -> Iterator[Fact]:

@@ -14,11 +14,11 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 
 from .._errors import Place
-from .._terms import Fact, Term, number, read_number, word
-from .decoding import Block
+from .._language.terms import Fact, Term, number, read_number, word
+from .decoding import TextBlock
 from .files import File
 from .report import Report
-from .templates import Header, Template, no_column
+from .templates import ColumnNames, Template, no_column
 
 _XSD = "<http://www.w3.org/2001/XMLSchema#"
 _INTEGER = re.compile(r"[+-]?[0-9]+")
@@ -63,7 +63,7 @@ def blank_node(label: str, scope: str) -> str:
     return word(f"_:{label}/{scope}")
 
 
-def scoped(file: File, blocks: Iterator[Block]) -> tuple[str, Iterator[Block]]:
+def scoped(file: File, blocks: Iterator[TextBlock]) -> tuple[str, Iterator[TextBlock]]:
     """What sets this input's blank nodes apart from all others, and its blocks again.
 
     A file is known by its path, so that tomorrow's version differs from today's only where it changed.
@@ -90,7 +90,7 @@ def facts_of_triples(name: str, template: Template | None, report: Report) -> Ca
             return [triple]
 
         return unchanged
-    header = Header(["subject", "predicate", "object", "s", "p", "o"])
+    header = ColumnNames(["subject", "predicate", "object", "s", "p", "o"])
     columns = []
     for variable in template.names:
         column = header.find(variable)

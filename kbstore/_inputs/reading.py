@@ -9,28 +9,28 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from .._errors import Error, InputError, Place
-from .._sentences import Directive, Facts, Sentence
+from .._language.sentences import Directive, Facts, Sentence
+from .._language.terms import Fact
 from .._syntax import SENTENCE_FORMATS, Syntax, read_sentences
-from .._terms import Fact
-from .decoding import Block, Decoder
+from .decoding import Decoder, TextBlock
 from .delimited import read_delimited
 from .files import File
 from .lines import Lines
 from .options import ReadOptions, Settings, split_name
 from .report import Report
-from .templates import Table, Template, batches
+from .templates import CellTable, Template, batches
 
 if TYPE_CHECKING:
-    from .records import Records
+    from .records import TypedRows
 
-Items: TypeAlias = Iterator[Sentence | Table]
+Items: TypeAlias = Iterator[Sentence | CellTable]
 
 # A row is split all at once, while a line of sentences or Turtle may hold a whole file.
 _ROW_LIMIT = 16 << 20
 _LINE_LIMIT = 64 << 20
 
 
-class Reading(Report):
+class InputReader(Report):
     """Reads the inputs of one load. `progress` is told the bytes done, and the bytes in all if known.
 
     `store_file_at` says what a file is, if it belongs to an open store. Such a file is never opened.
@@ -167,7 +167,7 @@ class Reading(Report):
                 self.read += len(sentence.facts) if isinstance(sentence, Facts) else 1
             yield sentence
 
-    def _triples(self, file: File, blocks: Iterator[Block], format: str) -> Iterator[Fact]:
+    def _triples(self, file: File, blocks: Iterator[TextBlock], format: str) -> Iterator[Fact]:
         from .rdf import facts_of_triples, scoped
 
         scope, blocks = scoped(file, blocks)
@@ -228,10 +228,10 @@ class Reading(Report):
         if records:
             records.finish()
 
-    def _records(self, name: str) -> Records | None:
-        from .records import Records
+    def _records(self, name: str) -> TypedRows | None:
+        from .records import TypedRows
 
-        return Records(name, self._template, self._settings, self) if self._template else None
+        return TypedRows(name, self._template, self._settings, self) if self._template else None
 
 
 def _members(what: Any) -> tuple[list[object], Iterable[object]]:

@@ -8,10 +8,10 @@ from typing import Any
 
 from .._caches import BoundedCache
 from .._errors import Error, InputError, Place
-from .._terms import Fact, Term, read_number
+from .._language.terms import Fact, Term, read_number
 from .options import Settings
 from .report import Report, shown
-from .templates import Header, Template, column_number, no_column
+from .templates import ColumnNames, Template, column_number, no_column
 from .values import cell_value
 
 _MOST_SHAPES = 256
@@ -23,7 +23,7 @@ Picks = list[tuple[int | None, bool]]
 """For each variable of the template: its column if the row has one, and whether that is kept as text."""
 
 
-class Records:
+class TypedRows:
     """Fills the template from the rows of one input.
 
     Rows may differ in their names, and a missing one is an empty cell. A name that no row has is an error.
@@ -88,7 +88,7 @@ class Records:
 
     def _locate(self, columns: tuple[object, ...] | range, numbered: bool) -> Picks:
         nameless = isinstance(columns, range)
-        header = Header(["" if nameless else str(column) for column in columns])
+        header = ColumnNames(["" if nameless else str(column) for column in columns])
         found: dict[str, int | None] = {}
         for name in (*self._template.names, *self._text):
             number = column_number(name)

@@ -43,7 +43,7 @@ class Report:
         column = error.place.column if error.place else 0
         error.place = Place(name, line, column, row.partition("\n")[0])
         if self._rejects is None:
-            error.hint = error.hint or "mend the row, or set bad rows aside with --rejects FILE"
+            error.hint = error.hint or "fix the row, or set bad rows aside with --rejects FILE"
             raise error from None
         if not self.rejected:
             self.notice(f"{error.place}: {error.cause}; bad rows are set aside in {self._rejects.name}")

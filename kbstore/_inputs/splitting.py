@@ -10,7 +10,7 @@ import re
 from typing import NamedTuple
 
 from .._errors import Error, InputError, LimitError
-from .._terms import MAX_WORD_BYTES
+from .._language.terms import MAX_WORD_BYTES
 from .lines import Lines
 
 MAX_COLUMNS = 100_000
@@ -20,13 +20,13 @@ _QUOTED_TEXT = re.compile(r'[^"]*+(?:""[^"]*+)*+')
 _QUOTE_HINT = 'close it, double a quote inside a cell (""), or set bad rows aside with --rejects FILE'
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     cells: list[str]
     lines: int
     fault: Error | None = None
 
 
-class Splitter:
+class CellSplitter:
     """Splits at one delimiter. Many TSV writers never quote, so there a stray quote is only text."""
 
     def __init__(self, delimiter: str, quoted: bool) -> None:
@@ -34,17 +34,19 @@ class Splitter:
         self.quoted = quoted
         self._padding = " \t\xa0".replace(delimiter, "")
 
-    def row(self, lines: Lines, ahead: int, line: str) -> Row:
+    def row(self, lines: Lines, ahead: int, line: str) -> TextRow:
         """The row that starts with `line`, which is `ahead` lines on."""
         if self.quoted and '"' in line:
             row = self._quoted_row(lines, ahead, line)
         else:
-            row = Row(line.split(self.delimiter, MAX_COLUMNS), 1)
+            row = TextRow(line.split(self.delimiter, MAX_COLUMNS), 1)
         if len(row.cells) > MAX_COLUMNS:
-            return Row([], row.lines, LimitError(f"the row has more than the limit of {MAX_COLUMNS:,} cells"))
+            return TextRow(
+                [], row.lines, LimitError(f"the row has more than the limit of {MAX_COLUMNS:,} cells")
+            )
         return row
 
-    def _quoted_row(self, lines: Lines, ahead: int, line: str) -> Row:
+    def _quoted_row(self, lines: Lines, ahead: int, line: str) -> TextRow:
         cells: list[str] = []
         last, start, room = ahead, 0, _MAX_SPAN
         while start <= len(line) and len(cells) <= MAX_COLUMNS:
@@ -56,10 +58,10 @@ class Splitter:
                     room -= len(cell) if last > ahead else 0
                 except Error as fault:
                     if self.delimiter != "\t":
-                        return Row([], last - ahead + 1, fault)
+                        return TextRow([], last - ahead + 1, fault)
             cells.append(cell)
             start = end + 1
-        return Row(cells, last - ahead + 1)
+        return TextRow(cells, last - ahead + 1)
 
     def _quoted_cell(
         self, lines: Lines, ahead: int, line: str, quote: int, room: int

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from unicodedata import normalize
 
 from .._errors import InputError, Place
-from .._sentences import Facts
-from .._terms import Fact, Pattern, Term, Var, clause, fill, is_ground, variables
+from .._language.sentences import Facts
+from .._language.terms import Fact, Pattern, Term, Var, clause, fill, is_ground, variables
 from .report import Report
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _COLUMNS_SHOWN = 12
 _LONGEST_NAME = 1000
 
 
-class Table(NamedTuple):
+class CellTable(NamedTuple):
     """Rows that the kernel split. The clauses are flat, and `Var(str(i))` in them is column i of `cells`."""
 
     clauses: tuple[Pattern, ...]
@@ -86,7 +86,7 @@ def _picker(places: list[int]) -> Callable[[list[Any]], tuple[Any, ...]]:
     return itemgetter(*places) if len(places) > 1 else lambda members: (members[places[0]],)
 
 
-class Header:
+class ColumnNames:
     """Column names. A variable finds its column by the closest spelling, or else by number."""
 
     def __init__(self, names: Sequence[str]) -> None:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import Error, InputError, LimitError, Place
-from .._terms import MAX_NESTING, Fact, Term, clause, too_deep, word
-from .decoding import Block
+from .._language.terms import MAX_NESTING, Fact, Term, clause, too_deep, word
+from .decoding import TextBlock
 from .files import ChunkStream, File
 from .rdf import blank_node, literal
 from .report import Report, reason
@@ -20,7 +20,11 @@ _RANDOM_LABEL = re.compile(r"[0-9a-f]{20,32}")
 
 
 def read_turtle(
-    file: File, blocks: Iterator[Block], scope: str, facts_of: Callable[[Fact], list[Fact]], report: Report
+    file: File,
+    blocks: Iterator[TextBlock],
+    scope: str,
+    facts_of: Callable[[Fact], list[Fact]],
+    report: Report,
 ) -> Iterator[Fact]:
     """The parser gives no lines for what it accepts, so a triple's number stands for its line."""
     with closing(_Terms(scope)) as terms:
@@ -35,7 +39,7 @@ def read_turtle(
                 raise InputError(cause, Place(file.name), "make room in the temporary folder") from None
 
 
-def _triples(file: File, blocks: Iterator[Block]) -> Iterator[Any]:
+def _triples(file: File, blocks: Iterator[TextBlock]) -> Iterator[Any]:
     try:
         import pyoxigraph
     except ImportError:
@@ -64,7 +68,7 @@ class _NestingGuard:
         self._name = name
         self.opened = 0
 
-    def pieces(self, blocks: Iterator[Block]) -> Iterator[bytes]:
+    def pieces(self, blocks: Iterator[TextBlock]) -> Iterator[bytes]:
         for line, data in blocks:
             start = 0
             for found in re.finditer(rb"<<\(", data):

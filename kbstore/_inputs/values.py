@@ -8,7 +8,7 @@ import sys
 from collections.abc import Mapping
 
 from .._errors import InputError
-from .._terms import (
+from .._language.terms import (
     MAX_CLAUSE_WORDS,
     MAX_DIGITS,
     MAX_NESTING,

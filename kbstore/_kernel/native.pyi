@@ -7,7 +7,7 @@ An *operand* says where a value comes from: a column if it is 0 or more, else `c
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from hashlib import blake2b as blake2b
 
-from .._terms import Atom, Term
+from .._language.terms import Atom, Term
 
 _Ints = tuple[int, ...]
 

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence, Set
 from functools import cached_property
 from typing import TypeAlias, assert_never
 
-from .._sentences import Call, Condition, Expression, Rule, expression_variables
-from .._terms import Pattern, Term, Var, names, variables
 from .functions import AGGREGATES, FUNCTIONS, NUMBER, ValueType
+from .sentences import Call, Condition, Expression, Rule, expression_variables
+from .terms import Pattern, Term, Var, names, variables
 
 
 class Positive:

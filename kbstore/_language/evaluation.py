@@ -7,9 +7,9 @@ from math import isfinite
 from typing import Any
 
 from .._errors import RuleError
-from .._sentences import Call, Expression
-from .._terms import Bindings, Term, Var, check_size, fill, number, sort_key, word
 from .functions import COMPARISONS, FUNCTIONS, NUMBER, OPERATORS, TEXT
+from .sentences import Call, Expression
+from .terms import Bindings, Term, Var, check_size, fill, number, sort_key, word
 
 
 def compare(comparison: str, left: Term, right: Term) -> bool:

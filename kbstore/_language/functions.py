@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._errors import LimitError
-from .._terms import MAX_WORD_BYTES, Term, sort_key
+from .terms import MAX_WORD_BYTES, Term, sort_key
 
 
 class ValueType(NamedTuple):

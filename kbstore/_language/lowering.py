@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import assert_never
 
-from .._sentences import Aggregate, Compare, Condition, Match, Not, Rule, condition_variables
-from .._terms import Var, names, variables
 from .core import Aggregation, Body, Comparison, Equation, Negative, Positive, Subgoal
+from .sentences import Aggregate, Compare, Condition, Match, Not, Rule, condition_variables
+from .terms import Var, names, variables
 
 
 def lower(

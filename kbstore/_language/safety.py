@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from .._errors import LimitError, RuleError
-from .._sentences import Rule, condition_count
-from .._terms import MAX_CONDITIONS, Var, too_many_conditions, variables
 from .core import Aggregation, Body
 from .lowering import given_by_goal, lower_rule
+from .sentences import Rule, condition_count
+from .terms import MAX_CONDITIONS, Var, too_many_conditions, variables
 
 
 def check_body(body: Body, given: Iterable[str] = ()) -> set[str]:

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .._errors import RuleError
-from .._terms import Term, number, sort_key
 from .evaluation import brief
+from .terms import Term, number, sort_key
 
 if TYPE_CHECKING:
     from fractions import Fraction

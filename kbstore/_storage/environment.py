@@ -25,6 +25,7 @@ from .files import (
     open_store_files,
     store_file_at,
 )
+from .first_pages import first_pages_look_sound
 from .mapping import (
     STORAGE_FAILURES,
     OpenAlready,
@@ -34,7 +35,6 @@ from .mapping import (
     page_faults,
     storage_error,
 )
-from .spine import first_pages_look_sound
 
 __all__ = ["STORAGE_FAILURES", "Environment", "Stale", "Transaction", "storage_error"]
 

@@ -8,23 +8,17 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from .._errors import InputError, Place
-from .._sentences import Sentence
-from .native import Syntax
+from .._language.sentences import Sentence
+from .native.reader import SentenceReader
+from .native.syntax import PYTHON_PREFIX, Syntax
 
 SENTENCE_FORMATS = ("kb", "holmes", "datalog", "sexp")
 NEGATIONS = ("omission", "assertion")
-PYTHON_PREFIX = "python:"
 
 _HEAD_CHARACTERS = 1 << 14
 _GRAMMAR_BYTES = 1 << 20
 _HOLMES_RULE = r'(?m)(?:^|\.\s)[ \t\ufeff]*rule\s+[^\s"]*[^\s:"]\s+if\s'
 _NATIVE_SIGN = r"(?<!\S)(?:->|<-|=>)(?!\S)|→"
-
-
-class LooseName(str):
-    """A rule's name that was chosen for one file. Where an unrelated rule has it, `fallback` is used."""
-
-    fallback: str
 
 
 def read_sentences(
@@ -45,17 +39,17 @@ def read_sentences(
         format = "holmes" if _is_holmes(head) else "kb"
         lines = chain(head, lines)
     if format is None or format == "kb":
-        return syntax.sentences(lines, origin, bulk=bulk)
+        return SentenceReader(syntax, origin, bulk, stored_grammar).sentences(lines)
     if format == "holmes":
-        from .holmes import read_holmes
+        from .dialects.holmes import read_holmes
 
         return read_holmes(lines, origin, negation, notice)
     if format == "datalog":
-        from .datalog import read_datalog
+        from .dialects.datalog import read_datalog
 
         return read_datalog(lines, origin, bulk)
     if format == "sexp":
-        from .sexp import read_sexp
+        from .dialects.sexp import read_sexp
 
         return read_sexp(lines, origin)
     raise InputError(
@@ -110,7 +104,7 @@ def stored_grammar(identity: str) -> Syntax:
 
 
 def _peg(text: str, origin: str) -> Syntax:
-    from .peg_syntax import PegSyntax
+    from .peg.syntax import PegSyntax
 
     return PegSyntax(text, origin)
 

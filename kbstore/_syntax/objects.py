@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 from .._errors import Error, InputError
-from .._terms import (
+from .._language.terms import (
     MAX_CLAUSE_WORDS,
     MAX_NESTING,
     Fact,
@@ -26,10 +26,9 @@ from .._terms import (
     too_many_words,
     word,
 )
-from .formats import PYTHON_PREFIX
-from .native import Syntax
+from .native.syntax import PYTHON_PREFIX, Syntax
 
-Path: TypeAlias = tuple[Any, ...]
+LeafPath: TypeAlias = tuple[Any, ...]
 
 # The words for leaves that are neither text nor numbers. The same text is kept as a group: `(true)`.
 _CONSTANTS = ("true", "false", "null", "{}")
@@ -91,8 +90,8 @@ class ObjectSyntax(Syntax):
             return term
 
 
-def _checked(paths: Iterable[Iterable[object]]) -> list[Path]:
-    checked: list[Path] = []
+def _checked(paths: Iterable[Iterable[object]]) -> list[LeafPath]:
+    checked: list[LeafPath] = []
     for path in paths:
         if isinstance(path, str) or not (steps := tuple(path)):
             raise ValueError("each path must be a tuple of steps and then a leaf")
@@ -106,9 +105,9 @@ def _checked(paths: Iterable[Iterable[object]]) -> list[Path]:
     return checked
 
 
-def _tree_term(paths: list[Path], depth: int, as_fact: bool = False) -> Term:
+def _tree_term(paths: list[LeafPath], depth: int, as_fact: bool = False) -> Term:
     leaves = {_leaf_term(path[depth]) for path in paths if len(path) == depth + 1}
-    branches: dict[str | int | float, list[Path]] = {}
+    branches: dict[str | int | float, list[LeafPath]] = {}
     for path in paths:
         if len(path) > depth + 1:
             branches.setdefault(_step(path[depth]), []).append(path)
@@ -129,7 +128,7 @@ def _reads_as_row(group: Pattern, as_fact: bool) -> bool:
     return not _is_keyed(group) and not _is_leaf(group)
 
 
-def _paths(term: Term, steps: Path, as_fact: bool = False) -> Iterator[Path]:
+def _paths(term: Term, steps: LeafPath, as_fact: bool = False) -> Iterator[LeafPath]:
     if not isinstance(term, tuple) or (_is_leaf(term) and not as_fact):
         yield (*steps, _leaf_value(term))
     elif _is_keyed(term):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from kbstore.cli._shell import completions
 from kbstore.cli._shell_lines import arguments
-from kbstore.cli._store import Store
+from kbstore.cli._store import StoreOptions
 
 PETS = ["rule one: has fur, barks -> pet dog", "rule two: has fur, purrs -> pet cat"]
 
@@ -87,7 +87,7 @@ def test_help_in_the_shell(kb):
 
 
 def test_completions(kb):
-    store = Store("kb.db")
+    store = StoreOptions("kb.db")
     assert completions(store, "ask ", "su") == []
     kb("tell", "susan likes sugar")
     Path("rules.kb").touch()

@@ -5,7 +5,7 @@ from io import StringIO
 import pytest
 
 import kbstore
-from kbstore import _work
+from kbstore._query import work as _work
 
 
 def test_a_match_fires_again_only_after_it_has_ceased_to_hold(kb):

@@ -6,7 +6,7 @@ import lmdb
 import pytest
 
 from kbstore._kernel import Lexicon, Pages, Rows, Table
-from kbstore._tries.relation import scan
+from kbstore._schema.relation import scan
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import pytest
 
 from kbstore._errors import InputError
-from kbstore._inputs import Reading, ReadOptions, Table
+from kbstore._inputs import CellTable, InputReader, ReadOptions
 from kbstore._kernel import Lexicon, Pages
-from kbstore._sentences import Assertion, Facts
+from kbstore._language.sentences import Assertion, Facts
+from kbstore._language.terms import fill
 from kbstore._syntax import NATIVE
-from kbstore._terms import fill
 
 
 class Result(NamedTuple):
@@ -17,7 +17,7 @@ class Result(NamedTuple):
     others: list
     sources: list
     tables: int
-    reading: Reading
+    reading: InputReader
 
     @property
     def counts(self):
@@ -30,11 +30,11 @@ class Result(NamedTuple):
 
 def read(what, template=None, *, block_bytes=1 << 20, progress=None, syntax=NATIVE, **options):
     facts, others, sources, tables = [], [], [], 0
-    with Reading(ReadOptions(template, **options), syntax, progress, block_bytes) as reading:
+    with InputReader(ReadOptions(template, **options), syntax, progress, block_bytes) as reading:
         for source, items in reading.inputs(what):
             sources.append(source)
             for item in items:
-                if isinstance(item, Table):
+                if isinstance(item, CellTable):
                     tables += 1
                     facts += table_facts(item)
                 elif isinstance(item, Facts):

@@ -11,7 +11,7 @@ import pytest
 from reading_harness import Pipe, read, save
 
 from kbstore._errors import Error
-from kbstore._terms import clause, from_python
+from kbstore._language.terms import clause, from_python
 
 ROUNDS = int(os.environ.get("KB_FUZZ_ROUNDS", "150"))
 XSD = "http://www.w3.org/2001/XMLSchema#"

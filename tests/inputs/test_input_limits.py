@@ -9,9 +9,9 @@ import pytest
 from reading_harness import read, refusal, save
 
 from kbstore._errors import LimitError
-from kbstore._inputs import Reading, ReadOptions
+from kbstore._inputs import InputReader, ReadOptions
+from kbstore._language.terms import MAX_CLAUSE_WORDS, MAX_DIGITS, MAX_NESTING, MAX_WORD_BYTES
 from kbstore._syntax import NATIVE
-from kbstore._terms import MAX_CLAUSE_WORDS, MAX_DIGITS, MAX_NESTING, MAX_WORD_BYTES
 
 INTEGER = "<http://www.w3.org/2001/XMLSchema#integer>"
 
@@ -148,7 +148,7 @@ def test_memory_does_not_grow_with_the_input(format, row):
     endless = Endless(b"", row.replace("@", "w" * 5000).encode() * 10)
     tracemalloc.start()
     try:
-        with Reading(ReadOptions("is ?1", format), NATIVE, None, 1 << 16) as reading:
+        with InputReader(ReadOptions("is ?1", format), NATIVE, None, 1 << 16) as reading:
             for _ in next(reading.inputs(endless))[1]:
                 if endless.given > 10 << 20:
                     break

@@ -11,7 +11,7 @@ import pytest
 from reading_harness import read, save
 
 from kbstore._inputs import delimited, lines
-from kbstore._terms import read_atom
+from kbstore._language.terms import read_atom
 
 PLAIN = ["a", "dog.n.01", "x y", "0", "7", "42", "<http://e.org/a>", "?x", "a'b"]
 ODD = [
@@ -94,7 +94,7 @@ def test_what_the_csv_module_writes_reads_back(seed):
 
 @pytest.mark.parametrize("row", ["a{0},{0}\n", '"a{0}","{0}"\r\n', '"a, {0}",b\n', "é{0}, {0}.5\n"])
 def test_clean_rows_never_reach_python(row, monkeypatch):
-    monkeypatch.delattr(delimited._Body, "_read_piece")
+    monkeypatch.delattr(delimited._DataLines, "_read_piece")
     save("a.csv", "Title\nx,y\n" + "".join(map(row.format, range(20_000))))
     assert read("a.csv", "?x is ?y").counts == (20_000, 0, 0)
 

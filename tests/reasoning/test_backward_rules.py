@@ -1,8 +1,8 @@
 import pytest
 
 import kbstore
-from kbstore import _work
-from kbstore._reasoning import guard
+from kbstore._backward import guard
+from kbstore._query import work as _work
 
 WINS = "rule game: wins ?p <- move ?p ?q, not wins ?q"
 COUNTER = ("n 0", "rule up: n ?m <- n ?k, ?m = ?k + 1")

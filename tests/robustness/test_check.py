@@ -8,11 +8,11 @@ import pytest
 from store_harness import COMMAND, contents_at, files_beside, fill, raw, refusal
 
 import kbstore
-from kbstore._sentences import Call, Compare, Conclusion, Match, Rule
-from kbstore._terms import Var
-from kbstore._tries import rulebook
-from kbstore._tries.state import CERTAINTIES, FACTS, GROUPS, TOLD
-from kbstore._writing import Change
+from kbstore._api.writing import Change
+from kbstore._language.sentences import Call, Compare, Conclusion, Match, Rule
+from kbstore._language.terms import Var
+from kbstore._schema import rulebook
+from kbstore._schema.state import CERTAINTIES, FACTS, GROUPS, TOLD
 
 PAGE = 4096
 

@@ -11,7 +11,7 @@ from store_harness import COMMAND, contents_at, die, files_beside, raw, refusal,
 
 import kbstore
 from kbstore import migrations
-from kbstore._tries.rulebook import digest
+from kbstore._schema.rulebook import digest
 
 NOW = migrations._current_version()
 

@@ -2,8 +2,8 @@
 
 import json
 
-from kbstore._sentences import Assertion, Compare, Conclusion, Match, Not, Rule
-from kbstore._terms import Var, variables
+from kbstore._language.sentences import Assertion, Compare, Conclusion, Match, Not, Rule
+from kbstore._language.terms import Var, variables
 
 
 def random_program(random, *, comparisons, nested):

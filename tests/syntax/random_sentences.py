@@ -2,10 +2,19 @@
 
 from itertools import count
 
-from kbstore._arithmetic import AGGREGATES, COMPARISONS, FUNCTIONS
-
-from kbstore._sentences import Aggregate, Assertion, Call, Compare, Conclusion, Match, Not, Rule, map_rule
-from kbstore._terms import Var, clause, number, substitute, variables, word
+from kbstore._language.functions import AGGREGATES, COMPARISONS, NAMED_FUNCTIONS
+from kbstore._language.sentences import (
+    Aggregate,
+    Assertion,
+    Call,
+    Compare,
+    Conclusion,
+    Match,
+    Not,
+    Rule,
+    map_rule,
+)
+from kbstore._language.terms import Var, clause, number, substitute, variables, word
 
 _WORDS = r"""
     a b dog not ask delete rule true if then count sum min abs r: : -> <- => → ∧ @ . a. a.b .. # #a a# ? ?x
@@ -62,9 +71,9 @@ class Generator:
     def expression(self, depth=0):
         if depth > 3 or self.random.random() < 0.5:
             return self.term()
-        function = self.random.choice([*"+-*/%-", "//", *FUNCTIONS])
+        function = self.random.choice([*"+-*/%-", "//", *NAMED_FUNCTIONS])
         sizes = {"-": (1, 2), "min": (1, 3), "max": (1, 3), "concat": (1, 3)}
-        size = self.random.randint(*sizes.get(function, (1, 1) if function in FUNCTIONS else (2, 2)))
+        size = self.random.randint(*sizes.get(function, (1, 1) if function in NAMED_FUNCTIONS else (2, 2)))
         return Call(function, tuple(self.expression(depth + 1) for _ in range(size)))
 
     def condition(self, in_braces=False):
@@ -74,8 +83,8 @@ class Generator:
         if roll < 0.65:
             return Not(self.pattern())
         if roll < 0.9 or in_braces:
-            return Compare(self.random.choice(COMPARISONS), self.expression(), self.expression())
-        function = self.random.choice(AGGREGATES)
+            return Compare(self.random.choice(list(COMPARISONS)), self.expression(), self.expression())
+        function = self.random.choice(list(AGGREGATES))
         inner = tuple(self.condition(True) for _ in range(self.random.randrange(3)))
         return Aggregate(self.term(), function, None if function == "count" else self.variable(), inner)
 

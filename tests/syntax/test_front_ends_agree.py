@@ -8,7 +8,7 @@ from notations import PRINTERS, random_program
 from syntax_samples import CALLS, read
 
 import kbstore
-from kbstore._sentences import Assertion, Rule
+from kbstore._language.sentences import Assertion, Rule
 from kbstore._syntax import NATIVE
 
 GRAMMAR = CALLS.replace('name   = ~"[a-z]+"', 'name   = ~"[a-z][a-z0-9]*"')

@@ -10,7 +10,7 @@ from random_sentences import AWKWARD, renumbered
 from syntax_samples import CALLS, GREEDY, SETS, SUMS, read
 
 from kbstore._errors import Error
-from kbstore._sentences import Assertion, Rule
+from kbstore._language.sentences import Assertion, Rule
 from kbstore._syntax import NATIVE, load_grammar
 
 ROUNDS = int(os.environ.get("KB_FUZZ_ROUNDS", "450"))

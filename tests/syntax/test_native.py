@@ -10,9 +10,9 @@ from syntax_samples import read, reprinted
 
 from kbstore._errors import InputError
 from kbstore._language.evaluation import evaluate
-from kbstore._sentences import Assertion, Conclusion, Directive, Facts, Match, Not, Rule
+from kbstore._language.sentences import Assertion, Conclusion, Directive, Facts, Match, Not, Rule
+from kbstore._language.terms import Var
 from kbstore._syntax import NATIVE, Syntax
-from kbstore._terms import Var
 
 
 @pytest.mark.parametrize(
@@ -203,4 +203,6 @@ def test_an_endless_input_streams(line):
 def test_other_front_ends_load_only_when_used():
     code = "import sys, kbstore._syntax; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"parsimonious", "kbstore._syntax.datalog", "kbstore._syntax.holmes"} & set(loaded.split())
+    assert not {"parsimonious", "kbstore._syntax.dialects.datalog", "kbstore._syntax.dialects.holmes"} & set(
+        loaded.split()
+    )

@@ -5,8 +5,8 @@ import pytest
 from syntax_samples import read
 
 from kbstore._errors import InputError, LimitError
+from kbstore._language.terms import clause
 from kbstore._syntax import load_grammar, stored_grammar
-from kbstore._terms import clause
 from kbstore.grammars import Dataclasses, Documents
 
 

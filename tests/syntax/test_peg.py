@@ -5,10 +5,10 @@ from random_sentences import AWKWARD, renumbered
 from syntax_samples import CALLS, EXAMPLES, GREEDY, SETS, SUMS, read, reprinted
 
 from kbstore._errors import InputError, RuleError
-from kbstore._sentences import Assertion, Directive, Match
+from kbstore._language.sentences import Assertion, Directive, Match
+from kbstore._language.terms import Var, word
+from kbstore._language.unify import unify
 from kbstore._syntax import NATIVE, load_grammar, stored_grammar
-from kbstore._terms import Var, word
-from kbstore._unify import unify
 
 sets, sums, calls, greedy = map(load_grammar, (SETS, SUMS, CALLS, GREEDY))
 rows = load_grammar('fact = w (" " w)*\nw = __var__ / v_w\nv_w = ~"[^ ]+"')

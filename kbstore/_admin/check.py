@@ -1,0 +1,256 @@
+"""Verifying a store: LMDB's pages, our tries, and then the invariant, by deriving it all again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from .._errors import Damage, Error, RuleError, StoreError, Unfinished
+from .._kernel import Rows, Table
+from .._language.terms import Fact
+from .._query.execution import Run, execute
+from .._rules.engine import Engine
+from .._rules.program import NO_FACT, WHOLE, Program
+from .._schema import records
+from .._schema.relation import Relation, natural
+from .._schema.rulebook import StoredRule
+from .._schema.state import CERTAINTIES, FACTS, GROUPS, RULES, TERMS_AT_ONCE, TOLD, State
+from .._storage.files import file_errors
+from .._transactions.store import Store
+from .copies import scratch_store
+from .export import rebuild
+
+_MOST_SHOWN = 20
+_COUNTED_TRIES = FACTS, TOLD, CERTAINTIES, RULES
+_OTHER_KEYS = (*records.PREFIXES, GROUPS, b"h", b"w")
+_RESTORE = "restore it from a backup"
+_COMPACT = "what it was told is intact: run `kb compact`, which works out every conclusion and total again"
+_RETRACT = "what it was told is intact: retract that rule, or a fact that it fails on, and run `kb compact`"
+
+
+class Fault(NamedTuple):
+    text: str
+    remedy: str = _RESTORE
+
+
+def check(store: Store, max_steps: int | None) -> None:
+    with store.errors(), file_errors(store.path):
+        faults = list(map(Fault, store.live_environment().faults()[:_MOST_SHOWN]))
+        faults = faults or _faults_inside(store, max_steps)
+    if faults:
+        listing = "".join(f"\n  {fault.text}" for fault in faults)
+        remedies = {fault.remedy for fault in faults}
+        raise StoreError(
+            f"{store.path} is damaged:{listing}", hint=_RESTORE if len(remedies) > 1 else remedies.pop()
+        )
+
+
+def _faults_inside(store: Store, max_steps: int | None) -> list[Fault]:
+    store.forget_caches()
+    session = store.read()
+    try:
+        faults = list(map(Fault, islice(_structure(session.engine), _MOST_SHOWN)))
+        return faults or _invariant(store, session.engine, max_steps)
+    except Damage as error:
+        return [Fault(error.cause.partition(": ")[2])]
+    except (StoreError, Unfinished):
+        raise
+    except Error as error:
+        remedy = _RETRACT if isinstance(error, RuleError) else _RESTORE
+        return [Fault(f"what it was told cannot be told again: {error.cause}", remedy)]
+    except (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
+        return [Fault(f"a record makes no sense ({type(error).__name__}: {error})")]
+    finally:
+        session.release()
+
+
+def _structure(engine: Engine) -> Iterator[str]:
+    state, header = engine.state, engine.state.header
+    yield from _words(state)
+    yield from _keys(state)
+    facts = 0
+    for length in header.lengths:
+        for tag, width, what in (
+            (FACTS, length, "facts"),
+            (TOLD, length + 1, "told facts"),
+            (CERTAINTIES, length + 1, "certainties"),
+        ):
+            count = _agreed_count(state, state.relation(tag, width))
+            if count is None:
+                yield f"the path orders of the {what} of length {length} disagree"
+            elif tag == FACTS:
+                facts += count
+    if facts != header.facts:
+        yield f"it counts {header.facts:,} facts, but holds {facts:,}"
+    if any(number > header.last_shape for _, (number, _, _) in state.records.scan(records.SHAPE)):
+        yield "its count of shapes is too low"
+    for rule in engine.rules:
+        if rule.number > header.last_rule:
+            yield f"its count of rules is below the number of rule {rule.name}"
+        if not engine.rules.is_filed(rule):
+            yield f"rule {rule.name} is missing from the rule trie"
+
+
+def _keys(state: State) -> Iterator[str]:
+    """Every node on disk is counted, so one that is lost or that nothing leads to shows."""
+    nodes, last = 0, b""
+    for key in state.records.transaction.cursor().iternext(values=False):
+        if key[:1] in _COUNTED_TRIES:
+            nodes += key[:-4] != last
+            last = key[:-4]
+        elif not key.startswith(_OTHER_KEYS):
+            yield f"it has a key of no known kind: {key[:24]!r}"
+    if nodes != state.header.nodes:
+        yield f"it counts {state.header.nodes:,} trie nodes, but holds {nodes:,}"
+
+
+def _record_counts(engine: Engine) -> tuple[object, ...]:
+    scan = engine.state.records.scan
+    return (
+        sum(1 for _ in scan(records.NAME)),
+        sum(len(numbers) for _, numbers in scan(records.IDENTITY)),
+        [(key, users) for key, (_, _, users) in scan(records.SHAPE)],
+        [(key, {mask: users for _, mask, users in masks}) for key, masks in scan(records.MASKS)],
+    )
+
+
+def _words(state: State) -> Iterator[str]:
+    lexicon, group_widths = state.lexicon, set()
+    step = 32 * TERMS_AT_ONCE
+    for start in range(1, len(lexicon) + 1, step):
+        tokens = range(start, min(start + step, len(lexicon) + 1))
+        terms = list(map(lexicon.term, tokens))
+        # Backward, since words that come in the order of their tokens are found without their hashes.
+        if lexicon.tokens(terms[::-1], False) != tuple(tokens[::-1]):
+            yield "some words do not lead back to their tokens"
+        for token, term in zip(tokens, terms, strict=True):
+            if isinstance(term, tuple):
+                group_widths.add(len(term) + 1)
+                row = Rows.of(len(term) + 1, [(*lexicon.tokens(term, False), token)])
+                if state.relation(GROUPS, row.width).first.absent(row):
+                    yield "a group is missing from the trie of groups"
+    if any(_agreed_count(state, state.relation(GROUPS, width)) is None for width in group_widths):
+        yield "the path orders of the groups disagree"
+
+
+def _agreed_count(state: State, relation: Relation) -> int | None:
+    """How many rows it has, if every order has the same ones, and can find each."""
+    counts = set()
+    for table in relation.tables:
+        count = 0
+        for rows in state.scan(table):
+            count += len(rows)
+            if table.absent(rows) or (table is not relation.first and relation.first.absent(rows.distinct())):
+                return None
+        counts.add(count)
+    return counts.pop() if len(counts) == 1 else None
+
+
+def _invariant(store: Store, old: Engine, max_steps: int | None) -> list[Fault]:
+    with scratch_store(store) as (_, new):
+        rebuild(old, new, max_steps)
+        told = list(map(Fault, islice(_told_differences(old, new), _MOST_SHOWN)))
+        if told:
+            return told
+        return [Fault(text, _COMPACT) for text in islice(_derived_differences(old, new), _MOST_SHOWN)]
+
+
+def _told_differences(old: Engine, new: Engine) -> Iterator[str]:
+    yield from _miscounts(old, new, "told", "forward", "backward", "action", "uncertain")
+    if _source_counts(old) != _source_counts(new):
+        yield "the counts of its sources are wrong"
+    if _record_counts(old) != _record_counts(new):
+        yield "the records of its rules do not agree with each other"
+    for rule in old.rules:
+        twin = new.rules.named(rule.name)
+        if twin is None or twin.shape != rule.shape:
+            yield f"rule {rule.name} cannot be told again"
+
+
+def _derived_differences(old: Engine, new: Engine) -> Iterator[str]:
+    text, surplus = old.state.syntax.fact_text, False
+    for fact in _facts_lacking(old.state, new.state):
+        surplus = True
+        yield f"it holds `{text(fact)}`, which does not follow"
+    if surplus or old.state.header.facts != new.state.header.facts:
+        for fact in _facts_lacking(new.state, old.state):
+            yield f"it lacks `{text(fact)}`, which follows"
+    yield from _miscounts(old, new, "specialised")
+    if new.state.header.has_strata > old.state.header.has_strata:
+        yield "it does not know that it has rules with `not` or aggregates"
+    for rule in old.rules:
+        yield from _rule_differences(old, new, rule)
+
+
+def _miscounts(old: Engine, new: Engine, *names: str) -> Iterator[str]:
+    for name in names:
+        had, found = getattr(old.state.header, name), getattr(new.state.header, name)
+        if had != found:
+            yield f"its count of `{name}` is {had:,}, and should be {found:,}"
+
+
+def _facts_lacking(holder: State, other: State) -> Iterator[Fact]:
+    for length in holder.header.lengths:
+        table = other.relation(FACTS, length).first
+        for rows in holder.scan(holder.relation(FACTS, length).first):
+            translated = _translated(holder, other, rows)
+            if table.absent(translated.distinct()):
+                lacking = [bool(table.absent(translated.slice(at, at + 1))) for at in range(len(rows))]
+                yield from holder.terms(rows.keep(lacking))
+
+
+def _rule_differences(old: Engine, new: Engine, rule: StoredRule) -> Iterator[str]:
+    twin = new.rules.named(rule.name)
+    assert twin is not None
+    ours, theirs = old.router.program(rule.shape), new.router.program(rule.shape)
+    pairs = [
+        (a.relation, b.relation, "specialised rules") for a, b in zip(ours.stages, theirs.stages, strict=True)
+    ]
+    if ours.fired and theirs.fired:
+        pairs.append((ours.fired, theirs.fired, "fired matches"))
+    for own, other, what in pairs:
+        if not _same_rows(old.state, own.first, rule.number, new.state, other.first, twin.number):
+            yield f"the {what} of rule {rule.name} are wrong"
+    for aggregation in ours.aggregations:
+        assert aggregation.relation is not None
+        for rows in old.state.scan(aggregation.relation.first, rule.number):
+            run = Run(old.state, old.state.new_spill(), rule.constants)
+            totals = aggregation.work_out(rows.project(natural(len(aggregation.key))), run)
+            if aggregation.relation.first.absent(totals):
+                yield f"a total of rule {rule.name} is wrong"
+    if ours.aggregations and ours.rule.kind != "backward" and _lacks_a_total(old.state, ours, rule):
+        yield f"a total of rule {rule.name} is missing"
+
+
+def _lacks_a_total(state: State, program: Program, rule: StoredRule) -> bool:
+    """A run that works out no total reports each match that needs an absent one as a failing match."""
+
+    def on_failure(*_: object) -> None:
+        run.on_failure = None
+
+    run = Run(state, state.new_spill(), rule.constants, on_failure=on_failure)
+    for _ in execute(program.matches(WHOLE), NO_FACT, run):
+        pass
+    return run.on_failure is None
+
+
+def _same_rows(old: State, own: Table, number: int, new: State, other: Table, twin: int) -> bool:
+    count = 0
+    for rows in old.scan(own, number):
+        count += len(rows)
+        values = _translated(old, new, rows.project(natural(rows.width)[1:]))
+        if other.absent(values.project((-1, *natural(values.width)), (twin,)).distinct()):
+            return False
+    return count == sum(map(len, new.scan(other, twin)))
+
+
+def _translated(source: State, target: State, rows: Rows) -> Rows:
+    """The same terms, in another store's tokens."""
+    step = min(32 * TERMS_AT_ONCE, source.budget.batch // 64 + 1)
+    parts = (source.lexicon.terms(rows.slice(start, start + step)) for start in range(0, len(rows), step))
+    return Rows.concat([target.lexicon.rows(rows.width, part, False) for part in parts])
+
+
+def _source_counts(engine: Engine) -> dict[object, tuple[int, int]]:
+    return {engine.state.lexicon.term(token): counts for token, counts in engine.sources.counts().items()}

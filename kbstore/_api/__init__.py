@@ -1,0 +1,1 @@
+"""The facade and what it calls: arguments, asking, writing and loading."""

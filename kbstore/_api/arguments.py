@@ -1,0 +1,54 @@
+"""Checks of callers' arguments, so that a mistake is a kbstore.Error that names it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from .._errors import InputError
+from .asking import Asking
+
+_PLAIN = Asking()
+
+
+def read_path(path: Any) -> str:
+    try:
+        text = os.fsdecode(path)
+    except TypeError:
+        raise InputError(f"a path must be text, not {type(path).__name__}") from None
+    if not text or "\0" in text:
+        raise InputError(f"{text!r} is not a path")
+    return text
+
+
+def read_steps(max_steps: object) -> int | None:
+    return _count(max_steps, "max_steps")
+
+
+def listed(items: Any) -> Iterable[Any]:
+    """Several things, where one piece of text counts as one."""
+    if isinstance(items, str):
+        return (items,)
+    if not isinstance(items, Iterable):
+        raise InputError(f"expected an iterable, not {type(items).__name__}")
+    return items
+
+
+def read_asking(
+    limit: object, told: bool, derived: bool, certainty: bool, min_certainty: object, max_steps: int | None
+) -> Asking:
+    if limit is None and min_certainty is None and max_steps is None and not (told or derived or certainty):
+        return _PLAIN
+    if told and derived:
+        raise InputError("ask for told answers or for derived ones, not both")
+    if not (min_certainty is None or (isinstance(min_certainty, int | float) and 0 <= min_certainty <= 1)):
+        raise InputError(f"min_certainty must be a number from 0 to 1, not {min_certainty!r}")
+    only = "told" if told else "derived" if derived else None
+    return Asking(_count(limit, "limit"), only, bool(certainty), min_certainty, max_steps)  # type: ignore[arg-type]
+
+
+def _count(value: object, name: str) -> int | None:
+    if value is None or (isinstance(value, int) and value >= 0):
+        return value
+    raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")

@@ -1,0 +1,217 @@
+"""From a question to its answers: by the kernel where stored facts settle it, else by a search."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from .._errors import Error, InputError, Place
+from .._kernel import Rows
+from .._language.core import Positive
+from .._language.lowering import lower
+from .._language.safety import check_body
+from .._language.sentences import Condition, Match, condition_variables, fill_condition, patterns_read
+from .._language.terms import Bindings, Fact, Pattern, Row, Term, clause, fill, is_ground, names
+from .._query.queries import Only, Query
+from .._rules.engine import Engine
+from .._schema.patterns import Role
+from .._syntax import Syntax
+from .._transactions.session import Session
+from .answers import Answers, Batch
+
+_LONGEST_CACHED = 2000
+
+
+class Asking(NamedTuple):
+    """The keywords of `ask` that shape its answers."""
+
+    limit: int | None = None
+    only: Only = None
+    certainty: bool = False
+    min_certainty: float | None = None
+    max_steps: int | None = None
+
+
+class ParsedQuery:
+    """A query, read once, for any values of its parameters."""
+
+    __slots__ = (
+        "_body",
+        "_queries",
+        "columns",
+        "conditions",
+        "is_closed",
+        "names_every_variable",
+        "parameters",
+        "pattern",
+        "place",
+    )
+
+    def __init__(
+        self, conditions: tuple[Condition, ...], parameters: tuple[str, ...], place: Place | None
+    ) -> None:
+        self.conditions, self.parameters, self.place = conditions, parameters, place
+        found = names(var for condition in conditions for var in condition_variables(condition))
+        require_known(parameters, found)
+        self._body = body = lower(conditions, parameters)
+        self.columns = tuple([name for name in body.columns if name not in parameters])
+        self.names_every_variable = body.outer <= {*self.columns, *parameters}
+        self.is_closed = len(found) == len(parameters)
+        """Whether its parameters leave it no variable."""
+        self.pattern: Pattern | None = None
+        if len(body.subgoals) == 1 and isinstance(only := body.subgoals[0], Positive):
+            self.pattern = only.pattern
+        self._queries: dict[Only, Query] = {}
+
+    def query(self, only: Only) -> Query:
+        if only not in self._queries:
+            self.check()
+            self._queries[only] = Query(self.conditions, self.parameters, self.columns, only)
+        return self._queries[only]
+
+    def check(self) -> None:
+        try:
+            check_body(self._body, self.parameters)
+        except Error as error:
+            raise error._at(self.place) from None
+
+    def filled(self, bindings: Bindings) -> tuple[Condition, ...]:
+        return (
+            tuple([fill_condition(each, bindings) for each in self.conditions])
+            if bindings
+            else self.conditions
+        )
+
+
+def read_question(syntax: Syntax, query: object, params: object) -> tuple[ParsedQuery, Bindings]:
+    bindings = read_parameters(syntax, params)
+    if not isinstance(query, str):
+        return ParsedQuery((Match(syntax.to_fact(query)),), tuple(bindings), None), bindings
+    read = _read if len(query) <= _LONGEST_CACHED else _read.__wrapped__
+    return read(syntax, query, tuple(bindings)), bindings
+
+
+@lru_cache(maxsize=512)
+def _read(syntax: Syntax, text: str, parameters: tuple[str, ...]) -> ParsedQuery:
+    return ParsedQuery(syntax.query(text), parameters, Place("<query>", 1, 0, text.partition("\n")[0]))
+
+
+def read_pattern(syntax: Syntax, query: object, params: object) -> Pattern:
+    question, bindings = read_question(syntax, query, params)
+    if question.pattern is None:
+        raise InputError("expected one fact or pattern", question.place)
+    return clause(fill(question.pattern, bindings))
+
+
+def read_parameters(syntax: Syntax, params: object) -> dict[str, Term]:
+    if params is None:
+        return {}
+    if type(params) is dict or isinstance(params, Mapping):
+        to_term = syntax.to_term
+        return {str(name).removeprefix("?"): to_term(value) for name, value in params.items()}
+    raise InputError(f"parameters must be a mapping from names to values, not a {type(params).__name__}")
+
+
+def require_known(parameters: tuple[str, ...], variables: list[str]) -> None:
+    for name in parameters:
+        if name not in variables:
+            raise InputError(
+                f"there is no variable ?{name} for the parameter {name!r}", hint="check its spelling"
+            )
+
+
+def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: Asking) -> Answers:
+    engine, state = session.engine, session.engine.state
+    limit, only, certainty, min_certainty, _ = asking
+    searches = (
+        state.header.backward > 0 and only != "told" and _needs_search(engine, question.filled(bindings))
+    )
+    rates = certainty or min_certainty is not None
+    pattern = question.pattern and fill(question.pattern, bindings)
+    if pattern and question.is_closed and not (searches or rates or only or limit == 0):
+        return Answers((), state.syntax, pattern, [()] if state.holds(clause(pattern)) else [])
+    if certainty and "certainty" in question.columns:
+        raise InputError(
+            "the variable ?certainty has the name of the column of certainties", hint="rename it"
+        )
+    answers = Answers(question.columns + ("certainty",) * certainty, engine.state.syntax, pattern, [])
+    if not question.columns:
+        limit = 1 if limit is None else min(limit, 1)
+
+    def produce() -> Iterator[Batch]:
+        if searches or (rates and state.header.uncertain):
+            return _limited(_row_by_row(engine, question, bindings, asking, searches), limit)
+        batches = _limited(engine.queries.run(question.query(only), bindings), limit)
+        if certainty:
+            return (
+                [(*row, 1) for row in engine.state.terms(rows)] for rows in batches if isinstance(rows, Rows)
+            )
+        return batches
+
+    answers._read_from(session, produce, eager=not searches or limit == 1)
+    return answers
+
+
+def _needs_search(engine: Engine, conditions: Sequence[Condition]) -> bool:
+    """Whether a backward rule could give a fact that the conditions read."""
+    near = engine.rules.patterns.near
+    return any(any(near(Role.PROVES, pattern, accidental=True)) for pattern in patterns_read(conditions))
+
+
+def facts_behind(
+    engine: Engine, question: ParsedQuery, bindings: Bindings, row: Row, asking: Asking
+) -> list[Fact]:
+    """The facts that the plain patterns of a query stand for, in one answer."""
+    body = lower(question.filled({**bindings, **dict(zip(question.columns, row, strict=False))}))
+    patterns = [each.pattern for each in body.subgoals if isinstance(each, Positive)]
+    if not is_ground(row):
+        raise InputError("an answer that leaves a variable open cannot be kept", question.place)
+    if is_ground(tuple(patterns)):
+        return list(map(clause, patterns))
+    from .._backward import answering
+    from .._backward.view import StoreView
+
+    hidden = sorted(body.outer)
+    matches = answering.answers(StoreView(engine), body, hidden, asking.max_steps)
+    filled = [fill(each, dict(zip(hidden, match, strict=True))) for match in matches for each in patterns]
+    return [clause(fact) for fact in filled if is_ground(fact)]
+
+
+def _limited(batches: Iterator[Batch], limit: int | None) -> Iterator[Batch]:
+    if limit is None:
+        yield from batches
+    while limit and (batch := next(batches, None)) is not None:
+        yield batch.slice(0, min(limit, len(batch))) if isinstance(batch, Rows) else batch[:limit]
+        limit -= min(limit, len(batch))
+
+
+def _row_by_row(
+    engine: Engine, question: ParsedQuery, bindings: Bindings, asking: Asking, searches: bool
+) -> Iterator[Batch]:
+    """One answer a batch, so that no search goes further than it is read."""
+    from .._backward import answering
+    from .._backward.view import StoreView
+    from .._explain import certainty
+
+    question.check()
+    view, conditions, columns = StoreView(engine), question.filled(bindings), question.columns
+
+    def stored_matches(wanted: Sequence[str]) -> Iterator[Row]:
+        for rows in engine.queries.run(Query(conditions, (), wanted, asking.only), {}):
+            yield from engine.state.terms(rows)
+
+    if view.has_certainties and (asking.certainty or asking.min_certainty is not None):
+        # The matches come from where they would without certainties, so that the answers are the same.
+        rated = certainty.rated(
+            view, lower(conditions), columns, asking.max_steps, None if searches else stored_matches
+        )
+    else:
+        rated = ((row, 1) for row in answering.answers(view, lower(conditions), columns, asking.max_steps))
+    told = Query(conditions, columns, (), "told")
+    for row, value in rated:
+        skips_told = searches and asking.only and is_ground(row)
+        if skips_told and any(engine.queries.run(told, dict(zip(columns, row, strict=True)))):
+            continue
+        if value >= (asking.min_certainty or 0):
+            yield [(*row, value) if asking.certainty else row]

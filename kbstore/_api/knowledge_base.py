@@ -1,0 +1,353 @@
+"""The facade. Each method picks a session, and hands the work to the part that does it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from time import perf_counter
+from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias, cast
+
+from .. import migrations
+from .._errors import InputError
+from .._storage.environment import STORAGE_FAILURES, storage_error
+from .._transactions.choice import Sessions
+from .answers import Answers
+from .arguments import listed, read_asking, read_path, read_steps
+from .asking import answer, read_pattern, read_question
+from .changes import Changes
+
+if TYPE_CHECKING:
+    from .._consult.questions import Consultation, Question
+    from .._explain.proofs import Proof
+    from .._explain.why_not import WhyNot
+
+Params: TypeAlias = Mapping[str, object] | None
+Path: TypeAlias = str | os.PathLike[str]
+
+
+class KnowledgeBase:
+    """A store, as `kbstore.open` gives it; or a view of one, from `snapshot` or `what_if`.
+
+    A *sentence* is text, a tuple, or an object of the store's Python grammar. `params` gives values
+    to variables, and the values are never parsed. `max_steps` bounds rules that may not end.
+    Each call is one transaction, unless it is made inside `transaction`.
+    """
+
+    def __init__(self, sessions: Sessions, max_steps: int | None) -> None:
+        self._sessions = sessions
+        self._max_steps = max_steps
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<KnowledgeBase {self._sessions.store.path}>"
+
+    def close(self) -> None:
+        """Close the store. A temporary one is removed."""
+        self._sessions.close()
+
+    def tell(
+        self,
+        sentence: object,
+        params: Params = None,
+        *,
+        source: str | None = None,
+        format: str | None = None,
+        negation: str = "omission",
+        trace: Callable[[str], object] | None = None,
+        profile: bool = False,
+        max_steps: int | None = None,
+    ) -> Changes:
+        """Add facts and rules, and all that follows. `trace` gets each new fact and specialised rule."""
+        return self._tell((sentence,), params, source, format, negation, trace, profile, max_steps)
+
+    def tell_many(
+        self,
+        sentences: Iterable[object],
+        *,
+        source: str | None = None,
+        format: str | None = None,
+        negation: str = "omission",
+        trace: Callable[[str], object] | None = None,
+        profile: bool = False,
+        max_steps: int | None = None,
+    ) -> Changes:
+        """Tell any number of sentences as one batch. They are streamed, not held."""
+        return self._tell(listed(sentences), None, source, format, negation, trace, profile, max_steps)
+
+    def retract(
+        self,
+        sentence: object = None,
+        params: Params = None,
+        *,
+        rule: str | None = None,
+        source: str | None = None,
+        format: str | None = None,
+        max_steps: int | None = None,
+    ) -> Changes:
+        """Take back told facts (variables allowed) or rules, and all that depended on them alone.
+
+        `rule` names a rule. `source` alone takes back a whole source; with more, it limits it to that source.
+        """
+        from .writing import Change
+
+        started = perf_counter()
+        with self._sessions.writing() as session:
+            change = Change(session.engine, self._steps(max_steps))
+            change.retract(sentence, params, rule, source, format)
+            changes = change.finish()
+        return _timed(changes, started)
+
+    def load(
+        self,
+        inputs: object,
+        *,
+        template: str | None = None,
+        format: str | None = None,
+        text: str | Iterable[str | int] = (),
+        source: str | None = None,
+        replace: bool = False,
+        allow_empty: bool = False,
+        dry_run: bool = False,
+        rejects: Path | None = None,
+        memory: int | str | None = None,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        skip: int = 0,
+        decimal: str | None = None,
+        thousands: str | None = None,
+        negation: str = "omission",
+        progress: Callable[[int, int | None, int], object] | None = None,
+        profile: bool = False,
+        max_steps: int | None = None,
+    ) -> Changes:
+        """Load files, an iterable of dicts or tuples, or a data frame: all of it, or none.
+
+        The keywords are the flags of `kb load`, with `template` for `--as`. `progress` is told the
+        bytes read, the bytes in all if they are known, and the facts added.
+        """
+        from .._inputs import ReadOptions
+        from .loading import Loading, load
+
+        options = ReadOptions(
+            template=template,
+            format=format,
+            text=text,
+            encoding=encoding,
+            delimiter=delimiter,
+            skip=skip,
+            decimal=decimal,
+            thousands=thousands,
+            negation=negation,
+            rejects=rejects,
+        )
+        loading = Loading(source, replace, allow_empty, memory, progress, profile, self._steps(max_steps))
+        started = perf_counter()
+        with self._sessions.writing(keep=not dry_run) as session:
+            changes = load(session, inputs, options, loading)
+        return _timed(changes, started)
+
+    def ask(
+        self,
+        query: object,
+        params: Params = None,
+        *,
+        limit: int | None = None,
+        told: bool = False,
+        derived: bool = False,
+        assume: str | Iterable[object] = (),
+        keep: bool = False,
+        certainty: bool = False,
+        min_certainty: float | None = None,
+        max_steps: int | None = None,
+    ) -> Answers:
+        """Answer any conditions that a rule could have.
+
+        `told` keeps the matches that use only told facts, and `derived` the others. `assume` is text, or
+        a list of sentences, to be taken as told for this question alone. `keep` tells the answers.
+        `certainty` adds it as a last column.
+        """
+        asking = read_asking(limit, told, derived, certainty, min_certainty, self._steps(max_steps))
+        if assume or keep:
+            from .supposing import ask_and_keep, ask_assuming
+
+            if assume and keep:
+                raise InputError("answers that rest on assumptions cannot be kept")
+            if keep:
+                return ask_and_keep(self._sessions, query, params, asking)
+            return ask_assuming(self._sessions, query, params, asking, assume)
+        try:
+            session = self._sessions.acquire()
+            try:
+                with session.lock:
+                    return answer(
+                        session, *read_question(session.usable().state.syntax, query, params), asking
+                    )
+            finally:
+                session.release()
+        except STORAGE_FAILURES as error:
+            raise storage_error(error, self._sessions.store.path) from None
+
+    def why(
+        self, fact: object, params: Params = None, *, all: bool = False, max_steps: int | None = None
+    ) -> Proof | None:
+        """A shortest proof of a fact, or None. With `all`, every match of a rule that gives it."""
+        from .._backward.view import StoreView
+        from .._explain.proofs import why
+
+        with self._sessions.reading() as engine:
+            return why(
+                StoreView(engine),
+                read_pattern(engine.state.syntax, fact, params),
+                all,
+                self._steps(max_steps),
+            )
+
+    def why_not(self, fact: object, params: Params = None, *, max_steps: int | None = None) -> WhyNot:
+        """For each rule that could give a fact, the conditions that hold and those that are missing."""
+        from .._backward.view import StoreView
+        from .._explain.why_not import why_not
+
+        with self._sessions.reading() as engine:
+            return why_not(
+                StoreView(engine), read_pattern(engine.state.syntax, fact, params), self._steps(max_steps)
+            )
+
+    def consult(
+        self,
+        goal: object = None,
+        params: Params = None,
+        *,
+        reply: Callable[[Question], object],
+        keep: bool = False,
+        max_steps: int | None = None,
+    ) -> Consultation:
+        """Put what is unknown to `reply`: backward from a goal, or else forward from the `ask` conditions.
+
+        No lock is held while it waits. `keep` tells the replies at the end.
+        """
+        from .supposing import consult
+
+        return consult(self._sessions, goal, params, reply, keep, self._steps(max_steps))
+
+    def rules(self, pattern: object = None, *, specialised: bool = False) -> list[str]:
+        """The told rules, oldest first, or the specialised ones. With `pattern`, those that mention it."""
+        return list(self._rule_lines(pattern, specialised))
+
+    def stats(self) -> dict[str, Any]:
+        """Counts and sizes, as `kb stats --json` prints them."""
+        from .._admin.listing import stats
+
+        with self._sessions.reading() as engine:
+            return stats(engine, self._sessions.store.environment.size())
+
+    def index(self, pattern: object, on: str | Sequence[str]) -> bool:
+        """Make look-ups of a pattern by those variables direct. False if they already are."""
+        from .._admin.listing import add_index
+
+        with self._sessions.writing() as session:
+            return add_index(
+                session.engine, read_pattern(session.engine.state.syntax, pattern, None), listed(on)
+            )
+
+    def export(self, file: Path | IO[str] | None = None, *, derived: bool = False) -> str | None:
+        """The told facts and rules as text that loads back to the same store; `derived` adds the rest.
+
+        It is written to `file`, a path or an open text file; with none, it is returned.
+        """
+        from .._admin.export import export
+
+        with self._sessions.reading() as engine:
+            target = file if file is None or hasattr(file, "write") else read_path(file)
+            return export(engine, cast("str | IO[str] | None", target), derived, self._sessions.store.path)
+
+    def check(self) -> None:
+        """Verify the file's structure, and the conclusions by working them out again. Raises StoreError."""
+        from .._admin.check import check
+
+        check(self._sessions.whole_store("checked"), self._max_steps)
+
+    def backup(self, path: Path) -> None:
+        """Copy the last committed state to `path`, while others read and write."""
+        from .._admin.copies import backup
+
+        backup(self._sessions.whole_store("backed up"), read_path(path))
+
+    def compact(self) -> tuple[int, int]:
+        """Rebuild the file without unused space or words, and give its size before and after.
+
+        No one else may have the store open.
+        """
+        from .._admin.copies import compact
+
+        return compact(self._sessions.whole_store("compacted"))
+
+    def migrate(self) -> tuple[int, int]:
+        """The format that the store had when it was opened, and the one that it has now.
+
+        Opening a store for writing is what upgrades it.
+        """
+        return self._sessions.store.version_found, migrations._current_version()
+
+    @contextmanager
+    def transaction(self) -> Iterator[Self]:
+        """Make the block all or nothing. It belongs to this task, and to tasks started inside it.
+
+        Their reads see its writes. Other tasks and threads read the last commit.
+        A call that fails inside it is undone by itself, and so is an inner `transaction`; but Ctrl-C in
+        a call, a failed write, damage or a lack of memory rolls all of it back.
+        """
+        with self._sessions.transaction():
+            yield self
+
+    @contextmanager
+    def snapshot(self) -> Iterator[KnowledgeBase]:
+        """A read-only view of the last committed state, which stays as it is."""
+        with self._sessions.snapshot() as sessions:
+            yield KnowledgeBase(sessions, self._max_steps)
+
+    @contextmanager
+    def what_if(self) -> Iterator[KnowledgeBase]:
+        """A view to tell and retract things in. Nothing is stored, and no writer is blocked."""
+        with self._sessions.trial() as sessions:
+            yield KnowledgeBase(sessions, self._max_steps)
+
+    def _tell(
+        self,
+        items: Iterable[object],
+        params: Params,
+        source: str | None,
+        format: str | None,
+        negation: str,
+        trace: Callable[[str], object] | None,
+        profile: bool,
+        max_steps: int | None,
+    ) -> Changes:
+        from .writing import Change
+
+        started = perf_counter()
+        with self._sessions.writing() as session:
+            change = Change(session.engine, self._steps(max_steps), trace, profile)
+            change.tell(items, params, source, format, negation)
+            changes = change.finish()
+        return _timed(changes, started)
+
+    def _steps(self, max_steps: int | None) -> int | None:
+        return self._max_steps if max_steps is None else read_steps(max_steps)
+
+    def _rule_lines(self, pattern: object, specialised: bool) -> Iterator[str]:
+        from .._admin.listing import rule_lines
+
+        with self._sessions.reading() as engine:
+            wanted = None if pattern is None else read_pattern(engine.state.syntax, pattern, None)
+            yield from rule_lines(engine, wanted, specialised)
+
+
+def _timed(changes: Changes, started: float) -> Changes:
+    changes.seconds = perf_counter() - started
+    return changes

@@ -1,0 +1,62 @@
+"""Opening a store."""
+
+from __future__ import annotations
+
+import os
+import weakref
+from collections.abc import Callable
+
+from .._errors import InputError, Place
+from .._storage.files import file_errors, store_file_at
+from .._storage.spill import Budget
+from .._syntax import load_grammar
+from .._transactions.choice import Sessions
+from .._transactions.store import Store
+from .arguments import read_path, read_steps
+from .knowledge_base import KnowledgeBase
+
+
+def open(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    readonly: bool = False,
+    create: bool = True,
+    grammar: object = None,
+    memory: int | str | None = None,
+    max_steps: int | None = None,
+    on_wait: Callable[[], object] | None = None,
+) -> KnowledgeBase:
+    """Open the store at `path`, or with no path a temporary one.
+
+    Unless it is `readonly`, a missing store is made (if `create`) and an older format is upgraded.
+    `grammar` is a PEG, as a path or text, or a grammar from `kbstore.grammars`; a new store keeps it.
+    `memory` is the budget, in bytes or as "512M". `max_steps` is the default for every call.
+    `on_wait` is called when a write has to wait for another writer.
+    """
+    if isinstance(grammar, str | os.PathLike) and (what := store_file_at(grammar)):
+        raise InputError(f"it is {what}, not a grammar", Place(os.fsdecode(grammar)), "check the path")
+    syntax = None if grammar is None else load_grammar(grammar)
+    budget, max_steps = Budget.of(memory), read_steps(max_steps)
+    if path is not None:
+        store = Store(read_path(path), readonly, create, syntax, budget, on_wait)
+        return KnowledgeBase(Sessions(store), max_steps)
+    if readonly or not create:
+        raise InputError("a temporary store has to be made and written", hint="give a path")
+    import shutil
+    import tempfile
+
+    with file_errors("a temporary folder"):
+        folder = tempfile.mkdtemp(prefix="kbstore-")
+    owner = os.getpid()
+
+    def remove_folder() -> None:
+        if os.getpid() == owner:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    try:
+        store = Store(os.path.join(folder, "kb.db"), False, True, syntax, budget, on_wait, durable=False)
+    except BaseException:
+        remove_folder()
+        raise
+    store.on_close = weakref.finalize(store, remove_folder)
+    return KnowledgeBase(Sessions(store), max_steps)

@@ -1,0 +1,114 @@
+"""Questions that also tell: under assumptions, keeping their answers, or by consulting the user."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from .._backward.view import StoreView
+from .._language.core import Positive
+from .._language.lowering import lower
+from .._language.sentences import Match
+from .._language.terms import Fact
+from .._rules.engine import Engine
+from .._transactions.choice import Sessions
+from .answers import Answers
+from .arguments import listed
+from .asking import Asking, answer, facts_behind, read_question
+from .writing import ASSUMED_SOURCE, Change
+
+if TYPE_CHECKING:
+    from .._consult.questions import Consultation, Question
+
+KEPT_SOURCE = "kept"
+CONSULTED_SOURCE = "consult"
+
+
+def ask_assuming(
+    sessions: Sessions, query: object, params: object, asking: Asking, assume: object
+) -> Answers:
+    items = listed(assume)
+    with sessions.trial(one_call=True) as trial:
+        with trial.writing() as session:
+            engine = session.engine
+            question, bindings = read_question(engine.state.syntax, query, params)
+            change = Change(engine, asking.max_steps)
+            change.tell(items, None, ASSUMED_SOURCE, None, "omission")
+            change.editor.pass_on()
+            header, view = engine.state.header, StoreView(engine)
+            # A yes is final only if nothing can take a fact away again.
+            sound = (
+                not (header.has_strata or header.action or change.editor.rules.removed)
+                and asking[1:4] == Asking()[1:4]
+            )
+            conditions = question.filled(bindings)
+            early = (
+                sound
+                and not question.columns
+                and all(isinstance(each, Positive) for each in lower(conditions).subgoals)
+            )
+            change.finish((lambda: any(True for _ in view.solve(conditions, {}, ()))) if early else None)
+        with trial.reading():
+            return answer(session, question, bindings, asking)
+
+
+def ask_and_keep(sessions: Sessions, query: object, params: object, asking: Asking) -> Answers:
+    with sessions.writing() as session:
+        engine = session.engine
+        question, bindings = read_question(engine.state.syntax, query, params)
+        answers = answer(session, question, bindings, asking)
+        session.detach_dependents()
+        rows = chain.from_iterable(answers._batches())
+        facts = (fact for row in rows for fact in facts_behind(engine, question, bindings, row, asking))
+        change = Change(engine, asking.max_steps)
+        change.editor.use_source(KEPT_SOURCE)
+        rated = ((fact, _certainty(engine, fact, asking)) for fact in facts)
+        # A search must not see a store that is half way through a change.
+        searches = engine.state.header.uncertain or not question.names_every_variable
+        for fact, certainty in list(rated) if searches else rated:
+            change.editor.tell_fact(fact, certainty)
+        change.finish()
+        return answers
+
+
+def consult(
+    sessions: Sessions,
+    goal: object,
+    params: object,
+    reply: Callable[[Question], object],
+    keep: bool,
+    max_steps: int | None,
+) -> Consultation:
+    from .._consult import walk
+
+    with sessions.trial(one_call=True) as trial, trial.reading() as engine:
+        body = None
+        if goal is not None:
+            question, bindings = read_question(engine.state.syntax, goal, params)
+            question.check()
+            body = lower(question.filled(bindings))
+        consultation = walk.consult(engine, body, reply, max_steps)
+    if keep and consultation.told:
+        with sessions.writing() as session:
+            change = Change(session.engine, max_steps)
+            change.editor.use_source(CONSULTED_SOURCE)
+            for fact in consultation.told:
+                change.editor.tell_fact(fact)
+            change.finish()
+    return consultation
+
+
+def _certainty(engine: Engine, fact: Fact, asking: Asking) -> float:
+    """Keeping an answer must not make it more certain than it was."""
+    if not engine.state.header.uncertain:
+        return 1
+    from .._explain import certainty
+
+    return next(
+        (
+            value
+            for _, value in certainty.rated(StoreView(engine), lower([Match(fact)]), (), asking.max_steps)
+        ),
+        1,
+    )

@@ -1,0 +1,171 @@
+"""One change to a store: callers' sentences and inputs go to the editor, and counts come back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from .._errors import Error, InputError
+from .._forward.chainer import Chainer
+from .._forward.editor import Editor
+from .._forward.observer import Observer
+from .._kernel import Rows
+from .._language.sentences import Assertion, Rule, Sentence, condition_variables, map_rule
+from .._language.terms import Var, clause, fill, is_ground, names, substitute, variables, word
+from .._rules.engine import Engine
+from .._syntax import read_sentences
+from .asking import read_parameters, require_known
+from .changes import Changes, RuleProfile
+
+if TYPE_CHECKING:
+    from .._inputs import InputReader
+
+TOLD_SOURCE = "told"
+ASSUMED_SOURCE = "assumed"
+_BULK_TEXT = 10_000
+
+
+class Change:
+    def __init__(
+        self,
+        engine: Engine,
+        max_steps: int | None,
+        trace: Callable[[str], object] | None = None,
+        profile: bool = False,
+        on_facts: Callable[[Rows], object] | None = None,
+        replacing: bool = False,
+    ) -> None:
+        observer = Observer(engine, trace, profile, on_facts) if trace or profile or on_facts else None
+        self._engine, self._observer = engine, observer
+        header = engine.state.header
+        self._derived_before, self._changes_before = header.facts - header.told, engine.sources.changes
+        self.editor = Editor(Chainer(engine, max_steps, observer), replacing=replacing)
+        self._notices: list[str] = []
+
+    def tell(
+        self, items: Iterable[object], params: object, source: str | None, format: str | None, negation: str
+    ) -> None:
+        editor, state = self.editor, self._engine.state
+        editor.use_source(TOLD_SOURCE if source is None else source_name(source), pinned=source is not None)
+        for item in items:
+            if isinstance(item, str):
+                for sentence in self._sentences(item, params, format, negation):
+                    editor.tell(sentence)
+            elif params:
+                raise InputError("parameters go with text, and this sentence is not text")
+            else:
+                editor.tell_fact(state.syntax.to_fact(item))
+
+    def retract(
+        self, item: object, params: object, rule: str | None, source: str | None, format: str | None
+    ) -> None:
+        editor, engine = self.editor, self._engine
+        holder = None if source is None else engine.state.lexicon.tokens([source_name(source)], False)[0]
+        sentences: list[Sentence] = []
+        if isinstance(item, str):
+            sentences += self._sentences(item, params, format, "omission", bulk=False)
+        elif item is not None:
+            sentences.append(Assertion(engine.state.syntax.to_fact(item)))
+        elif rule is None:
+            if holder is None:
+                raise InputError(
+                    "there is nothing to retract", hint="give a sentence, a rule's name or a source"
+                )
+            editor.retract_source(holder)
+        for sentence in sentences:
+            if isinstance(sentence, Assertion) and is_ground(sentence.pattern):
+                editor.refuse_if_derived(sentence.pattern)
+        for sentence in sentences:
+            if isinstance(sentence, Assertion):
+                editor.retract(sentence.pattern, holder)
+            elif isinstance(sentence, Rule):
+                for stored in editor.rules.matching(sentence):
+                    editor.rules.retract(stored, holder)
+        if rule is not None and (named := engine.rules.named(_text(rule, "a rule's name"))):
+            editor.rules.retract(named, holder)
+
+    def load(self, reading: InputReader, inputs: object, source: str | None) -> None:
+        from .._inputs import CellTable
+
+        editor = self.editor
+        if source is not None:
+            editor.use_source(source_name(source), pinned=True)
+        for name, items in reading.inputs(inputs):
+            editor.use_source(
+                _printable(name) if source is None else source_name(source), pinned=source is not None
+            )
+            for item in items:
+                try:
+                    if isinstance(item, CellTable):
+                        editor.tell_cells(item.clauses, item.cells)
+                    else:
+                        editor.tell(item)
+                except Error as error:
+                    raise error._at(getattr(item, "place", None)) from None
+
+    def finish(self, until: Callable[[], bool] | None = None) -> Changes:
+        editor, header = self.editor, self._engine.state.header
+        editor.finish(until)
+        derived = header.facts - header.told - self._derived_before
+        changes = Changes(
+            editor.received, editor.chainer.added, editor.chainer.removed, max(derived, 0), max(-derived, 0)
+        )
+        changes.rules_added, changes.rules_removed = editor.rules.added, editor.rules.removed
+        changes.notices = tuple(self._notices)
+        changes._any = self._engine.sources.changes != self._changes_before
+        if self._observer and self._observer.profiling:
+            costs = (RuleProfile(name, *cost) for name, cost in self._observer.costs.items())
+            changes.profile = tuple(sorted(costs, key=lambda each: -each.seconds))
+        return changes
+
+    def _sentences(
+        self, text: str, params: object, format: str | None, negation: str, bulk: bool = True
+    ) -> Iterator[Sentence]:
+        syntax = self._engine.state.syntax
+        bulk = bulk and len(text) > _BULK_TEXT
+        found = read_sentences(
+            [text],
+            "<sentence>",
+            syntax,
+            format=format,
+            negation=negation,
+            notice=self._notices.append,
+            bulk=bulk,
+        )
+        if params is None:
+            return found
+        bindings, sentences = read_parameters(syntax, params), list(found)
+        require_known(tuple(bindings), names(var for each in sentences for var in _variables_of(each)))
+        for at, each in enumerate(sentences):
+            if isinstance(each, Assertion):
+                sentences[at] = Assertion(clause(fill(each.pattern, bindings)), each.certainty, each.place)
+            elif isinstance(each, Rule):
+                # Parameters can make a clause one group, or take it past the limits.
+                sentences[at] = map_rule(each, lambda term: substitute(term, bindings), clause)
+        return iter(sentences)
+
+
+def source_name(source: object) -> str:
+    name = _text(source, "a source")
+    if not name:
+        raise InputError("a source needs a name")
+    return name
+
+
+def _text(value: object, what: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{what} must be text, not {type(value).__name__}")
+    return word(str.__str__(value))
+
+
+def _printable(path: str) -> str:
+    """A file's name may not be Unicode, but its source's must."""
+    return word(path.encode(errors="backslashreplace").decode())
+
+
+def _variables_of(sentence: Sentence) -> Iterator[Var]:
+    if isinstance(sentence, Assertion):
+        yield from variables(sentence.pattern)
+    elif isinstance(sentence, Rule):
+        yield from (var for condition in sentence.conditions for var in condition_variables(condition))
+        yield from (var for conclusion in sentence.conclusions for var in variables(conclusion.pattern))

@@ -1,0 +1,1 @@
+"""Backward chaining, with tabling. It works on terms, and reads the store through `view.py`."""

@@ -1,0 +1,1 @@
+"""Consultations: finding out what only the user can say."""

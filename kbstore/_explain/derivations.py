@@ -1,0 +1,141 @@
+"""The matches of rules that give a fact, forward or backward, and the choice of a best well-founded one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from heapq import heapify, heappop, heappush
+from itertools import count, islice
+from math import inf
+from typing import NamedTuple, TypeVar
+
+from .._backward.goals import canonical, instance
+from .._backward.guard import SearchGuard
+from .._backward.rule_finder import RuleFinder
+from .._backward.search import Search
+from .._backward.view import StoreView
+from .._errors import Damage, damaged
+from .._language.core import Aggregation, Body, Positive
+from .._language.lowering import lower
+from .._language.sentences import Rule, fill_condition
+from .._language.terms import Bindings, Pattern, is_ground
+
+MOST_MEMBERS = 1000
+# A search that makes new values may never end. After a fact's first proof, it runs as far again, plus this.
+_EXTRA_STEPS = 10_000
+
+Cost = TypeVar("Cost", float, tuple[int, float, int])
+
+
+class RuleMatch(NamedTuple):
+    """One match of a rule, with the facts that its patterns matched."""
+
+    rule: Rule
+    body: Body
+    values: Bindings
+    premises: list[Pattern]
+
+
+class Derivations:
+    def __init__(self, view: StoreView, max_steps: int | None) -> None:
+        self.view = view
+        self.search = Search(view, SearchGuard(view, max_steps), record=True)
+        self.exhaustive = False
+        self._forward = RuleFinder(view, "forward")
+        self._sources: dict[Pattern, list[str]] = {}
+
+    def sources(self, fact: Pattern) -> list[str]:
+        found = self._sources.get(fact)
+        if found is None:
+            found = self._sources[fact] = [] if self._is_open(fact) else self.view.sources(fact)
+        return found
+
+    def _is_open(self, fact: Pattern) -> bool:
+        return self.search.has_open_answers and not is_ground(fact)
+
+    def supports(self, fact: Pattern) -> Iterator[Iterable[RuleMatch]]:
+        """The matches that give a fact (stored, or met by `search`), in lazy runs of one rule each."""
+        if not self._is_open(fact):
+            for (body, *_), given in self._forward.uses(fact):
+                yield self._stored_supports(body, given)
+        if self.search.has_open_answers:
+            # The fact may so far be known only as an instance of a more general answer.
+            any(instance(fact, answer) == fact for answer in self.search.matches(fact))
+        self.search.run_on(inf if self.exhaustive else 2 * self.search.found_at.get(fact, 0) + _EXTRA_STEPS)
+        for body, values in list(self.search.derivations.get(fact, ())):
+            yield [_support(body, dict(zip(body.names, values, strict=True)))]
+
+    def _stored_supports(self, body: Body, given: Bindings) -> Iterator[RuleMatch]:
+        wanted = [name for name in body.names if name not in given]
+        if not wanted and all(isinstance(each, Positive) for each in body.subgoals):
+            support = _support(body, given)
+            yield from [support] * all(map(self.view.holds, support.premises))
+            return
+        for row in self.view.solve(body.written, given, wanted):
+            yield _support(body, {**given, **dict(zip(wanted, row, strict=True))})
+
+    def members(self, support: RuleMatch, aggregation: Aggregation) -> tuple[list[Pattern], bool]:
+        """The facts that an aggregate ranged over, and whether there were more matches than are listed."""
+        inner = aggregation.body
+        given = {name: support.values[name] for name in aggregation.groups}
+        wanted = [name for name in inner.names if name not in given]
+        if support.rule.kind == "backward":
+            found = self.search.rows(lower([fill_condition(each, given) for each in inner.written]), wanted)
+        else:
+            found = self.view.solve(inner.written, given, wanted)
+        rows = list(islice(found, MOST_MEMBERS + 1))
+        matches = ({**given, **dict(zip(wanted, row, strict=True))} for row in rows[:MOST_MEMBERS])
+        facts = dict.fromkeys(fact for values in matches for fact in matched(inner, values))
+        return list(facts), len(rows) > MOST_MEMBERS
+
+
+def matched(body: Body, values: Bindings) -> list[Pattern]:
+    return [canonical(each.pattern, values)[0] for each in body.subgoals if isinstance(each, Positive)]
+
+
+def _support(body: Body, values: Bindings) -> RuleMatch:
+    assert body.rule
+    return RuleMatch(body.rule, body, values, matched(body, values))
+
+
+def unsupported() -> Damage:
+    return damaged("it holds a fact that does not follow")
+
+
+class Hyperedge(NamedTuple):
+    fact: Pattern
+    support: RuleMatch
+    needs: Sequence[Pattern]
+
+
+def cheapest(
+    leaves: Mapping[Pattern, Cost],
+    edges: Sequence[Hyperedge],
+    cost_of: Callable[[Hyperedge, Mapping[Pattern, Cost]], Cost],
+) -> tuple[dict[Pattern, Cost], dict[Pattern, RuleMatch]]:
+    """Each fact's least cost and the match that has it: Knuth's form of Dijkstra's algorithm.
+
+    A match never costs less than its needs, and is priced only once they are, so no choice rests on itself.
+    """
+    costs: dict[Pattern, Cost] = {}
+    chosen: dict[Pattern, RuleMatch] = {}
+    missing = [len(edge.needs) for edge in edges]
+    needed_by: dict[Pattern, list[int]] = {}
+    for number, edge in enumerate(edges):
+        for need in edge.needs:
+            needed_by.setdefault(need, []).append(number)
+    # The second member settles ties: leaves first, then matches in the order found.
+    heap = [(cost, number, fact) for number, (fact, cost) in zip(count(-1, -1), leaves.items())]
+    heap += [(cost_of(edge, costs), number, edge.fact) for number, edge in enumerate(edges) if not edge.needs]
+    heapify(heap)
+    while heap:
+        cost, number, fact = heappop(heap)
+        if fact in costs:
+            continue
+        costs[fact] = cost
+        if number >= 0:
+            chosen[fact] = edges[number].support
+        for user in needed_by.get(fact, ()):
+            missing[user] -= 1
+            if not missing[user] and edges[user].fact not in costs:
+                heappush(heap, (cost_of(edges[user], costs), user, edges[user].fact))
+    return costs, chosen

@@ -1,0 +1,165 @@
+"""Why a fact holds: its proof, as a flat list of steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import assert_never
+
+from .._backward.goals import canonical, named
+from .._backward.view import StoreView
+from .._errors import InputError
+from .._language.core import Aggregation, Comparison, Equation, Negative, Positive
+from .._language.lowering import lower
+from .._language.sentences import Match, fill_condition
+from .._language.terms import Fact, Pattern, is_ground, names, number, variables
+from .certainty import Certainties, combined
+from .derivations import Derivations, RuleMatch
+from .shortest import needs, shortest
+from .steps import ProofSteps, Step
+
+
+@dataclass(frozen=True)
+class Proof(ProofSteps):
+    """A well-founded proof, down to told facts. `str()` gives it as a tree.
+
+    `steps` has each step once. `roots` has the position of the conclusion (with `all=True`, of each way
+    to it), and `rules` has the text of each rule used, by name.
+    """
+
+    def render(self, format: str = "text") -> str:
+        """The proof as `text`, `json`, `dot` (for Graphviz) or `html` (one self-contained page)."""
+        from .rendering import RENDERERS
+
+        if not isinstance(format, str) or format not in RENDERERS:
+            raise InputError(f"a proof has no format {format!r}", hint=f"use one of {', '.join(RENDERERS)}")
+        return RENDERERS[format](self)
+
+    def __str__(self) -> str:
+        return self.render()
+
+
+def why(view: StoreView, pattern: Pattern, every: bool, max_steps: int | None) -> Proof | None:
+    """A shortest proof of the first fact that matches; with `every`, each match of a rule that gives any."""
+    derivations = Derivations(view, max_steps)
+    facts = list(islice(_instances(derivations, pattern), None if every else 1))
+    if not facts:
+        return None
+    ways = {fact: _every_support(derivations, fact) if every else [] for fact in facts}
+    below = [need for supports in ways.values() for each in supports for need in needs(derivations, each)]
+    writer = _Writer(derivations, shortest(derivations, facts + below))
+    roots = [root for fact in facts for root in writer.roots(fact, ways[fact])]
+    return Proof(tuple(writer.steps), tuple(roots), writer.rules)
+
+
+def _instances(derivations: Derivations, pattern: Pattern) -> Iterator[Pattern]:
+    unknown = names(variables(pattern))
+    for row in derivations.search.rows(lower([Match(pattern)]), unknown):
+        yield canonical(pattern, dict(zip(unknown, row, strict=True)))[0]
+
+
+def _every_support(derivations: Derivations, fact: Pattern) -> list[RuleMatch]:
+    return list({_identity(each): each for run in derivations.supports(fact) for each in run}.values())
+
+
+def _identity(support: RuleMatch) -> object:
+    return support.rule.name, frozenset(support.values.items())
+
+
+class _Writer:
+    """Turns the chosen matches into steps, premises first."""
+
+    def __init__(self, derivations: Derivations, chosen: Mapping[Pattern, RuleMatch]) -> None:
+        self.steps: list[Step] = []
+        self.rules: dict[str, str] = {}
+        self._derivations = derivations
+        self._view = derivations.view
+        self._chosen = chosen
+        self._positions: dict[Pattern, int] = {}
+        self._aggregates: dict[str, int] = {}
+        self._certainties = Certainties(derivations) if self._view.has_certainties else None
+
+    def roots(self, fact: Pattern, supports: Sequence[RuleMatch]) -> Iterator[int]:
+        """The shortest proof, and then one for each other match."""
+        self._write([fact])
+        yield self._positions[fact]
+        best = self._chosen.get(fact)
+        for support in supports:
+            if best is None or _identity(support) != _identity(best):
+                self._write(needs(self._derivations, support))
+                yield self._add(self._derived(fact, support))
+
+    def _write(self, facts: list[Pattern]) -> None:
+        waiting = [(fact, False) for fact in reversed(facts)]
+        while waiting:
+            fact, is_ready = waiting.pop()
+            if fact in self._positions:
+                continue
+            support = self._chosen.get(fact)
+            if support is None:
+                self._positions[fact] = self._add(self._told(fact))
+            elif is_ready:
+                self._positions[fact] = self._add(self._derived(fact, support))
+            else:
+                waiting.append((fact, True))
+                waiting += [(need, False) for need in reversed(needs(self._derivations, support))]
+
+    def _add(self, step: Step) -> int:
+        self.steps.append(step)
+        return len(self.steps) - 1
+
+    def _told(self, fact: Fact) -> Step:
+        return Step(
+            "told",
+            self._view.syntax.fact_text(fact),
+            fact,
+            sources=tuple(self._derivations.sources(fact)),
+            certainty=number(self._view.certainty(fact)) if self._certainties else 1,
+            best_certainty=self._best(fact),
+        )
+
+    def _derived(self, fact: Pattern, support: RuleMatch) -> Step:
+        name, matched = str(support.rule.name), iter(support.premises)
+        if name not in self.rules:
+            self.rules[name] = self._view.syntax.rule_text(support.rule)
+        premises = [self._premise(support, index, matched) for index in support.body.everything]
+        return Step(
+            "derived",
+            self._view.syntax.fact_text(named(fact)),
+            fact if is_ground(fact) else None,
+            name,
+            premises=tuple(premises),
+            certainty=combined(support.rule.certainty, [self.steps[each].certainty for each in premises]),
+            best_certainty=self._best(fact),
+        )
+
+    def _premise(self, support: RuleMatch, index: int, matched: Iterator[Pattern]) -> int:
+        """The position of the step for one subgoal. `matched` has the facts for its patterns, in turn."""
+
+        def text() -> str:
+            return self._view.syntax.condition_text(
+                fill_condition(support.body.written[index], support.values)
+            )
+
+        match subgoal := support.body.subgoals[index]:
+            case Positive():
+                return self._positions[next(matched)]
+            case Negative():
+                return self._add(Step("absent", text()))
+            case Comparison() | Equation():
+                return self._add(Step("comparison", text()))
+            case Aggregation():
+                return self._aggregate(support, subgoal, text())
+            case _:
+                assert_never(subgoal)
+
+    def _aggregate(self, support: RuleMatch, aggregation: Aggregation, text: str) -> int:
+        if text not in self._aggregates:
+            members, abridged = self._derivations.members(support, aggregation)
+            premises = tuple([self._positions[member] for member in members])
+            self._aggregates[text] = self._add(Step("aggregate", text, premises=premises, abridged=abridged))
+        return self._aggregates[text]
+
+    def _best(self, fact: Pattern) -> float:
+        return self._certainties.of(fact, exact=False) if self._certainties else 1

@@ -1,0 +1,90 @@
+"""Keeping stored totals right as the matches in their braces come and go."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from .._kernel import Rows
+from .._query.aggregates import GroupKey, GroupTotals
+from .._query.execution import Run, execute, satisfied
+from .._rules.engine import Engine
+from .._rules.triggers import Job, Routed, Trigger
+from .._schema.relation import natural
+from .._schema.rulebook import StoredRule
+from .._storage.spill import ScratchTable, Spill, Spool
+
+_MATCHES_AT_ONCE = 1 << 16
+
+
+class TotalUpkeep:
+    __slots__ = ("_before_change", "_doubted", "_engine", "_spill")
+
+    def __init__(self, engine: Engine, spill: Spill, before_change: Callable[[Job, Rows], None]) -> None:
+        """`before_change` is told of groups whose totals will change, with the job that reads them."""
+        self._engine, self._spill, self._before_change = engine, spill, before_change
+        self._doubted: dict[tuple[int, int], Spool] = {}
+
+    def revise(self, routed: Routed, kind: str, gained: bool) -> None:
+        """Take in the matches that a batch has begun, or take out those that it is about to end."""
+        # A match that two of the facts take part in is found twice, and counts once.
+        seen: dict[tuple[int, int], ScratchTable] = {}
+        for trigger, facts in routed:
+            aggregation, rule = trigger.aggregation, trigger.rule
+            if aggregation is None or rule is None or trigger.kind != kind:
+                continue
+            # The plan reads the totals to find its groups, so none may change until it has ended.
+            found, failed = self._changed_matches(trigger, facts)
+            for matches in found:
+                if aggregation.pattern_count > 1 or kind == "not":
+                    key = rule.number, aggregation.number
+                    if key not in seen:
+                        seen[key] = ScratchTable(self._spill, natural(matches.width))
+                    matches = seen[key].add(matches)
+                for start in range(0, len(matches), _MATCHES_AT_ONCE):
+                    part = matches.slice(start, start + _MATCHES_AT_ONCE)
+                    self._replace(trigger, aggregation, aggregation.revised(part, gained))
+            for keys in failed:
+                rows = aggregation.stored_rows(keys.distinct()).tuples()
+                self._replace(trigger, aggregation, [(row, None) for row in rows])
+
+    def doubt_groups(self, aggregate: int, keys: Rows, run: Run) -> None:
+        """A match that read these totals is ending, so they may be needed no longer."""
+        self._doubted.setdefault((run.constants[0], aggregate), Spool(run.spill)).put(keys)
+
+    def forget(self, rule: StoredRule) -> None:
+        self._doubted = {key: spool for key, spool in self._doubted.items() if key[0] != rule.number}
+
+    def drop_unwanted_totals(self) -> None:
+        while self._doubted:
+            (number, index), spool = self._doubted.popitem()
+            rule = self._engine.rules[number]
+            program = self._engine.router.program(rule.shape)
+            aggregation = program.aggregations[index]
+            assert aggregation.relation is not None
+            for keys in map(Rows.distinct, spool):
+                run = Run(self._engine.state, self._spill, rule.constants)
+                wanted = satisfied(program.demands(aggregation), keys, run, len(keys), keys.width)
+                aggregation.relation.remove(aggregation.stored_rows(wanted.table.absent(keys)))
+
+    def _changed_matches(self, trigger: Trigger, facts: Rows) -> tuple[Spool, Spool]:
+        """The matches in braces that the facts decide, and the groups in which they decide a failing one."""
+        found, failed = Spool(self._spill), Spool(self._spill)
+        run = Run(
+            self._engine.state, self._spill, trigger.constants, on_failure=lambda keys, _: failed.put(keys)
+        )
+        for matches in execute(trigger.program.member_changes(trigger.slot), facts, run):
+            found.put(matches)
+        return found, failed
+
+    def _replace(
+        self, trigger: Trigger, aggregation: GroupTotals, rows: Iterable[tuple[GroupKey, GroupKey | None]]
+    ) -> None:
+        """Put new rows in the place of old ones. A group with None is worked out again when it is read."""
+        relation, size = aggregation.relation, len(aggregation.key)
+        assert relation is not None
+        changes = [(old, new) for old, new in rows if old != new]
+        moved = Rows.of(size, [old[:size] for old, new in changes if new is None or new[size] != old[size]])
+        if moved:
+            self._before_change(Job(trigger, trigger.program.of_groups(aggregation)), moved)
+        relation.remove(Rows.of(relation.width, [old for old, _ in changes]))
+        relation.add(Rows.of(relation.width, [new for _, new in changes if new is not None]))

@@ -1,0 +1,230 @@
+"""The syntax tree: assertions, rules and directives, as every front end gives them and as they are stored.
+
+Each kind of condition declares its `tag` and its `parts`. The walks below, and the stored form of a rule,
+follow from those, so a new kind needs only a parser, a printer and a rewrite in `lowering.py`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, get_args
+
+from .._errors import Place
+from .terms import Bindings, Fact, Pattern, Term, Var, substitute, variables
+
+
+@dataclass(slots=True)
+class Call:
+    """An operator or function on its arguments. `-` with one argument negates."""
+
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+Expression: TypeAlias = "Term | Call"
+Parts: TypeAlias = dict[str, Literal["plain", "pattern", "expression", "conditions"]]
+"""What each field holds, in the order in which the fields are stored. An expression may be None."""
+
+
+@dataclass(slots=True)
+class Match:
+    """Some fact matches the pattern. With `ask`, a consultation may put it to the user."""
+
+    pattern: Pattern
+    ask: bool = False
+
+    tag: ClassVar = "match"
+    parts: ClassVar[Parts] = {"pattern": "pattern", "ask": "plain"}
+
+
+@dataclass(slots=True)
+class Not:
+    """No fact matches the pattern."""
+
+    pattern: Pattern
+
+    tag: ClassVar = "not"
+    parts: ClassVar[Parts] = {"pattern": "pattern"}
+
+
+@dataclass(slots=True)
+class Compare:
+    """A comparison. `=` also binds a lone variable on either side that has no value yet."""
+
+    operator: str
+    left: Expression
+    right: Expression
+
+    tag: ClassVar = "compare"
+    parts: ClassVar[Parts] = {"operator": "plain", "left": "expression", "right": "expression"}
+
+
+@dataclass(slots=True)
+class Aggregate:
+    """`result = function value { conditions }`. Only `count` has no value. Aggregates do not nest."""
+
+    result: Term
+    function: str
+    value: Var | None
+    conditions: tuple[Condition, ...]
+
+    tag: ClassVar = "aggregate"
+    parts: ClassVar[Parts] = {
+        "function": "plain",
+        "result": "expression",
+        "value": "expression",
+        "conditions": "conditions",
+    }
+
+
+Condition: TypeAlias = Match | Not | Compare | Aggregate
+CONDITIONS: dict[str, type[Condition]] = {each.tag: each for each in get_args(Condition)}
+Kind: TypeAlias = Literal["forward", "backward", "action"]
+
+
+class FileLocalName(str):
+    """A rule's name that was chosen for one file. Where an unrelated rule has it, `fallback` is used."""
+
+    fallback: str
+
+
+class Conclusion(NamedTuple):
+    pattern: Pattern
+    delete: bool = False
+
+
+@dataclass(slots=True)
+class Rule:
+    """A rule. `stages` has the index of each condition that stands right after a written inner arrow."""
+
+    kind: Kind
+    conditions: tuple[Condition, ...]
+    conclusions: tuple[Conclusion, ...]
+    name: str | None = None
+    stages: tuple[int, ...] = ()
+    certainty: float = 1
+    place: Place | None = field(default=None, compare=False)
+
+
+@dataclass(slots=True)
+class Assertion:
+    """A fact as written. It may hold variables: parameters fill them, and `retract` matches them."""
+
+    pattern: Pattern
+    certainty: float = 1
+    place: Place | None = field(default=None, compare=False)
+
+
+class Facts(NamedTuple):
+    """Many certain facts at once, each in its one form and within the limits."""
+
+    facts: list[Fact]
+
+
+class Directive(NamedTuple):
+    """What an export says besides sentences, in a comment of the form `#kb: NAME JSON`.
+
+    `source "hr"`: the sentences that follow belong to this source.
+    `index [4, false, [2, 0, 1, 3]]`: keep this path order, for facts (or groups) of this length.
+    `fired true`: the action rules that follow have already fired for every match that holds.
+    `grammar "..."`: the PEG in which the sentences are written.
+    """
+
+    name: str
+    value: object
+    place: Place | None = None
+
+
+Sentence: TypeAlias = Assertion | Rule | Facts | Directive
+
+
+def expression_variables(expression: Expression) -> Iterator[Var]:
+    if isinstance(expression, Call):
+        for argument in expression.arguments:
+            yield from expression_variables(argument)
+    else:
+        yield from variables(expression)
+
+
+def operation_count(expression: Expression) -> int:
+    """How many calls it makes and groups it builds."""
+    if isinstance(expression, Call):
+        return 1 + sum(map(operation_count, expression.arguments))
+    return 1 + sum(map(operation_count, expression)) if isinstance(expression, tuple) else 0
+
+
+def condition_variables(condition: Condition) -> Iterator[Var]:
+    """Each occurrence of a variable in reading order, those in braces too."""
+    for name, holds in condition.parts.items():
+        part = getattr(condition, name)
+        if holds == "conditions":
+            for inner in part:
+                yield from condition_variables(inner)
+        elif holds != "plain":
+            yield from expression_variables(part)
+
+
+def flattened(conditions: Iterable[Condition]) -> Iterator[Condition]:
+    """Each condition in reading order, followed by those in its braces."""
+    for condition in conditions:
+        yield condition
+        for name, holds in condition.parts.items():
+            if holds == "conditions":
+                yield from flattened(getattr(condition, name))
+
+
+def condition_count(condition: Condition) -> int:
+    return sum(1 for _ in flattened([condition]))
+
+
+def patterns_read(conditions: Iterable[Condition]) -> Iterator[Pattern]:
+    """Every pattern in the conditions: plain, negated or in braces."""
+    for condition in flattened(conditions):
+        yield from (getattr(condition, name) for name, holds in condition.parts.items() if holds == "pattern")
+
+
+def map_condition(
+    condition: Condition, change: Callable[[Term], Term], finish: Callable[[Pattern], Pattern] = tuple
+) -> Condition:
+    """The condition with `change` applied to each member of a pattern and each operand, in reading order.
+
+    Each pattern is then passed through `finish`.
+    """
+    fields: dict[str, Any] = {name: getattr(condition, name) for name in condition.parts}
+    for name, holds in condition.parts.items():
+        if holds == "pattern":
+            fields[name] = finish(tuple(map(change, fields[name])))
+        elif holds == "conditions":
+            fields[name] = tuple([map_condition(each, change, finish) for each in fields[name]])
+        elif holds == "expression" and fields[name] is not None:
+            fields[name] = _map(fields[name], change)
+    if isinstance(condition, Aggregate) and not isinstance(fields["value"], Var | None):
+        # Only a variable can be written before the braces.
+        fields["conditions"] += (Compare("=", Var("value "), fields["value"]),)
+        fields["value"] = Var("value ")
+    return type(condition)(**fields)
+
+
+def map_rule(
+    rule: Rule, change: Callable[[Term], Term], finish: Callable[[Pattern], Pattern] = tuple
+) -> Rule:
+    conditions = tuple([map_condition(condition, change, finish) for condition in rule.conditions])
+    conclusions = tuple(
+        [Conclusion(finish(tuple(map(change, each.pattern))), each.delete) for each in rule.conclusions]
+    )
+    return replace(rule, conditions=conditions, conclusions=conclusions)
+
+
+def fill_condition(condition: Condition, bindings: Bindings) -> Condition:
+    return map_condition(condition, lambda term: substitute(term, bindings))
+
+
+def fill_rule(rule: Rule, bindings: Bindings) -> Rule:
+    return map_rule(rule, lambda term: substitute(term, bindings))
+
+
+def _map(expression: Expression, change: Callable[[Term], Term]) -> Expression:
+    if isinstance(expression, Call):
+        return Call(expression.function, tuple([_map(each, change) for each in expression.arguments]))
+    return change(expression)

@@ -1,0 +1,69 @@
+"""How a look-up reads a table, given which of its arguments have values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from .._kernel import Table
+from .._schema.relation import key_length
+from .._schema.state import GROUPS, State
+from .conjuncts import Lookup, is_constant
+
+Layout = Mapping[str, int]
+
+
+class Access:
+    """The operands for joining rows of some layout with one table."""
+
+    __slots__ = ("_fixed", "bound", "found", "key", "scans", "pairs", "table")
+
+    def __init__(self, lookup: Lookup, layout: Layout, width: int, table: Table | None = None) -> None:
+        arguments = lookup.arguments
+        self.bound = {column for column, name in enumerate(arguments) if name in layout}
+        self._fixed = [column for column in sorted(self.bound) if is_constant(arguments[column])]
+        self.table = table = table or lookup.relation.best_table(self.bound)
+        depth = key_length(table, self.bound)
+        self.key = tuple([layout[arguments[column]] for column in table.order[:depth]])
+        self.found: dict[str, int] = {}
+        """The operand of each argument that gets its value here."""
+        self.scans = False
+        """Whether each row on the left has to scan for a value that the table's order does not lead to."""
+        pairs: list[int] = []
+        for position in range(depth, table.width):
+            name = arguments[table.order[position]]
+            known = layout.get(name, self.found.get(name))
+            if known is None:
+                self.found[name] = width + position
+            else:
+                pairs += known, width + position
+                self.scans |= 0 <= known < width and not _is_single(lookup, table, depth)
+        self.pairs = tuple(pairs)
+
+    def direct_order(self) -> tuple[int, ...]:
+        """An order that has every bound column first.
+
+        Constants lead and the rest go round in a circle, so that a few such orders serve most look-ups.
+        """
+        rest = [column for column in range(self.table.width) if column not in self._fixed]
+        start = next(
+            (at for at, c in enumerate(rest) if c in self.bound and rest[at - 1] not in self.bound), 0
+        )
+        return tuple(sorted([*self._fixed, *rest[start:], *rest[:start]], key=lambda c: c not in self.bound))
+
+
+def gives_one_row(lookup: Lookup, layout: Layout) -> bool:
+    """A group is known by its token, and by its members."""
+    *members, token = lookup.arguments
+    return lookup.tag == GROUPS and (token in layout or all(name in layout for name in members))
+
+
+def make_direct(state: State, lookup: Lookup, layout: Layout, most_orders: int) -> None:
+    """Add the order that makes this look-up direct, if it has none and there is room."""
+    access = Access(lookup, layout, 0)
+    direct = len(access.key) == len(access.bound) or gives_one_row(lookup, layout)
+    if lookup.tag is not None and not direct and len(lookup.relation.tables) < most_orders:
+        state.add_order(lookup.tag, access.direct_order())
+
+
+def _is_single(lookup: Lookup, table: Table, depth: int) -> bool:
+    return lookup.tag == GROUPS and depth > 0 and table.order[0] == table.width - 1

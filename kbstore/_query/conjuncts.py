@@ -1,0 +1,124 @@
+"""The conjuncts of a query, as the planner sees them: look-ups in flat relations, and tests between them.
+
+Every argument is a name. One that starts with `$` is a constant of the rule or query.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import count
+from typing import Protocol, TypeAlias
+
+from .._errors import Error
+from .._kernel import Rows
+from .._language.core import Comparison, Equation
+from .._language.terms import Pattern, Var
+from .._schema.relation import Relation
+from .._schema.shapes import variable_name
+from .._schema.state import FACTS, GROUPS, TOLD, State
+from .execution import Run
+
+RULE = "$rule"
+
+
+class Lookup:
+    """Some row of a relation has these arguments. `tag` is set where more orders may be added."""
+
+    __slots__ = ("arguments", "names", "relation", "tag")
+
+    def __init__(self, relation: Relation, arguments: Sequence[str], tag: bytes | None = None) -> None:
+        self.relation = relation
+        self.arguments = tuple(arguments)
+        self.names = frozenset(arguments)
+        self.tag = tag
+
+
+class Check:
+    """Once `names` have values, the look-ups have a match; or if not `wanted`, they have none."""
+
+    __slots__ = ("lookups", "names", "wanted")
+
+    def __init__(self, lookups: list[Lookup], needs: Iterable[str], wanted: bool) -> None:
+        self.lookups = lookups
+        self.names = frozenset(needs)
+        self.wanted = wanted
+
+
+class Compute:
+    """A comparison, or an equation."""
+
+    __slots__ = ("names", "subgoal")
+
+    def __init__(self, subgoal: Comparison | Equation) -> None:
+        self.subgoal = subgoal
+        self.names = frozenset(subgoal.names)
+
+
+class Tally:
+    """An aggregate's value for a group."""
+
+    __slots__ = ("names", "result", "totals")
+
+    def __init__(self, totals: TotalSource, result: str) -> None:
+        self.totals = totals
+        self.result = result
+        self.names = frozenset((*totals.groups, result))
+
+
+class TotalSource(Protocol):
+    """What a plan needs of `aggregates.GroupTotals`, which has plans of its own."""
+
+    number: int
+    groups: tuple[str, ...]
+    key: tuple[str, ...]
+    relation: Relation | None
+    width: int
+
+    def work_out(self, keys: Rows, run: Run) -> Rows: ...
+    def error_of(self, key: Rows, run: Run) -> Error: ...
+
+
+Conjunct: TypeAlias = Lookup | Check | Compute | Tally
+
+
+def is_constant(name: str) -> bool:
+    return name[0] == "$"
+
+
+def constant_layout(count: int) -> dict[str, int]:
+    """The operands of a run's constants: the rule's number, then those of its shape."""
+    return {RULE: -1, **{variable_name(~index): ~(index + 1) for index in range(count)}}
+
+
+class PatternLookups:
+    """Turns patterns into look-ups, with a new name for each group."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+        self._numbers = count()
+
+    def fresh(self) -> str:
+        return f"_{next(self._numbers)}"
+
+    def lookups(self, pattern: Pattern) -> list[Lookup]:
+        """The look-up of the fact, and then one for each group in it."""
+        inner: list[Lookup] = []
+        arguments = self._arguments(pattern, inner)
+        return [Lookup(self.state.relation(FACTS, len(pattern)), arguments, FACTS), *inner]
+
+    def told(self, fact: Lookup, wanted: bool = True) -> Check:
+        """Whether the fact that a look-up found is told."""
+        sources = self.state.relation(TOLD, len(fact.arguments) + 1)
+        return Check([Lookup(sources, (*fact.arguments, self.fresh()))], fact.names, wanted)
+
+    def _arguments(self, group: Pattern, inner: list[Lookup]) -> list[str]:
+        arguments = []
+        for member in group:
+            if isinstance(member, Var):
+                arguments.append(member.name)
+            else:
+                assert isinstance(member, tuple)
+                arguments.append(self.fresh())
+                row = (*self._arguments(member, inner), arguments[-1])
+                inner.append(Lookup(self.state.relation(GROUPS, len(row)), row, GROUPS))
+        return arguments

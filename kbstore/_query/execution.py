@@ -1,0 +1,126 @@
+"""The loop that drives batches of rows through the operators of a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
+from typing import TypeAlias
+
+from .._errors import Error
+from .._kernel import Rows
+from .._language.terms import Term
+from .._schema.relation import natural
+from .._schema.state import State
+from .._storage.spill import ScratchTable, Spill
+
+Explain: TypeAlias = Callable[[], Error]
+OnFailure: TypeAlias = Callable[[Rows, Explain], None]
+"""It is told of failing matches: the values of the plan's `witness`, and how to get the first one's error."""
+
+
+class Run:
+    """One running of a plan. By default it only retraces matches, and leaves out those that fail."""
+
+    has_failed_rows = False
+    """Whether a calculation has failed on some row, be it part of a match or not."""
+    on_values: Callable[[list[tuple[Term, ...]]], None] | None = None
+    """It is told the values that calculations make, each as a row."""
+    on_tally: Callable[[int, Rows, Run], None] | None = None
+    """It is told the number of each aggregate that is read, and for which groups."""
+
+    def __init__(
+        self,
+        state: State,
+        spill: Spill,
+        constants: tuple[int, ...] = (),
+        makes_totals: bool = False,
+        on_failure: OnFailure | None = None,
+    ) -> None:
+        self.state = state
+        self.spill = spill
+        self.constants = constants
+        self.makes_totals = makes_totals
+        """Whether it works out the totals of groups that have none yet."""
+        self.on_failure = on_failure
+        """A caller that has heard enough may set it to None."""
+
+    @cached_property
+    def scratch(self) -> dict[object, ScratchTable | int]:
+        return {}
+
+
+class Plan:
+    """The rest of a plan, from some point on. It has its next operator, or else chooses one for each batch."""
+
+    __slots__ = ("operator",)
+    operator: Operator | None
+
+    def choose(self, rows: Rows, run: Run) -> Operator:
+        raise NotImplementedError
+
+
+class Operator:
+    __slots__ = ("next",)
+    next: Plan | None
+
+    def apply(self, rows: Rows, run: Run) -> Rows | Iterator[Rows]:
+        raise NotImplementedError
+
+
+def execute(start: Plan, rows: Rows, run: Run) -> Iterable[Rows]:
+    """The plan's output for the seed rows, in batches. Memory holds one batch for each join."""
+    operator = start.operator
+    if operator is None or operator.next is not None:
+        return _drive(start, rows, run)
+    result = operator.apply(rows, run)
+    return ((result,) if result else ()) if isinstance(result, Rows) else result
+
+
+def _drive(start: Plan, rows: Rows, run: Run) -> Iterator[Rows]:
+    node: Plan | None = start
+    joins: list[tuple[Plan | None, Iterator[Rows]]] = []
+    batch: Rows | None = rows
+    state = run.state
+    while True:
+        while batch:
+            state.work += len(batch)
+            if node is None:
+                yield batch
+                break
+            operator = node.operator or node.choose(batch, run)
+            result = operator.apply(batch, run)
+            node = operator.next
+            if type(result) is not Rows:
+                joins.append((node, result))  # type: ignore[arg-type]
+                break
+            batch = result
+        if not joins:
+            return
+        node, batches = joins[-1]
+        batch = next(batches, None)
+        if batch is None:
+            joins.pop()
+
+
+def report_failures(rest: Plan, rows: Rows, error_of: Callable[[int], Error], run: Run) -> None:
+    """Tell the run of those failed rows that no other condition rules out.
+
+    `rest` is the plan of the other conditions. Each row takes its position along, as the last column.
+    """
+    numbered = rows.beside(Rows.of(1, [(position,) for position in range(len(rows))]))
+    for found in execute(rest, numbered, run):
+        if run.on_failure:
+            position = found.slice(0, 1).tuples()[0][-1]
+            run.on_failure(found.project(natural(found.width - 1)), partial(error_of, position))
+        if not run.on_failure:
+            return
+
+
+def satisfied(plan: Plan, seeds: Rows, run: Run, most: int, width: int) -> ScratchTable:
+    """The distinct outputs of a plan. It stops at `most` of them, which are all that there can be."""
+    found = ScratchTable(run.spill, natural(width))
+    for rows in execute(plan, seeds, run):
+        most -= len(found.add(rows))
+        if most <= 0:
+            break
+    return found

@@ -1,0 +1,150 @@
+"""Answering conditions from the stored facts, with the planner that rules use."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, TypeAlias
+
+from .._caches import BoundedCache
+from .._errors import Error
+from .._kernel import Rows
+from .._language.lowering import lower
+from .._language.sentences import Condition, Match, flattened, patterns_read
+from .._language.terms import Bindings, Pattern, Term, Var
+from .._schema.relation import UNIT, natural
+from .._schema.shapes import Shape, ShapeBuilder, as_variable, build_conditions, variable_name
+from .._schema.state import State
+from .._storage.spill import ScratchTable
+from .conjuncts import Lookup, PatternLookups, constant_layout, is_constant
+from .execution import Explain, Run, execute
+from .planner import PlanNode, plan
+from .translation import Translator
+
+Only: TypeAlias = Literal["told", "derived"] | None
+_MOST_PLANS = 1000
+
+
+class Query:
+    """Conditions taken apart, ready for any state. `given` variables get their values with each run."""
+
+    __slots__ = ("constants", "given", "key", "plain")
+
+    def __init__(
+        self, conditions: Sequence[Condition], given: Sequence[str], wanted: Sequence[str], only: Only = None
+    ) -> None:
+        builder = ShapeBuilder(whole_groups=True)
+        shape = builder.conditions(conditions)
+        numbers = builder.variables
+        self.given = [name for name in given if name in numbers or name in wanted]
+        self.constants = builder.constants
+        bound, outputs = (
+            tuple([numbers.setdefault(name, len(numbers)) for name in part]) for part in (self.given, wanted)
+        )
+        self.key = (shape, len(self.constants), bound, outputs, only)
+        self.plain = not any("expression" in each.parts.values() for each in flattened(conditions))
+        """Whether it only matches patterns, and so never reads a value and cannot fail."""
+
+
+class Queries:
+    def __init__(self, state: State) -> None:
+        self._state = state
+        self._plans: BoundedCache[Shape, tuple[list[PlanNode], bool]] = state.new_cache(_MOST_PLANS)
+
+    def run(self, query: Query, bindings: Bindings) -> Iterator[Rows]:
+        """The distinct answers, in batches."""
+        state = self._state
+        plans, repeats = self._plans.get(query.key) or self._plans.remember(
+            query.key, self._compile(*query.key)
+        )
+        values: list[Term] = [0, *query.constants, *[bindings[name] for name in query.given]]
+        # A word that the store lacks needs a token only if something must read it back.
+        echoes = not set(query.key[2]).isdisjoint(query.key[3])
+        tokens = (
+            state.lexicon.tokens(values, False) if query.plain and not echoes else state.intern_terms(values)
+        )
+        run = Run(state, state.new_spill(), tokens, makes_totals=True)
+        if query.plain and not repeats:
+            return iter(execute(plans[0], UNIT, run))
+        batches: Iterator[Rows] = (rows for each in plans for rows in execute(each, UNIT, run))
+        if repeats:
+            batches = _distinct(batches, run)
+        return batches if query.plain else _failing_last(batches, run)
+
+    def facts_matching(self, pattern: Pattern) -> Iterable[Rows]:
+        state = self._state
+        builder = ShapeBuilder(whole_groups=True)
+        shape = builder.conditions([Match(pattern)])
+        if shape not in self._plans:
+            lookups = PatternLookups(state).lookups(next(patterns_read(build_conditions(shape, as_variable))))
+            constants = constant_layout(len(builder.constants))
+            self._plans.remember(shape, ([plan(state, constants, (), lookups, lookups[0].arguments)], False))
+        tokens = state.lexicon.tokens([0, *builder.constants], False)
+        return execute(self._plans[shape][0][0], UNIT, Run(state, state.new_spill(), tokens))
+
+    def index(self, pattern: Pattern, on: Sequence[str]) -> None:
+        """Add the orders that make the pattern direct, once those variables have values."""
+        builder = ShapeBuilder(whole_groups=True)
+        shape = builder.conditions([Match(pattern)])
+        lookups = PatternLookups(self._state).lookups(
+            next(patterns_read(build_conditions(shape, as_variable)))
+        )
+        seed = [variable_name(builder.variables[name]) for name in on]
+        outputs = sorted({name for lookup in lookups for name in lookup.names})
+        plan(self._state, constant_layout(len(builder.constants)), seed, lookups, outputs).add_orders(1 << 30)
+        self._state.clear_caches()
+
+    def _compile(
+        self, shape: Shape, fixed: int, bound: tuple[int, ...], wanted: tuple[int, ...], only: Only
+    ) -> tuple[list[PlanNode], bool]:
+        """The plans whose answers together are the query's, and whether an answer can come twice."""
+
+        def name_of(number: int) -> str:
+            return variable_name(~(fixed + bound.index(number)) if number in bound else number)
+
+        constants = constant_layout(fixed + len(bound))
+        body = lower(build_conditions(shape, lambda number: Var(name_of(number))), (), constants.keys())
+        translator = Translator(self._state, constants)
+        translated = list(map(translator.conjuncts, body.subgoals))
+        conjuncts = [conjunct for own in translated for conjunct in own]
+        facts = [own[0] for own in translated if isinstance(own[0], Lookup)]
+        if only == "derived":
+            variants = [[*conjuncts, translator.told(fact, False)] for fact in facts]
+        else:
+            variants = [conjuncts + [translator.told(fact) for fact in facts if only]]
+        outputs = [name_of(number) for number in wanted]
+        hidden = any(not is_constant(name) and name not in outputs for name in body.outer)
+        return [plan(self._state, constants, (), each, outputs) for each in variants], hidden or len(
+            variants
+        ) != 1
+
+
+def _failing_last(batches: Iterator[Rows], run: Run) -> Iterator[Rows]:
+    """An error comes after all the answers, so that the order of a plan cannot decide who gets to see it."""
+    errors: list[Error] = []
+
+    def on_failure(_: Rows, explain: Explain) -> None:
+        errors.append(explain())
+        run.on_failure = None
+
+    run.on_failure = on_failure
+    try:
+        for rows in batches:
+            yield rows
+            if not rows.width:
+                return
+    finally:
+        # The run and the function refer to each other, which would keep its spill files open.
+        run.on_failure = None
+    if errors:
+        raise errors[0]
+
+
+def _distinct(batches: Iterator[Rows], run: Run) -> Iterator[Rows]:
+    seen = None
+    for rows in batches:
+        if not rows.width:
+            yield UNIT
+            return
+        seen = seen or ScratchTable(run.spill, natural(rows.width))
+        if new := seen.add(rows):
+            yield new

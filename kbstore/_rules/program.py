@@ -1,0 +1,275 @@
+"""The plans that the rules of one shape share.
+
+A plan starts from rows of facts that fit one of the shape's patterns, each followed by a rule's
+number and the slot. A *narrow* plan serves one rule, whose constants come with the run. A *wide* one
+serves many at once, and each row goes on with its rule's constants.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Literal, NamedTuple, assert_never
+
+from .._kernel import Rows
+from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.lowering import lower_rule
+from .._language.terms import Pattern, Var
+from .._query.aggregates import GroupTotals
+from .._query.conjuncts import RULE, Compute, Conjunct, Lookup, constant_layout, is_constant
+from .._query.planner import PlanNode, plan
+from .._query.translation import Translator
+from .._schema.patterns import LONE_VARIABLE, Mask, mask_of
+from .._schema.relation import Relation, natural
+from .._schema.rulebook import WIDEST
+from .._schema.shapes import Shape, as_variable, build_rule, patterns_of
+from .._schema.state import ALL_ORDERS_UP_TO, RuleTable, State
+from .stages import Stage, find_stages
+
+WHOLE = -1
+"""In place of a slot: every match of a rule, from a row with no fact in it."""
+
+NO_FACT = Rows.of(2, [(0, 0)])
+
+_MOST_PATTERNS_ORDERED = 24
+
+
+class Slot(NamedTuple):
+    kind: Literal["match", "not", "conclusion"]
+    pattern: Pattern
+    mask: Mask
+    position: int
+    """Which condition or conclusion it is; for one in braces, which in the braces."""
+    aggregation: GroupTotals | None = None
+
+
+class Program:
+    def __init__(self, state: State, number: int, shape: Shape) -> None:
+        self._state = state
+        self.number = number
+        self._plans: dict[tuple[object, ...], PlanNode] = {}
+        leaves: dict[int, Var] = {}
+        self.rule = build_rule(shape, lambda number: leaves.setdefault(number, as_variable(number)))
+        self._constants = constant_layout(sum(number < 0 for number in leaves))
+        self.parameters = tuple(self._constants)[1:]
+        self.body = body = lower_rule(self.rule, self._constants.keys())
+        self._translator = Translator(state, self._constants, partial(self._relation, RuleTable.TOTALS))
+        self._conjuncts = list(map(self._translator.conjuncts, body.subgoals))
+        self.aggregations = list(self._translator.totals.values())
+        masks = iter(map(mask_of, sum(patterns_of(shape), [])))
+        self.slots = list(self._slots_of(body, masks, None))
+        for at, conclusion in enumerate(self.rule.conclusions):
+            self.slots.append(Slot("conclusion", conclusion.pattern, next(masks), at))
+        self.acts = self.rule.kind == "action"
+        self.variables = tuple(sorted(name for name in body.outer if not is_constant(name)))
+        self._making: list[Conjunct] = []
+        self.conclusions: list[tuple[Mask, tuple[int, ...]]] = []
+        """For each conclusion, its mask and its columns in the output."""
+        self._outputs = (RULE, *self.variables) if self.acts else self._concluded()
+        self.fired = self._relation(RuleTable.FIRED, 0, len(self._outputs)) if self.acts else None
+        self.stages: list[Stage] = []
+        if self.rule.kind != "backward":
+            plain_slots = [at for at, s in enumerate(self.slots) if s.kind == "match" and not s.aggregation]
+            self.stages = find_stages(body, self.rule.stages, plain_slots, self._relation)
+        builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
+        self.makes_values = body.concludes_new_values
+        self.runs_last = self.makes_values or bool(self.aggregations)
+        """Last of its level, so that the guard starts to count late, and totals are read seldom."""
+        self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
+        self.unwraps = not self.acts and any(
+            s.kind == "conclusion" and s.mask == LONE_VARIABLE for s in self.slots
+        )
+        self.concludes_plainly = not (self.unwraps or builds_groups or state.syntax.restricts)
+        """Whether its conclusions are facts as they stand, with nothing to check."""
+        plain = self.concludes_plainly and not (self.acts or self.aggregations)
+        calculates = any(isinstance(each, Comparison | Equation) and each.can_fail for each in body.subgoals)
+        self.shareable = plain and not calculates and len(self.parameters) <= WIDEST
+        """Whether wide plans may serve it. The others must be able to name the rule that fails."""
+
+    def matches(self, slot: int, wide: bool = False) -> PlanNode:
+        """To the conclusions of the matches that the facts are in; for an action, to the matches."""
+        return self._plans.get((slot, wide)) or self._remember((slot, wide), self._matches(slot, wide))
+
+    def stage_waiting_for(self, slot: int) -> Stage | None:
+        if slot == WHOLE or self.slots[slot].kind != "match" or self.slots[slot].aggregation:
+            return None
+        position = self.slots[slot].position
+        return next((stage for stage in reversed(self.stages) if stage.waits_for == position), None)
+
+    def specialises(self, slot: int, index: int, wide: bool = False) -> PlanNode:
+        """To the rows of a stage."""
+        key = ("stage", slot, index, wide)
+        if key not in self._plans:
+            stage = self.stages[index]
+            seed, conjuncts = self._seeded(slot, stage.conditions)
+            self._plans[key] = self._plan(seed, conjuncts, stage.columns, wide)
+        return self._plans[key]
+
+    def fails_to_specialise(self, slot: int, index: int) -> PlanNode:
+        """Its failing matches are those of a stage that no plain comparison of their values rules out."""
+        stage = self.stages[index]
+        known = {*stage.columns, *self._constants}
+        tests = [
+            at
+            for at, (conjunct, *_) in enumerate(self._conjuncts)
+            if at not in stage.conditions
+            and isinstance(conjunct, Compute)
+            and conjunct.names <= known
+            and not conjunct.subgoal.can_fail
+        ]
+        seed, conjuncts = self._seeded(slot, [*stage.conditions, *tests])
+        columns = stage.failed_columns
+        return self._from("fails", (*seed, None, None), conjuncts, columns, (slot, index), columns)
+
+    def completes_failures(self, slot: int, stage: Stage) -> PlanNode:
+        """As `matches`, from the facts that a stage waits for and from the stage's failed matches."""
+        assert stage.failed is not None
+        rest = [
+            at
+            for at, conjuncts in enumerate(self._conjuncts)
+            if at not in stage.conditions or isinstance(conjuncts[0], Compute)
+        ]
+        seed, conjuncts = self._seeded(slot, rest)
+        conjuncts = [Lookup(stage.failed, stage.failed_columns), *conjuncts, *self._making]
+        return self._from("completes", (*seed, None, None), conjuncts, self._outputs, slot)
+
+    def supports(self, slot: int, wide: bool, told_only: bool = False) -> PlanNode:
+        """From facts that fit a conclusion, to those that the rule gives."""
+        key = ("supports", slot, wide, told_only)
+        if key not in self._plans:
+            fact, *groups = self._translator.lookups(self.slots[slot].pattern)
+            conjuncts = [*groups, *self._all_conjuncts()]
+            if told_only:
+                conjuncts += [self._translator.told(first) for first in self._fact_lookups()]
+            self._plans[key] = self._plan(fact.arguments, conjuncts, fact.arguments, wide)
+        return self._plans[key]
+
+    def fitting(self, slot: int, wide: bool) -> PlanNode:
+        """From a row with no fact, to each stored fact that fits the slot, followed by the rule."""
+        lookups = self._translator.lookups(self.slots[slot].pattern)
+        return self._plan((), lookups, (*lookups[0].arguments, RULE), wide)
+
+    def of_groups(self, aggregation: GroupTotals) -> PlanNode:
+        """As `matches`, from the keys of an aggregate's groups."""
+        return self._from(
+            "groups", aggregation.key, [*self._all_conjuncts(), *self._making], self._outputs, aggregation
+        )
+
+    def demands(self, aggregation: GroupTotals) -> PlanNode:
+        """From the keys of groups, to those that the rule's plain conditions still call for."""
+        conjuncts = [conjunct for conjunct in self._all_conjuncts() if isinstance(conjunct, Lookup)]
+        return self._from("demands", aggregation.key, conjuncts, aggregation.key, aggregation)
+
+    def still_holds(self) -> PlanNode:
+        """From an action's matches, to those that hold."""
+        return self._from("holds", self._outputs, self._all_conjuncts(), self._outputs)
+
+    def member_changes(self, slot: int) -> PlanNode:
+        aggregation = self.slots[slot].aggregation
+        assert aggregation is not None
+        key = ("members", slot)
+        return self._plans.get(key) or self._remember(
+            key, aggregation.changes_plan(self.slots[slot].position)
+        )
+
+    def add_orders(self) -> None:
+        """Add the path orders that its plans need for long facts and groups."""
+        if len(self.slots) > _MOST_PATTERNS_ORDERED or all(_is_short(slot.pattern) for slot in self.slots):
+            return
+        for index, slot in enumerate(self.slots):
+            if slot.aggregation:
+                self.member_changes(index).add_orders()
+            elif slot.kind != "conclusion":
+                self.matches(index).add_orders()
+            elif not self.acts:
+                self.supports(index, False).add_orders()
+        for aggregation in self.aggregations:
+            aggregation.members.add_orders()
+            self.of_groups(aggregation).add_orders()
+        self.matches(WHOLE).add_orders()
+
+    def _slots_of(self, body: Body, masks: Iterator[Mask], within: GroupTotals | None) -> Iterator[Slot]:
+        for position, subgoal in enumerate(body.subgoals):
+            match subgoal:
+                case Positive():
+                    yield Slot("match", subgoal.pattern, next(masks), position, within)
+                case Negative():
+                    yield Slot("not", subgoal.pattern, next(masks), position, within)
+                case Aggregation():
+                    yield from self._slots_of(subgoal.body, masks, self._translator.totals[subgoal])
+                case Comparison() | Equation():
+                    pass
+                case _:
+                    assert_never(subgoal)
+
+    def _concluded(self) -> tuple[str, ...]:
+        outputs: list[str] = []
+        for conclusion in (slot for slot in self.slots if slot.kind == "conclusion"):
+            columns = tuple(range(len(outputs), len(outputs) + len(conclusion.pattern)))
+            self.conclusions.append((conclusion.mask, columns))
+            for member in conclusion.pattern:
+                outputs.append(member.name if isinstance(member, Var) else self._translator.fresh())
+                if not isinstance(member, Var):
+                    self._making.append(Compute(Equation(Var(outputs[-1]), member)))
+        return tuple(outputs)
+
+    def _relation(self, kind: RuleTable, index: int, width: int) -> Relation:
+        return self._state.rule_relation((kind, self.number, index), natural(width))
+
+    def _all_conjuncts(self) -> list[Conjunct]:
+        return [conjunct for conjuncts in self._conjuncts for conjunct in conjuncts]
+
+    def _fact_lookups(self) -> list[Lookup]:
+        return [conjuncts[0] for conjuncts in self._conjuncts if isinstance(conjuncts[0], Lookup)]
+
+    def _seeded(self, slot: int, conditions: Sequence[int]) -> tuple[Sequence[str], list[Conjunct]]:
+        """The names of a slot's facts, and the conjuncts that those conditions then leave."""
+        if slot == WHOLE:
+            return (), [conjunct for at in conditions for conjunct in self._conjuncts[at]]
+        kind, pattern, _, position, _ = self.slots[slot]
+        fact, *groups = self._translator.lookups(pattern)
+        rest = [
+            conjunct
+            for at in conditions
+            if at != position or kind == "not"
+            for conjunct in self._conjuncts[at]
+        ]
+        return fact.arguments, [*groups, *rest]
+
+    def _matches(self, slot: int, wide: bool) -> PlanNode:
+        conditions: Sequence[int] = range(len(self._conjuncts))
+        waiting: list[Conjunct] = []
+        if stage := self.stage_waiting_for(slot):
+            conditions = [at for at in conditions if at not in stage.conditions]
+            waiting = [Lookup(stage.relation, stage.columns)]
+        seed, conjuncts = self._seeded(slot, conditions)
+        return self._plan(seed, [*waiting, *conjuncts, *self._making], self._outputs, wide)
+
+    def _plan(
+        self, fact: Sequence[str], conjuncts: Sequence[Conjunct], outputs: Sequence[str], wide: bool
+    ) -> PlanNode:
+        if wide:
+            return plan(self._state, {}, (*fact, RULE, None, *self.parameters), conjuncts, outputs)
+        return plan(self._state, self._constants, (*fact, None, None), conjuncts, outputs)
+
+    def _from(
+        self,
+        purpose: str,
+        seed: Sequence[str | None],
+        conjuncts: Sequence[Conjunct],
+        outputs: Sequence[str],
+        part: object = None,
+        witness: Sequence[str] = (),
+    ) -> PlanNode:
+        key = (purpose, part)
+        return self._plans.get(key) or self._remember(
+            key, plan(self._state, self._constants, seed, conjuncts, outputs, witness)
+        )
+
+    def _remember(self, key: tuple[object, ...], node: PlanNode) -> PlanNode:
+        self._plans[key] = node
+        return node
+
+
+def _is_short(pattern: Pattern) -> bool:
+    return len(pattern) <= ALL_ORDERS_UP_TO and not any(isinstance(member, tuple) for member in pattern)

@@ -1,0 +1,154 @@
+"""A batch of facts goes down the trie of patterns, and comes out as work for the rules that it fits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+
+from .._caches import BoundedCache
+from .._kernel import Rows
+from .._language.terms import Term, Var
+from .._query.conjuncts import Lookup, PatternLookups
+from .._query.execution import Run, execute
+from .._query.planner import PlanNode, plan
+from .._schema.patterns import LONE_VARIABLE, Branch, Mask, Role
+from .._schema.relation import natural
+from .._schema.rulebook import Rulebook
+from .._schema.state import GROUPS, State
+from .._storage.spill import Spill, Spilled
+from .program import WHOLE, Program
+from .triggers import Routed, Trigger, Work
+
+# A rule with fewer facts than this costs less in a wide plan, with others of its shape.
+_FACTS_FOR_NARROW = 200
+_FEW_RULES = 8
+_MOST_PROGRAMS = 2000
+_MOST_TRIGGERS = 20_000
+
+
+class SpilledWork:
+    """The work of one batch, where so many rules read it that it does not fit in memory."""
+
+    def __init__(self, spill: Spill) -> None:
+        self._spill = spill
+        self._routed: list[tuple[Trigger, Spilled]] = []
+
+    def take_from(self, routed: list[Work]) -> None:
+        self._routed += [(trigger, self._spill.write_rows(rows)) for trigger, rows in routed]
+        routed.clear()
+
+    def __iter__(self) -> Iterator[Work]:
+        return ((trigger, self._spill.read_rows(rows)) for trigger, rows in self._routed)
+
+
+class Router:
+    def __init__(self, state: State, rules: Rulebook) -> None:
+        self._state = state
+        self._rules = rules
+        self._programs: BoundedCache[bytes, Program] = state.new_cache(_MOST_PROGRAMS)
+        self._nested: dict[Branch, PlanNode] = state.new_cache()
+        self._triggers: BoundedCache[tuple[int, ...], Trigger] = rules.new_cache(_MOST_TRIGGERS)
+        self.narrow_only = False
+
+    def program(self, shape: bytes) -> Program:
+        program = self._programs.get(shape)
+        if program is None:
+            program = self._programs.remember(shape, Program(self._state, *self._rules.shape(shape)))
+        return program
+
+    def forget(self, shape: bytes) -> None:
+        self._programs.pop(shape, None)
+
+    def trigger(self, number: int, slot: int) -> Trigger:
+        trigger = self._triggers.get((number, slot))
+        if trigger is None:
+            rule = self._rules[number]
+            trigger = Trigger(self.program(rule.shape), slot, rule, rule.level)
+            self._triggers.remember((number, slot), trigger)
+        return trigger
+
+    def route(self, branches: Iterable[Branch], facts: Rows, spill: Spill, narrow: bool = False) -> Routed:
+        """The work of a batch, which can be gone through several times. If `narrow`, each is one rule's."""
+        routed: list[Work] = []
+        spilled, room = None, self._state.budget.queued
+        for branch in branches:
+            for rows in self.descend(branch, facts, spill):
+                if len(rows) > _FEW_RULES and not narrow and self._has_many_rules(rows, branch):
+                    routed += self._shared(rows)
+                else:
+                    for hit, part in rows.groups(branch.hit):
+                        routed.append((self._triggers.get(hit) or self.trigger(*hit), part))
+                room -= rows.nbytes
+                if room < 0:
+                    spilled = spilled or SpilledWork(self._state.new_spill())
+                    spilled.take_from(routed)
+        return spilled or routed
+
+    def descend(self, branch: Branch, facts: Rows, spill: Spill) -> Iterable[Rows]:
+        """Each fact, with the rule and slot of each pattern that has its words."""
+        if branch.flat:
+            most = self._state.budget.rows(facts.width + 2)
+            return branch.relation.first.join(facts, branch.key, (), branch.output, (), most)
+        if branch not in self._nested:
+            self._nested[branch] = self._nested_plan(branch)
+        return execute(self._nested[branch], facts, Run(self._state, spill))
+
+    def concluding(self, facts: Rows, spill: Spill, narrow: bool = False) -> Routed:
+        """The work for the forward rules that could give these facts."""
+        patterns = self._rules.patterns
+        routed = self.route(patterns.branches(Role.DERIVES, facts.width), facts, spill, narrow)
+        for branch in patterns.branches(Role.DERIVES, 1):
+            # A conclusion that is one variable gives a whole fact when the variable holds it as a group.
+            while branch.mask == LONE_VARIABLE and facts:
+                table, length = self._state.relation(GROUPS, facts.width + 1).first, facts.width
+                groups = list(table.join(facts, natural(length), (), (2 * length,), (), len(facts)))
+                facts = Rows.concat(groups or [Rows.of(1, [])])
+                routed = chain(routed, self.route([branch], facts, spill, narrow))
+        return routed
+
+    def whole(self, rules: Sequence[int]) -> Iterator[Work]:
+        """The work of running rules over all the facts."""
+        return self._shared(Rows.of(2, [(number, 0) for number in rules]), whole=True)
+
+    def _has_many_rules(self, rows: Rows, branch: Branch) -> bool:
+        hits = len(rows.project(branch.hit).distinct())
+        return hits > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * hits
+
+    def _shared(self, rows: Rows, whole: bool = False) -> Iterator[Work]:
+        """Gather rows by the shape and level of their rules, reading no rule but one of each kind."""
+        width = rows.width
+        rule, slot, columns = width - 2, width - 1, natural(width)
+        with_kinds = self._rules.kinds().join(
+            rows, (rule,), (), (*columns, width + 1, width + 2), (), len(rows)
+        )
+        for (_, _, index), alike in Rows.concat([*with_kinds, Rows.of(width + 2, [])]).groups(
+            (width, width + 1, slot)
+        ):
+            alike, index = alike.project(columns), WHOLE if whole else index
+            first = self._rules[alike.slice(0, 1).tuples()[0][rule]]
+            program = self.program(first.shape)
+            if self.narrow_only or not program.shareable or len(alike.project((rule,)).distinct()) == 1:
+                yield from ((self.trigger(number, index), part) for (number,), part in alike.groups((rule,)))
+                continue
+            trigger, count = Trigger(program, index, None, first.level), len(program.parameters)
+            output = (*columns, *range(width + 1, width + 1 + count))
+            constants, most = (
+                self._rules.constants(program.number, count),
+                self._state.budget.rows(len(output)),
+            )
+            yield from ((trigger, part) for part in constants.join(alike, (rule,), (), output, (), most))
+
+    def _nested_plan(self, branch: Branch) -> PlanNode:
+        lookups = PatternLookups(self._state)
+        fixed: list[str] = []
+
+        def named(mask: Mask | int) -> Term:
+            if isinstance(mask, tuple):
+                return tuple(map(named, mask))
+            name = lookups.fresh()
+            fixed.extend([name] * mask)
+            return Var(name)
+
+        fact, *groups = lookups.lookups(tuple(map(named, branch.mask)))
+        patterns = Lookup(branch.relation, (*fixed, "rule", "slot"))
+        return plan(self._state, {}, fact.arguments, [*groups, patterns], (*fact.arguments, "rule", "slot"))

@@ -1,0 +1,201 @@
+"""Which rules feed which, and the levels that put a rule after all that it negates or aggregates.
+
+The chainer is right in any order for rules that can be stratified. Levels spare it conclusions that
+would only be taken back, and raising them is how a cycle through negation is found.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+
+from .._errors import Place, RuleError
+from .._language.terms import Fact
+from .._schema.patterns import Role
+from .._schema.rulebook import Rulebook, StoredRule
+from .._schema.state import State
+from .._storage.spill import Spill
+from .overlaps import Dependency, Overlaps
+from .program import Program
+from .routing import Router
+
+_SHORT_SEARCH = 40
+_WAYS_OUT = (
+    "give one of the conclusions a different pattern, or use a backward rule (`<-`), whose negation "
+    "is checked goal by goal, or an action rule (`=>`)"
+)
+
+
+class Strata:
+    def __init__(self, state: State, rules: Rulebook, router: Router, overlaps: Overlaps) -> None:
+        self._state, self._rules, self._router, self._overlaps = state, rules, router, overlaps
+        self._off_cycles: dict[int, bool] = rules.new_cache()
+        self._unplaced: set[int] = set()
+
+    def place(self, places: dict[int, Place | None], spill: Spill) -> None:
+        """Give each new rule its level, or refuse it, naming its place. Those after it do not count yet."""
+        self._unplaced = set(places)
+        try:
+            for number, place in places.items():
+                self._unplaced.remove(number)
+                try:
+                    self._place(number, spill)
+                except RuleError as error:
+                    raise error._at(place) from None
+        finally:
+            self._unplaced = set()
+
+    def _place(self, number: int, spill: Spill) -> None:
+        rule = self._rules[number]
+        program = self._router.program(rule.shape)
+        self._refuse_mixing(rule, program)
+        if program.rule.kind != "backward" and self._state.header.has_strata:
+            # A rule told after its readers goes below them, so that they need not move.
+            # The trie offers edges that may be. Unifying is slow, so it is left for those that would matter.
+            level = 0
+            for edge in self._out_of(rule):
+                ceiling = self._level(edge.reader) - self._cost(edge)
+                if ceiling < level and edge.reader != number and self._overlaps.is_edge(edge):
+                    level = ceiling
+            for edge in self._into(rule):
+                floor = self._level(edge.feeder) + self._cost(edge)
+                if floor > level and edge.feeder != number and self._overlaps.is_edge(edge):
+                    level = floor
+            self._set_level(number, level)
+            if cycle := self._raise_readers(number, spill):
+                raise self.cycle_error(cycle)
+
+    def feeds_itself(self, number: int) -> bool:
+        seen, waiting = set(), [number]
+        while waiting:
+            for edge in self._out_of(self._rules[waiting.pop()]):
+                if edge.reader not in seen and self._overlaps.is_edge(edge):
+                    if edge.reader == number:
+                        return True
+                    seen.add(edge.reader)
+                    waiting.append(edge.reader)
+        return False
+
+    def is_off_cycles(self, number: int) -> bool:
+        """Whether a short search shows that nothing the rule concludes can ever come back to it."""
+        if number not in self._off_cycles:
+            self._off_cycles[number] = self._ends_downstream(number)
+        return self._off_cycles[number]
+
+    def _ends_downstream(self, number: int) -> bool:
+        # Accidental overlaps count too: a fact that fits one has no edge while it is also told.
+        seen, waiting = {number}, [number]
+        while waiting:
+            rule = self._rules[waiting.pop()]
+            program = self._router.program(rule.shape)
+            if program.unwraps:
+                return False
+            for pattern, _ in () if program.acts else self._rules.written(rule).conclusions:
+                for reader, _ in self._rules.patterns.near(Role.READS, pattern, accidental=True):
+                    if reader == number or len(seen) > _SHORT_SEARCH:
+                        return False
+                    if reader not in seen:
+                        seen.add(reader)
+                        waiting.append(reader)
+        return True
+
+    def admit(self, edge: Dependency, spill: Spill) -> list[Dependency]:
+        """Store an overlap that has come true; or give the cycle through negation that it would close."""
+        self._overlaps.add(edge)
+        cycle = self._raise_readers(edge.feeder, spill) if self._state.header.has_strata else []
+        if cycle:
+            self._overlaps.remove([edge])
+        return cycle
+
+    def _raise_readers(self, origin: int, spill: Spill) -> list[Dependency]:
+        """Raise what must lie higher; or, on coming back to `origin`, give that cycle through negation."""
+        raised: dict[int, int] = {}
+        came_by: dict[int, Dependency] = {}
+        waiting = deque([origin])
+        while waiting:
+            feeder = waiting.popleft()
+            for edge in self._out_of(self._rules[feeder]):
+                needed = raised.get(feeder, self._level(feeder)) + self._cost(edge)
+                if needed <= raised.get(edge.reader, self._level(edge.reader)) or not self._overlaps.is_edge(
+                    edge
+                ):
+                    continue
+                if edge.reader != origin:
+                    raised[edge.reader], came_by[edge.reader] = needed, edge
+                    waiting.append(edge.reader)
+                    continue
+                cycle = [edge]
+                while cycle[-1].feeder != origin:
+                    cycle.append(came_by[cycle[-1].feeder])
+                stale = [each for each in cycle if self._overlaps.has_lapsed(each, spill)]
+                if not stale:
+                    return cycle[::-1]
+                self._overlaps.remove(stale)
+                raised, came_by, waiting = {}, {}, deque([origin])
+                break
+        for number, level in raised.items():
+            self._set_level(number, level)
+        return []
+
+    def negations(self, cycle: list[Dependency]) -> int:
+        return sum(map(self._cost, cycle))
+
+    def cycle_error(self, cycle: list[Dependency], fact: Fact | None = None) -> RuleError:
+        listed = [self._rules[edge.feeder].name for edge in cycle]
+        shown = listed if len(listed) <= 40 else [*listed[:20], "...", *listed[-20:]]
+        closing = next(edge for edge in cycle if self._cost(edge))
+        slot = self._router.program(self._rules[closing.reader].shape).slots[closing.condition]
+        how = "an aggregate" if slot.aggregation else "`not`"
+        cause = (
+            f"rule {self._rules[closing.reader].name} would depend on itself through {how}: "
+            f"{' feeds '.join([*shown, listed[0]])}"
+        )
+        if fact is not None:
+            cause += (
+                f", now that `{self._state.syntax.fact_text(fact)}` fits both a conclusion and a condition"
+            )
+        return RuleError(cause, hint=_WAYS_OUT)
+
+    def _refuse_mixing(self, rule: StoredRule, program: Program) -> None:
+        header, backward = self._state.header, program.rule.kind == "backward"
+        if not (header.forward + header.action if backward else header.backward):
+            return
+        for index, slot in enumerate(program.slots):
+            if (slot.kind == "conclusion") == backward:
+                for number, other in self._near(Role.READS if backward else Role.PROVES, rule, index):
+                    if not self._overlaps.is_written(Dependency(rule.number, index, number, other)):
+                        continue
+                    reader, prover = (self._rules[number], rule) if backward else (rule, self._rules[number])
+                    raise RuleError(
+                        f"rule {reader.name} would read the conclusions of the backward rule {prover.name}, "
+                        "which are not stored",
+                        hint=f"make {prover.name} forward (`->`), or {reader.name} backward (`<-`)",
+                    )
+
+    def _into(self, rule: StoredRule) -> Iterator[Dependency]:
+        for index, slot in enumerate(self._router.program(rule.shape).slots):
+            if slot.kind != "conclusion":
+                for feeder, conclusion in self._near(Role.DERIVES, rule, index):
+                    yield Dependency(feeder, conclusion, rule.number, index)
+
+    def _out_of(self, rule: StoredRule) -> Iterator[Dependency]:
+        program = self._router.program(rule.shape)
+        for index, slot in enumerate(program.slots):
+            if slot.kind == "conclusion" and not program.acts:
+                for reader, condition in self._near(Role.READS, rule, index):
+                    yield Dependency(rule.number, index, reader, condition)
+        yield from self._overlaps.stored_from(rule.number)
+
+    def _near(self, role: Role, rule: StoredRule, slot: int) -> list[tuple[int, int]]:
+        near = self._rules.patterns.near(role, self._overlaps.pattern(rule.number, slot), accidental=False)
+        return [each for each in near if each[0] not in self._unplaced]
+
+    def _cost(self, edge: Dependency) -> int:
+        slot = self._router.program(self._rules[edge.reader].shape).slots[edge.condition]
+        return int(slot.kind == "not" or slot.aggregation is not None)
+
+    def _level(self, number: int) -> int:
+        return self._rules[number].level
+
+    def _set_level(self, number: int, level: int) -> None:
+        self._rules.set_level(self._rules[number], level)

@@ -1,0 +1,151 @@
+"""Plain msgpack records, beside the tries.
+
+    !format                    the format's version
+    !header                    counts and flags: see Header
+    !grammar                   the grammar, if the store has one
+    !orders  tag width         the extra path orders of facts or groups of one width
+    !masks   role length       the masks in use in the rule trie
+    !source  token             how many facts and rules the source holds
+    I  digest of a rule        the rules with that text
+    N  digest of a name        the rule with that name
+    D  rule                    a rule: see tries.rulebook
+    S  digest of a shape       a shape: see tries.shapes
+
+Numbers in keys are 4 bytes, big-endian. Every key here sorts before the first page of any trie.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import msgpack
+
+from .._errors import damaged
+from .._language.terms import MAX_CLAUSE_WORDS
+from .._storage.mapping import Transaction
+
+FORMAT = b"!format"
+HEADER = b"!header"
+GRAMMAR = b"!grammar"
+ORDERS = b"!orders"
+MASKS = b"!masks"
+SOURCE = b"!source"
+IDENTITY = b"I"
+NAME = b"N"
+RULE = b"D"
+SHAPE = b"S"
+PREFIXES = FORMAT, HEADER, GRAMMAR, ORDERS, MASKS, SOURCE, IDENTITY, NAME, RULE, SHAPE
+
+
+def number_key(prefix: bytes, *numbers: int) -> bytes:
+    return prefix + b"".join([number.to_bytes(4, "big") for number in numbers])
+
+
+def unpack(data: bytes) -> Any:
+    try:
+        return msgpack.unpackb(data, use_list=False)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        raise damaged("a record cannot be read") from None
+
+
+def _read(key: bytes, data: bytes) -> Any:
+    """A record, of the form that its readers take for granted."""
+    value = unpack(data)
+    try:
+        if _is_sound(key, value):
+            return value
+    except (TypeError, ValueError, RecursionError):
+        pass
+    raise damaged("a record has the wrong form")
+
+
+def _is_sound(key: bytes, value: Any) -> bool:
+    if key.startswith(SOURCE):
+        facts, rules = value
+        return type(facts) is type(rules) is int
+    if key.startswith(RULE):
+        name, shape, tokens, variables, certainty, level, sources = value
+        return (
+            (type(name), type(shape), type(variables), type(level)) == (str, bytes, tuple, int)
+            and _are_numbers(tokens + sources)
+            and set(map(type, variables)) <= {str}
+            and 0 <= certainty <= 1
+        )
+    if key.startswith((NAME, IDENTITY)):
+        return _are_numbers(value if key.startswith(IDENTITY) else (value,))
+    if key.startswith(SHAPE):
+        number, shape, users = value
+        return _are_numbers((number, users)) and hash(shape) is not None
+    size = int.from_bytes(key[-4:])
+    if key.startswith(MASKS):
+        return all(
+            _are_numbers((n, users)) and len(mask) == size and _is_mask(mask) for n, mask, users in value
+        )
+    if key.startswith(ORDERS):
+        return all(
+            _are_numbers(each) and sorted(each) == [*range(len(each))] and len(each) == size for each in value
+        )
+    if key == HEADER:
+        counts = dict(value)
+        lengths, words = counts.pop("lengths", ()), counts.get("words", 0)
+        return _are_numbers((*lengths, words)) and all(0 < each <= MAX_CLAUSE_WORDS for each in lengths)
+    return key != GRAMMAR or type(value) is str
+
+
+def _are_numbers(values: Any) -> bool:
+    return type(values) is tuple and all(type(each) is int and 0 <= each < 1 << 32 for each in values)
+
+
+def _is_mask(mask: Any) -> bool:
+    return type(mask) is tuple and all(each in (0, 1) or _is_mask(each) for each in mask)
+
+
+class Records:
+    """The records of one transaction, under the changes that are not yet written to it."""
+
+    def __init__(self) -> None:
+        self.changed: dict[bytes, bytes | None] = {}
+        self.journal: list[tuple[bytes, bytes | None]] | None = None
+        self.transaction: Transaction
+        self._pack = msgpack.Packer().pack
+
+    def get(self, key: bytes, default: Any = None) -> Any:
+        data = self._stored(key)
+        return default if data is None else _read(key, data)
+
+    def put(self, key: bytes, value: object) -> None:
+        """Store a value; an empty one, or None, deletes the record."""
+        if self.journal is not None:
+            self.journal.append((key, self._stored(key)))
+        self.changed[key] = self._pack(value) if value else None
+
+    def scan(self, prefix: bytes) -> Iterator[tuple[bytes, Any]]:
+        """The records under a prefix, in order, each with the rest of its key."""
+        from heapq import merge
+
+        unwritten = sorted(key for key in self.changed if key.startswith(prefix))
+        last = None
+        for key in merge(self._written_keys(prefix), unwritten):
+            if key != last and (data := self._stored(key)) is not None:
+                yield key[len(prefix) :], _read(key, data)
+            last = key
+
+    def flush(self) -> None:
+        for key in sorted(self.changed):
+            data = self.changed[key]
+            if data is None:
+                self.transaction.delete(key)
+            else:
+                self.transaction.put(key, data)
+        self.changed.clear()
+
+    def _stored(self, key: bytes) -> bytes | None:
+        return self.changed[key] if key in self.changed else self.transaction.get(key)
+
+    def _written_keys(self, prefix: bytes) -> Iterator[bytes]:
+        cursor = self.transaction.cursor()
+        key = prefix
+        while cursor.set_range(key) and (key := cursor.key()).startswith(prefix):
+            yield key
+            key += b"\0"

@@ -1,0 +1,81 @@
+"""One set of rows, kept in several path orders."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Set
+from functools import lru_cache
+from typing import TypeVar
+
+from .._kernel import Rows, Table
+
+Order = tuple[int, ...]
+_AnyRow = TypeVar("_AnyRow", bound=tuple[object, ...])
+
+# The one row with no columns, from which a scan or a query starts.
+UNIT = Rows.of(0, [()])
+
+
+@lru_cache(maxsize=64)
+def natural(width: int) -> Order:
+    return tuple(range(width))
+
+
+def rotation(width: int, start: int) -> Order:
+    return (*range(start, width), *range(start))
+
+
+def by_length(rows: list[_AnyRow]) -> dict[int, list[_AnyRow]]:
+    """A batch has one width, so rows of several are split up first."""
+    lengths = set(map(len, rows))
+    if len(lengths) == 1:
+        return {lengths.pop(): rows}
+    alike: dict[int, list[_AnyRow]] = {}
+    for row in rows:
+        alike.setdefault(len(row), []).append(row)
+    return alike
+
+
+def scan(table: Table, most: int, prefix: tuple[int, ...] = (), consuming: bool = False) -> Iterator[Rows]:
+    """The rows whose path starts with `prefix`, with their columns in natural order."""
+    key = tuple(~index for index in range(len(prefix)))
+    output = tuple(sorted(range(table.width), key=table.order.__getitem__))
+    return table.join(UNIT, key, (), output, prefix, most, consuming)
+
+
+def key_length(table: Table, bound: Set[int]) -> int:
+    """How far the table's paths can be followed when these columns have values."""
+    return next((depth for depth, column in enumerate(table.order) if column not in bound), table.width)
+
+
+class Relation:
+    __slots__ = ("first", "tables", "width")
+
+    def __init__(self, tables: list[Table]) -> None:
+        self.tables = tables
+        self.first = tables[0]
+        self.width = self.first.width
+
+    def add(self, rows: Rows) -> None:
+        """The rows must be absent."""
+        for table in self.tables:
+            table.add(rows)
+
+    def remove(self, rows: Rows) -> None:
+        """The rows must be present."""
+        for table in self.tables:
+            table.remove(rows)
+
+    def include(self, rows: Rows) -> Rows:
+        """Add any rows, and give those that are new."""
+        rows = self.first.absent(rows.distinct())
+        self.add(rows)
+        return rows
+
+    def exclude(self, rows: Rows) -> Rows:
+        """Remove any rows, and give those that were there."""
+        rows = self.first.present(rows.distinct())
+        self.remove(rows)
+        return rows
+
+    def best_table(self, bound: Set[int]) -> Table:
+        return max(self.tables, key=lambda table: key_length(table, bound))

@@ -1,0 +1,301 @@
+"""The told rules: their records, and their entries in the rule trie.
+
+    D rule      [name, digest of its shape, tokens of its constants, names of its variables,
+                 certainty, level, tokens of its sources]
+    S digest    [number, shape, how many rules have it]
+
+Rules are numbered as they are told, so a lower number is an older rule.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+import msgpack
+
+from .._caches import BoundedCache
+from .._errors import damaged
+from .._kernel import Rows, Table, blake2b
+from .._language.sentences import Rule
+from .._language.terms import Term, Var
+from . import records
+from .patterns import Mask, PatternTrie, Role, constants_in, mask_of
+from .records import number_key
+from .relation import natural
+from .shapes import Shape, asks, build_rule, is_known, patterns_of
+from .sources import Sources
+from .state import RULES, RuleTable, State
+
+WIDEST = 64
+"""Rules with more constants than this have no row of them, and never run together."""
+_MOST_CACHED = 20_000
+_LEVEL_ZERO = 1 << 31
+_ROLES = {
+    "forward": (Role.READS, Role.DERIVES),
+    "action": (Role.READS, Role.MENTIONS),
+    "backward": (Role.MENTIONS, Role.PROVES),
+}
+
+
+def digest(data: bytes) -> bytes:
+    return blake2b(data, digest_size=16).digest()
+
+
+@lru_cache(maxsize=1024)
+def shape_digest(shape: Shape) -> bytes:
+    return digest(msgpack.packb(shape))
+
+
+def rule_digest(shape: bytes, constants: Iterable[Term]) -> bytes:
+    """What a rule is, whatever its name and the names of its variables."""
+    return digest(
+        shape + "\0".join([f"{type(each) is str:d}{len(str(each))} {each}" for each in constants]).encode()
+    )
+
+
+class StoredRule:
+    __slots__ = (
+        "certainty",
+        "constants",
+        "level",
+        "name",
+        "number",
+        "shape",
+        "sources",
+        "tokens",
+        "variables",
+    )
+
+    def __init__(
+        self,
+        number: int,
+        name: str,
+        shape: bytes,
+        tokens: tuple[int, ...],
+        variables: tuple[str, ...],
+        certainty: float,
+        level: int = 0,
+        sources: tuple[int, ...] = (),
+    ) -> None:
+        self.number = number
+        self.name = name
+        self.shape = shape
+        self.tokens = tokens
+        self.variables = variables
+        self.certainty = certainty
+        self.level = level
+        self.sources = sources
+        self.constants = (number, *tokens)
+        """What the plans of its shape are run with."""
+
+
+class Rulebook:
+    def __init__(self, state: State, sources: Sources) -> None:
+        self._state = state
+        self._sources = sources
+        self._caches: list[BoundedCache[Any, Any]] = []
+        self.patterns = PatternTrie(state)
+        self._rules: BoundedCache[int, StoredRule] = state.new_cache(_MOST_CACHED)
+        self._written: BoundedCache[int, Rule] = state.new_cache(_MOST_CACHED // 10)
+        self._shapes: dict[bytes, tuple[int, Shape]] = state.new_cache()
+
+    def __getitem__(self, number: int) -> StoredRule:
+        rule = self._rules.get(number)
+        if rule is None:
+            rule = _read_rule(number, self._state.records.get(records.RULE + number.to_bytes(4)))
+            self._rules.remember(rule.number, rule)
+        return rule
+
+    def __iter__(self) -> Iterator[StoredRule]:
+        for key, record in self._state.records.scan(records.RULE):
+            yield _read_rule(int.from_bytes(key), record)
+
+    def new_cache(self, most: int = sys.maxsize) -> BoundedCache[Any, Any]:
+        """A cache that is emptied whenever any rule changes."""
+        self._caches.append(self._state.new_cache(most))
+        return self._caches[-1]
+
+    def named(self, name: str) -> StoredRule | None:
+        number = self._state.records.get(records.NAME + digest(name.encode()))
+        return None if number is None else self[number]
+
+    def with_text(self, identity: bytes) -> list[StoredRule]:
+        return [self[number] for number in self._state.records.get(records.IDENTITY + identity, ())]
+
+    def of_source(self, source: int) -> list[int]:
+        table = self._state.table(RULES, (RuleTable.SOURCES,), (0, 1))
+        return sorted(row[1] for rows in self._state.scan(table, source) for row in rows.tuples())
+
+    def asking(self) -> list[int]:
+        table = self._state.table(RULES, (RuleTable.ASKING,), (0,))
+        return sorted(row[0] for rows in self._state.scan(table) for row in rows.tuples())
+
+    def kinds(self) -> Table:
+        """Each rule, the number of its shape, and its level. Rules of one kind can run as one."""
+        return self._state.table(RULES, (RuleTable.KINDS,), (0, 1, 2))
+
+    def constants(self, shape: int, count: int) -> Table:
+        """Each rule of a shape, and its constants."""
+        return self._state.table(RULES, (RuleTable.CONSTANTS, shape), natural(count + 1))
+
+    def shape(self, key: bytes) -> tuple[int, Shape]:
+        """A shape's number, and the shape."""
+        found = self._shapes.get(key)
+        if found is None:
+            record = self._state.records.get(records.SHAPE + key)
+            if not (isinstance(record, tuple) and len(record) == 3 and shape_digest(record[1]) == key):
+                raise damaged("a rule's shape cannot be read")
+            if not is_known(record[1]):
+                raise damaged("a rule has a function or a condition that this kbstore does not know")
+            found = self._shapes[key] = record[:2]
+        return found
+
+    def written(self, rule: StoredRule) -> Rule:
+        """The rule as it was told, with its name."""
+        found = self._written.get(rule.number)
+        if found is None:
+            term, tokens, names = self._state.lexicon.term, rule.tokens, rule.variables
+            found = build_rule(
+                self.shape(rule.shape)[1], lambda k: term(tokens[~k]) if k < 0 else Var(names[k])
+            )
+            found.name, found.certainty = rule.name, rule.certainty
+            self._written.remember(rule.number, found)
+        return found
+
+    def enter(self, rule: StoredRule, identity: bytes) -> None:
+        """Record a new rule. It takes effect once it is passed to `file`."""
+        store = self._state.records
+        key = records.IDENTITY + identity
+        store.put(key, (*store.get(key, ()), rule.number))
+        store.put(records.NAME + digest(rule.name.encode()), rule.number)
+        self._state.header.uncertain += rule.certainty != 1
+        self.save(rule)
+
+    def erase(self, rule: StoredRule) -> None:
+        """Undo both `enter` and `file`."""
+        store, term = self._state.records, self._state.lexicon.term
+        self.file(self.shape(rule.shape)[1], [rule], -1)
+        key = records.IDENTITY + rule_digest(rule.shape, map(term, rule.tokens))
+        store.put(key, [number for number in store.get(key, ()) if number != rule.number])
+        store.put(records.NAME + digest(rule.name.encode()), None)
+        store.put(number_key(records.RULE, rule.number), None)
+        self._state.header.uncertain -= rule.certainty != 1
+        self._rules.pop(rule.number, None)
+        self._outdate(rule)
+
+    def save(self, rule: StoredRule) -> None:
+        record = (
+            rule.name,
+            rule.shape,
+            rule.tokens,
+            rule.variables,
+            rule.certainty,
+            rule.level,
+            rule.sources,
+        )
+        self._state.records.put(records.RULE + rule.number.to_bytes(4), record)
+        self._outdate(rule)
+        self._rules.remember(rule.number, rule)
+
+    def rename(self, rule: StoredRule, name: str) -> None:
+        self._state.records.put(records.NAME + digest(rule.name.encode()), None)
+        self._state.records.put(records.NAME + digest(name.encode()), rule.number)
+        rule.name = name
+        self.save(rule)
+
+    def set_certainty(self, rule: StoredRule, certainty: float) -> None:
+        self._state.header.uncertain += (certainty != 1) - (rule.certainty != 1)
+        rule.certainty = certainty
+        self.save(rule)
+
+    def set_level(self, rule: StoredRule, level: int) -> None:
+        if level != rule.level:
+            shape = self.shape(rule.shape)[0]
+            self.kinds().remove(Rows.of(3, [(rule.number, shape, _LEVEL_ZERO + rule.level)]))
+            self.kinds().add(Rows.of(3, [(rule.number, shape, _LEVEL_ZERO + level)]))
+            rule.level = level
+            self.save(rule)
+
+    def set_sources(self, rule: StoredRule, sources: tuple[int, ...]) -> None:
+        self._file_sources([(each, rule.number) for each in sources if each not in rule.sources], 1)
+        self._file_sources([(each, rule.number) for each in rule.sources if each not in sources], -1)
+        rule.sources = sources
+        self.save(rule)
+
+    def file(self, shape: Shape, rules: list[StoredRule], sign: int = 1) -> bool:
+        """Put rules of one shape in the trie, or with a sign of -1 take them out. True for a new shape."""
+        state = self._state
+        change = self.patterns.add if sign > 0 else self.patterns.remove
+        for role, slot, mask, picks in _entries(shape):
+            change(role, mask, [(*[rule.tokens[k] for k in picks], rule.number, slot) for rule in rules])
+        if asks(shape):
+            asking = state.table(RULES, (RuleTable.ASKING,), (0,))
+            (asking.add if sign > 0 else asking.remove)(Rows.of(1, [(rule.number,) for rule in rules]))
+        self._file_sources([(source, rule.number) for rule in rules for source in rule.sources], sign)
+        setattr(state.header, shape[0], getattr(state.header, shape[0]) + sign * len(rules))
+        key = records.SHAPE + rules[0].shape
+        record = state.records.get(key)
+        if record is None:
+            state.header.last_shape += 1
+            record = state.header.last_shape, shape, 0
+            self._shapes.pop(rules[0].shape, None)
+        for table, rows in self._listings(record[0], rules):
+            (table.add if sign > 0 else table.remove)(rows)
+        users = record[2] + sign * len(rules)
+        state.records.put(key, (record[0], shape, users) if users else None)
+        return not record[2]
+
+    def is_filed(self, rule: StoredRule) -> bool:
+        """Whether each way of finding the rule leads to it."""
+        named = self.named(rule.name)
+        same = self.with_text(rule_digest(rule.shape, map(self._state.lexicon.term, rule.tokens)))
+        held = Rows.of(2, [(source, rule.number) for source in rule.sources])
+        return (
+            named is not None
+            and named.number == rule.number
+            and any(each.number == rule.number for each in same)
+            and not self._state.table(RULES, (RuleTable.SOURCES,), (0, 1)).absent(held)
+            and all(table.present(rows) for table, rows in self._listings(self.shape(rule.shape)[0], [rule]))
+            and all(
+                self.patterns.holds(role, mask, (*[rule.tokens[k] for k in picks], rule.number, slot))
+                for role, slot, mask, picks in _entries(self.shape(rule.shape)[1])
+            )
+        )
+
+    def _listings(self, shape: int, rules: list[StoredRule]) -> Iterator[tuple[Table, Rows]]:
+        yield self.kinds(), Rows.of(3, [(rule.number, shape, _LEVEL_ZERO + rule.level) for rule in rules])
+        count = len(rules[0].tokens)
+        if count <= WIDEST:
+            yield self.constants(shape, count), Rows.of(count + 1, [rule.constants for rule in rules])
+
+    def _file_sources(self, pairs: list[tuple[int, int]], sign: int) -> None:
+        rows = Rows.of(2, pairs)
+        table = self._state.table(RULES, (RuleTable.SOURCES,), (0, 1))
+        (table.add if sign > 0 else table.remove)(rows)
+        for (source,), held in rows.groups((0,)):
+            self._sources.count(source, rules=sign * len(held))
+
+    def _outdate(self, rule: StoredRule) -> None:
+        self._written.pop(rule.number, None)
+        for cache in self._caches:
+            cache.clear()
+
+
+@lru_cache(maxsize=1024)
+def _entries(shape: Shape) -> list[tuple[Role, int, Mask, list[int]]]:
+    """A slot numbers a rule's patterns: first those that it reads, then those that it concludes."""
+    read, concluded = patterns_of(shape)
+    roles = _ROLES[shape[0]]
+    return [
+        (roles[slot >= len(read)], slot, mask_of(pattern), constants_in(pattern))
+        for slot, pattern in enumerate(read + concluded)
+    ]
+
+
+def _read_rule(number: int, record: object) -> StoredRule:
+    if not isinstance(record, tuple) or len(record) != 7:
+        raise damaged("a rule cannot be read")
+    return StoredRule(number, *record)

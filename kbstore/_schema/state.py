@@ -1,0 +1,309 @@
+"""One state of a store: a transaction, under the changes that are still in memory.
+
+Over a write transaction, the changes are flushed into it when they fill their budget, and at the
+commit. Over a read transaction they never are, and that is all that an overlay is.
+
+A table's root is a tag and a path of numbers:
+
+    f  width order...          facts
+    g  width order...          groups: their members, then their own token
+    t  width order...          told facts, then their source
+    c  width order...          told facts that are less than certain, then their certainty
+    r  kind ...                the rule trie: see RuleTable
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from .._caches import BoundedCache
+from .._errors import damaged
+from .._kernel import Lexicon, Pages, Rows, Table
+from .._language.terms import Fact, Term
+from .._storage.environment import Transaction
+from .._storage.spill import Budget, Spill, Spilled
+from .._syntax import Syntax
+from . import records
+from .records import Records, number_key
+from .relation import Order, Relation, by_length, natural, rotation, scan
+
+FACTS, GROUPS, TOLD, CERTAINTIES, RULES = b"f", b"g", b"t", b"c", b"r"
+ALL_ORDERS_UP_TO = 3
+TERMS_AT_ONCE = 2048
+_RECORD_BYTES = 200
+
+
+class RuleTable(IntEnum):
+    """The first step of a path in the rule trie."""
+
+    PATTERNS = 1
+    SPECIALISED = 2
+    TOTALS = 3
+    FIRED = 4
+    SOURCES = 5
+    OVERLAPS = 6
+    ASKING = 7
+    KINDS = 8
+    CONSTANTS = 9
+    FAILED = 10
+
+
+class Header:
+    """Counts and flags. Each is a number, or a tuple that is replaced whole."""
+
+    words = nodes = facts = told = specialised = 0
+    forward = backward = action = 0
+    last_rule = last_shape = 0
+    uncertain = 0
+    """Told facts and rules that are less than certain."""
+    layered = 0
+    lengths: tuple[int, ...] = ()
+    """Every length that a fact has had."""
+
+    @property
+    def has_strata(self) -> bool:
+        """True once a forward or action rule has `not` or an aggregate, until no rule is left."""
+        return bool(self.layered)
+
+    @has_strata.setter
+    def has_strata(self, value: bool) -> None:
+        self.layered = int(value)
+
+    @property
+    def rules(self) -> int:
+        return self.forward + self.backward + self.action
+
+
+class Savepoint(NamedTuple):
+    outermost: bool
+    table_changes: int
+    record_changes: int
+    header: dict[str, Any]
+    syntax: Syntax
+
+
+class State:
+    def __init__(
+        self,
+        transaction: Transaction,
+        writable: bool,
+        budget: Budget,
+        folder: str,
+        syntax_for: Callable[[str | None], Syntax],
+    ) -> None:
+        self.budget = budget
+        self.folder = folder
+        self.pages = Pages(listing=True)
+        self.pages.cache_limit = budget.queued
+        self.records = Records()
+        self.attach(transaction, writable)
+        self.work = 0
+        """A count that only rises, for the guards: see `_work.py`."""
+        self._wrote = False
+        self._words_flushed = 0
+        self.header = Header()
+        vars(self.header).update(_checked_header(self.records.get(records.HEADER, {})))
+        self.pages.nodes = self.header.nodes
+        self.lexicon = Lexicon(self.pages, self.header.words)
+        self._syntax_for = syntax_for
+        self.syntax = syntax_for(self.records.get(records.GRAMMAR))
+        self.caches: list[BoundedCache[Any, Any]] = []
+        """Whatever is worked out from records. A rollback empties each."""
+        self._tables: dict[tuple[bytes, bytes], Table] = {}
+        self._relations: dict[tuple[bytes, int], Relation] = self.new_cache()
+        self._undo: list[tuple[Table, bool, Rows | Spilled]] = []
+        self._undo_spill = self.new_spill()
+
+    def attach(self, transaction: Transaction, writable: bool) -> None:
+        """Move to a transaction that holds just what this state does."""
+        self.records.transaction = transaction
+        self.pages.attach(transaction, writable)
+
+    @property
+    def reusable(self) -> bool:
+        """Whether it equals what is on disk, and is small enough to keep."""
+        return not (self.pages.changed or self.records.changed) and len(self._tables) < 4000
+
+    def new_cache(self, most: int = sys.maxsize) -> BoundedCache[Any, Any]:
+        self.caches.append(BoundedCache(most))
+        return self.caches[-1]
+
+    def clear_caches(self) -> None:
+        for cache in self.caches:
+            cache.clear()
+
+    def use_budget(self, budget: Budget) -> None:
+        if budget != self.budget:
+            self.budget, self.pages.cache_limit = budget, budget.queued
+            self.clear_caches()
+
+    def new_spill(self) -> Spill:
+        return Spill(self.budget, self.folder)
+
+    def table(self, tag: bytes, path: Sequence[int], order: Order) -> Table:
+        root = number_key(b"", *path, len(order), *order)
+        table = self._tables.get((tag, root))
+        if table is None:
+            table = self._tables[tag, root] = Table(self.pages, tag, root, order, tag == GROUPS)
+        return table
+
+    def relation(self, tag: bytes, width: int) -> Relation:
+        relation = self._relations.get((tag, width))
+        if relation is None:
+            orders = [*_built_in_orders(tag, width), *self._extra_orders(tag, width)]
+            relation = self._relations[tag, width] = Relation([self.table(tag, (), each) for each in orders])
+        return relation
+
+    def rule_relation(self, path: Sequence[int], *orders: Order) -> Relation:
+        return Relation([self.table(RULES, path, order) for order in orders])
+
+    def add_order(self, tag: bytes, order: Order) -> bool:
+        """Keep facts or groups in one more order, from now on."""
+        relation = self.relation(tag, len(order))
+        if any(table.order == order for table in relation.tables):
+            return False
+        table = self.table(tag, (), order)
+        for rows in self.scan(relation.first):
+            table.add(table.absent(rows))
+            self.flush_if_full()
+        relation.tables.append(table)
+        extra = (*self._extra_orders(tag, len(order)), order)
+        self.records.put(number_key(records.ORDERS + tag, len(order)), extra)
+        return True
+
+    def extra_orders(self) -> Iterator[tuple[bytes, Order]]:
+        for key, orders in self.records.scan(records.ORDERS):
+            yield from ((key[:1], order) for order in orders)
+
+    def scan(self, table: Table, *prefix: int, consuming: bool = False) -> Iterator[Rows]:
+        """A caller that is `consuming` may remove the rows that it is given. No other may change any."""
+        return scan(table, self.budget.rows(table.width), prefix, consuming)
+
+    def intern(self, width: int, rows: list[tuple[Term, ...]]) -> Rows:
+        """Rows of terms as rows of tokens, making the tokens that are new."""
+        tokens = self.lexicon.rows(width, rows, True)
+        if self.lexicon.new_groups:
+            self._file_groups()
+        return tokens
+
+    def intern_terms(self, terms: Sequence[Term]) -> tuple[int, ...]:
+        tokens = self.lexicon.tokens(terms, True)
+        if self.lexicon.new_groups:
+            self._file_groups()
+        return tokens
+
+    def holds(self, fact: Fact) -> bool:
+        return bool(
+            self.relation(FACTS, len(fact)).first.present(self.lexicon.rows(len(fact), [fact], False))
+        )
+
+    def terms(self, rows: Rows) -> Iterator[tuple[Term, ...]]:
+        """The rows as terms, a few at a time."""
+        for start in range(0, len(rows), TERMS_AT_ONCE):
+            yield from self.lexicon.terms(rows.slice(start, start + TERMS_AT_ONCE))
+
+    def set_grammar(self, identity: str) -> None:
+        self.syntax = self._syntax_for(identity)
+        self.records.put(records.GRAMMAR, identity)
+        self.clear_caches()
+
+    def flush_if_full(self) -> None:
+        """Flush, if the changes in memory have filled their budget."""
+        held = self.pages.held + _RECORD_BYTES * len(self.records.changed)
+        if held > self.budget.unwritten and self.pages.writable:
+            # New words' hashes are held back only while more keep coming.
+            self._flush(self.budget.unwritten * 2 // 3 if len(self.lexicon) > self._words_flushed else 0)
+
+    def count_nodes(self) -> int:
+        """The nodes on disk. An overlay's changes have none."""
+        if self.pages.writable:
+            self._flush()
+        return self.pages.nodes
+
+    def finish(self) -> bool:
+        """Write everything to the transaction. Returns whether there is anything to commit."""
+        self._flush()
+        wrote, self._wrote = self._wrote, False
+        if wrote:
+            self.header.words, self.header.nodes = len(self.lexicon), self.pages.nodes
+            self.records.put(records.HEADER, vars(self.header))
+            self.records.flush()
+        return wrote
+
+    def savepoint(self) -> Savepoint:
+        """Start noting changes, so that they can be undone. Savepoints nest, and each must be released."""
+        outermost = self.records.journal is None
+        if self.records.journal is None:
+            self.pages.journal, self.records.journal = [], []
+        self._park_journal()
+        return Savepoint(
+            outermost, len(self._undo), len(self.records.journal), dict(vars(self.header)), self.syntax
+        )
+
+    def release(self, savepoint: Savepoint) -> None:
+        if savepoint.outermost:
+            self.pages.journal = self.records.journal = None
+            if self._undo:
+                self._undo, self._undo_spill = [], self.new_spill()
+
+    def roll_back(self, savepoint: Savepoint) -> None:
+        """Words that came since stay, which does no harm."""
+        _, tables_mark, records_mark, header, self.syntax = savepoint
+        self._park_journal()
+        self.pages.journal = None
+        while len(self._undo) > tables_mark:
+            table, added, parked = self._undo.pop()
+            (table.remove if added else table.add)(self._undo_spill.fetch(parked))
+            self.flush_if_full()
+        self.pages.journal = []
+        while self.records.journal and len(self.records.journal) > records_mark:
+            key, data = self.records.journal.pop()
+            self.records.changed[key] = data
+        vars(self.header).clear()
+        vars(self.header).update(header)
+        self.clear_caches()
+
+    def _park_journal(self) -> None:
+        if self.pages.journal:
+            self._undo += [
+                (table, added, self._undo_spill.park(rows)) for table, added, rows in self.pages.journal
+            ]
+            self.pages.journal.clear()
+
+    def _flush(self, spared: int = 0) -> None:
+        self._wrote |= bool(self.pages.changed or self.records.changed)
+        self._park_journal()
+        # In the order of their keys. LMDB fills its pages badly when small values go in just before large.
+        self.records.flush()
+        self.pages.flush(spared)
+        self.lexicon.flush()
+        self._words_flushed = len(self.lexicon)
+
+    def _file_groups(self) -> None:
+        by_width = by_length(self.lexicon.new_groups.copy())
+        self.lexicon.new_groups.clear()
+        for width, rows in by_width.items():
+            self.relation(GROUPS, width).add(Rows.of(width, rows))
+
+    def _extra_orders(self, tag: bytes, width: int) -> tuple[Order, ...]:
+        if tag == GROUPS or (tag == FACTS and width > ALL_ORDERS_UP_TO):
+            orders: tuple[Order, ...] = self.records.get(number_key(records.ORDERS + tag, width), ())
+            return orders
+        return ()
+
+
+def _built_in_orders(tag: bytes, width: int) -> list[Order]:
+    if tag == FACTS and width <= ALL_ORDERS_UP_TO:
+        return [rotation(width, start) for start in range(width)]
+    if tag in (GROUPS, TOLD) and width > 1:
+        return [natural(width), rotation(width, width - 1)]
+    return [natural(width)]
+
+
+def _checked_header(stored: object) -> dict[str, Any]:
+    if isinstance(stored, dict) and all(type(getattr(Header, k, None)) is type(v) for k, v in stored.items()):
+        return stored
+    raise damaged("its header cannot be read")

@@ -1,0 +1,1 @@
+"""Other systems' languages, each read into our syntax tree."""

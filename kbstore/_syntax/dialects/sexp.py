@@ -1,0 +1,145 @@
+"""S-expressions. They become the native parser's clauses, so they mean what the same groups mean there.
+
+sentence  = fact | "(" "IF" condition* "THEN" fact+ ")"
+condition = fact | "(" "NOT" condition ")" | "(" "AND" condition+ ")" | "(" comparison value value ")"
+value     = term | "(" (operator | function) value+ ")"
+
+Keywords may be in any case, and `;` starts a comment.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+
+from ..._language.functions import COMPARISONS, NAMED_FUNCTIONS, OPERATORS
+from ..._language.sentences import Sentence
+from ..._language.terms import (
+    MAX_CLAUSE_WORDS,
+    MAX_CONDITIONS,
+    MAX_NESTING,
+    too_deep,
+    too_many_conditions,
+    too_many_words,
+)
+from ..native.draft import MAX_CLAUSES, Bracket, Clause, Draft, Item, bracket
+from ..native.parser import Parser
+from ..native.reader import numbered
+from ..native.words import QUOTED, quote
+
+_TOKEN = re.compile(rf';.*|[^\s();"]+|{QUOTED}|\S')
+_SHAPE = "write a fact as `(A B C)` and a rule as `(IF (...) (...) THEN (...))`"
+# Words that are syntax to the native parser only.
+_ONLY_WORDS = {each: quote(each) for each in (",", "@")}
+_SYNONYMS = {"/=": "!=", "<>": "!="}
+
+
+def read_sexp(lines: Iterable[str], origin: str) -> Iterator[Sentence]:
+    draft = Draft(origin)
+    stack: list[Bracket] = []
+    size = 0
+    for number, line in numbered(lines):
+        for found in _TOKEN.finditer(line):
+            token = found[0]
+            if token[0] == ";":
+                break
+            draft.spots.append((token, number, found.start(), line))
+            if token == '"' or (not stack and token != "("):
+                cause = "this quote is not closed" if token == '"' else "a sentence starts with `(`"
+                raise draft.error(cause, -1, _SHAPE)
+            if token == "(":
+                stack.append(bracket("(", [], len(draft.spots) - 1))
+            elif token != ")":
+                stack[-1].append(_ONLY_WORDS.get(token, token))
+                size += 1
+            elif len(stack) > 1:
+                inner = stack.pop()
+                stack[-1].append(inner)
+                size = 0 if len(stack) == 1 and _is_rule(stack[0]) else size + (not inner)
+            else:
+                yield from Parser(draft).sentences(_clauses(draft, stack.pop()))
+                draft, size = Draft(origin), 0
+            if len(stack) > MAX_NESTING + 3:
+                raise too_deep()._at(draft.place(-1))
+            if size > 2 * MAX_CLAUSE_WORDS:
+                raise too_many_words()._at(draft.place(-1))
+            if stack and len(stack[0]) > MAX_CLAUSES + MAX_CONDITIONS:
+                raise too_many_conditions()._at(draft.place(-1))
+    if stack:
+        raise draft.error("this bracket is not closed", stack[-1].start, "add `)`")
+
+
+def _keyword(item: Item) -> str:
+    return item.lower() if isinstance(item, str) else ""
+
+
+def _is_rule(form: Bracket) -> bool:
+    return (
+        len(form) > 1
+        and _keyword(form[0]) == "if"
+        and (isinstance(form[1], Bracket) or _keyword(form[1]) == "then")
+    )
+
+
+def _clauses(draft: Draft, form: Bracket) -> list[Clause]:
+    if not _is_rule(form):
+        return [([form], 0, "")]
+    split = next((at for at, item in enumerate(form) if _keyword(item) == "then"), len(form))
+    if split >= len(form) - 1:
+        raise draft.error("this rule has no `THEN` with a conclusion after it", 0, _SHAPE)
+    groups = []
+    for item in (*form[1:split], *form[split + 1 :]):
+        if not isinstance(item, Bracket):
+            raise draft.error("each condition and conclusion is in parentheses", 0, _SHAPE, item)
+        groups.append(item)
+    clauses: list[Clause] = [
+        (_condition(draft, each), each.start, ",")
+        for group in groups[: split - 1]
+        for each in _conjuncts(group)
+    ] or [(["true"], 0, ",")]
+    clauses[-1] = *clauses[-1][:2], "->"
+    return clauses + [
+        ([each], each.start, ",") for group in groups[split - 1 :] for each in _conjuncts(group)
+    ]
+
+
+def _connective(group: Bracket) -> str:
+    """The first word of a group whose other members are all groups."""
+    return (
+        _keyword(group[0]) if len(group) > 1 and all(isinstance(each, Bracket) for each in group[1:]) else ""
+    )
+
+
+def _conjuncts(group: Bracket) -> list[Bracket]:
+    if _connective(group) != "and":
+        return [group]
+    return [each for inner in group if isinstance(inner, Bracket) for each in _conjuncts(inner)]
+
+
+def _condition(draft: Draft, group: Bracket) -> list[Item]:
+    connective = _connective(group)
+    if connective == "not" and len(group) == 2 and isinstance(inner := group[1], Bracket):
+        if _connective(inner) in ("and", "or", "not"):
+            raise draft.error(
+                "`NOT` takes one pattern or comparison", group.start, "give the rest its own rule"
+            )
+        return ["not", bracket("(", _condition(draft, inner), inner.start)]
+    if connective == "or":
+        raise draft.error("`OR` is not supported", group.start, "write one rule for each case")
+    head = _SYNONYMS.get(_keyword(group[0]), _keyword(group[0])) if group else ""
+    if head in COMPARISONS and len(group) == 3:
+        return [_infix(group[1]), head, _infix(group[2])]
+    return [group]
+
+
+def _infix(item: Item) -> Item:
+    if not isinstance(item, Bracket) or len(item) < 2:
+        return item
+    head = _keyword(item[0])
+    if head not in OPERATORS and head not in NAMED_FUNCTIONS:
+        return item
+    joint = head if head in OPERATORS else ","
+    joined = [each for argument in item[1:] for each in (joint, _infix(argument))]
+    if head in NAMED_FUNCTIONS:
+        return bracket("call", [head, *joined[1:]], item.start)
+    return bracket("(", joined if len(item) == 2 and head == "-" else joined[1:], item.start)

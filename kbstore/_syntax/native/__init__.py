@@ -1,0 +1,1 @@
+"""The built-in language: its reader, parser and printer."""

@@ -1,0 +1,102 @@
+"""A store's syntax. This class is the built-in language; a grammar changes how its facts are written."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from ..._errors import InputError, Place
+from ..._language.sentences import Assertion, Condition, Rule, Sentence
+from ..._language.terms import Fact, Pattern, Term, clause, from_python
+from .draft import MAX_CLAUSES, Draft
+from .parser import Parser
+from .plain import plain_fact, plain_query, plain_rule
+from .printer import Printer
+from .reader import SentenceReader
+from .words import ARROWS, SEPARATORS, TOKEN
+
+PYTHON_PREFIX = "python:"
+"""How the identity of a grammar in Python starts. That of a PEG is its text."""
+
+
+class Syntax(Printer):
+    identity: str | None = None
+    restricts = False
+
+    def sentences(self, lines: Iterable[str], origin: str, *, bulk: bool = False) -> Iterator[Sentence]:
+        return SentenceReader(self, origin, bulk).sentences(lines)
+
+    def query(self, text: str, origin: str = "<query>") -> tuple[Condition, ...]:
+        return plain_query(text) or SentenceReader(self, origin).query(text)
+
+    def template(self, text: str) -> tuple[Pattern, ...]:
+        patterns = []
+        for sentence in self.sentences([text], "<template>"):
+            if not isinstance(sentence, Assertion) or sentence.certainty != 1:
+                place = getattr(sentence, "place", None)
+                raise InputError("a template holds only facts", place, "write it like `?1 is ?2, ?1 has ?3`")
+            patterns.append(sentence.pattern)
+        if not patterns:
+            raise InputError("the template is empty", Place("<template>"), "write it like `?1 is ?2`")
+        return tuple(patterns)
+
+    def check(self, fact: Fact) -> None:
+        """Raise RuleError if the fact cannot be written. The built-in language can write any."""
+
+    def to_fact(self, item: object) -> Pattern:
+        if not isinstance(item, tuple):
+            raise InputError(
+                f"a value of type {type(item).__name__} is not a sentence",
+                hint="pass text, or a fact as a tuple",
+            )
+        members = from_python(item)
+        assert isinstance(members, tuple)
+        return members if len(members) > 1 else clause(members)
+
+    def to_term(self, value: object) -> Term:
+        """A parameter as a term: the inverse of `to_value`."""
+        return from_python(value)
+
+    def to_value(self, term: Term) -> object:
+        return term
+
+    def to_object(self, fact: Fact) -> object:
+        return fact
+
+    # What the reader asks of a syntax.
+
+    def plain_line(self, line: str, origin: str, number: int) -> Fact | Rule | None:
+        """The line's sentence, if there is a short way to it. A fact is certain and has no variable."""
+        if "?" in line or "->" in line:
+            return plain_rule(line, origin, number) or plain_fact(line)
+        return plain_fact(line)
+
+    def is_blank(self, line: str) -> bool:
+        """Whether the line has nothing but white space and a comment."""
+        return line.lstrip()[:1] in "#"
+
+    def carries_on(self, line: str) -> bool:
+        """Whether the line starts with a separator or an arrow."""
+        first = TOKEN.search(line)
+        return first is not None and (first[0] in SEPARATORS or first[0] in ARROWS)
+
+    def prepare(self, line: str) -> str:
+        return line
+
+    def parser(self, draft: Draft) -> Parser:
+        return Parser(draft)
+
+    def scan(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
+        """Add the line's tokens to the draft. If the sentence ends or the draft fills, say where."""
+        for found in TOKEN.finditer(line, offset):
+            token = found[0]
+            if token[0] == "#":
+                break
+            if token == "." and not line[found.end() : found.end() + 1].strip():
+                return found.end()
+            draft.add(token, number, found.start(), line)
+            if len(draft.clauses) >= MAX_CLAUSES:
+                return found.end()
+        return None
+
+
+NATIVE = Syntax()

@@ -1,0 +1,1 @@
+"""Facts that are written in a user's own PEG."""

@@ -1,1 +1,0 @@
-"""What a store holds, as tables in tries: facts, their sources, rules and their patterns."""
