@@ -1,18 +1,16 @@
 """Runs the examples of the README, docs/ and examples/. A page has one folder, with a copy of examples/.
 
 In a `console` block, a line that starts with `$ ` is a command for bash, and `> ` continues it. The lines
-after it are all of its stdout, in any order; with none, stdout is not checked, and the status must be 0 or 1.
+after it are all of its stdout, in any order. With none, stdout is not checked, and the command must succeed.
 The `python` blocks of a page share one namespace.
 """
 
-import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from shell import run_in_bash
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -39,19 +37,12 @@ def run_console(block, place):
     assert block.startswith("$ "), f"{place}: a console block starts with a command"
     for command, expected in STEP.findall(block):
         script = re.sub(r"^>(?: |$)", "", command, flags=re.MULTILINE)
-        done = subprocess.run(
-            ["bash", "-o", "pipefail", "-c", script],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            encoding="utf-8",
-            timeout=120,
-        )
+        done = run_in_bash(script)
         report = f"{place}\n$ {script}{done.stderr}"
-        assert "Traceback" not in done.stderr, report
         if lines(expected):
             assert lines(done.stdout) == lines(expected), report
         else:
-            assert done.returncode in (0, 1), report
+            assert done.returncode == 0, report
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=name)
@@ -59,7 +50,6 @@ def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("KB_DB", raising=False)
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     namespace = {"__name__": "__main__"}
     for language, block, offset in blocks(page):
         if language == "console":

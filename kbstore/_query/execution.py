@@ -50,7 +50,7 @@ class Run:
 
 
 class Plan:
-    """The rest of a plan, from some point on. It has its next operator, or else chooses one for each batch."""
+    """The rest of a plan, from some point on. It has its next operator, or chooses one for each batch."""
 
     __slots__ = ("operator",)
     operator: Operator | None

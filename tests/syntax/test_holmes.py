@@ -1,13 +1,13 @@
 from itertools import permutations
-from pathlib import Path
 
 import pytest
+from shell import DATA
 from syntax_samples import read, reprinted
 
 import kbstore
 from kbstore._errors import InputError
 
-DATA = Path(__file__).parents[3] / "shared/data/holmes"
+HOLMES = DATA / "holmes"
 
 
 def test_a_file_is_recognised_and_only_a_period_ends_a_rule():
@@ -76,10 +76,10 @@ def test_broken_rules(text):
         read(text, format="holmes")
 
 
-@pytest.mark.skipif(not DATA.exists(), reason="the sample files are absent")
+@pytest.mark.skipif(not HOLMES.exists(), reason="the sample files are absent")
 @pytest.mark.parametrize(("name", "size", "kind"), [("zoo.kb", 27, "forward"), ("fixit.kb", 41, "backward")])
 def test_the_original_samples(name, size, kind):
-    rules = read((DATA / name).read_text())
+    rules = read((HOLMES / name).read_text())
     assert len({rule.name for rule in rules}) == len(rules) == size
     assert {rule.kind for rule in rules} == {kind}
 
