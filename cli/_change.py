@@ -97,7 +97,7 @@ def retract(
     """
     if not sentences and not rules and source is None:
         raise click.UsageError("Say what to retract: a SENTENCE, --rule NAME or --source NAME.")
-    # One step is a transaction by itself, and a large one is cheaper with no point to go back to.
+    # One step is a transaction by itself, and a large one is cheaper without a savepoint's undo log.
     several = len(sentences) + len(rules) > 1
     with store.writing() as kb, kb.transaction() if several else nullcontext():
         changes = [kb.retract(sentence, source=source, format=format) for sentence in sentences]

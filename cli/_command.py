@@ -56,7 +56,7 @@ class Command(click.Command):
 
 
 def command(function: Callable[..., bool | None]) -> Command:
-    """Make a command of a function that takes the Store first."""
+    """Make a command of a function that takes a `StoreOptions` first."""
     name = function.__name__.replace("_", "-")
     made = click.command(name, cls=Command)(click.pass_obj(function))
     db_option(made)

@@ -37,7 +37,7 @@ class _Tsv:
         for batch in batches:
             write(self.lines(self.cells(batch)))
             if number < _FIRST_ROWS:
-                sys.stdout.flush()  # a search may be long in finding the next
+                sys.stdout.flush()  # a search may take long to find the next answer
             number += len(batch)
         return number
 
@@ -45,7 +45,7 @@ class _Tsv:
         return "\n".join(map(self.separator.join, rows)) + "\n"
 
     def cells(self, batch: Sequence[Row]) -> Iterable[tuple[str, ...]]:
-        if len(batch) == 1:  # as a search gives them
+        if len(batch) == 1:  # a backward search gives one answer a batch
             return [tuple(map(self.cell, batch[0]))]
         return zip(*map(self.column, zip(*batch, strict=True)), strict=True)
 

@@ -51,7 +51,7 @@ def shell(store: StoreOptions) -> None:
     with _line_editing(store):
         for entry in _entries():
             try:
-                if not _obey(entry, store):
+                if not _run_entry(entry, store):
                     break
             except kbstore.Error as error:
                 complain(str(error))
@@ -61,7 +61,7 @@ def shell(store: StoreOptions) -> None:
                 complain("interrupted")
 
 
-def _obey(entry: str, store: StoreOptions) -> bool:
+def _run_entry(entry: str, store: StoreOptions) -> bool:
     """Run one entry, and say whether to go on."""
     match arguments(entry):
         case ["quit" | "exit"]:

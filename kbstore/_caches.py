@@ -1,4 +1,4 @@
-"""The one kind of cache with a bound."""
+"""A cache of bounded size."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The one family of errors. Each says why, and where it can, where and what to do."""
+"""The exceptions. Each gives its cause and, if it can, a place in the input and a hint on what to do."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ class StoreError(Error):
 
 
 CALCULATION_FAILURES = (InputError, LimitError, RuleError)
-"""What working with some values can raise, in a store that is sound."""
+"""The errors that a calculation on bad values can raise, as opposed to those of a failing store."""
 
 
 class Unfinished(LimitError):
@@ -79,7 +79,7 @@ def damaged(what: str) -> Damage:
 
 
 def blamed(error: Error, rule: str) -> Error:
-    """A failure on some values, with the name of the rule that met them."""
+    """The error of a calculation, reworded to name the rule that it happened in."""
     kind = LimitError if isinstance(error, LimitError) else RuleError
     return kind(f"rule {rule} failed: {error.cause}", error.place, error.hint)
 

@@ -1,4 +1,4 @@
-"""Verifying a store: LMDB's pages, our tries, and then the invariant, by deriving it all again."""
+"""Verifying a store: LMDB's pages, then our tries, then the derived facts, by deriving them all again."""
 
 from __future__ import annotations
 
@@ -88,7 +88,7 @@ def _structure(engine: Engine) -> Iterator[str]:
     for rule in engine.rules:
         if rule.number > header.last_rule:
             yield f"its count of rules is below the number of rule {rule.name}"
-        if not engine.rules.is_filed(rule):
+        if not engine.rules.is_indexed(rule):
             yield f"rule {rule.name} is missing from the rule trie"
 
 

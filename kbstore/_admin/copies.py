@@ -20,7 +20,7 @@ from .._storage.spill import Spill
 from .._transactions.store import Store
 from .export import rebuild
 
-# A question that is just being answered should not cost a finished rebuild.
+# How long compaction waits for others to close the store, so that a brief reader does not waste a rebuild.
 _PATIENCE_SECONDS = 2.0
 
 
@@ -33,7 +33,7 @@ def backup(store: Store, path: str) -> None:
         if what := store_file_at(target):
             raise StoreError(f"{path} is in use: it is {what}", hint="back up to a new path")
         if os.path.exists(target):
-            # Only an older copy is overwritten, and not under the feet of its readers.
+            # Only an older copy is overwritten, and only if no one has it open.
             try:
                 old = claim_file(target, create=True)
             except StoreError:
@@ -58,7 +58,7 @@ def compact(store: Store) -> tuple[int, int]:
             environment = session.environment
             _require_in_place(environment, store.path)
             before = environment.size()
-            _be_alone(environment, _PATIENCE_SECONDS / 10)
+            _wait_for_sole_use(environment, _PATIENCE_SECONDS / 10)
             environment.admit_others()
             scratch, new = afterwards.enter_context(scratch_store(store))
             _rebuild_whole(store, session.engine, new)
@@ -69,7 +69,7 @@ def compact(store: Store) -> tuple[int, int]:
                 scratch.copy_to(descriptor)
                 sync(descriptor)
                 afterwards.enter_context(environment.swap(store.path))
-                _be_alone(environment, _PATIENCE_SECONDS)
+                _wait_for_sole_use(environment, _PATIENCE_SECONDS)
                 _require_in_place(environment, store.path)
         return before, store.live_environment().size()
 
@@ -101,7 +101,7 @@ def _require_in_place(environment: Environment, path: str) -> None:
         raise StoreError(f"{path} was moved or replaced", hint="close it, and open it under its present name")
 
 
-def _be_alone(environment: Environment, patience: float) -> None:
+def _wait_for_sole_use(environment: Environment, patience: float) -> None:
     if not environment.exclude_others():
         # Answers that were dropped in a cycle still hold their snapshots.
         gc.collect()

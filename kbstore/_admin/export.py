@@ -44,7 +44,7 @@ def told_sentences(engine: Engine) -> Iterator[Sentence]:
 
 
 def rebuild(old: Engine, new: Engine, max_steps: int | None = None) -> None:
-    """Tell an empty store all that another was told. It has ended once, so by default it has no bound."""
+    """Tell an empty store all that another was told. Its rules ended once, so the default is no bound."""
     editor = Editor(Chainer(new, inf if max_steps is None else max_steps))
     for sentence in told_sentences(old):
         editor.tell(sentence)

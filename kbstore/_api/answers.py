@@ -20,7 +20,7 @@ from .._transactions.session import Session
 
 Batch: TypeAlias = Rows | list[Row]
 
-# So few answers are simply kept, and the snapshot is let go at once.
+# Up to this many answers are read at once and kept, so that they need hold no snapshot.
 _FEW = 250
 _KEPT_IN_MEMORY = 20_000
 
@@ -133,7 +133,7 @@ class Stream:
 
     def close(self) -> None:
         if (session := self._session) is not None:
-            # Another thread may be reading, except that a fork leaves its locks without their threads.
+            # Wait for any thread that is reading. After a fork, the lock's holder may no longer exist.
             with nullcontext() if session.environment.forked else session.mutex:
                 self._let_go()
 
@@ -213,7 +213,7 @@ class Stream:
         try:
             return bool(self._step(self._record.take, self._started))
         except BaseException as error:
-            # The query cannot be taken up again, and what there is must not pass for all of it.
+            # The query cannot be resumed, and the answers so far must not be taken for all of them.
             self._failure = error if isinstance(error, Error) else None
             self.close()
             raise

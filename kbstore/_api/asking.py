@@ -1,4 +1,4 @@
-"""From a question to its answers: by the kernel where stored facts settle it, else by a search."""
+"""From a question to its answers: by a plan if stored facts settle it, else by a backward search."""
 
 from __future__ import annotations
 

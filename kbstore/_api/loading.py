@@ -64,7 +64,7 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
         options, state.syntax, progress.read if progress else None, state.budget.batch, store_file_at
     ) as reading:
         change.load(reading, inputs, loading.source)
-    change.editor.take_in()
+    change.editor.flush_facts()
     if loading.replace and not (change.editor.received or loading.allow_empty):
         raise InputError(
             f"the input has nothing in it, so the source {loading.source} is left as it is",

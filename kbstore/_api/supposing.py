@@ -35,9 +35,9 @@ def ask_assuming(
             question, bindings = read_question(engine.state.syntax, query, params)
             change = Change(engine, asking.max_steps)
             change.tell(items, None, ASSUMED_SOURCE, None, "omission")
-            change.editor.pass_on()
+            change.editor.flush()
             header, view = engine.state.header, StoreView(engine)
-            # A yes is final only if nothing can take a fact away again.
+            # Chaining may stop at the first yes, but only if nothing can take a fact away again.
             sound = (
                 not (header.has_strata or header.action or change.editor.rules.removed)
                 and asking[1:4] == Asking()[1:4]

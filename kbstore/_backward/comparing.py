@@ -1,4 +1,4 @@
-"""Comparisons and arithmetic on bindings that may chain."""
+"""Comparisons and arithmetic during a search, where a variable may be bound to another variable."""
 
 from __future__ import annotations
 

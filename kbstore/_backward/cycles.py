@@ -1,4 +1,4 @@
-"""The groups of tables that wait on one another: Tarjan's algorithm, with a stack of its own."""
+"""The strongly connected components of waiting tables, by Tarjan's algorithm without recursion."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Goals and answers in one form, so that two that differ only in their variables' names are equal."""
+"""Goals and answers in canonical form, so that variants (equal but for their variables' names) are equal.
+
+The unbound variables are replaced by *blanks*, numbered in order of appearance. An answer to a goal is a
+row with a value for each of its blanks.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Fewer descents of the rule tries, for a search that puts many goals with a word in common."""
+"""A cache of look-ups in the rule trie, for a search whose goals have a word in common."""
 
 from __future__ import annotations
 

@@ -1,8 +1,10 @@
-"""Which condition runs next.
+"""Which condition of a body runs next in a search.
 
-The written order stands unless a change is both safe and better. A pattern may move forward if only stored
-facts and plain rules answer it, because then it ends and cannot fail, whatever is bound. Arithmetic, derived
-negation and aggregates wait for the patterns that may be guarding them.
+The written order stands unless a change is both safe and better. A goal is *plain* if only stored facts
+answer it, and rules that calculate nothing and need no value from the goal. It then ends and cannot fail,
+whatever is bound, so its pattern may move forward. Arithmetic, negation of derived goals and aggregates
+wait for the plain patterns that share their inputs, since those may rule out values on which they would
+fail.
 """
 
 from __future__ import annotations
@@ -52,7 +54,7 @@ class Ordering:
         return choice
 
     def next_after_failure(self, body: Body, rest: tuple[int, ...], bindings: Bindings) -> int | None:
-        """A condition that can run although values are lost; None if all that are left need them."""
+        """A condition that can run without the values of a failed calculation; None if there is none."""
         ground = ground_names(body.names, bindings)
         ready = [index for index in rest if can_run(body.subgoals[index], ground)]
         for index in sorted(ready, key=lambda index: breadth(body.subgoals[index].names, ground)):
@@ -153,7 +155,7 @@ def breadth(shared: Sequence[str], ground: frozenset[str]) -> tuple[bool, bool, 
 
 
 def _feeder(body: Body, ready: Sequence[int], match: int, ground: frozenset[str]) -> int:
-    """A calculation that spares the pattern a scan and that nothing guards; else the pattern itself."""
+    """A calculation that spares the pattern a scan, if nothing else tests its inputs; else the pattern."""
     if ground.isdisjoint(body.subgoals[match].names):
         for index in ready:
             gives = set(body.subgoals[index].names) - ground

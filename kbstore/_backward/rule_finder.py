@@ -24,7 +24,7 @@ def in_rule(error: Error, body: Body) -> Error:
 
 
 class Use(NamedTuple):
-    """A body at work for one goal. It is `accidental` if the conclusion and the goal share no word.
+    """A body being run for one goal. It is `accidental` if the conclusion and the goal share no word.
 
     With a `failure`, a condition has failed, and the others are run to see whether one rules the match out.
     """

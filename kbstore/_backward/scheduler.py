@@ -1,7 +1,12 @@
-"""Whose turn it is, and when a table is done.
+"""Scheduling and completion for the tabled search: which task runs next, and when a table is done.
 
-Work goes in rounds. Each task gets one short turn a round, and the answers of a round are handed on at its
-end, so the search goes level by level and an endless branch starves no other.
+Work goes in rounds. Each task gets one short turn a round, and a round's answers go to the waiting links at
+its end. So the search is breadth first, and an endless branch starves no other.
+
+A table is done when it has no task left and waits on no other table. Tables that wait on each other in a
+cycle are finished together, by a *sweep* over the strongly connected components. A cycle through `not` or
+an aggregate is an error, unless it uses a rule that fits its goal only by accident. That rule is moved to a
+*shadow* table, and it is an error only if the shadow ends with an answer that the real table lacks.
 """
 
 from __future__ import annotations
@@ -27,12 +32,12 @@ class Scheduler:
         self._syntax = syntax
         self._this_round: deque[Task] = deque()
         self._next_round: deque[Task] = deque()
-        self._with_news: list[AnswerTable] = []
+        self._with_new_answers: list[AnswerTable] = []
         self._unfinished: dict[AnswerTable, None] = {}
-        # Where to look for a finished cycle when all else is still; the likeliest is last.
-        self._suspects: list[AnswerTable] = []
+        # Where to start the next sweep when no task can run. The likeliest table is last.
+        self._cycle_starts: list[AnswerTable] = []
         self._turns_to_sweep = 64
-        # Each runs the accidental rules that a table was finished without, to see that they give nothing.
+        # Each shadow, the table that it stands in for, and the link that was moved to it.
         self.shadows: list[tuple[AnswerTable, AnswerTable, Link]] = []
 
     @property
@@ -48,13 +53,13 @@ class Scheduler:
 
     def add(self, table: AnswerTable, answer: Row) -> None:
         if table.shown == len(table.answers):
-            self._with_news.append(table)
+            self._with_new_answers.append(table)
         table.seen.add(answer)
         table.answers.append(answer)
 
     def wait(self, link: Link) -> None:
         link.callee.links.append(link)
-        # A table that only feeds itself is done when it runs dry.
+        # A table that only reads its own answers need not wait for itself to be done.
         if link.callee is not link.owner or type(link.condition) is not Positive:
             link.owner.awaits[link] = None
 
@@ -73,23 +78,23 @@ class Scheduler:
             self._next_round.append(task)
         else:
             table.tasks -= 1
-            self._finish_if_dry(table)
+            self._finish_if_exhausted(table)
 
     def _start_round(self) -> None:
-        with_news, self._with_news = self._with_news, []
-        for table in with_news:
-            self._hand_on(table)
-        if not with_news and not self._next_round:
-            self._break_stillness()
+        with_new_answers, self._with_new_answers = self._with_new_answers, []
+        for table in with_new_answers:
+            self._deliver_answers(table)
+        if not with_new_answers and not self._next_round:
+            self._finish_waiting_cycles()
         elif self._turns_to_sweep < 0:
-            # An endless branch would put stillness off for ever. The work between sweeps pays for them.
+            # With an endless branch some task can always run, so sweep now and then, at amortised cost.
             self._sweep(list(self._unfinished))
             self._turns_to_sweep = 64 + 2 * sum(2 + len(table.awaits) for table in self._unfinished)
         if self.shadows:
             self._check_shadows()
         self._this_round, self._next_round = self._next_round, self._this_round
 
-    def _hand_on(self, table: AnswerTable) -> None:
+    def _deliver_answers(self, table: AnswerTable) -> None:
         news, table.shown = table.answers[table.shown :], len(table.answers)
         refuted = [link for link in table.links if type(link.condition) is Negative]
         if refuted:
@@ -100,13 +105,13 @@ class Scheduler:
                 self.schedule(link.owner, [(link.use, link.rest, found)])
         for link in refuted:
             link.owner.awaits.pop(link, None)
-            self._finish_if_dry(link.owner)
+            self._finish_if_exhausted(link.owner)
         if table.proved:
             self._finish([table])
         else:
-            self._finish_if_dry(table)
+            self._finish_if_exhausted(table)
 
-    def _finish_if_dry(self, table: AnswerTable) -> None:
+    def _finish_if_exhausted(self, table: AnswerTable) -> None:
         if not table.awaits and table.idle:
             self._finish([table])
 
@@ -143,12 +148,12 @@ class Scheduler:
                     tables.append(owner)
             table.links = []
 
-    def _break_stillness(self) -> None:
+    def _finish_waiting_cycles(self) -> None:
         """Nothing can run, so the tables that are left wait in cycles."""
-        while self._suspects and self._suspects[-1].done:
-            self._suspects.pop()
-        starts = [self._suspects.pop()] if self._suspects else list(self._unfinished)
-        self._suspects += reversed(self._sweep(starts))
+        while self._cycle_starts and self._cycle_starts[-1].done:
+            self._cycle_starts.pop()
+        starts = [self._cycle_starts.pop()] if self._cycle_starts else list(self._unfinished)
+        self._cycle_starts += reversed(self._sweep(starts))
 
     def _sweep(self, starts: list[AnswerTable]) -> list[AnswerTable]:
         """Finish each cycle that waits on nothing else. Returns a table of each other one, lowest first."""
@@ -168,7 +173,7 @@ class Scheduler:
             self._set_aside(accidents)
             return
         if stuck:
-            stuck[0].owner.blame(self._paradox(stuck[0], links), stuck[0].use)
+            stuck[0].owner.blame(self._negative_cycle_error(stuck[0], links), stuck[0].use)
         for table in members:
             self._show_failures(table)
         if any(table.tasks for table in members):
@@ -193,7 +198,7 @@ class Scheduler:
             shadow.awaits[link] = owner.awaits.pop(link)
             link.owner = shadow
         for owner in owners:
-            self._finish_if_dry(owner)
+            self._finish_if_exhausted(owner)
 
     def _check_shadows(self) -> None:
         while self.shadows and self.shadows[-1][0].done and self.shadows[-1][1].done:
@@ -208,7 +213,7 @@ class Scheduler:
                         hint="give the two patterns different words in one place, so that no fact fits both",
                     )
 
-    def _paradox(self, stuck: Link, links: Sequence[Link]) -> RuleError:
+    def _negative_cycle_error(self, stuck: Link, links: Sequence[Link]) -> RuleError:
         goal = self._syntax.fact_text(stuck.callee.goal or stuck.owner.goal or ())
         what = "its own absence" if type(stuck.condition) is Negative else "an aggregate over itself"
         return RuleError(

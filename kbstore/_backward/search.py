@@ -1,7 +1,8 @@
-"""Tabled backward chaining.
+"""Backward chaining with tabling, in the manner of SLG resolution.
 
-Each distinct goal that a rule can conclude gets one table, so cycles end and no answer repeats. A body runs
-depth first over answers that are already known, and leaves a link wherever more may come.
+Each distinct goal that a rule can conclude gets one table of answers, so cycles end and no answer repeats.
+A body runs depth first over the answers that are already known. Where a table may get more, the body leaves
+a *link* (a suspended consumer), which `scheduler.py` resumes with each new answer.
 """
 
 from __future__ import annotations
@@ -228,7 +229,7 @@ class Search:
     def _call(
         self, goal: Pattern, width: int, caller: Body, written: Pattern = ()
     ) -> AnswerTable | Iterable[Row]:
-        """The goal's table; or, if stored facts settle it, its answers (which are false if empty)."""
+        """The goal's table; or, if stored facts settle it, its answers (`[]` if there are none)."""
         known = self._tables.get(goal) or self._only_stored.get(goal)
         if known is not None:
             return known
@@ -318,7 +319,7 @@ class Search:
 
 
 def _narrowing(goal: Pattern, written: Pattern) -> list[tuple[Use, dict[str, Term]]]:
-    """A way to answer a deep goal from a shallow one.
+    """Subgoal abstraction: answer a deeply nested goal by filtering the answers to a shallower one.
 
     `holds ?q <- holds (if ?p ?q), holds ?p` has few answers, but would otherwise put ever deeper goals.
     """

@@ -1,4 +1,4 @@
-"""One condition at a time, for the engines that walk a rule in an order of their own."""
+"""Solving one condition at a time, for why-not and consultation, which choose their own order."""
 
 from __future__ import annotations
 

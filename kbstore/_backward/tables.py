@@ -73,7 +73,7 @@ class AnswerTable:
         return None if self.proved else next(iter(self.failures.values()), None)
 
     def blame(self, fault: Error, use: Use) -> bool:
-        """Keep the first fault."""
+        """Record a fault, unless the table has one, is done, or `use` ignores it. True if recorded."""
         if self.fault or self.done or use.ignores(fault):
             return False
         self.fault = fault
@@ -112,7 +112,7 @@ class AggregateTable(AnswerTable):
 
 
 class Link:
-    """A body that has reached a condition whose table is not done.
+    """A suspended consumer: a body that has reached a condition whose table is not done.
 
     A pattern takes each answer as it comes. A `not` or an aggregate waits for the end.
     """

@@ -1,4 +1,4 @@
-"""An engine's state, read as terms: what the goal-directed engines and the listings work on."""
+"""The store read as terms instead of tokens, for searches, proofs, consultations and listings."""
 
 from __future__ import annotations
 

@@ -42,7 +42,7 @@ class Spot(NamedTuple):
 
 
 class Aim(NamedTuple):
-    """What a body is being walked for: a goal (if any), whether that held at the start, and who wanted it."""
+    """Why a body is walked: its goal (if any), whether that held at the start, and the calling spot."""
 
     goal: Pattern | None = None
     held: bool = False
@@ -150,7 +150,7 @@ class Interview:
             return "\n".join(filter(None, [rules, facts])) or "no rule or fact is in play"
         body = lower(syntax.query(query))
         check_body(body)
-        # A search of its own, which an endless query can spoil without harm.
+        # A separate search and guard, so that an endless query cannot stop the consultation itself.
         found = self.instances(Search(self.view, SearchGuard(self.view, self._max_steps)), body)
         return _listing(text for text, _ in found) or "no"
 

@@ -27,7 +27,7 @@ from .._syntax.escaping import escaped
 from .interview import Aim, Interview, Spot, Stopped
 from .questions import Consultation, Question
 
-# A walk yields each walk that must run before it goes on, so depth costs no Python stack.
+# A trampoline: a walk yields each walk that must run before it goes on, so depth costs no Python stack.
 Walk: TypeAlias = "Iterator[Walk]"
 
 _GOAL_BYTES = 4000

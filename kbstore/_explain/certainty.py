@@ -1,6 +1,7 @@
-"""Certainty factors. A fact has that of its best proof: the rule's, times that of its least certain premise.
+"""Certainty factors. A fact is as certain as its best proof.
 
-`not`, comparisons and aggregates are certain. Nothing is stored for derived facts, so loads pay nothing.
+A proof's certainty is its rule's, times that of its least certain premise. `not`, comparisons and
+aggregates are certain. Nothing is stored for derived facts, so loads pay nothing.
 """
 
 from __future__ import annotations
@@ -50,7 +51,7 @@ def _best_of_each(
             if not has_one_match:
                 best[row] = max(certainty, best.get(row, 0))
     except RuleError as failure:
-        # As without certainties, it comes after all the answers.
+        # The error is raised after all the answers, as it is without certainties.
         error = failure
     yield from ((row, certainty) for row, certainty in best.items() if certainty < 1)
     if error:

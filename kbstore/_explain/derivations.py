@@ -114,7 +114,8 @@ def cheapest(
 ) -> tuple[dict[Pattern, Cost], dict[Pattern, RuleMatch]]:
     """Each fact's least cost and the match that has it: Knuth's form of Dijkstra's algorithm.
 
-    A match never costs less than its needs, and is priced only once they are, so no choice rests on itself.
+    A match costs at least as much as each fact that it needs, and is priced after them, so no proof is
+    circular.
     """
     costs: dict[Pattern, Cost] = {}
     chosen: dict[Pattern, RuleMatch] = {}

@@ -1,4 +1,4 @@
-"""A proof laid out as trees of bounded depth, in which every step is opened once."""
+"""A proof laid out as trees of bounded depth, in which every step is expanded once."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ class Line(NamedTuple):
     position: int
     depth: int
     is_last: bool
-    # True where the step is only pointed to, and is opened on another line.
+    # True where the step is only pointed to, and is expanded on another line.
     points: bool
 
 

@@ -1,4 +1,4 @@
-"""A proof as text, JSON, DOT or HTML. In each, users' words stay words, and a shared part appears once."""
+"""A proof as text, JSON, DOT or HTML. Each escapes users' words, and shows a shared part once."""
 
 from __future__ import annotations
 

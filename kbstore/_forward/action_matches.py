@@ -1,4 +1,4 @@
-"""The matches of action rules that wait to fire, and those that may have ceased to hold."""
+"""The conflict set: matches of action rules that wait to fire. Also those that may have ceased to hold."""
 
 from __future__ import annotations
 
@@ -31,13 +31,13 @@ class _Waiting:
 
 
 class ActionMatches:
-    __slots__ = ("_oldest", "_spill", "_waiting", "already_fired", "doubted", "generation")
+    __slots__ = ("_oldest", "_spill", "_waiting", "already_fired", "generation", "to_recheck")
 
     def __init__(self, spill: Spill) -> None:
         self._spill = spill
         self._waiting: dict[int, _Waiting] = {}
         self._oldest: list[int] = []
-        self.doubted: dict[int, Spool] = {}
+        self.to_recheck: dict[int, Spool] = {}
         self.generation = 0
         """How long the chain of firings is that has led to the matches now being offered."""
         self.already_fired: set[int] = set()
@@ -50,8 +50,8 @@ class ActionMatches:
         self._waiting[rule].spool.put(matches.distinct())
         self._waiting[rule].generations.append(self.generation)
 
-    def doubt(self, rule: int, matches: Rows) -> None:
-        self.doubted.setdefault(rule, Spool(self._spill)).put(matches)
+    def recheck_later(self, rule: int, matches: Rows) -> None:
+        self.to_recheck.setdefault(rule, Spool(self._spill)).put(matches)
 
     def take(self) -> tuple[int, Rows, int] | None:
         """The oldest rule that has a match, its first match, and that match's generation."""
@@ -70,6 +70,6 @@ class ActionMatches:
         return waiting.spool
 
     def forget(self, rule: StoredRule) -> None:
-        self.doubted.pop(rule.number, None)
+        self.to_recheck.pop(rule.number, None)
         self.already_fired.discard(rule.number)
         self.take_all(rule.number)

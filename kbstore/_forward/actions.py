@@ -30,10 +30,10 @@ class Actions:
     def fire_one(self) -> bool:
         """Fire the oldest rule's first match that still holds. The store must be up to date."""
         matches = self._matches
-        while matches.doubted:
-            self._release(*matches.doubted.popitem())
+        while matches.to_recheck:
+            self._forget_ended_matches(*matches.to_recheck.popitem())
         while matches.already_fired:
-            self._adopt(matches.already_fired.pop())
+            self._mark_as_fired(matches.already_fired.pop())
         while taken := matches.take():
             number, match, generation = taken
             rule, program = self._rule(number)
@@ -59,7 +59,7 @@ class Actions:
         holding = satisfied(program.still_holds(), matches, run, len(matches), matches.width).table
         return holding.present(matches) if wanted else holding.absent(matches)
 
-    def _release(self, number: int, spool: Spool) -> None:
+    def _forget_ended_matches(self, number: int, spool: Spool) -> None:
         """A match that has ceased to hold may fire again when it next does."""
         rule, program = self._rule(number)
         assert program.fired is not None
@@ -67,7 +67,7 @@ class Actions:
             fired = program.fired.first.present(matches.distinct())
             program.fired.remove(self._holding(rule, program, fired, False))
 
-    def _adopt(self, number: int) -> None:
+    def _mark_as_fired(self, number: int) -> None:
         for matches in self._matches.take_all(number):
             rule, program = self._rule(number)
             assert program.fired is not None
@@ -79,9 +79,9 @@ class Actions:
         chainer.state.work += _work.FIRING * len(program.rule.conclusions)
         self._matches.generation = generation + 1
         self._fired_rules.add(rule.number)
-        # A chain of firings that is longer than the number of rules in it has come round to one again.
+        # A chain with more firings than there are rules that have fired must have used some rule twice.
         if generation >= len(self._fired_rules):
-            chainer.guard.suspect_all()
+            chainer.guard.meter_all_rules()
             endless = program.makes_values or any(each.delete for each in program.rule.conclusions)
             if endless and (meter := chainer.guard.meter(rule)):
                 meter.step(1)

@@ -1,4 +1,4 @@
-"""The chainer's queues. All of them spill."""
+"""The chainer's queues. They spill to disk when they outgrow the memory budget."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class Agenda:
         self._jobs: dict[int, dict[Job, Spool]] = {}
         self.levels: list[int] = []
         self.whole: set[int] = set()
-        """The rules that wait to run over all the facts, and so need hear of no new one."""
+        """The rules that are queued to run over all the facts, and so need no job for new ones."""
 
     def put(self, job: Job, seeds: Rows) -> None:
         jobs = self._jobs.get(job.level)

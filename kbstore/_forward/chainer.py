@@ -1,17 +1,23 @@
-"""Keeping conclusions right, a batch at a time.
+"""The forward chainer, which keeps the derived facts up to date, a batch at a time.
+
+Adding is semi-naive evaluation. Facts that may be new wait as *candidates*. Those that are new are stored,
+and each rule that reads them gets a job on the *agenda*, which joins only these facts with the store. The
+job's conclusions are the next candidates.
+
+Removing is delete-and-rederive (DRed). Just before a batch is removed, the matches that use it are traced,
+and their conclusions become *suspects*. All suspects are dealt with before any job runs. Each is removed
+unless it is told or `rederivation.py` spares it. This over-deletion also clears facts that only support
+each other in a cycle. Jobs on the agenda then bring back those that still have a derivation. Under `not`
+the roles are swapped: a new fact ends matches, and a removed one begins them.
 
 Two invariants hold between batches:
 
-1. Each stored fact is told, or has a derivation that holds now, or is a *suspect*.
-2. Each match that holds has its conclusions stored, or among the *candidates*, or is on the *agenda*.
+1. Each stored fact is told, or has a derivation that holds now, or is a suspect.
+2. Each match that holds has its conclusions stored, or among the candidates, or is on the agenda.
 
-Just before a batch changes the store, the matches that it ends are traced, and their conclusions
-become suspects. Just after, the matches that it may begin go on the agenda. Suspects are removed
-before anything is derived, cycles and all, and the agenda brings back those that still have support
-(delete and rederive). When all three queues are empty, the store is the model of its rules.
-
-The states in between depend on the order of the work, so nothing that goes wrong in one of them is an
-error until the store has settled: see `deriving.py`.
+So when all three queues are empty, the store is the model of its rules. The states before that depend on
+the order of the work, so an error in one of them is not raised until the store has settled: see
+`deriving.py`.
 """
 
 from __future__ import annotations
@@ -40,7 +46,7 @@ from .observer import Observer
 from .rederivation import unfounded
 from .total_upkeep import TotalUpkeep
 
-# For this much work, it pays to ask whether a rule has had anything to match before.
+# From this many seeds times slots, the look-up that `_run_whole_if_first` makes is worth its cost.
 _LARGE_BATCH = 512
 
 
@@ -59,14 +65,14 @@ class Chainer:
         """How many facts have come to be told, and have ceased to be."""
         self._candidates = Queues(spill)
         self._deriver = Deriver(engine, spill, self.guard, self._candidates, self.action_matches.offer)
-        # Suspects that are told no longer, those that followed straight from a change, and the rest.
+        # Suspects by their distance from the change: retracted facts, direct consequences, and the rest.
         self._untold, self._near, self._distant = Queues(spill), Queues(spill), Queues(spill)
         self._observer = observer
         engine.overlaps.begin()
         engine.router.narrow_only = bool(observer and observer.profiling)
 
     def settle(self, fire_one: Callable[[], bool], until: Callable[[], bool] | None = None) -> None:
-        """Work until nothing more follows; or, asking after each batch of new facts, `until` is true."""
+        """Run to the fixpoint, actions included. It stops early if `until()` is true after a batch."""
         while not self.catch_up(until):
             if not (fire_one() or self._deriver.review()):
                 self.upkeep.drop_unwanted_totals()
@@ -88,7 +94,7 @@ class Chainer:
                 self._remove(self._distant.take(), False, self._distant)
             elif self.agenda.levels:
                 for job, seeds in self.agenda.take():
-                    self._do(job, seeds)
+                    self._run_job(job, seeds)
             else:
                 return False
             self.state.flush_if_full()
@@ -123,11 +129,11 @@ class Chainer:
                         self._deriver.review_later(rows.project(natural(len(slot.mask))))
 
     def stop(self, rule: StoredRule) -> None:
-        """Doubt all that a rule has concluded, and drop all that is kept for it."""
+        """Make suspects of a rule's conclusions, and drop all that is kept for the rule."""
         whole = self.engine.router.trigger(rule.number, WHOLE)
         program = whole.program
         if not program.acts:
-            self.doubt(whole.derivation, NO_FACT)
+            self.mark_suspects(whole.derivation, NO_FACT)
         self.upkeep.forget(rule)
         self.action_matches.forget(rule)
         self._deriver.forget(rule)
@@ -148,29 +154,29 @@ class Chainer:
             self.agenda.put(self.engine.router.trigger(rule.number, WHOLE).derivation, NO_FACT)
 
     def trace(self, plan: PlanNode, seeds: Rows, constants: tuple[int, ...]) -> Iterable[Rows]:
-        """A plan's output as things stand, with no failure raised and no aggregate begun."""
+        """A plan's output on the store as it is. It raises no failure, and works out no new total."""
         return execute(plan, seeds, Run(self.state, self.spill, constants))
 
-    def doubt(self, job: Job, seeds: Rows, suspects: Queues | None = None) -> None:
-        """The matches that a job would find now are about to end."""
+    def mark_suspects(self, job: Job, seeds: Rows, suspects: Queues | None = None) -> None:
+        """The matches that the job finds now are about to end, so queue their conclusions as suspects."""
         program = job.trigger.program
         suspects = self._near if suspects is None else suspects
         run = Run(self.state, self.spill, job.trigger.constants)
         if program.aggregations:
-            run.on_tally = self.upkeep.doubt_groups
+            run.on_tally = self.upkeep.recheck_later
         for rows in execute(job.plan, seeds, run):
             if program.acts:
-                self.action_matches.doubt(job.trigger.number, rows)
+                self.action_matches.recheck_later(job.trigger.number, rows)
             else:
                 for _, facts in concluded(self.state, program, rows):
                     suspects.put(facts)
 
     def _total_will_change(self, job: Job, groups: Rows) -> None:
-        self.doubt(job, groups)
+        self.mark_suspects(job, groups)
         self.agenda.put(job, groups)
 
     def _add_candidates(self) -> int:
-        """Store one batch of them, and count those that were new."""
+        """Store one batch of candidates, and count those that were new."""
         if self._candidates:
             return self._add(self._candidates.take())
         meter, facts = self._deriver.take_metered()
@@ -226,7 +232,7 @@ class Chainer:
                 if trigger.aggregation:
                     in_braces = True
                 else:
-                    self.doubt(trigger.derivation, rows, suspects)
+                    self.mark_suspects(trigger.derivation, rows, suspects)
         if in_braces:
             self.upkeep.revise(routed, kind, False)
 
@@ -287,7 +293,7 @@ class Chainer:
         for _ in execute(trigger.program.fails_to_specialise(trigger.slot, stage), seeds, run):
             self.state.flush_if_full()
 
-    def _do(self, job: Job, seeds: Spool) -> None:
+    def _run_job(self, job: Job, seeds: Spool) -> None:
         trigger, observer = job.trigger, self._observer
         if trigger.slot == WHOLE:
             self.agenda.whole.discard(trigger.number)

@@ -13,13 +13,13 @@ from .._schema.relation import by_length
 from .._schema.state import FACTS, State
 
 Refuse = Callable[[Error], None]
-"""It is told why a conclusion cannot be a fact. That conclusion is left out."""
+"""Called with the reason why a conclusion cannot be a fact. That conclusion is left out."""
 
 
 def concluded(
     state: State, program: Program, output: Rows, refuse: Refuse | None = None
 ) -> Iterator[tuple[Mask, Rows]]:
-    """The facts, in batches of one length, each with its conclusion's mask. `refuse` has them checked."""
+    """The facts, in batches of one length, each with its mask. They are checked only if `refuse` is given."""
     for mask, columns in program.conclusions:
         batch = output if len(columns) == output.width else output.project(columns)
         for facts in unwrapped(state, batch, refuse) if program.unwraps else (batch,):
@@ -27,7 +27,7 @@ def concluded(
 
 
 def unwrapped(state: State, rows: Rows, refuse: Refuse | None = None) -> Iterator[Rows]:
-    """A fact that is one group is that group."""
+    """The rows as facts. A row whose only member is a group becomes the fact of that group's members."""
     if rows.width > 1:
         yield rows
         return

@@ -73,7 +73,7 @@ class Deriver:
         return meter, facts
 
     def review_later(self, facts: Rows) -> None:
-        """These facts may make an overlap true without being derived: they lost a source, or got a reader."""
+        """Queue facts that may now make an overlap true: they are untold, or a new rule reads them."""
         if self._engine.rules.patterns.all_readers_by_accident(facts.width):
             self._unreviewed.put(facts)
 
@@ -106,7 +106,7 @@ class Deriver:
         state, program, rule = self._state, job.trigger.program, job.trigger.rule
 
         def refuse(error: Error) -> None:
-            self._go_wrong(blamed(error, rule.name) if rule else error)
+            self._raise_or_defer(blamed(error, rule.name) if rule else error)
 
         def on_failure(_: Rows, explain: Explain) -> None:
             if self._settled:
@@ -129,7 +129,7 @@ class Deriver:
             for mask, facts in concluded(state, program, output, refuse):
                 facts = self._admitted_from(mask, facts)
                 if earlier_matches + matches > 2 * state.header.facts + _LARGE_JOIN:
-                    # A join so much larger than the store mostly repeats itself.
+                    # A join so much larger than the store mostly gives duplicates, so do not queue those.
                     facts = state.relation(FACTS, facts.width).first.absent(facts.distinct())
                 if facts:
                     self._candidates_of(meter).put(facts)
@@ -162,15 +162,15 @@ class Deriver:
             if cycle := strata.admit(overlap.edge, self._spill):
                 error = strata.cycle_error(cycle, overlap.example)
                 if strata.negations(cycle) > 1:
-                    # Such rules can shut each other out, and to go on would let the first of them win.
+                    # Such rules can block each other, so deferring the error would let the first one win.
                     raise error
-                self._go_wrong(error)
+                self._raise_or_defer(error)
                 refused = refused or ScratchTable(self._spill, natural(facts.width))
                 refused.add(overlap.facts)
             self._guard.reconsider()
         return refused.table.absent(facts) if refused else facts
 
-    def _go_wrong(self, error: Error) -> None:
+    def _raise_or_defer(self, error: Error) -> None:
         if self._settled:
             raise error from None
         self._went_wrong = True

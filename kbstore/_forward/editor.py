@@ -20,7 +20,7 @@ _FACTS_AT_ONCE = 1 << 16
 
 
 class Editor:
-    """Takes in sentences. Nothing follows from them until `finish`."""
+    """Collects sentences into batches for the chainer. `finish` derives what follows from them."""
 
     def __init__(self, chainer: Chainer, *, replacing: bool = False) -> None:
         self.chainer = chainer
@@ -44,25 +44,25 @@ class Editor:
         if isinstance(sentence, Assertion):
             self._assert(sentence)
         elif isinstance(sentence, Facts):
-            self.take_in()
+            self.flush_facts()
             self._check(sentence.facts)
             self._tell_facts(sentence.facts)
         elif isinstance(sentence, Rule):
             self.received += 1
             self.rules.tell(sentence, self._source_token(), self._fired)
         else:
-            self._obey(sentence)
+            self._apply_directive(sentence)
 
     def tell_fact(self, fact: Fact, certainty: float = 1) -> None:
         if self.state.syntax.restricts:
             self.state.syntax.check(fact)
         self._waiting[fact] = certainty
         if len(self._waiting) >= min(_FACTS_AT_ONCE, self.state.budget.batch // 64):
-            self.take_in()
+            self.flush_facts()
 
     def tell_cells(self, clauses: Iterable[Pattern], cells: Cells) -> None:
         """Tell each clause for each row. The variable named i stands for column i."""
-        self.take_in()
+        self.flush_facts()
         rows = self.state.lexicon.cell_rows(cells)
         for pattern in clauses:
             constants = self.state.intern_terms(
@@ -93,20 +93,20 @@ class Editor:
             self.state.flush_if_full()
         self.rules.retract_source(source)
 
-    def pass_on(self) -> None:
-        """Hand all that has come to the chainer."""
-        self.take_in()
+    def flush(self) -> None:
+        """Give the chainer all buffered facts and rules. If replacing, retract what was not told again."""
+        self.flush_facts()
         if self._kept is not None:
             self.retract_source(self._source_token())
             self._kept = None
-        self.rules.pass_on()
+        self.rules.flush()
 
     def finish(self, until: Callable[[], bool] | None = None) -> None:
-        self.pass_on()
+        self.flush()
         self.chainer.settle(Actions(self.chainer).fire_one, until)
 
     def _switch_source(self, name: str) -> None:
-        self.take_in()
+        self.flush_facts()
         self._source, self._source_name = 0, name
 
     def _source_token(self) -> int:
@@ -122,8 +122,8 @@ class Editor:
             )
         self.tell_fact(sentence.pattern, sentence.certainty)
 
-    def take_in(self) -> None:
-        """Tell the facts that have come one by one."""
+    def flush_facts(self) -> None:
+        """Give the chainer the facts that `tell_fact` has buffered."""
         if self._waiting:
             waiting, self._waiting = self._waiting, {}
             self._tell_facts(list(waiting))
@@ -162,7 +162,7 @@ class Editor:
                 hint="retract a told fact that it rests on (`kb why` shows them), or the rule",
             )
 
-    def _obey(self, directive: Directive) -> None:
+    def _apply_directive(self, directive: Directive) -> None:
         name, value, place = directive
         if name == "source" and isinstance(value, str) and value:
             if not self._pinned:
@@ -172,7 +172,7 @@ class Editor:
         elif name == "index" and (order := _read_order(value)):
             self.state.add_order(*order)
         elif name == "grammar" and isinstance(value, str):
-            self.take_in()
+            self.flush_facts()
             if self.state.syntax.identity != value:
                 if (
                     self.received

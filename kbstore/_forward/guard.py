@@ -1,10 +1,11 @@
-"""The guard on rules without end.
+"""The guard that stops forward rules and actions which may never end.
 
 Only rules that make new values, and actions, can run for ever, and only by feeding themselves. Each new
 fact from such a rule is a step, and so is each firing, and each 64 characters of the text that it makes.
 
 Steps bound the memory that rules fill, but not their time: one step can take any number of matches. So by
-default the guard also bounds the *work* done since such a rule began (see `_work.py`). Neither is a clock.
+default the guard also bounds the *work* done since such a rule began, as `_query/work.py` counts it.
+Neither bound reads a clock.
 """
 
 from __future__ import annotations
@@ -55,14 +56,14 @@ class ChainGuard:
         self._max_steps = max_steps
         self._feeds_itself = feeds_itself
         self._meters: dict[int, Meter] = {}
-        self._cleared: set[int] = set()
+        self._known_to_end: set[int] = set()
         self._actions_loop = False
         self._steps = 0
         self._started: int | None = None
 
     def meter(self, rule: StoredRule, conclusions: int = 1) -> Meter | None:
         """The rule's meter; None if it is known to end."""
-        if rule.number in self._cleared:
+        if rule.number in self._known_to_end:
             return None
         if rule.number not in self._meters:
             self._meters[rule.number] = Meter(self, rule.name, conclusions, self.state.work)
@@ -70,22 +71,22 @@ class ChainGuard:
                 self._started = self.state.work
         return self._meters[rule.number]
 
-    def suspect_all(self) -> None:
-        """Actions have begun to feed themselves, perhaps by way of any rule."""
+    def meter_all_rules(self) -> None:
+        """Actions have begun to loop. Any rule may be part of that loop, so none is known to end."""
         if not self._actions_loop:
-            self._review()
+            self._drop_finite_rules()
             self._actions_loop = True
             self.reconsider()
 
     def reconsider(self) -> None:
         """Rules feed each other in a new way, so none is known to end any longer."""
-        self._cleared.clear()
+        self._known_to_end.clear()
 
     def spend(self, count: int) -> None:
         self._steps += count
         if self._bound_passed():
             # Finding out who feeds whom takes a search, so it waits until the answer matters.
-            self._review()
+            self._drop_finite_rules()
             if self._bound_passed():
                 busiest = sorted(self._meters.values(), key=lambda meter: -meter.steps)[:5]
                 who = " and ".join(f"rule {meter.name}" for meter in busiest)
@@ -95,10 +96,12 @@ class ChainGuard:
                     hint="add a condition that bounds it, or allow more with `--max-steps`",
                 )
 
-    def _review(self) -> None:
+    def _drop_finite_rules(self) -> None:
         if not self._actions_loop:
-            self._cleared.update(rule for rule in self._meters if not self._feeds_itself(rule))
-            self._meters = {rule: meter for rule, meter in self._meters.items() if rule not in self._cleared}
+            self._known_to_end.update(rule for rule in self._meters if not self._feeds_itself(rule))
+            self._meters = {
+                rule: meter for rule, meter in self._meters.items() if rule not in self._known_to_end
+            }
         self._steps = sum(meter.steps for meter in self._meters.values())
         self._started = min((meter.started for meter in self._meters.values()), default=None)
 

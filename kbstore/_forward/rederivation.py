@@ -1,4 +1,4 @@
-"""Whether rules give certain facts, asked backward from the facts, one step deep."""
+"""The rederivation step of delete-and-rederive: whether a rule gives a fact from what is stored now."""
 
 from __future__ import annotations
 
@@ -27,10 +27,11 @@ def given(engine: Engine, trigger: Trigger, plan: PlanNode, seeds: Rows, spill: 
 
 
 def unfounded(engine: Engine, facts: Rows, near: bool, agenda: Agenda, spill: Spill) -> Rows:
-    """The suspects that must go for now. The agenda gets the jobs that may bring them back.
+    """The suspects that must be over-deleted. The agenda gets the jobs that may bring them back.
 
-    One is spared if it has a derivation that no cycle can be holding up: by a rule that cannot
-    feed itself, or from told facts alone. The second is looked for only `near` the change.
+    A suspect is spared if it has a derivation that cannot depend on the suspect itself: by a rule that is
+    on no cycle, or from told facts alone. The second kind is looked for only if the suspects are `near` the
+    change.
     """
     spared = None
     for trigger, seeds in engine.router.concluding(facts, spill):

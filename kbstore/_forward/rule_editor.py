@@ -1,4 +1,4 @@
-"""Telling and retracting rules. They come in batches, so that those of one shape are filed together."""
+"""Telling and retracting rules. They come in batches, so that those of one shape are indexed together."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ class RuleEditor:
         )
         # When replacing, the old rules must go first, or they could close a cycle with the new.
         if len(self._waiting) >= _RULES_AT_ONCE and not self._replacing:
-            self.pass_on()
+            self.flush()
 
     def matching(self, rule: Rule) -> list[StoredRule]:
         """The stored rules with this text, and with this name if it has one."""
@@ -85,7 +85,7 @@ class RuleEditor:
             if number not in kept:
                 self.retract(rules[number], source)
 
-    def pass_on(self) -> None:
+    def flush(self) -> None:
         waiting, self._waiting = self._waiting, []
         for start in range(0, len(waiting), _RULES_AT_ONCE):
             self._install(waiting[start : start + _RULES_AT_ONCE])
@@ -126,7 +126,7 @@ class RuleEditor:
             by_shape.setdefault(rule.shape, []).append(rule)
         forward: list[int] = []
         for key, alike in by_shape.items():
-            if engine.rules.file(self._shapes[key], alike):
+            if engine.rules.update_index(self._shapes[key], alike):
                 engine.router.forget(key)
                 if engine.state.pages.writable and self._shapes[key][0] != "backward":
                     engine.router.program(key).add_orders()
@@ -141,7 +141,7 @@ class RuleEditor:
         self.added += len(new)
 
     def _stored_as(self, told: _Told) -> StoredRule | None:
-        """The stored rule that this one is. A rule that has only an automatic name takes any other."""
+        """The stored rule with the same text and name. A missing or automatic name matches any name."""
         same = self._engine.rules.with_text(told.identity)
         if not same or told.name is None:
             return same[0] if same else None

@@ -1,4 +1,4 @@
-"""Keeping stored totals right as the matches in their braces come and go."""
+"""Incremental maintenance of stored totals, as the matches in their braces come and go."""
 
 from __future__ import annotations
 
@@ -17,15 +17,15 @@ _MATCHES_AT_ONCE = 1 << 16
 
 
 class TotalUpkeep:
-    __slots__ = ("_before_change", "_doubted", "_engine", "_spill")
+    __slots__ = ("_before_change", "_engine", "_spill", "_to_recheck")
 
     def __init__(self, engine: Engine, spill: Spill, before_change: Callable[[Job, Rows], None]) -> None:
         """`before_change` is told of groups whose totals will change, with the job that reads them."""
         self._engine, self._spill, self._before_change = engine, spill, before_change
-        self._doubted: dict[tuple[int, int], Spool] = {}
+        self._to_recheck: dict[tuple[int, int], Spool] = {}
 
     def revise(self, routed: Routed, kind: str, gained: bool) -> None:
-        """Take in the matches that a batch has begun, or take out those that it is about to end."""
+        """Add to the totals the matches that a batch has begun, or subtract those that it is ending."""
         # A match that two of the facts take part in is found twice, and counts once.
         seen: dict[tuple[int, int], ScratchTable] = {}
         for trigger, facts in routed:
@@ -47,16 +47,16 @@ class TotalUpkeep:
                 rows = aggregation.stored_rows(keys.distinct()).tuples()
                 self._replace(trigger, aggregation, [(row, None) for row in rows])
 
-    def doubt_groups(self, aggregate: int, keys: Rows, run: Run) -> None:
+    def recheck_later(self, aggregate: int, keys: Rows, run: Run) -> None:
         """A match that read these totals is ending, so they may be needed no longer."""
-        self._doubted.setdefault((run.constants[0], aggregate), Spool(run.spill)).put(keys)
+        self._to_recheck.setdefault((run.constants[0], aggregate), Spool(run.spill)).put(keys)
 
     def forget(self, rule: StoredRule) -> None:
-        self._doubted = {key: spool for key, spool in self._doubted.items() if key[0] != rule.number}
+        self._to_recheck = {key: spool for key, spool in self._to_recheck.items() if key[0] != rule.number}
 
     def drop_unwanted_totals(self) -> None:
-        while self._doubted:
-            (number, index), spool = self._doubted.popitem()
+        while self._to_recheck:
+            (number, index), spool = self._to_recheck.popitem()
             rule = self._engine.rules[number]
             program = self._engine.router.program(rule.shape)
             aggregation = program.aggregations[index]

@@ -22,7 +22,7 @@ def _grouped(marks: str) -> str:
     return f"[1-9][0-9]{{0,2}}(?:[{marks}][0-9]{{2}})*(?:[{marks}][0-9]{{3}})+"
 
 
-# A number under some convention, and hardly anything else. These are refused.
+# Text that is almost surely a number in some locale. It is refused unless options say how to read it.
 _AMBIGUOUS = (
     f"-?(?:{_WHOLE},[0-9]+(?:[eE][+-]?[0-9]+)?"
     f"|{_grouped(',' + _APOSTROPHES + _SPACES[1:])}(?:[.,][0-9]+)?"
@@ -49,7 +49,7 @@ class CellReader:
         digits = f"(?:{_WHOLE}|{_grouped(self._thousands)})" if self._thousands else _WHOLE
         self._local_number = f"-?{digits}(?:[{self._decimal}][0-9]+(?:[eE][+-]?[0-9]+)?)?"
         # Spreadsheets write semicolons where the comma is the decimal mark, and there 1.234 is whole.
-        self._doubts_points = delimiter == ";"
+        self._points_are_ambiguous = delimiter == ";"
 
     def read(self, cell: str, as_text: bool) -> Atom | None:
         """The cell's value, or None if it is empty."""
@@ -72,7 +72,7 @@ class CellReader:
         """The kernel takes `$5` or `(5)` for a plain word, so these are looked for in a sample instead."""
         for text in map(str.strip, cells):
             if not text[:1].isalpha() and len(text) < 100 and re.fullmatch(_AMOUNT, text):
-                self._doubt(
+                self._notice_once(
                     f"{shown(text)} is read as a word: a number has no unit, and its sign comes first"
                 )
 
@@ -87,8 +87,8 @@ class CellReader:
                 f"{shown(text)} has a point, but the decimal mark is a comma",
                 hint="pass --thousands . if points separate thousands, or keep it as text with --text",
             )
-        if self._doubts_points and re.fullmatch(_POINT_BEFORE_THREE, text):
-            self._doubt(
+        if self._points_are_ambiguous and re.fullmatch(_POINT_BEFORE_THREE, text):
+            self._notice_once(
                 f"the point in {shown(text)} is read as a decimal mark; "
                 "confirm that with --decimal . or pass --thousands . if it separates thousands"
             )
@@ -102,17 +102,21 @@ class CellReader:
             doubtful = re.fullmatch(_DOUBTFUL, text)
             if doubtful and doubtful.lastindex:
                 mark = doubtful[doubtful.lastindex][0]
-                self._doubt(f"{shown(text)} is read as a word; if it is a number, pass --thousands '{mark}'")
+                self._notice_once(
+                    f"{shown(text)} is read as a word; if it is a number, pass --thousands '{mark}'"
+                )
             elif doubtful:
-                self._doubt(f"{shown(text)} is read as a word; if it is a number, pass --decimal .")
+                self._notice_once(f"{shown(text)} is read as a word; if it is a number, pass --decimal .")
         elif text[-1].isdecimal() and read_number(normalize("NFKC", text).replace("−", "-")) is not None:
-            self._doubt(f"{shown(text)} is read as a word: a number has ASCII digits and a plain minus sign")
+            self._notice_once(
+                f"{shown(text)} is read as a word: a number has ASCII digits and a plain minus sign"
+            )
         elif "\xa0" in text:
-            self._doubt(
+            self._notice_once(
                 f"{shown(text)} keeps its no-break space, so it differs from the text with a plain one"
             )
 
-    def _doubt(self, text: str) -> None:
+    def _notice_once(self, text: str) -> None:
         if not self._noticed:
             self._noticed = True
             self._notice(f"{self._name}: {text} (--text keeps a column as text)")

@@ -36,7 +36,7 @@ class TextBlock(NamedTuple):
 
 
 class Decoder:
-    """Decodes one input. What the file marks comes first, then `encoding`, then UTF-8, then Windows-1252."""
+    """Decodes one input. A byte-order mark decides first, then `encoding`, then UTF-8, then Windows-1252."""
 
     def __init__(self, name: str, encoding: str | None, line_limit: int, notice: Callable[[str], None]):
         self._name = name

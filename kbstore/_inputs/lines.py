@@ -11,7 +11,7 @@ PIECE_BYTES = 1 << 16
 
 
 class Lines:
-    """`number` is that of the next line. It is known while some line is at hand."""
+    """`number` is the next line's number. It is valid only while `at_hand` is not 0."""
 
     def __init__(self, name: str, blocks: Iterator[TextBlock]) -> None:
         self.name = name
@@ -119,7 +119,7 @@ class Lines:
         lines = data[: end - 1].decode().split("\n")
         rest = TextBlock(line + len(lines), data[end:])
         if line == 1 and rest.data:
-            self._returned.append(rest)  # The head is often all that Python reads.
+            self._returned.append(rest)  # Left whole: after the header, the kernel often takes it.
         else:
             self.put_back(rest)
         if not self.at_hand:

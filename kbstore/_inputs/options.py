@@ -40,7 +40,7 @@ class ReadOptions:
 
 
 class Settings:
-    """The options, checked, each in its one form."""
+    """The options, checked and normalised."""
 
     def __init__(self, options: ReadOptions) -> None:
         for name in ("template", "format", "encoding", "delimiter", "decimal", "thousands", "negation"):

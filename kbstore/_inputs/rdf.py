@@ -64,7 +64,7 @@ def blank_node(label: str, scope: str) -> str:
 
 
 def scoped(file: File, blocks: Iterator[TextBlock]) -> tuple[str, Iterator[TextBlock]]:
-    """What sets this input's blank nodes apart from all others, and its blocks again.
+    """A suffix that keeps this input's blank nodes apart from those of others, and its blocks again.
 
     A file is known by its path, so that tomorrow's version differs from today's only where it changed.
     A stream has no path, and is known by how it begins.

@@ -1,4 +1,5 @@
-# Joining a batch with a table. Operands count the batch's columns first, then the table's.
+# The index nested-loop join of a batch with a table. The batch is sorted by the key, and each distinct
+# key is looked up once. Operands number the batch's columns first, then the table's.
 
 cdef enum:
     SAMPLES = 24
@@ -7,7 +8,7 @@ cdef enum:
 cdef Operands read_key(Table table, Rows left, tuple key, tuple constants):
     if len(key) > table.width:
         raise ValueError("the key is wider than the table")
-    table.settle()
+    table.sort_queue()
     return read_operands(key, constants, left.width)
 
 
@@ -60,7 +61,7 @@ cdef class Join:
         cdef size steps = 0
         if self.table.additions != self.additions or self.table.removals != self.removals and not self.consuming:
             raise RuntimeError("a table was changed while a join was reading it")
-        self.table.settle()
+        self.table.sort_queue()
         while out.count < self.limit and (self.row < self.stop or self.fetch()):
             steps += self.matches.count + 1
             self.emit(out)
@@ -155,7 +156,7 @@ cdef double fan_out(Table table, Rows left, tuple key_operands, tuple constants,
     cdef size samples = min(1 + left.count // 16, SAMPLES, left.count), i, total = 0
     cdef bint more
     for i in range(samples):
-        # Steps of the golden ratio spread the sample without falling in with any period of the rows.
+        # Steps of the golden ratio spread the sample evenly, even over rows that repeat with a period.
         key.gather(probe.cells, left.at((<u64>(<u32>((i + 1) * 0x9E3779B9U)) * left.count) >> 32))
         resume.count, more = 0, True
         while more and total < most * samples:

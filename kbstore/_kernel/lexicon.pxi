@@ -1,8 +1,9 @@
-# Words to tokens and back. Tokens count from 1, in the order in which words first came.
+# Dictionary encoding. Each word, number or group is interned as a 32-bit token. Tokens count from 1,
+# in the order in which words first came. Pages of words lead from a token to its word:
 #
 #   "w" | the last token of the page (4 bytes, big-endian)   ->   [word, word, ...]
 #
-# The other way goes through a table of (hash, token) rows.
+# A table of (hash, token) rows leads from a word to its token. Hashes collide, so the word is then compared.
 
 cdef enum:
     LONGEST_CACHED = 200
@@ -23,7 +24,7 @@ cdef class Lexicon:
     cdef list term_cache
     cdef Rows cached_tokens
     cdef size misses, members_left, sought
-    cdef Sieve sieve
+    cdef BloomFilter bloom_filter
 
     def __cinit__(self, Pages pages not None, u32 count):
         self.pages, self.written = pages, count
@@ -185,7 +186,7 @@ cdef class Lexicon:
         return tokens
 
     cdef int resolve(self, WordSet words, Rows rows, bint create) except -1:
-        """Turn the numbers that `rows` has from `words` into tokens."""
+        """Replace each of the numbers from `words` in `rows` by its word's token, in place."""
         cdef Rows tokens = self.known_tokens(words), fresh = new_rows(2, 0), members
         cdef size i
         cdef u32* entry
@@ -200,8 +201,8 @@ cdef class Lexicon:
                 entry = fresh.push()
                 entry[0] = words.hashes.at(i)[0]
                 entry[1] = tokens.cells[i] = self.written + self.unwritten.count
-                if self.sieve is not None:
-                    self.sieve.add(entry[0])
+                if self.bloom_filter is not None:
+                    self.bloom_filter.add(entry[0])
                 if is_group(word.at[0]):
                     members = group_members(word)
                     self.new_groups.append(row_tuple(members.cells, members.count) + (tokens.cells[i],))
@@ -214,25 +215,28 @@ cdef class Lexicon:
     cdef Rows known_tokens(self, WordSet words):
         """Each word's token, or 0.
 
-        Hashes scatter a batch over the whole table, so a large one first tries to do without it.
+        Look-ups by hash touch pages all over the table. So a large batch first guesses its tokens, and
+        then leaves out the words that the Bloom filter shows to be new.
         """
         cdef Rows tokens = new_rows(1, words.words.count), hashes = words.hashes
         cdef size i
         memset(tokens.cells, 0, words.words.count * 4)
         if len(self) and hashes.count > thresholds.few_words:
-            self.follow_order(words, tokens)
+            self.guess_tokens(words, tokens)
             self.sought += hashes.count
-            if self.sieve is None and self.sought > max(len(self) // 32, thresholds.words_worth_a_sieve):
-                self.sieve = sieve_of(self.by_hash, self.pages.cache_limit)
+            if self.bloom_filter is None and self.sought > max(len(self) // 32, thresholds.words_worth_a_sieve):
+                self.bloom_filter = bloom_filter_of(self.by_hash, self.pages.cache_limit)
             hashes = new_rows(2, 0)
             for i in range(words.hashes.count):
-                if not tokens.cells[i] and (self.sieve is None or self.sieve.may_hold(words.hashes.at(i)[0])):
+                if not tokens.cells[i] and (
+                    self.bloom_filter is None or self.bloom_filter.may_hold(words.hashes.at(i)[0])
+                ):
                     hashes.extend(words.hashes.at(i), 1)
         if len(self):
             self.look_up(words, hashes, tokens)
         return tokens
 
-    cdef int follow_order(self, WordSet words, Rows tokens) except -1:
+    cdef int guess_tokens(self, WordSet words, Rows tokens) except -1:
         """A file that is loaded again has its words in the order of their tokens, so guess the next."""
         cdef size i, misses = 0, count = len(self)
         cdef u32 guess = count + 1
@@ -244,7 +248,7 @@ cdef class Lexicon:
                     tokens.cells[i], guess, misses = guess, guess + 1, 0
                     continue
             misses += 1
-            # Find the place again, ever more rarely.
+            # After 2, 4, 8... misses in a row, look one word up by its hash, and guess on from its token.
             if misses > 1 and not misses & (misses - 1):
                 self.look_up(words, words.hashes.slice(i, i + 1), tokens)
                 if tokens.cells[i] > guess or (tokens.cells[i] and (misses > 8 or guess > count)):
@@ -258,7 +262,7 @@ cdef class Lexicon:
         cdef u32* pair
         cdef Reader word
         cdef bint more
-        self.by_hash.settle()
+        self.by_hash.sort_queue()
         hashes = sorted_by(hashes, &first, 1)
         for i in range(hashes.count):
             resume.count, more = 0, True

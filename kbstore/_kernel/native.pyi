@@ -1,7 +1,8 @@
-"""The kernel's Python face.
+"""What Python sees of the kernel.
 
-An *operand* says where a value comes from: a column if it is 0 or more, else `constants[~operand]`.
-*Pairs* are operands two by two, to be compared.
+An *operand* says where a value comes from: a column if it is 0 or more, else `constants[~operand]`. *Pairs*
+is a flat tuple of operands, in which the first is compared with the second, the third with the fourth, and
+so on.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -51,22 +52,22 @@ class Pages:
     @property
     def changed(self) -> dict[Table, None]: ...
     def flush(self, spared: int = 0) -> None:
-        """Up to `spared` bytes of the lexicon's tables stay: new hashes touch every page, however few."""
+        """Up to `spared` bytes of changes to `of_words` tables stay in memory: they touch many pages."""
     @property
     def writable(self) -> bool: ...
     cache_limit: int
     """How many bytes of decoded pages it may keep."""
     def attach(self, transaction: object, writable: bool) -> None:
-        """The transaction must hold just what the last one did, since decoded pages are kept."""
+        """The new transaction must have the same contents as the last, since decoded pages stay cached."""
 
 class Table:
     """A set of rows, kept with their columns in `order`.
 
-    `add`, `remove`, `present` and `absent` take rows in natural order; joins see them as kept.
+    `add`, `remove`, `present` and `absent` take columns in natural order. Joins see them in `order`.
     """
 
     def __init__(self, pages: Pages, tag: bytes, root: bytes, order: _Ints, of_words: bool = False) -> None:
-        """A table `of_words` belongs to the lexicon: its nodes are not counted, nor its changes noted."""
+        """A table `of_words` belongs to the lexicon: its nodes are not counted, nor its changes logged."""
     @property
     def order(self) -> _Ints: ...
     @property

@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
-"""The loops over rows, compiled as one module. Its Python face is described in native.pyi."""
+"""The loops over rows, compiled as one module. native.pyi documents what Python sees of it."""
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
@@ -40,6 +40,6 @@ include "trie.pxi"
 include "table.pxi"
 include "join.pxi"
 include "words.pxi"
-include "sieve.pxi"
+include "bloom_filter.pxi"
 include "lexicon.pxi"
 include "cells.pxi"

@@ -4,8 +4,8 @@
 #   value  [token, child, token, child, ...], or [token, ...] at the last level
 #   child  nil, if it is a node of its own; else the rest of each row below it, in one flat array
 #
-# A page holds the tokens above the fence of the page before it, up to its own fence.
-# Each number is the difference, modulo 2**32, from the last one of its column in the page.
+# A page's *fence* is the greatest token that it may hold, and it holds only tokens above the fence before.
+# Numbers are delta-encoded: each is the difference, modulo 2**32, from the last one of its column in the page.
 
 cdef enum:
     # Bounds the recursion, which goes one call deeper for each node on a path.
@@ -81,7 +81,7 @@ cdef class Page:
         cdef u32 token = 0, gap
         if rest and entries % 2 or not entries:
             damaged("a page has a token without a child")
-        # A number takes a byte at least. The row after the last one holds the running values.
+        # A number takes at least a byte, which bounds the rows. One more row holds the running sums of the deltas.
         self.rows.reserve(len(data) // max(rest, 1) + 2)
         cdef u32* row = self.rows.cells
         memset(row, 0, width * 4)

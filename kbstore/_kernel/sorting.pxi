@@ -1,7 +1,7 @@
-# Sorting batches.
+# Sorting batches: by insertion if they are small, else by radix sort.
 #
-# A column's tokens vary in few bits, so the columns of a key nearly always pack into one 64-bit
-# number, with the rest of the row or else its index below them. Those numbers are what is sorted.
+# A column's tokens vary in few bits, so the columns of a key nearly always pack into one 64-bit number,
+# and those numbers are sorted. The low bits hold the rest of the row if it fits, and else the row's index.
 
 cdef enum:
     FEW_ROWS = 32

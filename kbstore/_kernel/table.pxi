@@ -1,8 +1,9 @@
 # A set of rows in one path order: a trie on disk, and the changes to it that are still in memory.
 #
-# The rows are those of the trie and of `added`, less those of `removed`. No row is in two of the
-# trie and the runs of `added`. Changes wait unsorted in `queue` until the table is read or flushed,
-# so an order that a load never reads is sorted and written once.
+# As in a log-structured merge tree, the changes are sorted runs: `added` has new rows, and `removed`
+# has tombstones. The table's rows are those of the trie and of `added`, less those of `removed`. A row
+# is in the trie or in one run of `added`, never in both. Changes wait unsorted in `queue` until the table
+# is read or flushed, so an order that a load never reads is sorted and written only once.
 
 cdef enum:
     MOST_RUNS = 64
@@ -67,7 +68,7 @@ cdef class Table:
     cdef list queue
     cdef Rows found
     cdef size held
-    # How often rows have come and gone, for open joins to notice.
+    # Counts of changes, by which an open join notices that the table has changed under it.
     cdef u64 additions, removals
 
     def __cinit__(self, Pages pages not None, bytes tag, bytes root, tuple order, bint of_words=False):
@@ -103,7 +104,7 @@ cdef class Table:
                 self.trie.pages.journal.append((self, adding, rows))
         return 0
 
-    cdef int settle(self) except -1:
+    cdef int sort_queue(self) except -1:
         cdef list queue = self.queue, batches
         cdef Rows rows
         if not queue:
@@ -119,19 +120,19 @@ cdef class Table:
                     project_onto(rows, batches.pop(), self.columns)
             rows = sorted_distinct(rows)
             if adding:
-                rows = self.revive(rows)
+                rows = self.cancel_removals(rows)
                 self.added.add(rows)
             else:
                 self.removed.add(rows)
         return 0
 
-    cdef Rows revive(self, Rows rows):
-        """Lift the removal of those rows that are marked as removed. Returns the others."""
+    cdef Rows cancel_removals(self, Rows rows):
+        """Drop the tombstones of rows that are being added again. Returns the rows that had none."""
         cdef Rows run, others
         cdef size r
         cdef size many = thresholds.many_removed + thresholds.many_removed // 16 * rows.count
         if self.trie.pages.writable and self.removed.batches and len(self.removed.batches[0]) > many:
-            # Lifting copies the marks, which would cost far more than these few rows are worth.
+            # Dropping a tombstone copies its whole run. For a few rows, it is cheaper to write the run out.
             self.write()
         for r in range(len(self.removed.batches)):
             run = self.removed.batches[r]
@@ -142,7 +143,7 @@ cdef class Table:
         return rows
 
     def flush(self):
-        self.settle()
+        self.sort_queue()
         self.write()
         self.held = 0
 
@@ -204,9 +205,9 @@ cdef class Table:
         self.trie.collect(row, self.width, NULL, self.found, 1)
         return self.found.count
 
-    cdef Rows sift(self, Rows rows, bint wanted):
+    cdef Rows filter_by_presence(self, Rows rows, bint wanted):
         same_width(rows, self.width)
-        self.settle()
+        self.sort_queue()
         if not wanted and not self.added.batches and self.trie.is_empty():
             return rows
         cdef Rows out = new_rows(self.width, rows.count), key = new_rows(self.width, 1)
@@ -220,10 +221,10 @@ cdef class Table:
         return out.trimmed()
 
     def present(self, Rows rows not None):
-        return self.sift(rows, True)
+        return self.filter_by_presence(rows, True)
 
     def absent(self, Rows rows not None):
-        return self.sift(rows, False)
+        return self.filter_by_presence(rows, False)
 
     def join(
         self, Rows left not None, tuple key, tuple pairs, tuple output, tuple constants, size most, bint consuming=False

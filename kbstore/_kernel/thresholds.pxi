@@ -17,9 +17,11 @@ cdef struct Thresholds:
     size few_rows
     # So many numbers and their spare copy stay in the processor's cache; at least 8.
     size cached_numbers
+    # How far the lexicon's caches may grow, in words.
     size cached_words
-    # Up to so many words are looked up one by one.
+    # A batch of up to so many words goes through the cache of tokens, and its tokens are not guessed.
     size few_words
+    # A Bloom filter is built only after large batches have looked up more words than this.
     size words_worth_a_sieve
 
 

@@ -1,9 +1,13 @@
-# A burst trie of equally wide rows, in pages. It knows only what is on disk.
+# A burst trie of equally wide rows, on disk. Level n branches on column n.
+#
+# The rows below a child stay inline in its parent's page until there are too many. The child then
+# bursts: it becomes a node with pages of its own. A node's keys start with its *stem*, which is the table's
+# tag and the hash of the node's path. pages.pxi has the layout, and table.pxi the changes not yet written.
 
 
 @cython.final
 cdef class Finger:
-    """The node and the page that a trie last read at one depth."""
+    """The node and the page last read at one depth, so that a nearby key needs no hash and no seek."""
 
     cdef Rows path
     cdef bytes stem
@@ -129,7 +133,7 @@ cdef class Trie:
         cdef u32 token
         cdef u64 at_node, at_old, at_new
         cdef bint alive = False
-        if adding and self.pass_down(page, rows, count):
+        if adding and self.add_to_child_nodes(page, rows, count):
             return True
         while old < page.rows.count or new < count or node < page.nodes.count:
             at_node = page.nodes.cells[node] if node < page.nodes.count else NO_TOKEN
@@ -174,7 +178,7 @@ cdef class Trie:
         writer.finish(page.fence)
         return alive
 
-    cdef bint pass_down(self, Page page, const u32* rows, size count) except -1:
+    cdef bint add_to_child_nodes(self, Page page, const u32* rows, size count) except -1:
         """If every row belongs to a node below, add them there, and spare this page a rewrite."""
         cdef size width = self.width, depth = page.depth, start, run
         cdef int writing

@@ -23,11 +23,11 @@ class Positive:
     def __init__(self, pattern: Pattern, ask: bool = False) -> None:
         self.pattern, self.ask = pattern, ask
         self.names = names(variables(pattern))
-        """Each kind of subgoal has these: the variables that it shares with the rest of its body."""
+        """The variables that it shares with the rest of its body. Every kind of subgoal has `names`."""
 
 
 class Negative:
-    """No fact matches the pattern, once `names` have values. Its other variables are its own."""
+    """No fact matches the pattern, once `names` have values. Its other variables are local to it."""
 
     __slots__ = ("names", "pattern")
 
@@ -48,7 +48,7 @@ class _TwoSides:
 
     @property
     def can_fail(self) -> bool:
-        """A group that is built can be too large."""
+        """A function can fail, and a group that is built can pass the size limits."""
         return self.calls_a_function or type(self.left) is tuple or type(self.right) is tuple
 
 
@@ -119,7 +119,7 @@ class Body:
         self.written = written
         """For each subgoal, the condition that it came from, which is what users are shown."""
         self.outer = outer
-        """The variables that hold across it. Any other is local to its `not` or its braces."""
+        """The variables whose scope is the whole body. Any other is local to its `not` or its braces."""
         self.constants = constants
         """Variables that stand for a rule's fixed words, where many rules share one body."""
         self.rule = rule
@@ -128,7 +128,7 @@ class Body:
 
     @property
     def columns(self) -> list[str]:
-        """What it answers with, as a query: its named variables, in order of first appearance."""
+        """The columns of its answers, if it is a query: its named variables, in order of appearance."""
         return [name for name in self.names if not Var(name).nameless]
 
     def bound_by(self, given: Iterable[str]) -> set[str]:
@@ -162,12 +162,12 @@ class Body:
 
     @cached_property
     def makes_values(self) -> bool:
-        """Whether it may make a new value at all, if only to look it up."""
+        """Whether running it may make a value that no fact has, even one that is only looked up."""
         return bool(self.made) or self._concludes_groups()
 
     @cached_property
     def concludes_new_values(self) -> bool:
-        """Whether a match may have a new value. One that a pattern has to match is in a fact already."""
+        """Whether a complete match may hold a new value. A value that a pattern also matches is not new."""
         matched = {name for each in self.subgoals if isinstance(each, Positive) for name in each.names}
         return not matched.issuperset(self.made) or self._concludes_groups()
 

@@ -1,7 +1,7 @@
 """The table of functions, operators, comparisons and aggregates. Every parser, printer and engine reads it.
 
 To add a function, add one entry to `FUNCTIONS`. Its arguments are checked against its types before it is
-called, and its result is brought into the one form that a value of its type has.
+called, and its result is normalised (see `terms.py`).
 """
 
 from __future__ import annotations
@@ -99,7 +99,7 @@ COMPARISONS = {
 
 
 class Aggregator(NamedTuple):
-    """`totals.py` works each of them out."""
+    """What parsing and analysis need to know of an aggregate function. `totals.py` computes it."""
 
     gives: ValueType
     takes_value: bool = True

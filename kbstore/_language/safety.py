@@ -1,4 +1,4 @@
-"""Refusing rules and queries that would leave a variable without a value, in whatever order they ran."""
+"""The safety check (range restriction): conditions must have an order that gives every variable a value."""
 
 from __future__ import annotations
 

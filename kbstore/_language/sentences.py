@@ -117,7 +117,7 @@ class Assertion:
 
 
 class Facts(NamedTuple):
-    """Many certain facts at once, each in its one form and within the limits."""
+    """Many certain facts at once, each in normal form and within the limits."""
 
     facts: list[Fact]
 

@@ -1,6 +1,6 @@
 """Terms: words, numbers, variables and groups. A fact is a group with no variable in it.
 
-Every value has one form (text in NFC, a whole number as an int), so `==` is the language's equality.
+Every value is normalised (text in NFC, a whole number as an int), so `==` is the language's equality.
 """
 
 from __future__ import annotations
@@ -61,7 +61,7 @@ Bindings: TypeAlias = "Mapping[str, Term]"
 
 
 def word(text: str) -> str:
-    """The one form of a piece of text."""
+    """The text in normal form, checked against the size limit."""
     size = len(text)
     if not text.isascii() and size <= 4 * MAX_WORD_BYTES:
         text = normalize("NFC", text)
@@ -75,7 +75,7 @@ def word(text: str) -> str:
 
 
 def number(value: int | float) -> int | float:
-    """The one form of a number."""
+    """The number in normal form, checked against the limits."""
     if isinstance(value, float):
         if not math.isfinite(value):
             raise InputError(f"{value} is not a finite number", hint="pass it as text")
@@ -130,7 +130,7 @@ def from_python(value: object, depth: int = 0) -> Term:
 
 
 def clause(members: Pattern) -> Pattern:
-    """The one form of a clause, checked against the limits. A clause that is one group is that group."""
+    """The clause in normal form, checked against the limits. A clause that is one group is that group."""
     while len(members) == 1 and isinstance(members[0], tuple):
         members = members[0]
     if not members:

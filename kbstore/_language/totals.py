@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def ratio(numerator: int | Fraction, denominator: int) -> int | Fraction:
     if denominator == 1:
         return numerator
-    # It brings `decimal` with it, which would slow the start of every command.
+    # Imported late: `fractions` imports `decimal`, which would slow the start of every command.
     from fractions import Fraction
 
     return Fraction(numerator, denominator)

@@ -36,7 +36,7 @@ def unify(left: Term, right: Term, bindings: Bindings) -> dict[str, Term] | None
 
 
 def overlap(one: Pattern, other: Pattern) -> bool:
-    """Whether some fact could fit both patterns, taken with their variables apart."""
+    """Whether some fact could fit both patterns, once their variables are renamed apart."""
     apart = fill(other, {var.name: Var(var.name + " '") for var in variables(other)})
     return unify(one, apart, {}) is not None
 

@@ -10,6 +10,7 @@ from .._schema.state import GROUPS, State
 from .conjuncts import Lookup, is_constant
 
 Layout = Mapping[str, int]
+"""For each name that has a value, its operand: a column of the rows, or if negative a constant."""
 
 
 class Access:
@@ -27,7 +28,7 @@ class Access:
         self.found: dict[str, int] = {}
         """The operand of each argument that gets its value here."""
         self.scans = False
-        """Whether each row on the left has to scan for a value that the table's order does not lead to."""
+        """Whether each left row needs a scan, because one of its values is not in the key."""
         pairs: list[int] = []
         for position in range(depth, table.width):
             name = arguments[table.order[position]]
@@ -42,7 +43,7 @@ class Access:
     def direct_order(self) -> tuple[int, ...]:
         """An order that has every bound column first.
 
-        Constants lead and the rest go round in a circle, so that a few such orders serve most look-ups.
+        Constants come first and the rest are rotated, so that a few such orders serve most look-ups.
         """
         rest = [column for column in range(self.table.width) if column not in self._fixed]
         start = next(
@@ -52,13 +53,13 @@ class Access:
 
 
 def gives_one_row(lookup: Lookup, layout: Layout) -> bool:
-    """A group is known by its token, and by its members."""
+    """Whether it looks up a group by its token or by all its members, and so finds one row at most."""
     *members, token = lookup.arguments
     return lookup.tag == GROUPS and (token in layout or all(name in layout for name in members))
 
 
 def make_direct(state: State, lookup: Lookup, layout: Layout, most_orders: int) -> None:
-    """Add the order that makes this look-up direct, if it has none and there is room."""
+    """Add an order whose key has all the bound columns, unless there is one or there are too many."""
     access = Access(lookup, layout, 0)
     direct = len(access.key) == len(access.bound) or gives_one_row(lookup, layout)
     if lookup.tag is not None and not direct and len(lookup.relation.tables) < most_orders:

@@ -1,6 +1,6 @@
-"""Aggregates, kept group by group.
+"""Aggregates, maintained incrementally for each group.
 
-A group's total is worked out when a rule first reads it, and is then kept up from the matches that
+A group's total is worked out when a rule first reads it, and is then adjusted by the matches that
 come and go. Its row is
 
     rule, the group's values..., result, count, numerator or extreme, denominator

@@ -24,7 +24,7 @@ _GROUPS_AT_ONCE = 8192
 
 
 class Calculate(Operator):
-    """Tests each row; or, given a `value`, adds a column with it. A row that fails goes to `rest`."""
+    """Tests each row; or, given a `value`, adds a column with it. A row that raises goes to `rest`."""
 
     __slots__ = ("comparison", "inputs", "operands", "price", "rest", "value")
 

@@ -22,7 +22,7 @@ RULE = "$rule"
 
 
 class Lookup:
-    """Some row of a relation has these arguments. `tag` is set where more orders may be added."""
+    """Some row of a relation has these arguments. With a `tag`, the planner may add path orders."""
 
     __slots__ = ("arguments", "names", "relation", "tag")
 

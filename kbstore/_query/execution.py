@@ -1,4 +1,8 @@
-"""The loop that drives batches of rows through the operators of a plan."""
+"""The loop that drives batches of rows through the operators of a plan, depth first.
+
+The rows that a plan starts from are its *seeds*. A *failing match* is one on which a calculation raises and
+which no other condition rules out: see `planner.py`.
+"""
 
 from __future__ import annotations
 
@@ -15,18 +19,18 @@ from .._storage.spill import ScratchTable, Spill
 
 Explain: TypeAlias = Callable[[], Error]
 OnFailure: TypeAlias = Callable[[Rows, Explain], None]
-"""It is told of failing matches: the values of the plan's `witness`, and how to get the first one's error."""
+"""Called with failing matches (the plan's `witness` columns), and a function for the first one's error."""
 
 
 class Run:
-    """One running of a plan. By default it only retraces matches, and leaves out those that fail."""
+    """One execution of a plan. By default it works out no new total, and drops failing matches silently."""
 
     has_failed_rows = False
     """Whether a calculation has failed on some row, be it part of a match or not."""
     on_values: Callable[[list[tuple[Term, ...]]], None] | None = None
-    """It is told the values that calculations make, each as a row."""
+    """Called with the values that calculations make, each as a row."""
     on_tally: Callable[[int, Rows, Run], None] | None = None
-    """It is told the number of each aggregate that is read, and for which groups."""
+    """Called with the number of each aggregate that is read, and the keys of the groups."""
 
     def __init__(
         self,
@@ -42,7 +46,7 @@ class Run:
         self.makes_totals = makes_totals
         """Whether it works out the totals of groups that have none yet."""
         self.on_failure = on_failure
-        """A caller that has heard enough may set it to None."""
+        """The callback may set this to None, to get no further failures."""
 
     @cached_property
     def scratch(self) -> dict[object, ScratchTable | int]:
@@ -117,7 +121,7 @@ def report_failures(rest: Plan, rows: Rows, error_of: Callable[[int], Error], ru
 
 
 def satisfied(plan: Plan, seeds: Rows, run: Run, most: int, width: int) -> ScratchTable:
-    """The distinct outputs of a plan. It stops at `most` of them, which are all that there can be."""
+    """The distinct outputs of a plan. The caller knows that there are at most `most`, so it stops there."""
     found = ScratchTable(run.spill, natural(width))
     for rows in execute(plan, seeds, run):
         most -= len(found.add(rows))

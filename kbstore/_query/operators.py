@@ -45,7 +45,7 @@ class TableOperator(Operator):
         self.access = Access(lookup, layout, width)
 
     def _sorted_copy(self, rows: Rows, run: Run) -> Access:
-        """With no order to serve it, sort the rows that could match once, and spare each left row a scan."""
+        """Where no order serves the look-up, build a temporary index instead of scanning for each row."""
         copy = run.scratch.get(self, 0)
         if isinstance(copy, int):
             run.scratch[self] = copy + len(rows)
@@ -77,7 +77,7 @@ class JoinOperator(TableOperator):
     __slots__ = ("kept", "most", "output", "repeats")
 
     def keep(self, kept: tuple[str, ...], most: int, repeats: bool, after: Plan | None) -> None:
-        """Say what the join hands on. With `repeats`, rows that have come to be equal go on once."""
+        """Set the output columns. With `repeats`, dropped columns may leave duplicates, to be removed."""
         self.kept, self.most, self.repeats, self.next = kept, most, repeats, after
         self.output = self._output(self.access)
 
@@ -94,7 +94,7 @@ class JoinOperator(TableOperator):
 
 
 class Factored(Operator):
-    """Runs the rest of a plan once for each distinct key, and only then pairs it with what the rows carry."""
+    """Runs the rest of a plan once for each distinct key, and then joins the other columns back on."""
 
     __slots__ = ("carried", "key", "output", "plan")
 

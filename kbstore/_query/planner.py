@@ -1,4 +1,4 @@
-"""Join orders.
+"""The planner, which chooses the join order adaptively, for each batch.
 
 A plan is a tree of nodes, grown as batches reach them. Tests run as soon as their variables have
 values. Only look-ups that share a variable with what is bound may come next, so there is no cross
@@ -98,7 +98,7 @@ class PlanNode(Plan):
             outputs,
         )
         self.witness, self.partial = witness, partial
-        """Whether conjuncts that can never run are passed over."""
+        """`partial` is set after a failed calculation: conjuncts that need its value are then skipped."""
         self.operator = None
         self.choices: list[JoinOperator] = []
         self.factored: Factored | None = None
@@ -224,7 +224,7 @@ class PlanNode(Plan):
             if most_orders:
                 make_direct(self.state, conjunct.lookups[0], seen, most_orders)
             return Semijoin(conjunct.lookups[0], seen, self.width, conjunct.wanted, self._after(conjunct))
-        # A table needs a column, and the rule's number is always at hand.
+        # The subplan's results go in a table, which needs a column. The rule's number is always bound.
         needs = sorted(conjunct.names) or [RULE]
         inner = plan(self.state, {}, needs, conjunct.lookups, needs)
         if most_orders:
@@ -233,7 +233,7 @@ class PlanNode(Plan):
         return SubplanCheck(inner, key, conjunct.wanted, self._after(conjunct))
 
     def _calculation(self, eager: bool) -> Operator | None:
-        """A comparison, an assignment or an aggregate. While `eager`, only one that can spare a join work."""
+        """A comparison, assignment or aggregate. If `eager`, only one worth running before joins."""
         bound = self.layout.keys()
         ready = [
             (conjunct, new)

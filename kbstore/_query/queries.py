@@ -25,7 +25,7 @@ _MOST_PLANS = 1000
 
 
 class Query:
-    """Conditions taken apart, ready for any state. `given` variables get their values with each run."""
+    """Conditions as a shape and its constants. `given` variables get their values with each run."""
 
     __slots__ = ("constants", "given", "key", "plain")
 
@@ -119,7 +119,7 @@ class Queries:
 
 
 def _failing_last(batches: Iterator[Rows], run: Run) -> Iterator[Rows]:
-    """An error comes after all the answers, so that the order of a plan cannot decide who gets to see it."""
+    """Raise an error only after all the answers, so that what a caller sees does not depend on the plan."""
     errors: list[Error] = []
 
     def on_failure(_: Rows, explain: Explain) -> None:

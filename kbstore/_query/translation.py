@@ -16,7 +16,7 @@ from .conjuncts import Check, Compute, Conjunct, PatternLookups, Tally
 
 
 class Translator(PatternLookups):
-    """It serves one body. `totals_relation` takes an aggregate's number and a width; a query has none."""
+    """Translates one body. For a rule, `totals_relation(aggregate, width)` says where totals are stored."""
 
     def __init__(
         self, state: State, constants: Layout, totals_relation: Callable[[int, int], Relation] | None = None

@@ -1,4 +1,4 @@
-"""The count of work by which both guards stop rules without end.
+"""The measure of work by which `_forward/guard.py` and `_backward/guard.py` stop endless rules.
 
 A clock would let a finite program pass on a quiet machine and fail on a busy one. So each kind of event has
 a fixed price instead, in units of one row passing through one join, which takes some 25 nanoseconds. Only

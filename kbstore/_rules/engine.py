@@ -1,4 +1,4 @@
-"""One state of a store, with all that is worked out from it and outlives a change."""
+"""The engine: one state of a store, with its rules, sources and cached plans. It outlives a change."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Engine:
-    """What only a change needs is imported when it is first used, so that a question starts fast."""
+    """The parts that only a change needs are imported on first use, so that a question starts fast."""
 
     def __init__(self, state: State) -> None:
         self.state = state

@@ -1,8 +1,9 @@
-"""Accidental overlaps: a conclusion and a condition that share no word, and that one fact could still fit.
+"""Accidental overlaps: a conclusion and a condition that share no word, but that one fact could still fit.
 
-Such a pair is no edge between their rules until it comes true, which it does when the feeding rule gives
-a fact that fits the condition and is not told. It is then stored. A conclusion that is a lone variable can
-give any fact, so it overlaps every condition in this way.
+`?x likes ?y` and `ann ?p ?q` are such a pair. If every one were an edge of the dependency graph, many
+harmless programs could not be stratified. So a pair becomes an edge only when it *comes true*: the feeding
+rule gives a fact that fits the condition and is not told. The edge is then stored. A conclusion that is a
+lone variable can give any fact, so it overlaps every condition in this way.
 """
 
 from __future__ import annotations

@@ -1,8 +1,9 @@
-"""The plans that the rules of one shape share.
+"""The compiled form of a shape: the plans that all its rules share.
 
-A plan starts from rows of facts that fit one of the shape's patterns, each followed by a rule's
-number and the slot. A *narrow* plan serves one rule, whose constants come with the run. A *wide* one
-serves many at once, and each row goes on with its rule's constants.
+Evaluation is semi-naive, so each pattern has a plan that starts from just the facts that have changed. A
+seed row is such a fact, then a rule's number and the pattern's slot. A *narrow* plan serves one rule, whose
+constants come with the run. A *wide* plan serves many rules at once, and each row carries its rule's
+constants as further columns.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from .._schema.state import ALL_ORDERS_UP_TO, RuleTable, State
 from .stages import Stage, find_stages
 
 WHOLE = -1
-"""In place of a slot: every match of a rule, from a row with no fact in it."""
+"""Used in place of a slot, to run a rule over all the facts. Its seed is `NO_FACT`."""
 
 NO_FACT = Rows.of(2, [(0, 0)])
 
@@ -74,7 +75,7 @@ class Program:
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
         self.makes_values = body.concludes_new_values
         self.runs_last = self.makes_values or bool(self.aggregations)
-        """Last of its level, so that the guard starts to count late, and totals are read seldom."""
+        """Whether it runs last in its level, so that the guard starts late and totals are read seldom."""
         self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
         self.unwraps = not self.acts and any(
             s.kind == "conclusion" and s.mask == LONE_VARIABLE for s in self.slots
@@ -84,10 +85,10 @@ class Program:
         plain = self.concludes_plainly and not (self.acts or self.aggregations)
         calculates = any(isinstance(each, Comparison | Equation) and each.can_fail for each in body.subgoals)
         self.shareable = plain and not calculates and len(self.parameters) <= WIDEST
-        """Whether wide plans may serve it. The others must be able to name the rule that fails."""
+        """Whether wide plans may serve it. A rule that can fail runs alone, so that errors can name it."""
 
     def matches(self, slot: int, wide: bool = False) -> PlanNode:
-        """To the conclusions of the matches that the facts are in; for an action, to the matches."""
+        """From a slot's facts, to the conclusions of their matches; for an action, to the matches."""
         return self._plans.get((slot, wide)) or self._remember((slot, wide), self._matches(slot, wide))
 
     def stage_waiting_for(self, slot: int) -> Stage | None:
@@ -97,7 +98,7 @@ class Program:
         return next((stage for stage in reversed(self.stages) if stage.waits_for == position), None)
 
     def specialises(self, slot: int, index: int, wide: bool = False) -> PlanNode:
-        """To the rows of a stage."""
+        """From a slot's facts, to the partial matches that they make for a stage."""
         key = ("stage", slot, index, wide)
         if key not in self._plans:
             stage = self.stages[index]
@@ -106,7 +107,10 @@ class Program:
         return self._plans[key]
 
     def fails_to_specialise(self, slot: int, index: int) -> PlanNode:
-        """Its failing matches are those of a stage that no plain comparison of their values rules out."""
+        """As `specialises`, to be run for its failing matches.
+
+        It also runs the later comparisons that cannot fail, since they may rule such a match out.
+        """
         stage = self.stages[index]
         known = {*stage.columns, *self._constants}
         tests = [
@@ -134,7 +138,7 @@ class Program:
         return self._from("completes", (*seed, None, None), conjuncts, self._outputs, slot)
 
     def supports(self, slot: int, wide: bool, told_only: bool = False) -> PlanNode:
-        """From facts that fit a conclusion, to those that the rule gives."""
+        """The rederivation plan: from facts that fit a conclusion, to those of them that the rule gives."""
         key = ("supports", slot, wide, told_only)
         if key not in self._plans:
             fact, *groups = self._translator.lookups(self.slots[slot].pattern)
@@ -156,7 +160,7 @@ class Program:
         )
 
     def demands(self, aggregation: GroupTotals) -> PlanNode:
-        """From the keys of groups, to those that the rule's plain conditions still call for."""
+        """From the keys of groups, to those for which the patterns outside the braces still match."""
         conjuncts = [conjunct for conjunct in self._all_conjuncts() if isinstance(conjunct, Lookup)]
         return self._from("demands", aggregation.key, conjuncts, aggregation.key, aggregation)
 

@@ -1,4 +1,4 @@
-"""A batch of facts goes down the trie of patterns, and comes out as work for the rules that it fits."""
+"""Routing: a batch of facts descends the rule trie, and becomes seeds for the patterns that it fits."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ class Router:
         return trigger
 
     def route(self, branches: Iterable[Branch], facts: Rows, spill: Spill, narrow: bool = False) -> Routed:
-        """The work of a batch, which can be gone through several times. If `narrow`, each is one rule's."""
+        """Each trigger that the facts reach, with its seeds. If `narrow`, no trigger is wide."""
         routed: list[Work] = []
         spilled, room = None, self._state.budget.queued
         for branch in branches:
@@ -115,7 +115,7 @@ class Router:
         return hits > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * hits
 
     def _shared(self, rows: Rows, whole: bool = False) -> Iterator[Work]:
-        """Gather rows by the shape and level of their rules, reading no rule but one of each kind."""
+        """Group rows by their rules' shape and level, so that one wide plan can serve each group."""
         width = rows.width
         rule, slot, columns = width - 2, width - 1, natural(width)
         with_kinds = self._rules.kinds().join(

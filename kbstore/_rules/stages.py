@@ -1,11 +1,12 @@
-"""Which partial matches of a rule are stored, as specialised rules.
+"""Which partial matches of a rule are stored. Users see them as specialised rules.
 
-They are those of its first pattern, and of the patterns before each written inner arrow. Storing
-every partial match could square the store. A specialised rule is a row: the rule, the values that it
-waits on, and the values that it carries. All of this is part of the format.
+A *stage* is a rule's first pattern, or all the patterns before a written inner arrow. Its matches are
+stored, like a beta memory in Rete. Storing every partial match could square the size of the store. A row
+has the rule, the values that join it to the pattern that it *waits for*, and its other values. All of this
+is part of the file format.
 
-A stage may wait on a value that it calculates. Where that fails it has no row, and yet a later fact may
-complete a failing match. So such matches are kept in a second table, by the values that they do have.
+A stage may wait on a value that it calculates. If the calculation fails there is no row, yet a later fact
+may complete the failing match. So such matches are kept in a second table, by the values that they do have.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from .._schema.state import RuleTable
 
 
 class Stage(NamedTuple):
-    """Some first conditions, whose matches wait for facts that fit another."""
+    """The `conditions` whose matches are stored in `relation`, keyed for the condition `waits_for`."""
 
     conditions: tuple[int, ...]
     slots: frozenset[int]

@@ -1,7 +1,11 @@
-"""Which rules feed which, and the levels that put a rule after all that it negates or aggregates.
+"""Stratification: each rule has a *level*, its stratum, above all the rules that it negates or aggregates.
 
-The chainer is right in any order for rules that can be stratified. Levels spare it conclusions that
-would only be taken back, and raising them is how a cycle through negation is found.
+A rule *feeds* another if its conclusion overlaps the other's condition. These edges are found through the
+rule trie, except for the stored ones of `overlaps.py`. A new rule raises the levels of its readers as far
+as needed. If that comes back to the rule itself, it is on a cycle through negation, and is refused.
+
+The chainer is right in any order for rules that can be stratified. Levels only spare it conclusions that it
+would have to take back.
 """
 
 from __future__ import annotations
@@ -33,7 +37,7 @@ class Strata:
         self._unplaced: set[int] = set()
 
     def place(self, places: dict[int, Place | None], spill: Spill) -> None:
-        """Give each new rule its level, or refuse it, naming its place. Those after it do not count yet."""
+        """Give each new rule its level, or refuse it. Each is placed as if the later ones were absent."""
         self._unplaced = set(places)
         try:
             for number, place in places.items():
@@ -51,14 +55,14 @@ class Strata:
         self._refuse_mixing(rule, program)
         if program.rule.kind != "backward" and self._state.header.has_strata:
             # A rule told after its readers goes below them, so that they need not move.
-            # The trie offers edges that may be. Unifying is slow, so it is left for those that would matter.
+            # The trie gives only candidate edges. Unifying is slow, so only those that matter are checked.
             level = 0
             for edge in self._out_of(rule):
-                ceiling = self._level(edge.reader) - self._cost(edge)
+                ceiling = self._level(edge.reader) - self._level_gap(edge)
                 if ceiling < level and edge.reader != number and self._overlaps.is_edge(edge):
                     level = ceiling
             for edge in self._into(rule):
-                floor = self._level(edge.feeder) + self._cost(edge)
+                floor = self._level(edge.feeder) + self._level_gap(edge)
                 if floor > level and edge.feeder != number and self._overlaps.is_edge(edge):
                     level = floor
             self._set_level(number, level)
@@ -108,14 +112,14 @@ class Strata:
         return cycle
 
     def _raise_readers(self, origin: int, spill: Spill) -> list[Dependency]:
-        """Raise what must lie higher; or, on coming back to `origin`, give that cycle through negation."""
+        """Raise the levels downstream of `origin`; or, if it would raise itself, return that cycle."""
         raised: dict[int, int] = {}
         came_by: dict[int, Dependency] = {}
         waiting = deque([origin])
         while waiting:
             feeder = waiting.popleft()
             for edge in self._out_of(self._rules[feeder]):
-                needed = raised.get(feeder, self._level(feeder)) + self._cost(edge)
+                needed = raised.get(feeder, self._level(feeder)) + self._level_gap(edge)
                 if needed <= raised.get(edge.reader, self._level(edge.reader)) or not self._overlaps.is_edge(
                     edge
                 ):
@@ -138,12 +142,12 @@ class Strata:
         return []
 
     def negations(self, cycle: list[Dependency]) -> int:
-        return sum(map(self._cost, cycle))
+        return sum(map(self._level_gap, cycle))
 
     def cycle_error(self, cycle: list[Dependency], fact: Fact | None = None) -> RuleError:
         listed = [self._rules[edge.feeder].name for edge in cycle]
         shown = listed if len(listed) <= 40 else [*listed[:20], "...", *listed[-20:]]
-        closing = next(edge for edge in cycle if self._cost(edge))
+        closing = next(edge for edge in cycle if self._level_gap(edge))
         slot = self._router.program(self._rules[closing.reader].shape).slots[closing.condition]
         how = "an aggregate" if slot.aggregation else "`not`"
         cause = (
@@ -190,7 +194,7 @@ class Strata:
         near = self._rules.patterns.near(role, self._overlaps.pattern(rule.number, slot), accidental=False)
         return [each for each in near if each[0] not in self._unplaced]
 
-    def _cost(self, edge: Dependency) -> int:
+    def _level_gap(self, edge: Dependency) -> int:
         slot = self._router.program(self._rules[edge.reader].shape).slots[edge.condition]
         return int(slot.kind == "not" or slot.aggregation is not None)
 

@@ -1,4 +1,4 @@
-"""What the chainer needs at hand when facts reach one pattern of a rule."""
+"""A trigger is one pattern of a rule, with the plans to run when facts that fit it come or go."""
 
 from __future__ import annotations
 
@@ -68,4 +68,4 @@ class Trigger:
 Work: TypeAlias = tuple[Trigger, Rows]
 """Facts that fit a trigger's pattern, as the seeds of its plans."""
 Routed: TypeAlias = Iterable[Work]
-"""All the work of one batch of facts. It can be gone through several times."""
+"""All the work of one batch of facts. It can be iterated several times."""

@@ -1,9 +1,9 @@
-"""The trie of rules' patterns.
+"""The rule trie: a discrimination index that leads from a fact to the patterns that it may match.
 
-A path is a role, a mask, the fixed words, and then the rule and which of its patterns this is. A
-*mask* is a pattern with 1 for each fixed word and 0 for each variable, so it stands for all the
-wildcard edges of a path at once: a batch of facts descends the trie with one join for each mask in
-use, however many rules there are.
+A path is a role, a mask, the pattern's fixed words, its rule and its slot. A *slot* is the number of a
+pattern within its rule. A *mask* is a pattern with 1 for each fixed word and 0 for each variable. Patterns
+with the same mask share a table, so a batch of facts descends the trie with one join for each mask in use,
+however many rules there are.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from .state import RuleTable, State
 Mask: TypeAlias = tuple[Any, ...]
 LONE_VARIABLE: Mask = (0,)
 
-# Unifying a pattern starts from whichever of its words it shares, so each of the first few leads an order.
+# `near` may know any of a pattern's words, so each of the first few comes first in one order of the table.
 _MOST_ROTATIONS = 6
 
 
@@ -88,7 +88,7 @@ class PatternTrie:
         return found
 
     def readers_by_accident(self, conclusion: Mask, length: int) -> list[Branch]:
-        """The conditions that facts of this length, from such a conclusion, can fit only by accident."""
+        """The conditions that such a conclusion can overlap only by accident: see `_rules/overlaps.py`."""
         found = self._by_accident.get((conclusion, length))
         if found is None:
             found = self.branches(Role.READS, length)
@@ -121,7 +121,7 @@ class PatternTrie:
         return bool(tables) and all(table.present(Rows.of(len(row), [row])) for table in tables)
 
     def near(self, role: Role, pattern: Pattern, *, accidental: bool) -> Iterator[tuple[int, int]]:
-        """The rule and slot of each pattern that has no other word where `pattern` has one.
+        """The rule and slot of each pattern that may unify with `pattern`, judged by fixed words alone.
 
         Without `accidental`, it must also share a word, unless one of the two has none.
         """

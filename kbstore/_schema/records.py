@@ -1,15 +1,15 @@
 """Plain msgpack records, beside the tries.
 
     !format                    the format's version
-    !header                    counts and flags: see Header
+    !header                    counts and flags: see state.Header
     !grammar                   the grammar, if the store has one
     !orders  tag width         the extra path orders of facts or groups of one width
     !masks   role length       the masks in use in the rule trie
     !source  token             how many facts and rules the source holds
     I  digest of a rule        the rules with that text
     N  digest of a name        the rule with that name
-    D  rule                    a rule: see tries.rulebook
-    S  digest of a shape       a shape: see tries.shapes
+    D  rule                    a rule: see rulebook.py
+    S  digest of a shape       a shape: see shapes.py
 
 Numbers in keys are 4 bytes, big-endian. Every key here sorts before the first page of any trie.
 """
@@ -50,7 +50,7 @@ def unpack(data: bytes) -> Any:
 
 
 def _read(key: bytes, data: bytes) -> Any:
-    """A record, of the form that its readers take for granted."""
+    """Unpack a record and check its form, so that its readers need not."""
     value = unpack(data)
     try:
         if _is_sound(key, value):
@@ -102,7 +102,7 @@ def _is_mask(mask: Any) -> bool:
 
 
 class Records:
-    """The records of one transaction, under the changes that are not yet written to it."""
+    """The records of one transaction, overlaid with the changes that are not yet written to it."""
 
     def __init__(self) -> None:
         self.changed: dict[bytes, bytes | None] = {}

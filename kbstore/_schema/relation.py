@@ -1,4 +1,8 @@
-"""One set of rows, kept in several path orders."""
+"""A relation: one set of rows, kept in several tables, each with another order of the columns.
+
+Each *path order* is a covering index, which serves the look-ups that know its first columns. The *natural*
+order is 0, 1, 2...
+"""
 
 from __future__ import annotations
 

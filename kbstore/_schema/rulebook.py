@@ -30,7 +30,7 @@ from .sources import Sources
 from .state import RULES, RuleTable, State
 
 WIDEST = 64
-"""Rules with more constants than this have no row of them, and never run together."""
+"""A rule with more constants than this has no row in `constants`, so wide plans cannot serve it."""
 _MOST_CACHED = 20_000
 _LEVEL_ZERO = 1 << 31
 _ROLES = {
@@ -50,7 +50,7 @@ def shape_digest(shape: Shape) -> bytes:
 
 
 def rule_digest(shape: bytes, constants: Iterable[Term]) -> bytes:
-    """What a rule is, whatever its name and the names of its variables."""
+    """A rule's identity, which does not depend on its name or on the names of its variables."""
     return digest(
         shape + "\0".join([f"{type(each) is str:d}{len(str(each))} {each}" for each in constants]).encode()
     )
@@ -89,7 +89,7 @@ class StoredRule:
         self.level = level
         self.sources = sources
         self.constants = (number, *tokens)
-        """What the plans of its shape are run with."""
+        """The values for the constants of its shape's plans: the rule's number, then its tokens."""
 
 
 class Rulebook:
@@ -134,7 +134,7 @@ class Rulebook:
         return sorted(row[0] for rows in self._state.scan(table) for row in rows.tuples())
 
     def kinds(self) -> Table:
-        """Each rule, the number of its shape, and its level. Rules of one kind can run as one."""
+        """Rows of a rule, its shape's number and its level. Rules alike in both can share a wide plan."""
         return self._state.table(RULES, (RuleTable.KINDS,), (0, 1, 2))
 
     def constants(self, shape: int, count: int) -> Table:
@@ -166,7 +166,7 @@ class Rulebook:
         return found
 
     def enter(self, rule: StoredRule, identity: bytes) -> None:
-        """Record a new rule. It takes effect once it is passed to `file`."""
+        """Record a new rule. It takes effect once it is passed to `update_index`."""
         store = self._state.records
         key = records.IDENTITY + identity
         store.put(key, (*store.get(key, ()), rule.number))
@@ -175,16 +175,16 @@ class Rulebook:
         self.save(rule)
 
     def erase(self, rule: StoredRule) -> None:
-        """Undo both `enter` and `file`."""
+        """Undo both `enter` and `update_index`."""
         store, term = self._state.records, self._state.lexicon.term
-        self.file(self.shape(rule.shape)[1], [rule], -1)
+        self.update_index(self.shape(rule.shape)[1], [rule], -1)
         key = records.IDENTITY + rule_digest(rule.shape, map(term, rule.tokens))
         store.put(key, [number for number in store.get(key, ()) if number != rule.number])
         store.put(records.NAME + digest(rule.name.encode()), None)
         store.put(number_key(records.RULE, rule.number), None)
         self._state.header.uncertain -= rule.certainty != 1
         self._rules.pop(rule.number, None)
-        self._outdate(rule)
+        self._invalidate_caches(rule)
 
     def save(self, rule: StoredRule) -> None:
         record = (
@@ -197,7 +197,7 @@ class Rulebook:
             rule.sources,
         )
         self._state.records.put(records.RULE + rule.number.to_bytes(4), record)
-        self._outdate(rule)
+        self._invalidate_caches(rule)
         self._rules.remember(rule.number, rule)
 
     def rename(self, rule: StoredRule, name: str) -> None:
@@ -220,12 +220,12 @@ class Rulebook:
             self.save(rule)
 
     def set_sources(self, rule: StoredRule, sources: tuple[int, ...]) -> None:
-        self._file_sources([(each, rule.number) for each in sources if each not in rule.sources], 1)
-        self._file_sources([(each, rule.number) for each in rule.sources if each not in sources], -1)
+        self._index_sources([(each, rule.number) for each in sources if each not in rule.sources], 1)
+        self._index_sources([(each, rule.number) for each in rule.sources if each not in sources], -1)
         rule.sources = sources
         self.save(rule)
 
-    def file(self, shape: Shape, rules: list[StoredRule], sign: int = 1) -> bool:
+    def update_index(self, shape: Shape, rules: list[StoredRule], sign: int = 1) -> bool:
         """Put rules of one shape in the trie, or with a sign of -1 take them out. True for a new shape."""
         state = self._state
         change = self.patterns.add if sign > 0 else self.patterns.remove
@@ -234,7 +234,7 @@ class Rulebook:
         if asks(shape):
             asking = state.table(RULES, (RuleTable.ASKING,), (0,))
             (asking.add if sign > 0 else asking.remove)(Rows.of(1, [(rule.number,) for rule in rules]))
-        self._file_sources([(source, rule.number) for rule in rules for source in rule.sources], sign)
+        self._index_sources([(source, rule.number) for rule in rules for source in rule.sources], sign)
         setattr(state.header, shape[0], getattr(state.header, shape[0]) + sign * len(rules))
         key = records.SHAPE + rules[0].shape
         record = state.records.get(key)
@@ -242,13 +242,13 @@ class Rulebook:
             state.header.last_shape += 1
             record = state.header.last_shape, shape, 0
             self._shapes.pop(rules[0].shape, None)
-        for table, rows in self._listings(record[0], rules):
+        for table, rows in self._shape_rows(record[0], rules):
             (table.add if sign > 0 else table.remove)(rows)
         users = record[2] + sign * len(rules)
         state.records.put(key, (record[0], shape, users) if users else None)
         return not record[2]
 
-    def is_filed(self, rule: StoredRule) -> bool:
+    def is_indexed(self, rule: StoredRule) -> bool:
         """Whether each way of finding the rule leads to it."""
         named = self.named(rule.name)
         same = self.with_text(rule_digest(rule.shape, map(self._state.lexicon.term, rule.tokens)))
@@ -258,27 +258,29 @@ class Rulebook:
             and named.number == rule.number
             and any(each.number == rule.number for each in same)
             and not self._state.table(RULES, (RuleTable.SOURCES,), (0, 1)).absent(held)
-            and all(table.present(rows) for table, rows in self._listings(self.shape(rule.shape)[0], [rule]))
+            and all(
+                table.present(rows) for table, rows in self._shape_rows(self.shape(rule.shape)[0], [rule])
+            )
             and all(
                 self.patterns.holds(role, mask, (*[rule.tokens[k] for k in picks], rule.number, slot))
                 for role, slot, mask, picks in _entries(self.shape(rule.shape)[1])
             )
         )
 
-    def _listings(self, shape: int, rules: list[StoredRule]) -> Iterator[tuple[Table, Rows]]:
+    def _shape_rows(self, shape: int, rules: list[StoredRule]) -> Iterator[tuple[Table, Rows]]:
         yield self.kinds(), Rows.of(3, [(rule.number, shape, _LEVEL_ZERO + rule.level) for rule in rules])
         count = len(rules[0].tokens)
         if count <= WIDEST:
             yield self.constants(shape, count), Rows.of(count + 1, [rule.constants for rule in rules])
 
-    def _file_sources(self, pairs: list[tuple[int, int]], sign: int) -> None:
+    def _index_sources(self, pairs: list[tuple[int, int]], sign: int) -> None:
         rows = Rows.of(2, pairs)
         table = self._state.table(RULES, (RuleTable.SOURCES,), (0, 1))
         (table.add if sign > 0 else table.remove)(rows)
         for (source,), held in rows.groups((0,)):
             self._sources.count(source, rules=sign * len(held))
 
-    def _outdate(self, rule: StoredRule) -> None:
+    def _invalidate_caches(self, rule: StoredRule) -> None:
         self._written.pop(rule.number, None)
         for cache in self._caches:
             cache.clear()
@@ -286,7 +288,7 @@ class Rulebook:
 
 @lru_cache(maxsize=1024)
 def _entries(shape: Shape) -> list[tuple[Role, int, Mask, list[int]]]:
-    """A slot numbers a rule's patterns: first those that it reads, then those that it concludes."""
+    """The role, slot, mask and constants of each of a shape's patterns, conditions first."""
     read, concluded = patterns_of(shape)
     roles = _ROLES[shape[0]]
     return [

@@ -22,7 +22,7 @@ Shape: TypeAlias = tuple[Any, ...]
 
 
 class ShapeBuilder:
-    """Takes sentences apart. It gathers their constants, and numbers their variables as they come.
+    """Makes the shape of a rule or query. It gathers the constants, and numbers the variables in order.
 
     With `whole_groups`, a group that has no variable is one constant.
     """

@@ -49,7 +49,9 @@ class Sources:
         state, length = self._state, facts.width
         fact, with_source = _columns(length)
         told = state.relation(TOLD, length + 1)
-        held = self._beside(TOLD, facts) if source is None else facts.project(with_source, (source,))
+        held = (
+            self._with_last_column(TOLD, facts) if source is None else facts.project(with_source, (source,))
+        )
         held = told.exclude(held)
         for (holder,), rows in held.groups((length,)):
             self.count(holder, facts=-len(rows))
@@ -69,11 +71,11 @@ class Sources:
                 yield rows.project(natural(length))
 
     def holders(self, fact: Rows) -> list[int]:
-        return [row[-1] for row in self._beside(TOLD, fact).tuples()]
+        return [row[-1] for row in self._with_last_column(TOLD, fact).tuples()]
 
     def certainties(self, facts: Rows) -> Rows:
         """Those of the facts that are less than certain, each followed by its certainty."""
-        return self._beside(CERTAINTIES, facts)
+        return self._with_last_column(CERTAINTIES, facts)
 
     def certain(self, facts: Rows) -> Rows:
         table = self._state.relation(CERTAINTIES, facts.width + 1).first
@@ -101,7 +103,7 @@ class Sources:
         """How many facts and rules each source holds."""
         return {int.from_bytes(key): counts for key, counts in self._state.records.scan(records.SOURCE)}
 
-    def _beside(self, tag: bytes, facts: Rows) -> Rows:
+    def _with_last_column(self, tag: bytes, facts: Rows) -> Rows:
         length = facts.width
         table = self._state.relation(tag, length + 1).first
         output = (*natural(length), 2 * length)

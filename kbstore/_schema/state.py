@@ -1,7 +1,8 @@
-"""One state of a store: a transaction, under the changes that are still in memory.
+"""One state of a store: an LMDB transaction, overlaid with the changes that are still in memory.
 
 Over a write transaction, the changes are flushed into it when they fill their budget, and at the
-commit. Over a read transaction they never are, and that is all that an overlay is.
+commit. Over a read transaction they are never flushed. Such a state is an *overlay*, which is how
+a what-if changes a store without a write lock.
 
 A table's root is a tag and a path of numbers:
 
@@ -60,6 +61,7 @@ class Header:
     uncertain = 0
     """Told facts and rules that are less than certain."""
     layered = 0
+    """`has_strata`, under the name that it is stored by."""
     lengths: tuple[int, ...] = ()
     """Every length that a fact has had."""
 
@@ -101,7 +103,7 @@ class State:
         self.records = Records()
         self.attach(transaction, writable)
         self.work = 0
-        """A count that only rises, for the guards: see `_work.py`."""
+        """The work done so far, by which the guards stop endless rules: see `_query/work.py`."""
         self._wrote = False
         self._words_flushed = 0
         self.header = Header()
@@ -111,14 +113,14 @@ class State:
         self._syntax_for = syntax_for
         self.syntax = syntax_for(self.records.get(records.GRAMMAR))
         self.caches: list[BoundedCache[Any, Any]] = []
-        """Whatever is worked out from records. A rollback empties each."""
+        """The caches of what is worked out from records. A rollback empties them all."""
         self._tables: dict[tuple[bytes, bytes], Table] = {}
         self._relations: dict[tuple[bytes, int], Relation] = self.new_cache()
         self._undo: list[tuple[Table, bool, Rows | Spilled]] = []
         self._undo_spill = self.new_spill()
 
     def attach(self, transaction: Transaction, writable: bool) -> None:
-        """Move to a transaction that holds just what this state does."""
+        """Move to another transaction, which must see the same contents as this state."""
         self.records.transaction = transaction
         self.pages.attach(transaction, writable)
 
@@ -186,13 +188,13 @@ class State:
         """Rows of terms as rows of tokens, making the tokens that are new."""
         tokens = self.lexicon.rows(width, rows, True)
         if self.lexicon.new_groups:
-            self._file_groups()
+            self._store_new_groups()
         return tokens
 
     def intern_terms(self, terms: Sequence[Term]) -> tuple[int, ...]:
         tokens = self.lexicon.tokens(terms, True)
         if self.lexicon.new_groups:
-            self._file_groups()
+            self._store_new_groups()
         return tokens
 
     def holds(self, fact: Fact) -> bool:
@@ -214,7 +216,7 @@ class State:
         """Flush, if the changes in memory have filled their budget."""
         held = self.pages.held + _RECORD_BYTES * len(self.records.changed)
         if held > self.budget.unwritten and self.pages.writable:
-            # New words' hashes are held back only while more keep coming.
+            # Writing new words' hashes touches every page of their table, so put it off while more come.
             self._flush(self.budget.unwritten * 2 // 3 if len(self.lexicon) > self._words_flushed else 0)
 
     def count_nodes(self) -> int:
@@ -250,7 +252,7 @@ class State:
                 self._undo, self._undo_spill = [], self.new_spill()
 
     def roll_back(self, savepoint: Savepoint) -> None:
-        """Words that came since stay, which does no harm."""
+        """Undo the changes since the savepoint. Words interned since then stay, which does no harm."""
         _, tables_mark, records_mark, header, self.syntax = savepoint
         self._park_journal()
         self.pages.journal = None
@@ -282,7 +284,7 @@ class State:
         self.lexicon.flush()
         self._words_flushed = len(self.lexicon)
 
-    def _file_groups(self) -> None:
+    def _store_new_groups(self) -> None:
         by_width = by_length(self.lexicon.new_groups.copy())
         self.lexicon.new_groups.clear()
         for width, rows in by_width.items():

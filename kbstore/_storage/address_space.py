@@ -27,7 +27,7 @@ _spare: dict[Reservation, int] = {}
 
 
 class Reservation:
-    """The addresses of one store's map. Whoever begins a transaction holds `lock` until it is counted."""
+    """The addresses of one store's map. `lock` keeps a transaction from beginning during a resize."""
 
     def __init__(self, lmdb: Map, descriptor: int, is_idle: Callable[[], bool]) -> None:
         self.lock = threading.RLock()
@@ -36,7 +36,7 @@ class Reservation:
         self._note_size()
 
     def widen(self) -> None:
-        """Take room to grow, unless the map has it. The store must have no open transaction."""
+        """Enlarge the map, unless it has room to grow. The store must have no open transaction."""
         if self._covers_disk:
             return
         used = os.fstat(self._descriptor).st_size

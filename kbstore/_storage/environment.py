@@ -1,4 +1,10 @@
-"""A store's file as one process shares it: between threads, store objects, and across a fork."""
+"""A store's file, shared within one process: between threads, between store objects, and across a fork.
+
+LMDB allows a process to open a file only once, so everything that opens the same file gets the same
+`Environment`. It counts readers, queues writers, and holds the locks of `locks.py`. It goes *stale* when it
+is closed, when compaction swaps the file, and in a forked child. A store that is still open then opens its
+path again.
+"""
 
 from __future__ import annotations
 
@@ -61,7 +67,7 @@ class Environment:
         self.swapping = threading.RLock()
         self.readers = 0
         self.holders: WeakSet[Holder] = WeakSet()
-        """All that keeps a transaction, even an ended one."""
+        """The objects that refer to a transaction, even an ended one. A forked child detaches them."""
         self._descriptor = descriptor
         self._users = 1
         self._writing = threading.RLock()
@@ -90,7 +96,7 @@ class Environment:
         """Open `path`, which is free of links, or share the environment that has it open."""
         with _sharing, suppress(OSError):
             if store_file_at(status := os.stat(path)) and identity_of(status) not in _shared:
-                # It is a lock file, and even to look inside would drop LMDB's locks.
+                # It is an open store's lock file. Opening and closing it would drop LMDB's locks.
                 raise not_a_store(path)
         descriptor = locks.claim_file(path, create=create)
         with _sharing:
@@ -208,7 +214,7 @@ class Environment:
         try:
             if commit:
                 transaction.commit()
-                self._cover_last_page()
+                self._extend_to_last_page()
         finally:
             try:
                 transaction.abort()
@@ -229,7 +235,8 @@ class Environment:
             replaced = not own.st_nlink
         if replaced:
             raise StoreError(f"{path} was removed or replaced", hint="close it, and open it again")
-        # The version comes from the lock file. Not every program and system knows of `claim_name`.
+        # `version` comes from the lock file, and `last_txnid` from the store's file. They differ after a
+        # write that `claim_name` could not prevent: by another program, or on a system other than Linux.
         if self._lmdb.info()["last_txnid"] != version:
             raise StoreError(
                 f"{path} has been written under another name, or with another lock file, since it was opened",
@@ -259,7 +266,7 @@ class Environment:
             return found
 
     def require_whole(self) -> None:
-        """Reading a mapped page beyond the end of the file would kill the process."""
+        """Refuse a file that is cut off or scrambled, since reading it through the map could crash."""
         needed = self._bytes_in_use()
         if needed > self.size() and self.faults():
             raise StoreError(
@@ -305,7 +312,7 @@ class Environment:
     def _map(self, durable: bool) -> None:
         path, descriptor, lock_file = self.path, self._descriptor, self._lock_file
         if lock_file is not None:
-            locks.dedicate(lock_file, descriptor, path)
+            locks.stamp_lock_file(lock_file, descriptor, path)
         size = take_map_size(descriptor)
         self._lmdb = map_file(
             path, size, readonly=not self.writable, lock=lock_file is not None, sync=durable
@@ -345,7 +352,7 @@ class Environment:
             self.end_write(transaction, commit=False)
 
     def _clear_up(self, was_empty: bool) -> None:
-        """After a failed open: half a header would make the file a cut-off store for good."""
+        """Undo a failed open. A half-written header would make the file look cut off from then on."""
         with suppress(OSError):
             if was_empty and self.size() < 2 * os.sysconf("SC_PAGESIZE"):
                 os.ftruncate(self._descriptor, 0)
@@ -382,7 +389,7 @@ class Environment:
             self._shut_if_unused()
 
     def _shut_if_unused(self) -> None:
-        """A write transaction belongs to its thread, so one that is under way shuts down as it ends."""
+        """Only its own thread can end a write, so during one, shutting down is left to `_stop_writing`."""
         with _sharing:
             if not (self._users or self.forked or self._writer) and self._writing.acquire(blocking=False):
                 try:
@@ -403,7 +410,7 @@ class Environment:
     def _bytes_in_use(self) -> int:
         return (self._lmdb.info()["last_pgno"] + 1) * self._lmdb.stat()["psize"]
 
-    def _cover_last_page(self) -> None:
+    def _extend_to_last_page(self) -> None:
         """LMDB may leave free pages at the end unwritten, which would look like a cut-off file."""
         with suppress(OSError, *STORAGE_FAILURES):
             needed = self._bytes_in_use()
@@ -418,7 +425,7 @@ class Environment:
             locks.unlock_and_close(lock_file)
 
     def _let_go_after_fork(self) -> None:
-        """Closing would end the parent's transactions. Dropping the last reference to them does not."""
+        """Drop what a child inherited. Closing it while it is busy would end the parent's transactions."""
         busy = not self._is_idle()
         if busy and self._had_threads:
             # Even dropping a cursor would wait for ever for a thread that was using it.

@@ -1,4 +1,4 @@
-"""Plain files: their errors, which belong to open stores, and replacing one whole or not at all."""
+"""Plain files: their errors, the register of open stores' files, and replacing a file atomically."""
 
 from __future__ import annotations
 
@@ -106,7 +106,7 @@ def replacing(path: str, *, even_if_open: bool = False) -> Iterator[int]:
 
 
 def _claim_temporary(temporary: str, path: str) -> int:
-    """It has a fixed name, so that the next attempt clears up after a crash; and a lock, for two at once."""
+    """The name is fixed, so a retry reuses what a crash left. The lock refuses a second writer."""
     descriptor = os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
     with suppress(OSError):
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

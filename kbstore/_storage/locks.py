@@ -5,7 +5,7 @@ swap or remove it. A writer holds an exclusive flock on the lock file.
 
 On Linux there are also open-file-description locks, which last until their own descriptor lets go.
 Those on the store's file say which lock file each process uses: see `claim_name`. Those on the lock
-file double LMDB's own: see `keep_lmdb_locks`.
+file duplicate LMDB's own: see `keep_lmdb_locks`.
 """
 
 from __future__ import annotations
@@ -115,7 +115,7 @@ def claim_name(path: str, store: int, lock_file: int | None, *, writing: bool) -
         for start in ((_READERS, _WRITERS) if writing else (_WRITERS,))
         for first, length in ((0, name), (name + 1, _NAMES - name - 1))
     ]
-    # The first look keeps a latecomer from disturbing anyone. The second catches one who came with us.
+    # Check before locking, so that a refused opener blocks no one; and after, to catch a simultaneous one.
     if not any(_is_locked(store, *each) for each in ranges):
         _set_lock(store, fcntl.F_RDLCK, own, 1)
         if not any(_is_locked(store, *each) for each in ranges):
@@ -133,7 +133,7 @@ def claim_name(path: str, store: int, lock_file: int | None, *, writing: bool) -
 
 
 def keep_lmdb_locks(lock_file: int) -> None:
-    """Double the two locks that LMDB has just taken, with locks that the process cannot lose by accident.
+    """Back up the two locks that LMDB has just taken with locks that the process cannot lose by accident.
 
     LMDB's go when the process closes any descriptor of the lock file, as copying the folder does. Without
     the one on the first byte, the next opener resets the table of readers. Without the one at the id of
@@ -190,10 +190,12 @@ def replaced_in_use(path: str) -> StoreError:
     )
 
 
-def dedicate(lock_file: int, store: int, path: str) -> None:
-    """Note, behind LMDB's table, which file the lock file serves. One that served two would corrupt both.
+def stamp_lock_file(lock_file: int, store: int, path: str) -> None:
+    """Write the store's inode number into the lock file, after LMDB's table of readers.
 
-    The lock on its first byte is LMDB's own way to find the first opener, and LMDB takes it over.
+    A lock file that served two files, as after a store is replaced, would corrupt both. LMDB finds the
+    first opener by an exclusive lock on the first byte. This takes the same lock, and LMDB then takes it
+    over.
     """
     stamp = os.fstat(store).st_ino.to_bytes(_STAMP_BYTES)
     if os.pread(lock_file, _STAMP_BYTES, _READER_TABLE_BYTES) == stamp:

@@ -119,7 +119,7 @@ class ScratchFile:
             self._lmdb = map_file(path, size_for(file.fileno()), readonly=False, lock=False, sync=False)
 
     def make_room(self, incoming: int) -> None:
-        """Between transactions. The next may copy every page, and split those that it fills."""
+        """Grow the map, between transactions. The next may copy every page, and split those it fills."""
         info, page = self._lmdb.info(), self._lmdb.stat()["psize"]
         needed = (2 * info["last_pgno"] + 8 * incoming // page + 64) * page
         if needed > info["map_size"]:

@@ -28,7 +28,11 @@ _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
 
 class Budget(NamedTuple):
-    """Bytes for each use. Sorting needs as much again, which the shares leave room for."""
+    """The memory budget, in bytes for each use. The shares leave room for the copy that sorting needs.
+
+    `unwritten` is for changes to tables that are not flushed yet, `queued` for batches that wait in queues,
+    and `batch` for one batch.
+    """
 
     unwritten: int
     queued: int
@@ -45,7 +49,7 @@ class Budget(NamedTuple):
         return self.batch // (4 * width + 4) + 1
 
     def join_rows(self, width: int) -> int:
-        """How many a join hands on at once. A plan holds such a batch for each of its joins."""
+        """How many rows a join yields at once. A plan holds such a batch for each of its joins."""
         return self.rows(width) // 4 + 1
 
 
@@ -80,7 +84,7 @@ class Spill:
         self._end = self._parked = 0
 
     def __del__(self) -> None:
-        self._give_back()
+        self._close_file()
 
     def park(self, rows: Rows) -> Rows | Spilled:
         """Keep a batch for later: in memory while there is room. `fetch` it once."""
@@ -97,7 +101,7 @@ class Spill:
         rows = self.read_rows(parked)
         self._parked -= 1
         if not self._parked:
-            self._give_back()
+            self._close_file()
         return rows
 
     def write_rows(self, rows: Rows) -> Spilled:
@@ -127,7 +131,7 @@ class Spill:
         """If `growing`, it takes only the address space that its `make_room` asks for."""
         return ScratchFile(self._usable_folder(), (lambda _: MAP_STEP) if growing else take_map_size)
 
-    def _give_back(self) -> None:
+    def _close_file(self) -> None:
         file, self._file, self._end = self._file, None, 0
         if file is not None:
             with suppress(OSError):
@@ -138,7 +142,7 @@ class Spill:
 
 
 class Spool:
-    """A queue of equally wide batches. Small ones leave it joined together."""
+    """A queue of equally wide batches, which spills to disk. `take` joins small batches into one."""
 
     __slots__ = ("_spill", "batches")
 
@@ -169,7 +173,11 @@ class Spool:
 
 
 class SortingSpool(Spool):
-    """A spool for a set of rows. What spills leaves it nearly in order, so each page is touched once."""
+    """A spool for rows whose order and repeats do not matter.
+
+    Batches that spill are sorted and cut into pieces, which come back in the order of their first rows. The
+    rows so reach a table nearly sorted, and each page is touched about once.
+    """
 
     __slots__ = ("_pieces",)
 

@@ -1,4 +1,4 @@
-"""Users' words, made unable to drive a terminal or to break a line. Every escape is JSON's."""
+"""Escaping users' words, so that they cannot control a terminal or break a line. The escapes are JSON's."""
 
 from __future__ import annotations
 

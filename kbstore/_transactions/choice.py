@@ -1,4 +1,8 @@
-"""Which session a call runs in: a view's own, this task's transaction, or a new one."""
+"""Which session a call runs in.
+
+A *view* is the object that `snapshot` or `what_if` gives, and its calls run in its own session. Any other
+call runs in the transaction that its task is inside, or else in a new session. A *trial* is a what-if.
+"""
 
 from __future__ import annotations
 
@@ -97,7 +101,7 @@ class Sessions:
                 # The block must not seem to have succeeded in a transaction that has been rolled back.
                 session.usable()
             else:
-                # The block may end on another thread, whose attributes these are not.
+                # The block may end on another thread, so hold on to this thread's own attributes.
                 thread = vars(self._thread)
                 with self.store.write() as session, self._blocks.inside(block, session):
                     try:
@@ -117,7 +121,7 @@ class Sessions:
 
     @contextmanager
     def trial(self, *, one_call: bool = False) -> Iterator[Sessions]:
-        """Above a snapshot, an overlay. Inside a transaction or a trial, a stretch of it that is undone.
+        """A what-if: an overlay on a snapshot, or in a transaction or trial a savepoint that is undone.
 
         If it lasts for `one_call`, threads that share the session wait for its end.
         """
@@ -135,7 +139,7 @@ class Sessions:
             with (
                 self.store.errors(),
                 session.mutex if one_call else nullcontext(),
-                _at_rest(session).savepoint(False, block),
+                _require_not_changing(session).savepoint(False, block),
                 self._blocks.inside(block, session),
                 self._view_of(self.acquire(), block) as view,
             ):
@@ -209,10 +213,10 @@ class Sessions:
                 "a what-if is open inside this transaction or what-if, and its end would undo this change",
                 hint="make the change before or after the inner block",
             )
-        return _at_rest(session)
+        return _require_not_changing(session)
 
 
-def _at_rest(session: Session) -> Session:
+def _require_not_changing(session: Session) -> Session:
     if session.changing:
         raise _inside_a_change()
     return session

@@ -1,4 +1,8 @@
-"""One transaction, the engine over it, and undoing a part of it."""
+"""A session: one LMDB transaction, the engine over it, and the savepoints that undo a part of it.
+
+Its *dependents* are answers that are still being read from it. They are read to their end before it
+changes.
+"""
 
 from __future__ import annotations
 
@@ -99,7 +103,7 @@ class Session:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         try:
-            if error is not None and _may_strike_in_kernel(error):
+            if error is not None and _may_corrupt_state(error):
                 self.fail(f"an earlier step in it failed ({type(error).__name__})")
         finally:
             self.mutex.release()
@@ -180,7 +184,7 @@ class Session:
             raise
 
 
-def _may_strike_in_kernel(error: BaseException) -> bool:
+def _may_corrupt_state(error: BaseException) -> bool:
     """Such a failure may leave a table half changed, which no savepoint can undo."""
     if isinstance(error, Exception):
         return isinstance(error, (Damage, *STORAGE_FAILURES))

@@ -203,7 +203,7 @@ class Store:
 
     def _bring_up_to_date(self) -> int:
         with self.errors():
-            # Once this store has a share in the environment, no swap can succeed; but one may be trying.
+            # Compaction cannot swap a file that this store has open, but it may be trying: wait for it.
             with self.environment.swapping, file_errors(self.path), self.environment.reading() as transaction:
                 self.environment.require_whole()
                 found = migrations._version_of(transaction, self.path)

@@ -1,4 +1,4 @@
-"""One sentence as it is read: tokens gathered into clauses and brackets, within the limits."""
+"""A draft is a sentence between tokenising and parsing: its tokens, gathered into clauses and brackets."""
 
 from __future__ import annotations
 

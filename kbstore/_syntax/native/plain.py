@@ -1,4 +1,4 @@
-"""The short way through the commonest lines: one flat fact, or one rule of flat patterns.
+"""The fast path for the commonest lines: one flat fact, or one rule of flat patterns.
 
 Each function gives what the full parser would give, or None to leave the line to it.
 """

@@ -1,4 +1,4 @@
-"""Lines to sentences: where each sentence ends, directives, and the short way for a line that is one fact."""
+"""Lines to sentences: where each sentence ends, directives, and the fast path for a line that is one fact."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ class SentenceReader:
         self.draft: Draft | None = None
 
     def sentences(self, lines: Iterable[str]) -> Iterator[Sentence]:
-        held: Fact | Rule | None = None  # the last line's sentence, if it took the short way
+        held: Fact | Rule | None = None  # the last line's sentence, if it took the fast path
         held_number, held_line, size = 0, "", 0
         for number, line in numbered(lines):
             start = line.lstrip()[:1]
@@ -148,7 +148,7 @@ class SentenceReader:
             draft = self.draft = self.draft or Draft(self.origin)
             offset = self.syntax.scan(draft, number, line, offset)
             if len(draft.clauses) >= MAX_CLAUSES:
-                yield from self._hand_on(draft)
+                yield from self._emit_facts_so_far(draft)
             elif offset is not None:
                 yield from self._finish(draft)
             elif not draft.spots:
@@ -160,8 +160,8 @@ class SentenceReader:
             return []
         return self._gather(self.syntax.parser(draft).sentences(draft.finish()))
 
-    def _hand_on(self, draft: Draft) -> list[Sentence]:
-        """Let go of the start of a very long list of facts. Its last comma stays, to carry it on."""
+    def _emit_facts_so_far(self, draft: Draft) -> list[Sentence]:
+        """Emit the start of a very long list of facts. The last comma stays, so the sentence goes on."""
         marks = [mark for _, _, mark in draft.clauses if mark != ","]
         if marks:
             refusal = too_many_conditions() if marks[0] == "<-" else too_many_conclusions()

@@ -21,6 +21,7 @@ PYTHON_PREFIX = "python:"
 class Syntax(Printer):
     identity: str | None = None
     restricts = False
+    """Whether there are facts that it cannot write, so that each new fact must pass `check`."""
 
     def sentences(self, lines: Iterable[str], origin: str, *, bulk: bool = False) -> Iterator[Sentence]:
         return SentenceReader(self, origin, bulk).sentences(lines)
@@ -65,7 +66,7 @@ class Syntax(Printer):
     # What the reader asks of a syntax.
 
     def plain_line(self, line: str, origin: str, number: int) -> Fact | Rule | None:
-        """The line's sentence, if there is a short way to it. A fact is certain and has no variable."""
+        """The line's sentence, if the fast path can read it. A fact is certain and has no variable."""
         if "?" in line or "->" in line:
             return plain_rule(line, origin, number) or plain_fact(line)
         return plain_fact(line)

@@ -137,7 +137,7 @@ class _Visitor(RuleVisitor):  # type: ignore[misc]
             raise _BadPiece("this text has a bad escape, or no closing quote", node.start) from None
 
 
-def deeply(work: Callable[[], Result]) -> Result:
+def with_deep_stack(work: Callable[[], Result]) -> Result:
     """Run a recursive walk that ran out of stack again, with room for any fact within the limits.
 
     parsimonious recurses several times for each level of a fact. These calls are all between

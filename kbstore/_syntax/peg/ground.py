@@ -11,7 +11,7 @@ from .grammar import PegGrammar, Production
 
 
 def without_variables(grammar: PegGrammar, slots: set[int]) -> Production:
-    """The copy of `fact`. Each new expression joins the sets of ids that its original is in."""
+    """The copy of `fact`. A copied expression's id is added to each set that has its original's."""
     copies: dict[int, Production] = {}
     waiting: list[Production] = []
 

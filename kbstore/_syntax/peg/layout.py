@@ -1,4 +1,8 @@
-"""A row as text in a PEG: the grammar is walked over the row's frame, to find the spaces that it wants."""
+"""Printing a row in a PEG's notation.
+
+A row's frame (see `rows.py`) has lost its optional white space. So the grammar is matched against the
+frame, to find where spaces are needed and where they are allowed.
+"""
 
 from __future__ import annotations
 

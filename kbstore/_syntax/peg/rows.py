@@ -19,7 +19,7 @@ from parsimonious.expressions import Literal, Quantifier, Regex, Sequence
 
 from ..._errors import InputError, LimitError
 from ..._language.terms import MAX_CLAUSE_WORDS, Pattern, Term, Var, check_size, read_atom, word
-from .grammar import PegGrammar, Production, deeply
+from .grammar import PegGrammar, Production, with_deep_stack
 
 Node: TypeAlias = Any  # a parsimonious node
 SLOT = "_"
@@ -73,7 +73,7 @@ class RowReader:
     def __init__(self, grammar: PegGrammar) -> None:
         self.grammar = grammar
         self.slots = {id(each) for each in (*grammar.values, grammar.variable)}
-        # parsimonious notes each failure further on than this one. None is, so it can be shared.
+        # parsimonious records the furthest failure in this. None is further, so it never changes.
         self._unwatched = ParseError("", sys.maxsize)
 
     def read(
@@ -83,7 +83,7 @@ class RowReader:
         try:
             return self._read(production, text, start, fresh)
         except RecursionError:
-            return deeply(lambda: self._read(production, text, start, fresh))
+            return with_deep_stack(lambda: self._read(production, text, start, fresh))
 
     def reach(self, production: Production, text: str) -> int | None:
         """How much of the text the production matches."""
@@ -96,7 +96,7 @@ class RowReader:
     def failure(self, text: str, start: int) -> tuple[int, str | None]:
         """How far the grammar gets in the text, and what it wants there (None if a whole fact ends there)."""
         failure = ParseError(text)
-        node = deeply(lambda: _match(self.grammar.fact, text, start, failure))
+        node = with_deep_stack(lambda: _match(self.grammar.fact, text, start, failure))
         if node is not None and node.end >= failure.pos:
             return node.end, None
         return max(failure.pos, start), failure.expr.name or failure.expr.as_rule()
@@ -172,7 +172,7 @@ class _TreeWalk:
             self.loose.append((node.start, node.end))
 
     def _spelling(self, node: Node) -> str:
-        """A node's text, without the optional white space that parts no two words."""
+        """A node's text, without the optional white space that separates no two words."""
         text = self.text[node.start : node.end]
         if len(text.split(None, 1)) < 2:
             return str(text)

@@ -16,7 +16,7 @@ from ..native.parser import Parser
 from ..native.reader import SentenceReader
 from ..native.syntax import Syntax
 from ..native.words import quote, shown
-from .grammar import PegGrammar, Production, deeply
+from .grammar import PegGrammar, Production, with_deep_stack
 from .layout import Pieces, TextLayout, refill, rough_text, shape, texts
 from .rows import RowReader
 from .scanner import AT_JOINT, IS_NUMBERED, KEYWORD, GrammarParser, Scanner, any_variable, looks_calculated
@@ -188,7 +188,7 @@ class PegSyntax(Syntax):
         try:
             return lay_out()
         except RecursionError:
-            return deeply(lay_out)
+            return with_deep_stack(lay_out)
 
 
 def _quoted_fact(text: str) -> str:
@@ -196,6 +196,6 @@ def _quoted_fact(text: str) -> str:
 
 
 def _unnumbered(pattern: Pattern) -> Term:
-    """The pattern with every nameless variable the same, as it is when read on trial."""
+    """The pattern with every nameless variable the same, as `any_variable` reads them."""
     nameless = {var.name: any_variable() for var in variables(pattern) if var.nameless}
     return substitute(pattern, nameless) if nameless else pattern

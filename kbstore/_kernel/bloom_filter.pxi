@@ -1,8 +1,9 @@
-# A Bloom filter of words' hashes. A large load makes one in memory, to know its new words at once.
+# A blocked Bloom filter of words' hashes: each hash sets up to four bits of one 64-bit block.
+# A large load builds one in memory, so that most new words need no look-up in the table of hashes.
 
 
 @cython.final
-cdef class Sieve:
+cdef class BloomFilter:
     cdef u64* blocks
     cdef u64 count
 
@@ -30,11 +31,11 @@ cdef inline u64 bits_in_block(u32 hashed) noexcept nogil:
     return bits
 
 
-cdef Sieve sieve_of(Table by_hash, size most_bytes):
-    cdef Sieve sieve = Sieve(min(most_bytes, 1 << 30))
+cdef BloomFilter bloom_filter_of(Table by_hash, size most_bytes):
+    cdef BloomFilter bloom_filter = BloomFilter(min(most_bytes, 1 << 30))
     cdef Rows hashes
     cdef size i
     for hashes in Join(by_hash, Rows.of(0, [()]), (), (), (0,), (), 1 << 16):
         for i in range(hashes.count):
-            sieve.add(hashes.cells[i])
-    return sieve
+            bloom_filter.add(hashes.cells[i])
+    return bloom_filter
