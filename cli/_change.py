@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from kbstore._api.for_cli import SENTENCE_FORMATS
+from kbstore._api.for_cli import NEGATIONS, SENTENCE_FORMATS
 
 from ._command import PATH, checked_text, command, max_steps_option, memory_option, sentence_text
 from ._progress import progress_bar
@@ -20,7 +20,7 @@ _format_option = click.option(
 )
 _negation_option = click.option(
     "--negation",
-    type=click.Choice(["omission", "assertion"]),
+    type=click.Choice(NEGATIONS),
     default="omission",
     help="In holmes rules, whether `not P` means that P is absent (the default) or matches a fact `not P`.",
 )

@@ -31,12 +31,12 @@ COMMANDS = {
     "rules": "_contents",
     "stats": "_contents",
     "export": "_contents",
-    "init": "_care",
-    "index": "_care",
-    "check": "_care",
-    "backup": "_care",
-    "compact": "_care",
-    "migrate": "_care",
+    "init": "_admin",
+    "index": "_admin",
+    "check": "_admin",
+    "backup": "_admin",
+    "compact": "_admin",
+    "migrate": "_admin",
 }
 
 

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from .._language.terms import Row, Term
 from .._syntax import SENTENCE_FORMATS, Syntax
 from .._syntax.escaping import without_controls
+from .._syntax.formats import NEGATIONS
 from .._syntax.native.words import ARROWS, QUOTED, SEPARATORS, TOKEN
 from .answers import Answers
 from .knowledge_base import KnowledgeBase
 
 __all__ = [
     "ARROWS",
+    "NEGATIONS",
     "QUOTED",
     "SENTENCE_FORMATS",
     "SEPARATORS",

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from .._consult.questions import Consultation, Question
 
 KEPT_SOURCE = "kept"
-CONSULTED_SOURCE = "consult"
 
 
 def ask_assuming(
@@ -80,7 +79,7 @@ def consult(
     keep: bool,
     max_steps: int | None,
 ) -> Consultation:
-    from .._consult import walk
+    from .._consult import interview, walk
 
     with sessions.trial(one_call=True) as trial, trial.reading() as engine:
         body = None
@@ -92,7 +91,7 @@ def consult(
     if keep and consultation.told:
         with sessions.writing() as session:
             change = Change(session.engine, max_steps)
-            change.editor.use_source(CONSULTED_SOURCE)
+            change.editor.use_source(interview.SOURCE)
             for fact in consultation.told:
                 change.editor.tell_fact(fact)
             change.finish()

@@ -10,7 +10,7 @@ from .._forward.chainer import Chainer
 from .._forward.editor import Editor
 from .._forward.observer import Observer
 from .._kernel import Rows
-from .._language.sentences import Assertion, Rule, Sentence, condition_variables, map_rule
+from .._language.sentences import Assertion, Rule, Sentence, map_rule, rule_variables
 from .._language.terms import Var, clause, fill, is_ground, names, substitute, variables, word
 from .._rules.engine import Engine
 from .._syntax import read_sentences
@@ -167,5 +167,4 @@ def _variables_of(sentence: Sentence) -> Iterator[Var]:
     if isinstance(sentence, Assertion):
         yield from variables(sentence.pattern)
     elif isinstance(sentence, Rule):
-        yield from (var for condition in sentence.conditions for var in condition_variables(condition))
-        yield from (var for conclusion in sentence.conclusions for var in variables(conclusion.pattern))
+        yield from rule_variables(sentence)

@@ -82,7 +82,7 @@ class Actions:
         # A chain with more firings than there are rules that have fired must have used some rule twice.
         if generation >= len(self._fired_rules):
             chainer.guard.meter_all_rules()
-            endless = program.makes_values or any(each.delete for each in program.rule.conclusions)
+            endless = program.concludes_new_values or any(each.delete for each in program.rule.conclusions)
             if endless and (meter := chainer.guard.meter(rule)):
                 meter.step(1)
 

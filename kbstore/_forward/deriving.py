@@ -114,7 +114,11 @@ class Deriver:
             self._went_wrong, run.on_failure = True, None
 
         run = Run(state, self._spill, job.trigger.constants, True, on_failure)
-        meter = self._guard.meter(rule, len(program.conclusions)) if rule and program.makes_values else None
+        meter = (
+            self._guard.meter(rule, len(program.conclusions))
+            if rule and program.concludes_new_values
+            else None
+        )
         run.on_values = meter.weigh if meter else None
         if self.facts_have_gone and job.length:
             seeds = state.relation(FACTS, job.length).first.semijoin(seeds, natural(job.length), (), (), True)

@@ -9,7 +9,7 @@ from unicodedata import normalize
 from .._errors import InputError
 from .._language.terms import Atom, read_atom, read_number, word
 from .options import Settings
-from .report import shown
+from .report import cell_text
 
 _SPACES = " \xa0\u202f\u2009"
 _APOSTROPHES = "'’"
@@ -73,7 +73,7 @@ class CellReader:
         for text in map(str.strip, cells):
             if not text[:1].isalpha() and len(text) < 100 and re.fullmatch(_AMOUNT, text):
                 self._notice_once(
-                    f"{shown(text)} is read as a word: a number has no unit, and its sign comes first"
+                    f"{cell_text(text)} is read as a word: a number has no unit, and its sign comes first"
                 )
 
     def _local(self, text: str) -> Atom:
@@ -84,12 +84,12 @@ class CellReader:
     def _check_point(self, text: str) -> None:
         if self._decimal == ",":
             raise InputError(
-                f"{shown(text)} has a point, but the decimal mark is a comma",
+                f"{cell_text(text)} has a point, but the decimal mark is a comma",
                 hint="pass --thousands . if points separate thousands, or keep it as text with --text",
             )
         if self._points_are_ambiguous and re.fullmatch(_POINT_BEFORE_THREE, text):
             self._notice_once(
-                f"the point in {shown(text)} is read as a decimal mark; "
+                f"the point in {cell_text(text)} is read as a decimal mark; "
                 "confirm that with --decimal . or pass --thousands . if it separates thousands"
             )
 
@@ -103,17 +103,17 @@ class CellReader:
             if doubtful and doubtful.lastindex:
                 mark = doubtful[doubtful.lastindex][0]
                 self._notice_once(
-                    f"{shown(text)} is read as a word; if it is a number, pass --thousands '{mark}'"
+                    f"{cell_text(text)} is read as a word; if it is a number, pass --thousands '{mark}'"
                 )
             elif doubtful:
-                self._notice_once(f"{shown(text)} is read as a word; if it is a number, pass --decimal .")
+                self._notice_once(f"{cell_text(text)} is read as a word; if it is a number, pass --decimal .")
         elif text[-1].isdecimal() and read_number(normalize("NFKC", text).replace("−", "-")) is not None:
             self._notice_once(
-                f"{shown(text)} is read as a word: a number has ASCII digits and a plain minus sign"
+                f"{cell_text(text)} is read as a word: a number has ASCII digits and a plain minus sign"
             )
         elif "\xa0" in text:
             self._notice_once(
-                f"{shown(text)} keeps its no-break space, so it differs from the text with a plain one"
+                f"{cell_text(text)} keeps its no-break space, so it differs from the text with a plain one"
             )
 
     def _notice_once(self, text: str) -> None:
@@ -135,6 +135,6 @@ def _ambiguous(text: str) -> InputError:
     else:
         what, options = "a thousands separator", thousands
     return InputError(
-        f"{shown(text)} may be a number with {what}",
+        f"{cell_text(text)} may be a number with {what}",
         hint=f"pass {options} to read it as a number, or keep its column as text with --text COLUMN",
     )

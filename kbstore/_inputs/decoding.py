@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from .._errors import InputError, LimitError, Place
-from .report import shown
+from .report import cell_text
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first.
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -123,7 +123,7 @@ class Decoder:
         sample = data[start : first + 16].partition(b"\n")[0].decode("cp1252", "replace")
         what = "the bytes that are not UTF-8 are" if self._has_utf8 else "not UTF-8, so it is"
         self._notice(
-            f"{place}: {what} read as Windows-1252 ({shown(sample)}); if that is wrong, {_ENCODING_HINT}"
+            f"{place}: {what} read as Windows-1252 ({cell_text(sample)}); if that is wrong, {_ENCODING_HINT}"
         )
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterator
 
-from .._errors import Error, InputError, LimitError, Place
-from .._language.terms import MAX_DIGITS, Fact, too_deep
+from .._errors import Error, InputError, Place
+from .._language.terms import Fact, too_deep, too_many_digits
 from .lines import Lines
 from .report import Report
 
@@ -29,4 +29,4 @@ def parse(line: str) -> object:
     except RecursionError:
         raise too_deep() from None
     except ValueError:
-        raise LimitError(f"a number has more than the limit of {MAX_DIGITS:,} digits") from None
+        raise too_many_digits() from None

@@ -9,7 +9,7 @@ from .._errors import Error, InputError
 from .._language.terms import Fact, Term, word
 from .lines import Lines
 from .rdf import blank_node, literal
-from .report import Report, shown
+from .report import Report, cell_text
 
 _IRI = r'<[^\x00-\x20<>"]*+>'
 _BLANK = r'_:[^\s<>".\-/](?:\.*+[^\s<>".#/])*+'
@@ -64,5 +64,5 @@ def _character(escape: re.Match[str]) -> str:
     if escape[3] is None:
         return chr(int(escape[1] or escape[2], 16))
     if escape[3] not in _ESCAPED:
-        raise InputError(f"a backslash before {shown(escape[3])} is not a valid escape")
+        raise InputError(f"a backslash before {cell_text(escape[3])} is not a valid escape")
     return _ESCAPED[escape[3]]

@@ -9,6 +9,7 @@ from typing import Any
 from .._errors import Error, InputError, Place
 from .._language.terms import Fact, is_ground
 from .._syntax import Syntax
+from .._syntax.native.syntax import PYTHON_PREFIX
 from .records import Columns, TypedRows, row_text
 from .report import Report
 from .templates import no_template
@@ -30,7 +31,7 @@ class NeedsTemplate(Exception):
 
 def whole_rows(name: str, syntax: Syntax, report: Report) -> Callable[[object], list[Fact]]:
     """With no template, a tuple is a fact, and so is an object of the store's own Python grammar."""
-    has_objects = (syntax.identity or "").startswith("python:")
+    has_objects = (syntax.identity or "").startswith(PYTHON_PREFIX)
 
     def facts_of(row: object) -> list[Fact]:
         if not has_objects and not isinstance(row, tuple):

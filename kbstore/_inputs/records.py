@@ -10,7 +10,7 @@ from .._caches import BoundedCache
 from .._errors import Error, InputError, Place
 from .._language.terms import Fact, Term, read_number
 from .options import Settings
-from .report import Report, shown
+from .report import Report, cell_text
 from .templates import ColumnNames, Template, column_number, no_column
 from .values import cell_value
 
@@ -122,8 +122,8 @@ class TypedRows:
         if not self._noticed and len(text) < 100 and read_number(text) is not None:
             self._noticed = True
             self._report.notice(
-                f"{self._name}: {shown(text)} is stored as text in the input, so it stays text and is not "
-                "a number (--text COLUMN confirms that)"
+                f"{self._name}: {cell_text(text)} is stored as text in the input, so it stays text "
+                "and is not a number (--text COLUMN confirms that)"
             )
 
 

@@ -69,7 +69,7 @@ def reason(error: Exception) -> str:
     return "".join(char if char.isprintable() else " " for char in text[:300]).strip()
 
 
-def shown(text: str) -> str:
+def cell_text(text: str) -> str:
     """A piece of input, short and safe to print."""
     return repr(text[:40]) + ("..." if len(text) > 40 else "")
 

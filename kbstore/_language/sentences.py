@@ -165,6 +165,11 @@ def condition_variables(condition: Condition) -> Iterator[Var]:
             yield from expression_variables(part)
 
 
+def rule_variables(rule: Rule) -> Iterator[Var]:
+    yield from (var for condition in rule.conditions for var in condition_variables(condition))
+    yield from (var for conclusion in rule.conclusions for var in variables(conclusion.pattern))
+
+
 def flattened(conditions: Iterable[Condition]) -> Iterator[Condition]:
     """Each condition in reading order, followed by those in its braces."""
     for condition in conditions:

@@ -21,7 +21,7 @@ MAX_CONDITIONS = 256
 MAX_DIGITS = 4000
 
 _TOO_LARGE = 10**MAX_DIGITS
-_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]*)(\.[0-9]+)?(e[+-]?[0-9]+)?")
+NUMBER_TEXT = re.compile(r"-?(?:0|[1-9][0-9]*)(\.[0-9]+)?(e[+-]?[0-9]+)?")
 
 
 class Var:
@@ -81,17 +81,17 @@ def number(value: int | float) -> int | float:
             raise InputError(f"{value} is not a finite number", hint="pass it as text")
         return int(value) if value.is_integer() else value
     if not -_TOO_LARGE < value < _TOO_LARGE:
-        raise _too_many_digits()
+        raise too_many_digits()
     return value
 
 
 def read_number(text: str) -> int | float | None:
     """The number that the language reads in `text`, or None if it is a word."""
-    found = _NUMBER.fullmatch(text)
+    found = NUMBER_TEXT.fullmatch(text)
     if found is None:
         return None
     if len(text) > MAX_DIGITS and sum(map(str.isdigit, text[: MAX_DIGITS + 5])) > MAX_DIGITS:
-        raise _too_many_digits()
+        raise too_many_digits()
     if found.lastindex is None:
         return int(text)
     value = float(text)
@@ -215,5 +215,5 @@ def too_many_conditions() -> LimitError:
     return LimitError(f"there are more than the limit of {MAX_CONDITIONS} conditions")
 
 
-def _too_many_digits() -> LimitError:
+def too_many_digits() -> LimitError:
     return LimitError(f"a number has more than the limit of {MAX_DIGITS:,} digits")

@@ -73,8 +73,8 @@ class Program:
             plain_slots = [at for at, s in enumerate(self.slots) if s.kind == "match" and not s.aggregation]
             self.stages = find_stages(body, self.rule.stages, plain_slots, self._relation)
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
-        self.makes_values = body.concludes_new_values
-        self.runs_last = self.makes_values or bool(self.aggregations)
+        self.concludes_new_values = body.concludes_new_values
+        self.runs_last = self.concludes_new_values or bool(self.aggregations)
         """Whether it runs last in its level, so that the guard starts late and totals are read seldom."""
         self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
         self.unwraps = not self.acts and any(

@@ -173,7 +173,7 @@ def become_nobody():
         import lmdb.verify  # noqa: F401
 
         for module in pkgutil.walk_packages(kbstore.__path__, "kbstore."):
-            if module.name.split(".")[1] in ("_care", "_reasoning", "_supposing"):
+            if module.name.split(".")[1] not in ("cli", "_inputs"):
                 __import__(module.name)
         os.setgroups([])
         os.setgid(NOBODY)

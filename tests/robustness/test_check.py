@@ -9,9 +9,9 @@ from store_harness import COMMAND, contents_at, files_beside, fill, raw, refusal
 
 import kbstore
 from kbstore._api.writing import Change
+from kbstore._language.functions import FUNCTIONS
 from kbstore._language.sentences import Call, Compare, Conclusion, Match, Rule
 from kbstore._language.terms import Var
-from kbstore._schema import rulebook
 from kbstore._schema.state import CERTAINTIES, FACTS, GROUPS, TOLD
 
 PAGE = 4096
@@ -131,7 +131,8 @@ def test_a_stored_function_that_is_unknown_is_never_run_as_another(path, call, m
         "forward", (Match(("w", Var("a"))), Compare("=", Var("b"), call)), (Conclusion(("v", Var("b"))),)
     )
     with kbstore.open(path) as kb, monkeypatch.context() as patch:
-        patch.setattr(rulebook, "is_known", lambda _: True)
+        # It is written as a later release would write it.
+        patch.setitem(FUNCTIONS, call.function, FUNCTIONS["concat"])
         with kb._sessions.writing() as session:
             change = Change(session.engine, None)
             change.editor.use_source("later")

@@ -20,10 +20,10 @@ from ..._language.sentences import (
     Match,
     Not,
     Rule,
-    condition_variables,
     map_rule,
+    rule_variables,
 )
-from ..._language.terms import Pattern, Term, Var, substitute, variables
+from ..._language.terms import Pattern, Term, Var, substitute
 from .words import is_bare, number_text, quote, term_text, variable_text, word_text
 
 _ARROWS = {"forward": "->", "action": "=>"}
@@ -146,8 +146,7 @@ def _certainty_text(certainty: float) -> str:
 
 def with_writable_variables(rule: Rule, can_name: Callable[[str], bool]) -> Rule:
     """The rule with a new name for each variable that cannot be written, or is nameless yet used twice."""
-    uses = Counter(var for condition in rule.conditions for var in condition_variables(condition))
-    uses.update(var for conclusion in rule.conclusions for var in variables(conclusion.pattern))
+    uses = Counter(rule_variables(rule))
     odd = [var for var, times in uses.items() if (times > 1 if var.nameless else not can_name(var.name))]
     if not odd:
         return rule

@@ -7,7 +7,7 @@ from unicodedata import combining
 
 from ..._errors import InputError
 from ..._language.functions import COMPARISONS
-from ..._language.terms import MAX_WORD_BYTES, Atom, Term, Var, read_atom, word
+from ..._language.terms import MAX_WORD_BYTES, NUMBER_TEXT, Atom, Term, Var, read_atom, word
 from ..escaping import escape, is_visible
 
 SEPARATORS = frozenset({",", ";", "∧"})
@@ -20,7 +20,6 @@ QUOTED = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
 TOKEN = re.compile(rf"#.*|{WORD_CHARACTER}+(?:(?<!\.)|(?=\S))|{QUOTED}|\S")
 
 _ONE_WORD = re.compile(rf"{WORD_CHARACTER}+(?<!\.)").fullmatch
-_NUMBER_SHAPE = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?").fullmatch
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _EXACT_FLOATS = 2**53
 _SHORT_DIGITS = 12
@@ -61,7 +60,7 @@ def quote(text: str) -> str:
 def word_text(text: str) -> str:
     if text.isalpha():
         return text
-    if is_bare(text) and text[0] not in "?#" and text not in RESERVED and not _NUMBER_SHAPE(text):
+    if is_bare(text) and text[0] not in "?#" and text not in RESERVED and not NUMBER_TEXT.fullmatch(text):
         return text
     return quote(text)
 

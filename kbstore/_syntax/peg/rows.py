@@ -65,7 +65,7 @@ def unmark(piece: str) -> str:
     return piece if piece.strip(SLOT) else piece[1:]
 
 
-def variable_name(text: str) -> str:
+def read_variable_name(text: str) -> str:
     return text[1:] if text[0] == "?" else text.translate(_DIGITS)
 
 
@@ -153,7 +153,7 @@ class _TreeWalk:
         text = self.text[node.start : node.end]
         if node.expr.name == "__var__":
             self.ground = False
-            return self.fresh() if text == "?" else Var(variable_name(text))
+            return self.fresh() if text == "?" else Var(read_variable_name(text))
         if node.children:
             frame: list[str] = []
             values: list[Term] = []

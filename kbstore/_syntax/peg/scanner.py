@@ -14,7 +14,7 @@ from ..native.parser import Parser
 from ..native.words import QUOTED, TOKEN, read_token
 from .grammar import NUMBERED_VARIABLE
 from .ground import without_variables
-from .rows import ParsedRow, RowReader, variable_name
+from .rows import ParsedRow, RowReader, read_variable_name
 
 _JOINT = r"[,;∧→]|->|<-|=>"
 _CLOSE = r"\.(?!\S)|(?<!\S)@\s+[-\d.e]+(?![^\s,;∧])|\}|(?<!\S)#|\Z"
@@ -113,7 +113,9 @@ class Scanner:
                     break
                 if token == ".":
                     return end
-                draft.add("?" + variable_name(token) if IS_NUMBERED(token) else token, number, offset, line)
+                draft.add(
+                    "?" + read_variable_name(token) if IS_NUMBERED(token) else token, number, offset, line
+                )
             elif not _AT_END(line, end) and _ends_itself(line, end):
                 return end
             if len(draft.clauses) >= MAX_CLAUSES:
