@@ -43,7 +43,7 @@ bench: .venv/with-peers
 KB_SEED_SCALE ?= 12
 fuzz: .venv/with-checks
 	KB_SEED_SCALE=$(KB_SEED_SCALE) $(BIN)/python -m pytest -q -n auto --dist worksteal -m seeded
-	tests/robustness/sanitize.sh -n auto --dist worksteal
+	tests/support/sanitize.sh -n auto --dist worksteal
 
 clean:
 	rm -rf .venv build dist *.egg-info kbstore/_kernel/*.so

@@ -224,7 +224,7 @@ cdef class Lexicon:
         if len(self) and hashes.count > thresholds.few_words:
             self.guess_tokens(words, tokens)
             self.sought += hashes.count
-            if self.bloom_filter is None and self.sought > max(len(self) // 32, thresholds.words_worth_a_sieve):
+            if self.bloom_filter is None and self.sought > max(len(self) // 32, thresholds.words_worth_a_filter):
                 self.bloom_filter = bloom_filter_of(self.by_hash, self.pages.cache_limit)
             hashes = new_rows(2, 0)
             for i in range(words.hashes.count):

@@ -22,7 +22,7 @@ cdef struct Thresholds:
     # A batch of up to so many words goes through the cache of tokens, and its tokens are not guessed.
     size few_words
     # A Bloom filter is built only after large batches have looked up more words than this.
-    size words_worth_a_sieve
+    size words_worth_a_filter
 
 
 cdef Thresholds thresholds = Thresholds(
@@ -36,7 +36,7 @@ cdef Thresholds thresholds = Thresholds(
     cached_numbers=24000,
     cached_words=1 << 18,
     few_words=16,
-    words_worth_a_sieve=150000,
+    words_worth_a_filter=150000,
 )
 
 

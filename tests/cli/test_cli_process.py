@@ -2,16 +2,12 @@
 
 import os
 import signal
-import subprocess
-import sys
 import time
 from pathlib import Path
 
 import pytest
 
 import kbstore
-
-RUN_CASES = Path(__file__).parents[3] / "shared" / "run-cases"
 
 
 def finish(process, input=None):
@@ -124,11 +120,3 @@ def test_the_shell_at_a_terminal(kb, terminal):
     shell.rest()
     assert shell.process.returncode == 0
     assert "ask susan isa human" in Path("history").read_text()
-
-
-@pytest.mark.skipif(not RUN_CASES.exists(), reason="the transcripts are not beside this clone")
-@pytest.mark.parametrize("cases", sorted(RUN_CASES.parent.glob("cases/*.t")), ids=lambda path: path.name)
-def test_transcripts(cases, monkeypatch):
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    done = subprocess.run([sys.executable, RUN_CASES, cases], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout

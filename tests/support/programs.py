@@ -13,8 +13,8 @@ from typing import NamedTuple
 import naive
 from naive_patterns import names_in
 
-from kbstore._sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule
-from kbstore._terms import Var
+from kbstore._language.sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule
+from kbstore._language.terms import Var
 
 X = None  # a place for a value
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from naive_patterns import is_accidental, overlap
 
-from kbstore._sentences import Aggregate, Match, Not
+from kbstore._language.sentences import Aggregate, Match, Not
 
 
 class Unstratified(Exception):

@@ -8,8 +8,8 @@ from itertools import accumulate, count
 from typing import NamedTuple
 from uuid import UUID
 
-from kbstore._sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule
-from kbstore._terms import Var
+from kbstore._language.sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule
+from kbstore._language.terms import Var
 
 _TEAMS = ("Sales", "R&D", "legal", "Zürich ops", "都市計画", "007", "a.b/c", "not", "Ünïcode")
 _CLUSTER = 12

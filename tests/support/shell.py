@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-DATA = Path(os.environ.get("KB_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
+DATA = Path(os.environ.get("KB_TEST_DATA", Path(__file__).parents[3] / "shared/data"))
 """Public data sets, which are not in the repository. A test that reads one skips when it is absent."""
 
 

@@ -13,7 +13,7 @@ from naive_patterns import fill, match
 from seeded import seeds
 
 import kbstore
-from kbstore._sentences import Match, Not
+from kbstore._language.sentences import Match, Not
 
 pytestmark = pytest.mark.usefixtures("sizes")
 

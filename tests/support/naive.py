@@ -8,8 +8,8 @@ from naive_patterns import fill, match, names_in
 from naive_strata import Unstratified, edges_between, layers, strata
 from naive_values import Failure, calculate, compare, total
 
-from kbstore._sentences import Aggregate, Call, Compare, Match, Not
-from kbstore._terms import Var
+from kbstore._language.sentences import Aggregate, Call, Compare, Match, Not
+from kbstore._language.terms import Var
 
 MOST_MATCHES = 1500
 

@@ -13,8 +13,8 @@ from comparing import all_facts, text_of, verify_query
 from naive_patterns import fill, match, names_in
 
 import kbstore
-from kbstore._sentences import map_rule
-from kbstore._terms import Var
+from kbstore._language.sentences import map_rule
+from kbstore._language.terms import Var
 
 # Beyond this, the naive evaluator is too slow.
 MOST_FACTS = 150

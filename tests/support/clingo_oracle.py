@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import clingo
 
-from kbstore._sentences import Call, Compare, Match, Not
-from kbstore._terms import Var
+from kbstore._language.sentences import Call, Compare, Match, Not
+from kbstore._language.terms import Var
 
 _OPERATORS = {"+": "+", "//": "/", "%": "\\"}
 

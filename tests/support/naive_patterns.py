@@ -1,7 +1,7 @@
 """Matching and overlap of patterns as docs/language.md defines them, for the naive evaluator."""
 
-from kbstore._sentences import Aggregate, Call, Compare, Match, Not
-from kbstore._terms import Var
+from kbstore._language.sentences import Aggregate, Call, Compare, Match, Not
+from kbstore._language.terms import Var
 
 
 def names_in(part):

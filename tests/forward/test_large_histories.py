@@ -11,8 +11,8 @@ from naive_patterns import match
 from seeded import seeds
 
 import kbstore
-from kbstore._sentences import Aggregate, Not
-from kbstore._terms import Var
+from kbstore._language.sentences import Aggregate, Not
+from kbstore._language.terms import Var
 
 SOURCES = ("registry", "hr", "edits")
 MEMORIES = ("64k", "64k", "512k", None)

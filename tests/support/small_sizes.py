@@ -37,7 +37,7 @@ CONSTANTS = {
     "_LARGE_BATCH": (1, 6),
     "_LARGE_JOIN": (0, 4),
     "_MOST_CHOICES": (1, 3),
-    "_MOST_GOALS_FACTORED": (2, 6),
+    "_MOST_CONJUNCTS_FACTORED": (2, 6),
     "_MOST_NODES_ORDERED": (1, 6),
     "_MOST_ORDERS": (1, 4),
     "_MOST_PATTERNS_ORDERED": (1, 6),
@@ -73,7 +73,7 @@ KERNEL = {
     "cached_numbers": (8, 16),
     "cached_words": (4, 16),
     "few_words": (1, 3),
-    "words_worth_a_sieve": (1, 8),
+    "words_worth_a_filter": (1, 8),
 }
 # In bytes. A row takes four for each column.
 BUDGET = {"unwritten": (32, 512), "queued": (32, 2048), "batch": (64, 512)}

@@ -14,8 +14,8 @@ from programs import FAILURES
 from seeded import seeds
 
 import kbstore
-from kbstore._sentences import Compare, Conclusion, Match, Not
-from kbstore._terms import Var
+from kbstore._language.sentences import Compare, Conclusion, Match, Not
+from kbstore._language.terms import Var
 
 pytestmark = pytest.mark.usefixtures("sizes")
 FEATURES = FAILURES._replace(vocabulary=programs.NARROW)

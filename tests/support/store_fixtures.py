@@ -1,3 +1,5 @@
+"""Fixtures for the tests that need a store with a file of its own. Their `kb` is such a store."""
+
 import pytest
 from store_harness import Child, fill
 

@@ -21,7 +21,7 @@ import kbstore
 def opened(tmp_path):
     def open_copy(name):
         (tmp_path / name).write_bytes(
-            gzip.decompress((Path(__file__).parent / f"fixtures/{name}.gz").read_bytes())
+            gzip.decompress((Path(__file__).parents[1] / f"fixtures/{name}.gz").read_bytes())
         )
         return kbstore.open(tmp_path / name)
 
