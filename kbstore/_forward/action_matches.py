@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from heapq import heappop, heappush
 
 from .._kernel import Rows
-from .._schema.rulebook import StoredRule
 from .._storage.spill import Spill, Spool
 
 
@@ -68,8 +67,3 @@ class ActionMatches:
             return ()
         self._oldest = sorted(self._waiting)
         return waiting.spool
-
-    def forget(self, rule: StoredRule) -> None:
-        self.to_recheck.pop(rule.number, None)
-        self.already_fired.discard(rule.number)
-        self.take_all(rule.number)

@@ -129,14 +129,12 @@ class Chainer:
                         self._deriver.review_later(rows.project(natural(len(slot.mask))))
 
     def stop(self, rule: StoredRule) -> None:
-        """Make suspects of a rule's conclusions, and drop all that is kept for the rule."""
+        """Make suspects of a rule's conclusions, and drop all that is kept for it. No job may be waiting."""
         whole = self.engine.router.trigger(rule.number, WHOLE)
         program = whole.program
         if not program.acts:
             self.mark_suspects(whole.derivation, NO_FACT)
         self.upkeep.forget(rule)
-        self.action_matches.forget(rule)
-        self._deriver.forget(rule)
         self.engine.overlaps.forget(rule.number)
         for stage in program.stages:
             self.state.header.specialised -= self.engine.clear(stage.relation, rule)

@@ -19,7 +19,6 @@ from .._rules.engine import Engine
 from .._rules.triggers import Job
 from .._schema.patterns import Branch, Mask, Role
 from .._schema.relation import natural
-from .._schema.rulebook import StoredRule
 from .._schema.state import FACTS
 from .._storage.spill import ScratchTable, Spill, Spilled
 from .agenda import Queues
@@ -92,15 +91,6 @@ class Deriver:
             self._admitted(facts, self._engine.rules.patterns.all_readers_by_accident(facts.width))
         self._settled = False
         return True
-
-    def forget(self, rule: StoredRule) -> None:
-        jobs, self._put_aside = self._put_aside, deque()
-        for job, parked in jobs:
-            rows = self._spill.fetch(parked)
-            if job.trigger.wide:
-                rows = rows.select((job.trigger.length, -1), (rule.number,), False)
-            if job.trigger.number != rule.number:
-                self._put_aside.append((job, self._spill.park(rows)))
 
     def _derive(self, job: Job, seeds: Rows, earlier_matches: int) -> int:
         state, program, rule = self._state, job.trigger.program, job.trigger.rule

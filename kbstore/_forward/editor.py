@@ -25,7 +25,7 @@ class Editor:
     def __init__(self, chainer: Chainer, *, replacing: bool = False) -> None:
         self.chainer = chainer
         self.state = chainer.state
-        self.rules = RuleEditor(chainer, replacing)
+        self.rules = RuleEditor(chainer)
         self.received = 0
         """How many facts and rules have come, new or not."""
         self._source = 0

@@ -1,7 +1,13 @@
-"""Telling and retracting rules. They come in batches, so that those of one shape are indexed together."""
+"""Telling and retracting rules.
+
+No rule is installed until all have come and every rule that they replace has gone, since an old rule could
+close a cycle with a new one. They are installed in batches, so that those of one shape are indexed together.
+"""
 
 from __future__ import annotations
 
+import marshal
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from .._errors import Place
@@ -34,11 +40,13 @@ def automatic_name(identity: bytes, digits: int = _SHORTEST_NAME) -> str:
 
 
 class RuleEditor:
-    def __init__(self, chainer: Chainer, replacing: bool) -> None:
+    def __init__(self, chainer: Chainer) -> None:
         self._chainer = chainer
         self._engine = chainer.engine
-        self._replacing = replacing
         self._waiting: list[_Told] = []
+        self._spilled: list[tuple[int, int]] = []
+        """The offset and size of each earlier batch, in the spill file."""
+        self._last_text: dict[str, bytes] = {}
         self._shapes: dict[bytes, Shape] = {}
         self._local_names: dict[str, tuple[int, bytes]] = {}
         self._vacated: dict[str, int] = {}
@@ -57,9 +65,12 @@ class RuleEditor:
         self._waiting.append(
             _Told(name, key, constants, names, identity, rule.certainty, source, fired, rule.place)
         )
-        # When replacing, the old rules must go first, or they could close a cycle with the new.
-        if len(self._waiting) >= _RULES_AT_ONCE and not self._replacing:
-            self.flush()
+        if name:
+            self._last_text[name] = identity
+        if len(self._waiting) >= _RULES_AT_ONCE:
+            data = marshal.dumps([(*told[:-1], told.place and tuple(told.place)) for told in self._waiting])
+            self._spilled.append((self._chainer.spill.write(data), len(data)))
+            self._waiting = []
 
     def matching(self, rule: Rule) -> list[StoredRule]:
         """The stored rules with this text, and with this name if it has one."""
@@ -80,24 +91,30 @@ class RuleEditor:
     def retract_source(self, source: int) -> None:
         """Take from the source every rule that is not about to be told again."""
         rules = self._engine.rules
-        kept = {same.number for told in self._waiting if (same := self._stored_as(told))}
+        kept = {same.number for batch in self._batches() for told in batch if (same := self._stored_as(told))}
         for number in rules.of_source(source):
             if number not in kept:
                 self.retract(rules[number], source)
 
     def flush(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        for start in range(0, len(waiting), _RULES_AT_ONCE):
-            self._install(waiting[start : start + _RULES_AT_ONCE])
-
-    def _install(self, batch: list[_Told]) -> None:
-        rules, state = self._engine.rules, self._engine.state
-        last = {told.name: told.identity for told in batch if told.name}
-        batch = [told for told in batch if not told.name or last[told.name] == told.identity]
+        rules, last = self._engine.rules, self._last_text
         for name, identity in last.items():
             old = rules.named(name)
             if old is not None and all(each.number != old.number for each in rules.with_text(identity)):
                 self._remove(old)
+        for batch in self._batches():
+            self._install([told for told in batch if not told.name or last[told.name] == told.identity])
+        self._waiting, self._spilled, self._last_text = [], [], {}
+
+    def _batches(self) -> Iterator[list[_Told]]:
+        for place in self._spilled:
+            rows = marshal.loads(self._chainer.spill.read(*place))
+            yield [_Told._make((*row[:-1], row[-1] and Place(*row[-1]))) for row in rows]
+        if self._waiting:
+            yield self._waiting
+
+    def _install(self, batch: list[_Told]) -> None:
+        rules, state = self._engine.rules, self._engine.state
         tokens = state.intern_terms([constant for told in batch for constant in told.constants])
         new: dict[int, tuple[StoredRule, _Told]] = {}
         again: list[_Told] = []
@@ -194,10 +211,6 @@ class RuleEditor:
 
     def _remove(self, rule: StoredRule) -> None:
         chainer, header = self._chainer, self._engine.state.header
-        if chainer.agenda.levels:
-            # What waits on the agenda may be this rule's work.
-            chainer.catch_up()
-            rule = self._engine.rules[rule.number]
         if self._engine.rules.shape(rule.shape)[1][0] != "backward":
             chainer.stop(rule)
         self._engine.rules.erase(rule)

@@ -67,11 +67,14 @@ cdef int subtract(Rows out, const u32* a, size a_count, const u32* b, size b_cou
     cdef size width = out.width, i = 0, j = 0, stop
     while i < a_count:
         j = search(b, width, b_count, j, a + i * width, width, 0)
+        if j < b_count and compare(a + i * width, b + j * width, width) == 0:
+            i += 1
+            continue
         stop = a_count if j == b_count else search(a, width, a_count, i, b + j * width, width, 0)
+        # The rows of a damaged page may be out of order, and the search may then lead back.
+        stop = max(stop, i + 1)
         out.extend(a + i * width, stop - i)
         i = stop
-        if i < a_count and compare(a + i * width, b + j * width, width) == 0:
-            i += 1
     return 0
 
 

@@ -187,7 +187,7 @@ cdef void sort_numbers(u64* numbers, u64* spare, size count, int low, int high) 
     if count < 2 or high <= low:
         return
     if count > thresholds.cached_numbers and passes > 1:
-        bits = min(8, bits_of(count // (thresholds.cached_numbers // 8)))
+        bits = min(8, high - low, bits_of(count // (thresholds.cached_numbers // 8)))
         scatter(numbers, spare, count, high - bits, bits, ends)
         for part in range(1 << bits):
             sort_numbers(spare + start, numbers + start, ends[part] - start, low, high - bits)

@@ -24,6 +24,7 @@ _LEAST_MEMORY = 1 << 16
 # LMDB keeps up to 512 MiB of a transaction's pages on the heap, and offers no way to lower that.
 _LMDB_SHARE = 680 << 20
 _PIECES = 64
+_SMALLEST_SPILL = 256
 _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
 
@@ -89,7 +90,7 @@ class Spill:
     def park(self, rows: Rows) -> Rows | Spilled:
         """Keep a batch for later: in memory while there is room. `fetch` it once."""
         size = rows.nbytes
-        if self.queued + size <= self.budget.queued or size < 256:
+        if self.queued + size <= self.budget.queued or size < _SMALLEST_SPILL:
             self.queued += size
             return rows
         return self.write_rows(rows)

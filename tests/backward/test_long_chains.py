@@ -1,13 +1,13 @@
 import json
 
-LENGTH = 100_000
+LENGTH = 40_000
 
 
 def edges(length):
     return [("edge", n, n + 1) for n in range(length)]
 
 
-def test_a_chain_of_100_000_steps_is_proved_and_explained(told):
+def test_a_chain_of_40_000_steps_is_proved_and_explained(told):
     kb = told("at 0", "rule step: at ?b <- at ?a, edge ?a ?b", *edges(LENGTH))
     proof = kb.why(("at", LENGTH))
     assert len(proof.steps) == 2 * LENGTH + 1

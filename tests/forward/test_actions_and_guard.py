@@ -5,6 +5,7 @@ from io import StringIO
 import pytest
 
 import kbstore
+from kbstore._forward import rule_editor
 from kbstore._query import work as _work
 
 
@@ -160,3 +161,14 @@ def test_a_yes_under_assumptions_stops_a_counter(kb):
     kb.tell("n 50, not other -> fifty")
     with pytest.raises(kbstore.LimitError):
         kb.ask("n 20", assume="n 0", max_steps=100)
+
+
+def test_a_replaced_rule_is_gone_before_any_new_one_counts(kb, values, monkeypatch):
+    monkeypatch.setattr(rule_editor, "_RULES_AT_ONCE", 2)
+    kb.tell("rule a: n ?x, not p ?x -> q ?x. rule s: n ?x, ?y = ?x + 1 => t ?y")
+    others = [f"u{n} -> v" for n in range(5)]
+    kb.tell_many(
+        ["n 1", "q ?x -> p ?x", *others, "rule a: n ?x -> q ?x", "rule s: n ?x, ?y = ?x + 1 -> w ?y"]
+    )
+    assert values("p ?x, w ?y") == {(1, 2)} and not kb.ask("t ?")
+    kb.check()

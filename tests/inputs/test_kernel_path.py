@@ -110,9 +110,9 @@ def test_plain_tables_import_nothing_heavy():
         import sys
         import kbstore
         before = set(sys.modules)
-        from kbstore._inputs import Reading, ReadOptions
+        from kbstore._inputs import InputReader, ReadOptions
         from kbstore._syntax import NATIVE
-        for _, items in Reading(ReadOptions("?1 is ?2"), NATIVE, None, 1000).inputs("a.tsv"):
+        for _, items in InputReader(ReadOptions("?1 is ?2"), NATIVE, None, 1000).inputs("a.tsv"):
             print(len(list(items)))
         print(*{"csv", "json", "gzip", "decimal", "pyarrow", "sqlite3"} & (set(sys.modules) - before))
     """

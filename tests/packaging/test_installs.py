@@ -30,15 +30,21 @@ def work(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def source(work):
-    """A copy, so that no build touches the checkout."""
-    (copy := work / "source").mkdir()
+    """A clone of a copy, so that no build touches the checkout, or uses a file that git ignores."""
+    (copy := work / "copy").mkdir()
     built = shutil.ignore_patterns("*.so", "__pycache__")
     for name in SOURCES:
         if (ROOT / name).is_dir():
             shutil.copytree(ROOT / name, copy / name, ignore=built)
         else:
             shutil.copy(ROOT / name, copy)
-    return copy
+    if not (shutil.which("git") and (ROOT / ".gitignore").exists()):
+        return copy
+    shutil.copy(ROOT / ".gitignore", copy)
+    author = "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"
+    for command in (["init"], ["add", "."], [*author, "commit", "-m", "All"], ["clone", ".", "../source"]):
+        run("git", *command, folder=copy)
+    return work / "source"
 
 
 @pytest.fixture(scope="module")
@@ -54,28 +60,16 @@ def wheel(work, sdist):
 
 
 @pytest.fixture(scope="module")
-def repository(source):
-    if not shutil.which("git"):
-        pytest.skip("git is not installed")
-    if (ROOT / ".gitignore").exists():
-        shutil.copy(ROOT / ".gitignore", source)
-    author = "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"
-    for command in (["init"], ["add", "."], [*author, "commit", "--message", "All of it"]):
-        run("git", *command, folder=source)
-    return f"git+{source.as_uri()}"
-
-
-@pytest.fixture(scope="module")
 def venv(work):
     run(sys.executable, "-m", "venv", "--without-pip", "venv", folder=work)
     return work / "venv"
 
 
-@pytest.mark.parametrize("form", ["wheel", "sdist", "repository"])
-def test_an_install_runs_the_main_job(request, venv, tmp_path, form):
+def test_an_install_runs_the_main_job(wheel, venv, tmp_path):
+    """The wheel is built from the sdist, and that from a clone, so one build tries all three."""
     python, kb = venv / "bin" / "python", venv / "bin" / "kb"
     pip = sys.executable, "-m", "pip", "--python", python
-    run(*pip, "install", request.getfixturevalue(form), folder=tmp_path)
+    run(*pip, "install", wheel, folder=tmp_path)
     try:
         (tmp_path / "edges.tsv").write_text("".join(f"n{n}\tn{n + 1}\n" for n in range(100)))
         run(kb, "tell", "?x to ?y -> ?x isa ?y", "?x isa ?y, ?y to ?z -> ?x isa ?z", folder=tmp_path)

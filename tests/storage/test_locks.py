@@ -129,16 +129,19 @@ def test_a_renamed_store_is_not_compacted_or_exported_over(path, kb):
 
 
 def test_a_snapshot_outlasts_a_copy_of_the_stores_folder(path, kb, child, tmp_path):
-    def churn(_):
+    def churn(pipe):
+        pipe.recv()
         with kbstore.open(path) as other:
             other.retract("old ?n ?w")
             for batch in range(4):
                 other.tell_many(("new", batch, f"v{n}") for n in range(2000))
 
     kb.tell_many(("old", n, f"w{n}") for n in range(3000))
+    writer = child(churn)
     with kb.snapshot() as before:
         shutil.copytree(path.parent, tmp_path / "copy")
-        child(churn).result()
+        writer.pipe.send("go")
+        writer.result()
         assert pinned_snapshots(kb) == 1
         assert values(before.ask("old ?n ?w")) == list(range(3000))
 

@@ -28,6 +28,7 @@ CONSTANTS = {
     "_MATCHES_AT_ONCE": (1, 4),
     "_PIECES": (1, 3),
     "_RULES_AT_ONCE": (1, 4),
+    "_SMALLEST_SPILL": (1, 40),
     "_SLICE": (1, 4),
     # Choices of method in the forward engine.
     "WIDEST": (1, 6),
