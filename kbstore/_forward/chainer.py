@@ -194,7 +194,8 @@ class Chainer:
         for trigger, rows in routed:
             if len(rows) * len(trigger.program.slots) >= _LARGE_BATCH:
                 self._run_whole_if_first(trigger)
-        relation.add(facts)
+        state.header.last_stamp += 1
+        relation.add(facts, state.header.last_stamp)
         state.header.facts += len(facts)
         state.work += _work.STORED_FACT * len(facts)
         if length not in state.header.lengths:

@@ -45,10 +45,10 @@ cdef class Join:
     ):
         self.additions, self.removals, self.consuming = table.additions, table.removals, consuming
         self.table, self.key = table, read_key(table, left, key, constants)
-        self.pairs = read_operands(pairs, constants, left.width + table.width)
-        self.output = read_operands(output, constants, left.width + table.width)
+        self.pairs = read_operands(pairs, constants, left.width + table.row_width)
+        self.output = read_operands(output, constants, left.width + table.row_width)
         self.left = in_key_order(left, self.key)
-        self.matches, self.resume = new_rows(table.width, 0), new_rows(table.width, 0)
+        self.matches, self.resume = new_rows(table.row_width, 0), new_rows(table.row_width, 0)
         self.probe = new_rows(table.width, 2)
         self.most = max(most, 1)
         self.limit = min(self.most, thresholds.first_fetch * 4 + thresholds.first_matches * left.count)
@@ -124,9 +124,9 @@ cdef class Join:
 
 cdef Rows semijoin(Table table, Rows left, tuple key_operands, tuple pair_operands, tuple constants, bint wanted):
     cdef Operands key = read_key(table, left, key_operands, constants)
-    cdef Operands pairs = read_operands(pair_operands, constants, left.width + table.width)
+    cdef Operands pairs = read_operands(pair_operands, constants, left.width + table.row_width)
     cdef Rows rows = in_key_order(left, key), out = new_rows(left.width, left.count)
-    cdef Rows matches = new_rows(table.width, 0), resume = new_rows(table.width, 0), probe = new_rows(table.width, 2)
+    cdef Rows matches = new_rows(table.row_width, 0), resume = new_rows(table.row_width, 0), probe = new_rows(table.width, 2)
     cdef size i, m, most
     cdef bint found = False, more
     for i in range(rows.count):
@@ -152,7 +152,7 @@ cdef Rows semijoin(Table table, Rows left, tuple key_operands, tuple pair_operan
 cdef double fan_out(Table table, Rows left, tuple key_operands, tuple constants, size most) except -1:
     """The mean number of matches of a left row, from a sample, counting to about `most` at most."""
     cdef Operands key = read_key(table, left, key_operands, constants)
-    cdef Rows matches = new_rows(table.width, 0), resume = new_rows(table.width, 0), probe = new_rows(table.width, 1)
+    cdef Rows matches = new_rows(table.row_width, 0), resume = new_rows(table.row_width, 0), probe = new_rows(table.width, 1)
     cdef size samples = min(1 + left.count // 16, SAMPLES, left.count), i, total = 0
     cdef bint more
     for i in range(samples):

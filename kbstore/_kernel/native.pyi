@@ -66,14 +66,29 @@ class Table:
     `add`, `remove`, `present` and `absent` take columns in natural order. Joins see them in `order`.
     """
 
-    def __init__(self, pages: Pages, tag: bytes, root: bytes, order: _Ints, of_words: bool = False) -> None:
-        """A table `of_words` belongs to the lexicon: its nodes are not counted, nor its changes logged."""
+    def __init__(
+        self,
+        pages: Pages,
+        tag: bytes,
+        root: bytes,
+        order: _Ints,
+        of_words: bool = False,
+        stamped: bool = False,
+    ) -> None:
+        """A table `of_words` belongs to the lexicon: its nodes are not counted, nor its changes logged.
+
+        A `stamped` one keeps a number with each row, which joins see as one more column.
+        """
     @property
     def order(self) -> _Ints: ...
     @property
     def width(self) -> int: ...
-    def add(self, rows: Rows) -> None:
-        """The rows must be absent."""
+    @property
+    def stamped(self) -> bool: ...
+    def with_stamps(self, rows: Rows) -> Rows:
+        """Those of the rows that are present, each followed by its stamp, or by 0."""
+    def add(self, rows: Rows, stamp: int = 0) -> None:
+        """The rows must be absent. They may also come with their stamps, as may those to be removed."""
     def remove(self, rows: Rows) -> None:
         """The rows must be present."""
     def present(self, rows: Rows) -> Rows: ...

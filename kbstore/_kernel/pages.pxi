@@ -144,9 +144,8 @@ cdef Page read_page(Pages pages, bytes stem, const u32* path, size depth, size w
     if data is not None:
         page.decode(data, path)
         if keep and pages.cache_limit:
-            page.rows.cells = <u32*>resized(page.rows.cells, page.rows.count * width * 4)
-            page.rows.room = page.rows.count
-            pages.cached += (page.rows.count * width + page.nodes.count) * 4 + 400
+            page.rows.shrink()
+            pages.cached += (page.rows.count * width + page.nodes.count) * 4 + 600
             if pages.cached > pages.cache_limit:
                 pages.decoded, pages.cached = {}, 0
             pages.decoded[key] = page

@@ -3,6 +3,8 @@
 cdef enum:
     # A pass over one column of so many rows leaves them in the cache for the next.
     BLOCK_ROWS = 512
+    # So many tokens, or operands, are kept in the object itself, so that a batch of one needs no allocation.
+    INLINE_CELLS = 24
 
 
 cdef inline void copy_row(u32* to, const u32* row, size width) noexcept nogil:
@@ -39,9 +41,11 @@ cdef class Rows:
     cdef u32* cells
     cdef size count, room
     cdef readonly size width
+    cdef u32 inline_cells[INLINE_CELLS]
 
     def __dealloc__(self):
-        free(self.cells)
+        if self.cells != self.inline_cells:
+            free(self.cells)
 
     def __len__(self):
         return self.count
@@ -50,9 +54,13 @@ cdef class Rows:
         return self.cells + index * self.width
 
     cdef int reserve(self, size more) except -1:
-        if self.count + more > self.room or self.cells == NULL:
+        if self.count + more > self.room:
             more = max(self.count + more, self.room + self.room // 2, 4)
-            self.cells = <u32*>resized(self.cells, more * self.width * 4)
+            if self.cells == self.inline_cells:
+                self.cells = <u32*>resized(NULL, max(more * self.width, INLINE_CELLS) * 4)
+                memcpy(self.cells, self.inline_cells, INLINE_CELLS * 4)
+            else:
+                self.cells = <u32*>resized(self.cells, more * self.width * 4)
             self.room = more
         return 0
 
@@ -73,9 +81,14 @@ cdef class Rows:
 
     cdef Rows trimmed(self):
         if self.room > self.count + self.count // 4 + 1024:
+            self.shrink()
+        return self
+
+    cdef int shrink(self) except -1:
+        if self.cells != self.inline_cells:
             self.cells = <u32*>resized(self.cells, self.count * self.width * 4)
             self.room = self.count
-        return self
+        return 0
 
     @property
     def nbytes(self):
@@ -184,9 +197,24 @@ cdef class Rows:
 
 cdef inline Rows new_rows(size width, size room):
     cdef Rows rows = Rows.__new__(Rows)
-    rows.width = width
-    rows.reserve(room)
+    rows.width, rows.cells, rows.room = width, rows.inline_cells, INLINE_ROWS[width] if width <= INLINE_CELLS else 0
+    if room > rows.room:
+        rows.reserve(room)
     return rows
+
+
+cdef size INLINE_ROWS[INLINE_CELLS + 1]
+INLINE_ROWS = [INLINE_CELLS // max(width, 1) for width in range(INLINE_CELLS + 1)]
+
+
+cdef Rows with_column(Rows rows, u32 value):
+    cdef Rows out = new_rows(rows.width + 1, rows.count)
+    cdef size i
+    for i in range(rows.count):
+        copy_row(out.at(i), rows.at(i), rows.width)
+        out.at(i)[rows.width] = value
+    out.count = rows.count
+    return out
 
 
 cdef inline int same_width(Rows rows, size width) except -1:
@@ -213,9 +241,11 @@ cdef class Operands:
     cdef size count
     cdef int* column
     cdef u32* constant
+    cdef int inline_cells[INLINE_CELLS]
 
     def __dealloc__(self):
-        free(self.column)
+        if self.column != self.inline_cells:
+            free(self.column)
 
     cdef bint is_identity(self, size width) noexcept:
         cdef size c
@@ -248,7 +278,7 @@ cdef Operands read_operands(tuple operands, tuple constants, size width):
     cdef size i
     cdef int operand
     out.count = len(operands)
-    out.column = <int*>resized(NULL, out.count * 8)
+    out.column = &out.inline_cells[0] if 2 * out.count <= INLINE_CELLS else <int*>resized(NULL, out.count * 8)
     out.constant = <u32*>(out.column + out.count)
     for i in range(out.count):
         operand = operands[i]

@@ -33,6 +33,8 @@ cdef int unite(Rows out, const u32* a, size a_count, const u32* b, size b_count)
     # With a constant width, the compiler unrolls the loops over columns.
     if width == 3:
         to = merge(to, a, a + a_count * 3, b, b + b_count * 3, 3)
+    elif width == 4:
+        to = merge(to, a, a + a_count * 4, b, b + b_count * 4, 4)
     elif width == 2:
         to = merge(to, a, a + a_count * 2, b, b + b_count * 2, 2)
     else:
@@ -46,7 +48,7 @@ cdef inline u32* merge(
 ) noexcept nogil:
     cdef int order
     while a < a_end and b < b_end:
-        order = order3(a, b) if width == 3 else compare(a, b, width)
+        order = order3(a, b) if width == 3 else order4(a, b) if width == 4 else compare(a, b, width)
         copy_row(to, a if order <= 0 else b, width)
         to += width
         a += width * (order <= 0)
@@ -60,6 +62,12 @@ cdef inline int order3(const u32* a, const u32* b) noexcept nogil:
     """As `compare`, but with no branch: in a merge it would be mispredicted half the time."""
     cdef u64 x = <u64>a[0] << 32 | a[1], y = <u64>b[0] << 32 | b[1]
     return 2 * (<int>(x > y) - <int>(x < y)) + <int>(a[2] > b[2]) - <int>(a[2] < b[2])
+
+
+cdef inline int order4(const u32* a, const u32* b) noexcept nogil:
+    cdef u64 x = <u64>a[0] << 32 | a[1], y = <u64>b[0] << 32 | b[1]
+    cdef u64 v = <u64>a[2] << 32 | a[3], w = <u64>b[2] << 32 | b[3]
+    return 2 * (<int>(x > y) - <int>(x < y)) + <int>(v > w) - <int>(v < w)
 
 
 cdef int subtract(Rows out, const u32* a, size a_count, const u32* b, size b_count) except -1:

@@ -4,6 +4,9 @@
 # has tombstones. The table's rows are those of the trie and of `added`, less those of `removed`. A row
 # is in the trie or in one run of `added`, never in both. Changes wait unsorted in `queue` until the table
 # is read or flushed, so an order that a load never reads is sorted and written only once.
+#
+# A *stamped* table keeps one more number at the end of each row. It is no part of the row's identity:
+# rows are looked up and removed without it.
 
 cdef enum:
     MOST_RUNS = 64
@@ -62,7 +65,10 @@ cdef Rows united(Rows a, Rows b):
 cdef class Table:
     cdef readonly tuple order
     cdef readonly size width
-    cdef Operands columns
+    cdef readonly bint stamped
+    # With the stamp, if there is one.
+    cdef size row_width
+    cdef Operands columns, row_columns
     cdef Trie trie
     cdef Runs added, removed
     cdef list queue
@@ -71,23 +77,41 @@ cdef class Table:
     # Counts of changes, by which an open join notices that the table has changed under it.
     cdef u64 additions, removals
 
-    def __cinit__(self, Pages pages not None, bytes tag, bytes root, tuple order, bint of_words=False):
+    def __cinit__(self, Pages pages not None, bytes tag, bytes root, tuple order, bint of_words=False, bint stamped=False):
         if not order:
             raise ValueError("a table needs a column")
-        self.order, self.width = order, len(order)
+        self.order, self.width, self.stamped, self.row_width = order, len(order), stamped, len(order) + stamped
         self.columns = read_operands(order, (), self.width)
-        self.trie = Trie(pages, tag, root, self.width, of_words)
+        self.row_columns = read_operands(order + (self.width,) * stamped, (), self.row_width)
+        self.trie = Trie(pages, tag, root, self.row_width, of_words)
         self.added, self.removed, self.queue = Runs(), Runs(), []
-        self.found = new_rows(self.width, 0)
+        self.found = new_rows(self.row_width, 0)
 
-    def add(self, Rows rows not None):
-        self.enqueue(True, rows)
+    def add(self, Rows rows not None, u32 stamp=0):
+        self.enqueue(True, with_column(rows, stamp) if self.stamped and rows.width == self.width else rows)
 
     def remove(self, Rows rows not None):
-        self.enqueue(False, rows)
+        self.enqueue(False, self.with_stamps(rows) if self.stamped and rows.width == self.width else rows)
+
+    cpdef Rows with_stamps(self, Rows rows):
+        same_width(rows, self.width)
+        self.sort_queue()
+        cdef Rows out = new_rows(self.width + 1, rows.count), key = new_rows(self.width, 1)
+        cdef size i
+        cdef u32 stamp
+        cdef u32* row
+        for i in range(rows.count):
+            self.columns.gather(key.cells, rows.at(i))
+            if self.find(key.cells, &stamp):
+                row = out.push()
+                copy_row(row, rows.at(i), self.width)
+                row[self.width] = stamp
+            if i & 0xFFF == 0xFFF:
+                PyErr_CheckSignals()
+        return out
 
     cdef int enqueue(self, bint adding, Rows rows) except -1:
-        same_width(rows, self.width)
+        same_width(rows, self.row_width)
         if rows.count:
             # Words and groups are only ever added, and one that is newer than a join is in no fact that it reads.
             if not self.trie.of_words:
@@ -96,8 +120,8 @@ cdef class Table:
             if not self.queue or self.queue[len(self.queue) - 1][0] != adding:
                 self.queue.append((adding, []))
             self.queue[len(self.queue) - 1][1].append(rows)
-            self.held += rows.count * self.width * 4 + 64
-            self.trie.pages.held += rows.count * self.width * 4 + 64
+            self.held += rows.count * self.row_width * 4 + 160
+            self.trie.pages.held += rows.count * self.row_width * 4 + 160
             if self.trie.pages.changed is not None:
                 self.trie.pages.changed[self] = None
             if self.trie.pages.journal is not None and not self.trie.of_words:
@@ -111,13 +135,13 @@ cdef class Table:
             return 0
         self.queue = []
         for adding, batches in queue:
-            if len(batches) == 1 and self.columns.is_identity(self.width):
+            if len(batches) == 1 and self.row_columns.is_identity(self.row_width):
                 rows = batches.pop()
             else:
-                rows = new_rows(self.width, sum(map(len, batches)))
+                rows = new_rows(self.row_width, sum(map(len, batches)))
                 batches.reverse()
                 while batches:
-                    project_onto(rows, batches.pop(), self.columns)
+                    project_onto(rows, batches.pop(), self.row_columns)
             rows = sorted_distinct(rows)
             if adding:
                 rows = self.cancel_removals(rows)
@@ -182,28 +206,43 @@ cdef class Table:
             if layers > 1:
                 ordered = sorted_distinct(out)
                 if ordered is not out:
-                    memcpy(out.cells, ordered.cells, ordered.count * self.width * 4)
+                    memcpy(out.cells, ordered.cells, ordered.count * self.row_width * 4)
                 out.count = min(most, ordered.count)
-            if after != NULL and compare(out.at(out.count - 1), after, self.width) <= 0:
+            if after != NULL and compare(out.at(out.count - 1), after, self.row_width) <= 0:
                 damaged("a page's rows are out of order")
             resume.count = 0
             resume.extend(out.at(out.count - 1), 1)
         if self.removed.batches:
             for i in range(out.count):
                 if not self.removed.holds(out.at(i)):
-                    copy_row(out.at(kept), out.at(i), self.width)
+                    copy_row(out.at(kept), out.at(i), self.row_width)
                     kept += 1
             out.count = kept
         return more
 
     cdef inline bint holds(self, const u32* row) except -1:
-        if self.removed.holds(row):
-            return False
-        if self.added.holds(row):
-            return True
+        cdef u32 stamp
+        return self.find(row, &stamp)
+
+    cdef bint find(self, const u32* key, u32* stamp) except -1:
+        """Whether it has the row, which is given in the table's order and without a stamp."""
+        cdef size r, at
+        cdef Rows run
+        for r in range(len(self.added.batches)):
+            run = <Rows>self.added.batches[r]
+            at = self.added.hints[r] = search(run.cells, run.width, run.count, self.added.hints[r], key, self.width, 0)
+            # A row that was removed and added again is there once for each stamp that it has had.
+            while at < run.count and compare(run.at(at), key, self.width) == 0:
+                if not self.removed.holds(run.at(at)):
+                    stamp[0] = run.at(at)[self.width] if self.stamped else 0
+                    return True
+                at += 1
         self.found.count = 0
-        self.trie.collect(row, self.width, NULL, self.found, 1)
-        return self.found.count
+        self.trie.collect(key, self.width, NULL, self.found, 1)
+        if not self.found.count or self.removed.holds(self.found.cells):
+            return False
+        stamp[0] = self.found.cells[self.width] if self.stamped else 0
+        return True
 
     cdef Rows filter_by_presence(self, Rows rows, bint wanted):
         same_width(rows, self.width)

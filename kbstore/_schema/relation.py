@@ -59,10 +59,10 @@ class Relation:
         self.first = tables[0]
         self.width = self.first.width
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: Rows, stamp: int = 0) -> None:
         """The rows must be absent."""
         for table in self.tables:
-            table.add(rows)
+            table.add(rows, stamp)
 
     def remove(self, rows: Rows) -> None:
         """The rows must be present."""

@@ -6,7 +6,7 @@ a what-if changes a store without a write lock.
 
 A table's root is a tag and a path of numbers:
 
-    f  width order...          facts
+    f  width order...          facts; in their natural order, each with its stamp
     g  width order...          groups: their members, then their own token
     t  width order...          told facts, then their source
     c  width order...          told facts that are less than certain, then their certainty
@@ -32,6 +32,7 @@ from .records import Records, number_key
 from .relation import Order, Relation, by_length, natural, rotation, scan
 
 FACTS, GROUPS, TOLD, CERTAINTIES, RULES = b"f", b"g", b"t", b"c", b"r"
+FORMAT_VERSION = 2
 ALL_ORDERS_UP_TO = 3
 TERMS_AT_ONCE = 2048
 _RECORD_BYTES = 200
@@ -57,7 +58,7 @@ class Header:
 
     words = nodes = facts = told = specialised = 0
     forward = backward = action = 0
-    last_rule = last_shape = 0
+    last_rule = last_shape = last_stamp = 0
     uncertain = 0
     """Told facts and rules that are less than certain."""
     layered = 0
@@ -95,7 +96,10 @@ class State:
         budget: Budget,
         folder: str,
         syntax_for: Callable[[str | None], Syntax],
+        version: int = FORMAT_VERSION,
     ) -> None:
+        self.version = version
+        """Of the format. An older one is only ever read, or changed in an overlay."""
         self.budget = budget
         self.folder = folder
         self.pages = Pages(listing=True)
@@ -149,7 +153,8 @@ class State:
         root = number_key(b"", *path, len(order), *order)
         table = self._tables.get((tag, root))
         if table is None:
-            table = self._tables[tag, root] = Table(self.pages, tag, root, order, tag == GROUPS)
+            stamped = tag == FACTS and self.version > 1 and order == natural(len(order))
+            table = self._tables[tag, root] = Table(self.pages, tag, root, order, tag == GROUPS, stamped)
         return table
 
     def relation(self, tag: bytes, width: int) -> Relation:
