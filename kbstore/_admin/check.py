@@ -15,7 +15,7 @@ from .._rules.program import NO_FACT, WHOLE, Program
 from .._schema import records
 from .._schema.relation import Relation, natural
 from .._schema.rulebook import StoredRule
-from .._schema.state import CERTAINTIES, FACTS, GROUPS, RULES, TERMS_AT_ONCE, TOLD, State
+from .._schema.state import CERTAINTIES, FACTS, GROUPS, HASHES, RULES, TERMS_AT_ONCE, TOLD, State
 from .._storage.files import file_errors
 from .._transactions.store import Store
 from .copies import scratch_store
@@ -23,7 +23,8 @@ from .export import rebuild
 
 _MOST_SHOWN = 20
 _COUNTED_TRIES = FACTS, TOLD, CERTAINTIES, RULES
-_OTHER_KEYS = (*records.PREFIXES, GROUPS, b"h", b"w")
+_SIDE_TRIES = b"+", b"-"
+_OTHER_KEYS = (*records.PREFIXES, b"w")
 _RESTORE = "restore it from a backup"
 _COMPACT = "what it was told is intact: run `kb compact`, which works out every conclusion and total again"
 _RETRACT = "what it was told is intact: retract that rule, or a fact that it fails on, and run `kb compact`"
@@ -90,19 +91,25 @@ def _structure(engine: Engine) -> Iterator[str]:
             yield f"its count of rules is below the number of rule {rule.name}"
         if not engine.rules.is_indexed(rule):
             yield f"rule {rule.name} is missing from the rule trie"
+    if state.version > 1 and not all(table.is_sound() for table in state.known_tables()):
+        yield "a table's counts, or its recent changes, do not fit its rows"
 
 
 def _keys(state: State) -> Iterator[str]:
     """Every node on disk is counted, so one that is lost or that nothing leads to shows."""
     nodes, last = 0, b""
     for key in state.records.transaction.cursor().iternext(values=False):
-        if key[:1] in _COUNTED_TRIES:
+        tag = key[1:2] if key.startswith(_SIDE_TRIES) else key[:1]
+        if tag in _COUNTED_TRIES:
             nodes += key[:-4] != last
             last = key[:-4]
-        elif not key.startswith(_OTHER_KEYS):
+        elif tag not in (GROUPS, HASHES) and not key.startswith(_OTHER_KEYS):
             yield f"it has a key of no known kind: {key[:24]!r}"
     if nodes != state.header.nodes:
         yield f"it counts {state.header.nodes:,} trie nodes, but holds {nodes:,}"
+    tables = sum(1 for _ in state.records.scan(records.COUNTS))
+    if tables != state.header.tables:
+        yield f"it counts {state.header.tables:,} tables, but holds the counts of {tables:,}"
 
 
 def _record_counts(engine: Engine) -> tuple[object, ...]:

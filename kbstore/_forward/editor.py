@@ -8,7 +8,7 @@ from .._errors import InputError, RuleError
 from .._kernel import Cells, Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
 from .._language.terms import MAX_CLAUSE_WORDS, Fact, Pattern, Var, is_ground, variables, word
-from .._schema.relation import by_length, natural
+from .._schema.relation import by_length, differences, natural
 from .._schema.state import FACTS, GROUPS
 from .._storage.spill import ScratchTable, Spool
 from .actions import Actions
@@ -33,12 +33,17 @@ class Editor:
         self._pinned = False
         self._fired = False
         self._waiting: dict[Fact, float] = {}
-        self._kept: dict[int, ScratchTable] | None = {} if replacing else None
+        self._replacing = replacing
+        self._incoming: dict[int, ScratchTable] | None = None
+        """The input's facts by length, while they wait to be compared with those that they replace."""
 
     def use_source(self, name: str, *, pinned: bool = False) -> None:
         """Start on an input. If the source is `pinned`, the input's own directives do not change it."""
         self._switch_source(name)
         self._pinned, self._fired = pinned, False
+        first = self._replacing and self._incoming is None and not self.received
+        if first and self.chainer.engine.sources.holds_facts(self._source_token()):
+            self._incoming = {}
 
     def tell(self, sentence: Sentence) -> None:
         if isinstance(sentence, Assertion):
@@ -88,22 +93,38 @@ class Editor:
 
     def retract_source(self, source: int) -> None:
         for rows in self.chainer.engine.sources.facts_of(source, consuming=True):
-            kept = self._kept.get(rows.width) if self._kept else None
-            self.chainer.untell(kept.table.absent(rows) if kept else rows, source)
+            self.chainer.untell(rows, source)
             self.state.flush_if_full()
         self.rules.retract_source(source)
 
     def flush(self) -> None:
         """Give the chainer all buffered facts and rules. If replacing, retract what was not told again."""
         self.flush_facts()
-        if self._kept is not None:
-            self.retract_source(self._source_token())
-            self._kept = None
+        if self._replacing:
+            if self._incoming is not None:
+                for length in dict.fromkeys((*self.state.header.lengths, *self._incoming)):
+                    self._replace_facts(length, self._incoming.pop(length, None))
+            self.rules.retract_source(self._source_token())
+            self._replacing, self._incoming = False, None
         self.rules.flush()
 
     def finish(self, until: Callable[[], bool] | None = None) -> None:
         self.flush()
         self.chainer.settle(Actions(self.chainer).fire_one, until)
+
+    def _replace_facts(self, length: int, incoming: ScratchTable | None) -> None:
+        chainer, state, source = self.chainer, self.state, self._source_token()
+        held = chainer.engine.sources.sorted_facts(source, length)
+        # The source cannot change while it is being read.
+        new, gone = Spool(chainer.spill), Spool(chainer.spill)
+        for found in differences(state.scan(incoming.table) if incoming else iter(()), held, length):
+            for spool, rows in zip((new, gone), found, strict=True):
+                if rows:
+                    spool.put(rows)
+        for spool, change in (new, chainer.tell), (gone, chainer.untell):
+            for rows in spool:
+                change(rows, source)
+                state.flush_if_full()
 
     def _switch_source(self, name: str) -> None:
         self.flush_facts()
@@ -129,7 +150,11 @@ class Editor:
             self._tell_facts(list(waiting))
             uncertain = [(*fact, certainty) for fact, certainty in waiting.items() if certainty != 1]
             for width, rows in by_length(uncertain).items():
-                self.chainer.engine.sources.make_uncertain(self.state.intern(width, rows))
+                tokens = self.state.intern(width, rows)
+                if self._incoming is not None:
+                    # Telling a fact makes it certain, so these cannot wait for the comparison.
+                    self.chainer.tell(tokens.project(natural(width - 1)), self._source_token())
+                self.chainer.engine.sources.make_uncertain(tokens)
 
     def _check(self, facts: Iterable[Fact]) -> None:
         if self.state.syntax.restricts:
@@ -143,11 +168,13 @@ class Editor:
     def _tell_rows(self, facts: Rows) -> None:
         self.received += len(facts)
         self.chainer.guard.input_facts += len(facts)
-        if self._kept is not None:
-            if facts.width not in self._kept:
-                self._kept[facts.width] = ScratchTable(self.chainer.spill, natural(facts.width))
-            self._kept[facts.width].add(facts)
-        self.chainer.tell(facts, self._source_token())
+        if self._incoming is None:
+            self.chainer.tell(facts, self._source_token())
+        else:
+            if facts.width not in self._incoming:
+                self._incoming[facts.width] = ScratchTable(self.chainer.spill, natural(facts.width))
+            self._incoming[facts.width].add(facts)
+            self.chainer.engine.sources.make_certain(facts)
         self.state.flush_if_full()
 
     def refuse_if_derived(self, fact: Pattern) -> None:

@@ -16,7 +16,9 @@ cdef bytes WORDS_TAG = b"w"
 @cython.final
 cdef class Lexicon:
     cdef Pages pages
-    cdef Table by_hash
+    cdef readonly Table by_hash
+    cdef Node node
+    # The words that are in no page yet, and those of the page that was read last.
     cdef WordList unwritten, page
     cdef u32 written, page_first
     cdef readonly list new_groups
@@ -29,6 +31,7 @@ cdef class Lexicon:
     def __cinit__(self, Pages pages not None, u32 count):
         self.pages, self.written = pages, count
         self.by_hash = Table(pages, b"h", b"", (0, 1), True)
+        self.node = pages.cache.node(WORDS_TAG, 1)
         self.unwritten, self.page = WordList(), WordList()
         self.new_groups, self.token_cache = [], {}
         self.make_term_cache(64)
@@ -44,22 +47,32 @@ cdef class Lexicon:
         return 0
 
     cdef int find_word(self, u32 token, Reader* word) except -1:
-        cdef u32 last = 0
         if token == 0 or token > self.written + self.unwritten.count:
             damaged("a token has no word")
         if token > self.written:
             word[0] = self.unwritten.word(token - self.written - 1)
             return 0
         if not self.page_first <= token < self.page_first + self.page.count:
-            data = self.pages.find(WORDS_TAG, token, &last)
+            self.turn_to(token)
+        word[0] = self.page.word(token - self.page_first)
+        return 0
+
+    cdef int turn_to(self, u32 token) except -1:
+        cdef Page page = self.node.next_page(token)
+        if page is None or token < page.low:
+            page = Page.__new__(Page)
+            data = self.pages.find(WORDS_TAG, token, &page.fence)
             if data is None:
                 damaged("a page of words is missing")
-            self.page_first = LAST_TOKEN
-            self.page.read_page(data)
-            if self.page.count > last or last - self.page.count >= token:
+            page.words = WordList()
+            page.words.read_page(data)
+            if page.words.count > page.fence or page.fence - page.words.count >= token:
                 damaged("a page of words is missing")
-            self.page_first = last - self.page.count + 1
-        word[0] = self.page.word(token - self.page_first)
+            page.low = page.fence - page.words.count + 1
+            # A reader that goes through the words in order would only empty the cache.
+            if page.low != self.page_first + self.page.count:
+                self.pages.cache.keep(self.node, page, page.words.text.room + page.words.room * sizeof(size))
+        self.page, self.page_first = page.words, page.low
         return 0
 
     cdef inline object term_of(self, u32 token):
@@ -279,6 +292,18 @@ cdef class Lexicon:
                 tokens.cells[candidates.at(i)[1]] = candidates.at(i)[0]
         return 0
 
+    def packed_words(self, size most):
+        if self.unwritten.text.used > most:
+            return None
+        return self.unwritten.text.as_array(self.unwritten.count) if self.unwritten.count else b""
+
+    def restore(self, bytes words not None):
+        if words:
+            self.unwritten.read_page(words)
+            if self.unwritten.count > self.written:
+                damaged("it has more pending words than words")
+            self.written -= self.unwritten.count
+
     def flush(self):
         cdef Buffer body = Buffer()
         cdef size i, count = 0, total = self.unwritten.count
@@ -290,17 +315,18 @@ cdef class Lexicon:
             if self.page.text.used < thresholds.page_bytes:
                 body.write(self.page.text.data, self.page.text.used)
                 count = self.page.count
-                self.pages.delete(key_of(WORDS_TAG, self.written))
+                self.pages.transaction.delete(key_of(WORDS_TAG, self.written))
+                self.pages.cache.node(WORDS_TAG, 1).drop(self.written)
         for i in range(total):
             word = self.unwritten.word(i)
             body.write(word.at, word.end - word.at)
             count += 1
             if body.used >= thresholds.page_bytes or i + 1 == total:
-                self.pages.put(key_of(WORDS_TAG, self.written + i + 1), body.as_array(count))
+                self.pages.transaction.put(key_of(WORDS_TAG, self.written + i + 1), body.as_array(count))
                 count = body.used = 0
                 PyErr_CheckSignals()
         self.written += total
-        self.unwritten, self.page.count = WordList(), 0
+        self.unwritten, self.page = WordList(), WordList()
 
 
 cdef Rows group_members(Reader word):

@@ -43,14 +43,22 @@ class Pages:
     """The LMDB transaction under some tables. Until one is attached, there is nothing on disk."""
 
     nodes: int
+    tables: int
+    """How many tables have a record of their counts."""
+    dirty: bool
+    """Set whenever a table changes, in memory or on disk."""
+    rows_read: int
+    """Rows that look-ups and scans have fetched, removed ones too."""
     held: int
     """Bytes of changes that the tables have taken in since the last flush."""
     journal: list[tuple[Table, bool, Rows]] | None
     """If a list, each change is noted in it: the table, whether the rows were added, and the rows."""
     def __init__(self, listing: bool = False) -> None:
-        """With `listing`, it keeps the tables that have changed, and can flush them all."""
+        """With `listing`, it keeps the tables that have unwritten changes, and can flush them all."""
     @property
-    def changed(self) -> dict[Table, None]: ...
+    def unwritten(self) -> dict[Table, None]: ...
+    def packed_changes(self, most: int) -> list[tuple[bytes, bytes, int, bytes, bytes]] | None:
+        """Each unwritten table's tag, root, width, added rows and removed rows; None if over `most` bytes."""
     def flush(self, spared: int = 0) -> None:
         """Up to `spared` bytes of changes to `of_words` tables stay in memory: they touch many pages."""
     @property
@@ -93,6 +101,12 @@ class Table:
         """The rows must be present."""
     def present(self, rows: Rows) -> Rows: ...
     def absent(self, rows: Rows) -> Rows: ...
+    def count(self) -> int:
+        """How many rows it has, without reading them. Format 1 has no counts of the rows on disk."""
+    def is_sound(self) -> bool:
+        """Whether its counts are right, and its side tries and changes fit what lies below them."""
+    def restore(self, added: bytes, removed: bytes) -> None:
+        """Give a new table its changes from `Pages.packed_changes`."""
     def flush(self) -> None: ...
     def join(
         self,
@@ -107,6 +121,7 @@ class Table:
         """`output` for each left row and each row here that starts with its `key`, where the pairs agree.
 
         Operands count the columns of `left` first, then the table's. Batches have at most `most` rows.
+        The matches of one left row come in the table's order.
         Going on after a change to the table is a RuntimeError; except that a `consuming` caller may remove
         the rows that it has been given.
         """
@@ -134,7 +149,16 @@ class Lexicon:
     def term(self, token: int) -> Term: ...
     def terms(self, rows: Rows) -> list[tuple[Term, ...]]: ...
     def dicts(self, rows: Rows, names: tuple[str, ...]) -> list[dict[str, Term]]: ...
+    @property
+    def by_hash(self) -> Table: ...
+    def packed_words(self, most: int) -> bytes | None:
+        """The words that are not flushed yet; None if they are over `most` bytes."""
+    def restore(self, words: bytes) -> None:
+        """Give a new lexicon its last words, from `packed_words`. Its count includes them."""
     def flush(self) -> None: ...
+
+def compare_sorted(a: Rows, b: Rows) -> tuple[Rows, Rows, Rows, Rows]:
+    """Read two sorted sets until one ends: the rows only in `a`, only in `b`, and the rest of each."""
 
 def swap_thresholds(changes: dict[str, int]) -> dict[str, int]:
     """Change some of the sizes in thresholds.pxi, and give all of them as they were."""

@@ -9,7 +9,7 @@ from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, realloc
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcmp, memcpy, memmove, memset
 
 from math import isfinite
 from os import urandom
@@ -19,6 +19,8 @@ try:
     from _blake2 import blake2b
 except ImportError:
     from hashlib import blake2b
+
+from msgpack import UnpackException, packb, unpackb
 
 from kbstore._errors import LimitError, damaged as damage_error
 
@@ -36,7 +38,10 @@ include "sorting.pxi"
 include "searching.pxi"
 include "packing.pxi"
 include "pages.pxi"
+include "page_cache.pxi"
 include "trie.pxi"
+include "stored.pxi"
+include "runs.pxi"
 include "table.pxi"
 include "join.pxi"
 include "words.pxi"

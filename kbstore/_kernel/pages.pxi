@@ -10,6 +10,8 @@
 cdef enum:
     # Bounds the recursion, which goes one call deeper for each node on a path.
     DEEPEST_NODE = 1000
+    # The most that msgpack adds to one table's packed changes.
+    PACKED_TABLE_BYTES = 24
 
 
 cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
@@ -18,41 +20,66 @@ cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
 
 @cython.final
 cdef class Pages:
-    cdef object seek, item, put, delete
+    cdef object transaction, seek, item
     cdef readonly bint writable
-    cdef public size nodes, held
+    cdef public bint dirty
+    cdef public size nodes, tables, held, rows_read
     cdef public list journal
-    cdef readonly dict changed
-    # Pages that look-ups have decoded, by key. It is emptied when it has taken `cache_limit` bytes.
-    cdef dict decoded
-    cdef size cached
-    cdef public size cache_limit
+    cdef readonly dict unwritten
+    cdef PageCache cache
 
     def __cinit__(self, bint listing=False):
-        self.changed = {} if listing else None
-        self.decoded = {}
+        self.unwritten = {} if listing else None
+        self.cache = PageCache()
 
-    def attach(self, transaction, bint writable):
-        cursor = transaction.cursor()
-        self.seek, self.item = cursor.set_range, cursor.item
-        self.writable = writable
-        if writable:
-            self.put, self.delete = transaction.put, transaction.delete
+    @property
+    def cache_limit(self):
+        return self.cache.limit
+
+    @cache_limit.setter
+    def cache_limit(self, size limit):
+        self.cache.limit = limit
+
+    cpdef attach(self, transaction, bint writable):
+        self.transaction, self.writable = transaction, writable
+        self.seek = self.item = None
 
     def flush(self, size spared=0):
         cdef Table table
         cdef size kept = 0
-        for table in list(self.changed):
-            if table.trie.of_words and kept + table.held < spared:
+        for table in list(self.unwritten):
+            if table.of_words and kept + table.held < spared:
                 kept += table.held
             else:
                 table.flush()
-                del self.changed[table]
+                del self.unwritten[table]
+                table.listed = False
         self.held = kept
+
+    def packed_changes(self, size most):
+        cdef Table table
+        cdef size total = 0
+        cdef list packed = []
+        for table in self.unwritten:
+            total += table.net_bytes() + len(table.root) + PACKED_TABLE_BYTES
+            if total > most:
+                return None
+        self.held = 0
+        for table in self.unwritten:
+            table.held = table.net_bytes()
+            self.held += table.held
+            if table.held:
+                packed.append((table.tag, table.root, table.width, table.added.packed(), table.removed.packed()))
+        return packed
 
     cdef bytes find(self, bytes stem, u32 token, u32* fence):
         """The value under `stem` with the least fence that is at least `token`, or None."""
-        if self.seek is None or not self.seek(key_of(stem, token)):
+        if self.seek is None:
+            if self.transaction is None:
+                return None
+            cursor = self.transaction.cursor()
+            self.seek, self.item = cursor.set_range, cursor.item
+        if not self.seek(key_of(stem, token)):
             return None
         cdef tuple found = self.item()
         cdef bytes key = found[0]
@@ -70,47 +97,29 @@ cdef class Page:
     """A decoded page: whole rows for the children kept inline, and the tokens of the others."""
 
     cdef Rows rows, nodes
+    # A page of the lexicon has these instead.
+    cdef WordList words
     # The page is known to be the one for the tokens from `low` to `fence`.
     cdef u32 low, fence
     cdef size depth, stored_bytes, row_hint, node_hint
 
     cdef int decode(self, bytes data, const u32* path) except -1:
-        cdef Reader reader = reader_of(data)
-        cdef size width = self.rows.width, depth = self.depth, rest = width - depth - 1
-        cdef size entries = read_array(&reader), entry, cells, c
-        cdef u32 token = 0, gap
-        if rest and entries % 2 or not entries:
-            damaged("a page has a token without a child")
-        # A number takes at least a byte, which bounds the rows. One more row holds the running sums of the deltas.
-        self.rows.reserve(len(data) // max(rest, 1) + 2)
-        cdef u32* row = self.rows.cells
-        memset(row, 0, width * 4)
-        copy_row(row, path, depth)
-        for entry in range(entries // 2 if rest else entries):
-            gap = read_int(&reader)
-            if gap > self.fence - token or entry and not gap:
-                damaged("a page's tokens are out of order")
-            token += gap
-            row[depth] = token
-            if not rest:
-                row = next_row(row, width)
-            elif reader.at < reader.end and reader.at[0] == NIL and depth < DEEPEST_NODE:
-                reader.at += 1
-                self.nodes.push()[0] = token
-            else:
-                cells = read_array(&reader)
-                while True:
-                    if cells < rest:
-                        damaged("a page has a broken row")
-                    for c in range(depth + 1, width):
-                        row[c] += read_int(&reader)
-                    row = next_row(row, width)
-                    cells -= rest
-                    if not cells:
-                        break
-        if reader.at != reader.end:
-            damaged("a page runs on past its end")
-        self.rows.count = (row - self.rows.cells) // width
+        cdef size width = self.rows.width, rest = width - self.depth - 1, depth = self.depth, i, c
+        # A number takes at least a byte, which bounds the rows.
+        self.rows.reserve(len(data) // max(rest, 1) + 1)
+        # With a constant length, the compiler unrolls the loop over the rest of a row.
+        if rest == 1:
+            read_entries(self, reader_of(data), 1)
+        elif rest == 2:
+            read_entries(self, reader_of(data), 2)
+        elif rest == 3:
+            read_entries(self, reader_of(data), 3)
+        else:
+            read_entries(self, reader_of(data), rest)
+        cdef u32* cells = self.rows.cells
+        for c in range(depth):
+            for i in range(self.rows.count):
+                cells[i * width + c] = path[c]
         self.stored_bytes = len(data)
         if self.rows.count:
             self.low = min(self.low, self.rows.cells[depth])
@@ -125,30 +134,62 @@ cdef class Page:
         return self.node_hint < self.nodes.count and self.nodes.cells[self.node_hint] == token
 
 
-cdef inline u32* next_row(u32* row, size width) noexcept nogil:
-    copy_row(row + width, row, width)
-    return row + width
+cdef inline int read_entries(Page page, Reader reader, size rest) except -1:
+    """Fill in a page's nodes, and its rows from its own column on. `rest` columns follow that one."""
+    cdef size width = page.rows.width, entries = read_array(&reader), entry, cells, c, count = 0
+    cdef u32 token = 0, fence = page.fence, gap
+    cdef u32* row = page.rows.cells + page.depth
+    # Each row is the one before plus its deltas. The first follows a row of zeros, in its own place.
+    cdef const u32* before = row
+    if rest and entries % 2 or not entries:
+        damaged("a page has a token without a child")
+    memset(row, 0, (rest + 1) * 4)
+    for entry in range(entries // 2 if rest else entries):
+        gap = read_int(&reader)
+        if gap > fence - token or entry and not gap:
+            damaged("a page's tokens are out of order")
+        token += gap
+        if rest and reader.at < reader.end and reader.at[0] == NIL and page.depth < DEEPEST_NODE:
+            reader.at += 1
+            page.nodes.push()[0] = token
+            continue
+        cells = read_array(&reader) if rest else 0
+        while True:
+            if cells < rest:
+                damaged("a page has a broken row")
+            row[0] = token
+            for c in range(1, rest + 1):
+                row[c] = before[c] + read_int(&reader)
+            before = row
+            row += width
+            count += 1
+            cells -= rest
+            if not cells:
+                break
+    if reader.at != reader.end:
+        damaged("a page runs on past its end")
+    page.rows.count = count
+    return 0
 
 
-cdef Page read_page(Pages pages, bytes stem, const u32* path, size depth, size width, u32 token, bint keep):
+cdef Page read_page(Pages pages, Node node, const u32* path, size depth, size width, u32 token, bint keep):
     """The page for `token` in a node; an empty one if there is none. With `keep` it stays decoded."""
+    cdef Page page = node.next_page(token)
+    if page is not None and page.low <= token:
+        return page
     cdef u32 fence = LAST_TOKEN
-    cdef bytes data = pages.find(stem, token, &fence), key = key_of(stem, fence)
-    cdef Page page = pages.decoded.get(key)
-    if page is not None:
-        page.low = min(page.low, token)
+    cdef bytes data = pages.find(node.stem, token, &fence)
+    if page is not None and page.fence == fence:
+        page.low = token
         return page
     page = Page.__new__(Page)
     page.rows, page.nodes = new_rows(width, 0), new_rows(1, 0)
     page.depth, page.low, page.fence = depth, token, fence
     if data is not None:
         page.decode(data, path)
-        if keep and pages.cache_limit:
-            page.rows.shrink()
-            pages.cached += (page.rows.count * width + page.nodes.count) * 4 + 600
-            if pages.cached > pages.cache_limit:
-                pages.decoded, pages.cached = {}, 0
-            pages.decoded[key] = page
+    if keep and pages.cache.limit:
+        page.rows.shrink()
+        pages.cache.keep(node, page, (page.rows.count * width + page.nodes.count) * 4)
     return page
 
 
@@ -203,11 +244,10 @@ cdef class PageWriter:
 
     cdef int finish(self, u32 fence) except -1:
         cdef bytes key = key_of(self.stem, fence)
-        self.pages.decoded.pop(key, None)
         if self.members:
-            self.pages.put(key, self.body.as_array(self.members))
+            self.pages.transaction.put(key, self.body.as_array(self.members))
         else:
-            self.pages.delete(key)
+            self.pages.transaction.delete(key)
         self.members = self.body.used = 0
         memset(self.last.cells, 0, self.last.width * 4)
         return PyErr_CheckSignals()

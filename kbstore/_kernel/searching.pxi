@@ -25,6 +25,34 @@ cdef inline size search(
     return low
 
 
+cdef inline size find_row(Rows run, size hint, const u32* row) noexcept:
+    return search(run.cells, run.width, run.count, hint, row, run.width, 0)
+
+
+cdef inline bint is_row(Rows run, size at, const u32* row) noexcept:
+    return at < run.count and compare(run.at(at), row, run.width) == 0
+
+
+cdef Rows united(Rows a, Rows b):
+    if not (a.count and b.count):
+        return a if a.count else b
+    cdef Rows out = new_rows(a.width, a.count + b.count)
+    unite(out, a.cells, a.count, b.cells, b.count)
+    return out
+
+
+cdef inline int merge_tail(Rows rows, size start, size most) except -1:
+    """The rows before `start` are sorted, and so are the rest. Make them one sorted set of at most `most`."""
+    cdef Rows merged
+    if 0 < start < rows.count and compare(rows.at(start - 1), rows.at(start), rows.width) >= 0:
+        merged = new_rows(rows.width, 0)
+        unite(merged, rows.cells, start, rows.at(start), rows.count - start)
+        rows.count = min(merged.count, most)
+        memcpy(rows.cells, merged.cells, rows.count * rows.width * 4)
+    rows.count = min(rows.count, most)
+    return 0
+
+
 cdef int unite(Rows out, const u32* a, size a_count, const u32* b, size b_count) except -1:
     """Append the union of two sorted sets of rows."""
     cdef size width = out.width
@@ -87,6 +115,24 @@ cdef int subtract(Rows out, const u32* a, size a_count, const u32* b, size b_cou
 
 
 cdef Rows without(Rows rows, Rows unwanted):
+    if not unwanted.count:
+        return rows
     cdef Rows out = new_rows(rows.width, 0)
     subtract(out, rows.cells, rows.count, unwanted.cells, unwanted.count)
     return out
+
+
+def compare_sorted(Rows a not None, Rows b not None):
+    same_width(b, a.width)
+    cdef Rows only_a = new_rows(a.width, 0), only_b = new_rows(a.width, 0)
+    cdef size i = 0, j = 0
+    cdef int order
+    while i < a.count and j < b.count:
+        order = compare(a.at(i), b.at(j), a.width)
+        if order < 0:
+            only_a.extend(a.at(i), 1)
+        elif order > 0:
+            only_b.extend(b.at(j), 1)
+        i += order <= 0
+        j += order >= 0
+    return only_a, only_b, a.slice(i, a.count), b.slice(j, b.count)

@@ -1,89 +1,44 @@
-# A set of rows in one path order: a trie on disk, and the changes to it that are still in memory.
+# A set of rows in one path order: what is on disk (stored.pxi), and the changes to it that are in memory.
 #
-# As in a log-structured merge tree, the changes are sorted runs: `added` has new rows, and `removed`
-# has tombstones. The table's rows are those of the trie and of `added`, less those of `removed`. A row
-# is in the trie or in one run of `added`, never in both. Changes wait unsorted in `queue` until the table
-# is read or flushed, so an order that a load never reads is sorted and written only once.
+# The changes are sorted runs: `added` has new rows, and `removed` has tombstones. The table's rows are those
+# on disk and in `added`, less those of `removed`. A row is live on disk or in one run of `added`, not both.
+# Large changes wait unsorted in `queue` until the table is read or flushed, so an order that a load never
+# reads is sorted and written only once.
 #
 # A *stamped* table keeps one more number at the end of each row. It is no part of the row's identity:
 # rows are looked up and removed without it.
 
-cdef enum:
-    MOST_RUNS = 64
-
-
-@cython.final
-cdef class Runs:
-    """Disjoint sorted batches, each several times smaller than the one before."""
-
-    cdef list batches
-    cdef size hints[MOST_RUNS]
-
-    def __cinit__(self):
-        self.batches = []
-
-    cdef int add(self, Rows rows) except -1:
-        while self.batches and (
-            (<Rows>self.batches[len(self.batches) - 1]).count <= 3 * rows.count + thresholds.small_run
-            or len(self.batches) == MOST_RUNS
-        ):
-            rows = united(self.batches.pop(), rows)
-        if rows.count:
-            self.batches.append(rows)
-        return 0
-
-    cdef Rows drain(self):
-        cdef Rows rows = self.batches.pop()
-        while self.batches:
-            rows = united(self.batches.pop(), rows)
-        return rows
-
-    cdef inline bint holds(self, const u32* row) noexcept:
-        cdef size r, at
-        for r in range(len(self.batches)):
-            at = self.hints[r] = find_row(<Rows>self.batches[r], self.hints[r], row)
-            if at < (<Rows>self.batches[r]).count and is_row(<Rows>self.batches[r], at, row):
-                return True
-        return False
-
-
-cdef inline size find_row(Rows run, size hint, const u32* row) noexcept:
-    return search(run.cells, run.width, run.count, hint, row, run.width, 0)
-
-
-cdef inline bint is_row(Rows run, size at, const u32* row) noexcept:
-    return compare(run.at(at), row, run.width) == 0
-
-
-cdef Rows united(Rows a, Rows b):
-    cdef Rows out = new_rows(a.width, a.count + b.count)
-    unite(out, a.cells, a.count, b.cells, b.count)
-    return out
-
 
 @cython.final
 cdef class Table:
+    cdef readonly bytes tag, root
     cdef readonly tuple order
     cdef readonly size width
     cdef readonly bint stamped
     # With the stamp, if there is one.
     cdef size row_width
     cdef Operands columns, row_columns
-    cdef Trie trie
+    cdef Pages pages
+    cdef Stored stored
     cdef Runs added, removed
     cdef list queue
     cdef Rows found
     cdef size held
+    # Whether it is in `pages.unwritten`.
+    cdef bint of_words, listed
+    # How many more rows look-ups have passed over because of `removed` than they have given.
+    cdef size wasted
     # Counts of changes, by which an open join notices that the table has changed under it.
     cdef u64 additions, removals
 
     def __cinit__(self, Pages pages not None, bytes tag, bytes root, tuple order, bint of_words=False, bint stamped=False):
         if not order:
             raise ValueError("a table needs a column")
+        self.pages, self.tag, self.root, self.of_words = pages, tag, root, of_words
         self.order, self.width, self.stamped, self.row_width = order, len(order), stamped, len(order) + stamped
         self.columns = read_operands(order, (), self.width)
-        self.row_columns = read_operands(order + (self.width,) * stamped, (), self.row_width)
-        self.trie = Trie(pages, tag, root, self.row_width, of_words)
+        self.row_columns = read_operands(order + (self.width,), (), self.row_width) if stamped else self.columns
+        self.stored = Stored(pages, tag, root, self.width, self.row_width, of_words)
         self.added, self.removed, self.queue = Runs(), Runs(), []
         self.found = new_rows(self.row_width, 0)
 
@@ -112,27 +67,51 @@ cdef class Table:
 
     cdef int enqueue(self, bint adding, Rows rows) except -1:
         same_width(rows, self.row_width)
-        if rows.count:
-            # Words and groups are only ever added, and one that is newer than a join is in no fact that it reads.
-            if not self.trie.of_words:
-                self.additions += adding
-                self.removals += not adding
+        if not rows.count:
+            return 0
+        # Words and groups are only ever added, and one that is newer than a join is in no fact that it reads.
+        if not self.of_words:
+            self.additions += adding
+            self.removals += not adding
+            if self.pages.journal is not None:
+                self.pages.journal.append((self, adding, rows))
+        self.pages.dirty = True
+        self.hold(rows.count * self.row_width * 4)
+        if self.queue or rows.count > thresholds.few_changes or not self.change_in_place(adding, rows):
             if not self.queue or self.queue[len(self.queue) - 1][0] != adding:
                 self.queue.append((adding, []))
             self.queue[len(self.queue) - 1][1].append(rows)
-            self.held += rows.count * self.row_width * 4 + 160
-            self.trie.pages.held += rows.count * self.row_width * 4 + 160
-            if self.trie.pages.changed is not None:
-                self.trie.pages.changed[self] = None
-            if self.trie.pages.journal is not None and not self.trie.of_words:
-                self.trie.pages.journal.append((self, adding, rows))
+            self.hold(160)
         return 0
 
-    cdef int sort_queue(self) except -1:
+    cdef inline int hold(self, size count) except -1:
+        self.held += count
+        self.pages.held += count
+        if not self.listed and self.pages.unwritten is not None:
+            self.pages.unwritten[self] = None
+            self.listed = True
+        return 0
+
+    cdef bint change_in_place(self, bint adding, Rows rows) except -1:
+        """Put a few rows straight into the runs. It declines if that might mean copying a run."""
+        cdef Runs same = self.added if adding else self.removed, opposite = self.removed if adding else self.added
+        cdef size i
+        rows = sorted_distinct(project_onto(new_rows(self.row_width, rows.count), rows, self.row_columns))
+        if adding and self.removed.holds_any(rows):
+            if rows.count > 1:
+                return False
+            return self.removed.take_if_recent(rows.cells)
+        for i in range(rows.count):
+            if adding or not opposite.take_if_recent(rows.at(i)):
+                same.insert(rows.at(i), self.row_width)
+        return True
+
+    cdef inline int sort_queue(self) except -1:
+        return self.sort_batches() if self.queue else 0
+
+    cdef int sort_batches(self) except -1:
         cdef list queue = self.queue, batches
         cdef Rows rows
-        if not queue:
-            return 0
         self.queue = []
         for adding, batches in queue:
             if len(batches) == 1 and self.row_columns.is_identity(self.row_width):
@@ -152,19 +131,11 @@ cdef class Table:
 
     cdef Rows cancel_removals(self, Rows rows):
         """Drop the tombstones of rows that are being added again. Returns the rows that had none."""
-        cdef Rows run, others
-        cdef size r
         cdef size many = thresholds.many_removed + thresholds.many_removed // 16 * rows.count
-        if self.trie.pages.writable and self.removed.batches and len(self.removed.batches[0]) > many:
+        if self.pages.writable and self.removed.count > many and self.removed.holds_any(rows):
             # Dropping a tombstone copies its whole run. For a few rows, it is cheaper to write the run out.
             self.write()
-        for r in range(len(self.removed.batches)):
-            run = self.removed.batches[r]
-            others = without(rows, run)
-            if others.count < rows.count:
-                self.removed.batches[r] = without(run, rows)
-                rows = others
-        return rows
+        return self.removed.cancel(rows)
 
     def flush(self):
         self.sort_queue()
@@ -172,53 +143,105 @@ cdef class Table:
         self.held = 0
 
     cdef int write(self) except -1:
-        cdef Rows added = self.added.drain() if self.added.batches else None
-        cdef Rows removed = self.removed.drain() if self.removed.batches else None
-        if added is not None and removed is not None:
-            added, removed = without(added, removed), without(removed, added)
-        if removed is not None:
-            self.trie.write(removed, False)
-        if added is not None:
-            self.trie.write(added, True)
+        self.join_runs()
+        return self.stored.write(self.added.drain(self.row_width), self.removed.drain(self.row_width), False)
+
+    cdef int join_runs(self) except -1:
+        """Leave at most one run of each kind, with no row in both."""
+        cdef Rows added = self.added.drain(self.row_width), removed = self.removed.drain(self.row_width)
+        self.added.add(without(added, removed))
+        self.removed.add(without(removed, added))
+        self.wasted = 0
         return 0
 
+    cdef size net_bytes(self) except -1:
+        self.sort_queue()
+        self.join_runs()
+        return (self.added.count + self.removed.count) * self.row_width * 4
+
+    def restore(self, bytes added not None, bytes removed not None):
+        if self.listed:
+            damaged("its pending rows name a table twice")
+        self.added.add(unpacked_run(added, self.row_width))
+        self.removed.add(unpacked_run(removed, self.row_width))
+        self.hold(len(added) + len(removed))
+
+    def count(self):
+        self.sort_queue()
+        self.stored.is_empty()
+        return (
+            self.stored.base_count + self.stored.added_count - self.stored.removed_count
+            + self.added.count - self.removed.count
+        )
+
+    def is_sound(self):
+        cdef Rows rows = new_rows(self.row_width, 0), resume = new_rows(self.row_width, 0)
+        cdef size count = 0
+        cdef bint more = True
+        if not self.stored.is_sound():
+            return False
+        self.sort_queue()
+        if not (self.added.count or self.removed.count):
+            return True
+        # A row that is added twice, or a tombstone with no row, makes the count wrong.
+        while more:
+            more = self.collect(NULL, 0, resume, rows, thresholds.folded_rows)
+            count += rows.count
+        return count == self.count()
+
     cdef bint collect(self, const u32* key, size length, Rows resume, Rows out, size most) except -1:
-        """Fill `out` with some of the rows that start with `key`. Returns whether more may follow.
+        """Fill `out`, in order, with some of the rows that start with `key`. Returns whether more may follow.
 
         `resume` is empty at first, and then holds the last row passed. So the table may be flushed
         between calls.
         """
         cdef const u32* after = resume.cells if resume.count else NULL
-        cdef size r, start, layers, i, kept = 0
-        cdef bint more
-        cdef Rows ordered
+        cdef size r, start
+        self.clear_tombstones_if_costly()
         out.count = 0
-        self.trie.collect(key, length, after, out, most)
-        more, layers = out.count == most, out.count > 0
+        self.stored.collect(key, length, after, out, most)
         for r in range(len(self.added.batches)):
             start = out.count
             self.added.hints[r] = collect_run(
                 <Rows>self.added.batches[r], self.added.hints[r], key, length, after, out, start + most
             )
-            more |= out.count - start == most
-            layers += out.count > start
+            self.pages.rows_read += out.count - start
+            merge_tail(out, start, most)
+        cdef bint more = out.count == most
         if more:
-            if layers > 1:
-                ordered = sorted_distinct(out)
-                if ordered is not out:
-                    memcpy(out.cells, ordered.cells, ordered.count * self.row_width * 4)
-                out.count = min(most, ordered.count)
             if after != NULL and compare(out.at(out.count - 1), after, self.row_width) <= 0:
                 damaged("a page's rows are out of order")
             resume.count = 0
             resume.extend(out.at(out.count - 1), 1)
-        if self.removed.batches:
-            for i in range(out.count):
-                if not self.removed.holds(out.at(i)):
-                    copy_row(out.at(kept), out.at(i), self.row_width)
-                    kept += 1
-            out.count = kept
+        if self.removed.count or self.stored.tombstones.count:
+            self.drop_removed(out)
         return more
+
+    cdef int drop_removed(self, Rows rows) except -1:
+        cdef size i, kept = 0, passed = 0, hint = 0
+        for i in range(rows.count):
+            if self.removed.holds(rows.at(i)):
+                passed += 1
+            # A row with a tombstone on disk may have come back since.
+            elif not self.stored.hides(rows.at(i), &hint) or self.added.holds(rows.at(i)):
+                copy_row(rows.at(kept), rows.at(i), self.row_width)
+                kept += 1
+        rows.count = kept
+        self.wasted += max(passed - kept, 0)
+        return 0
+
+    cdef inline int clear_tombstones_if_costly(self) except -1:
+        """Once look-ups have spent about as much on passing removed rows as it costs to be rid of them."""
+        cdef Rows removed
+        # Taking a row out of `added` copies its run, which is much quicker than reading it.
+        if self.wasted > thresholds.many_removed and self.wasted > 2 * self.removed.count + self.added.count // 32:
+            removed = self.added.cancel(self.removed.drain(self.row_width))
+            if self.pages.writable:
+                self.stored.write(new_rows(self.row_width, 0), removed, True)
+            else:
+                self.removed.add(removed)
+            self.wasted = 0
+        return 0
 
     cdef inline bint holds(self, const u32* row) except -1:
         cdef u32 stamp
@@ -226,28 +249,33 @@ cdef class Table:
 
     cdef bint find(self, const u32* key, u32* stamp) except -1:
         """Whether it has the row, which is given in the table's order and without a stamp."""
-        cdef size r, at
+        cdef size r, at, hint = 0
         cdef Rows run
+        self.clear_tombstones_if_costly()
+        # A row that was removed and added again may be there once for each stamp that it has had.
         for r in range(len(self.added.batches)):
             run = <Rows>self.added.batches[r]
             at = self.added.hints[r] = search(run.cells, run.width, run.count, self.added.hints[r], key, self.width, 0)
-            # A row that was removed and added again is there once for each stamp that it has had.
             while at < run.count and compare(run.at(at), key, self.width) == 0:
+                self.pages.rows_read += 1
                 if not self.removed.holds(run.at(at)):
                     stamp[0] = run.at(at)[self.width] if self.stamped else 0
                     return True
+                self.wasted += self.stamped
                 at += 1
-        self.found.count = 0
-        self.trie.collect(key, self.width, NULL, self.found, 1)
-        if not self.found.count or self.removed.holds(self.found.cells):
-            return False
-        stamp[0] = self.found.cells[self.width] if self.stamped else 0
-        return True
+        run = self.found
+        run.count = 0
+        self.stored.collect(key, self.width, NULL, run, MOST_ROWS)
+        for at in range(run.count):
+            if not (self.removed.holds(run.at(at)) or self.stored.hides(run.at(at), &hint)):
+                stamp[0] = run.at(at)[self.width] if self.stamped else 0
+                return True
+        return False
 
     cdef Rows filter_by_presence(self, Rows rows, bint wanted):
         same_width(rows, self.width)
         self.sort_queue()
-        if not wanted and not self.added.batches and self.trie.is_empty():
+        if not wanted and not self.added.count and self.stored.is_empty():
             return rows
         cdef Rows out = new_rows(self.width, rows.count), key = new_rows(self.width, 1)
         cdef size i

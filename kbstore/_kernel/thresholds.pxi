@@ -11,8 +11,21 @@ cdef struct Thresholds:
     size first_matches
     # Runs of changes are merged, whatever their sizes, up to this many rows.
     size small_run
-    # Adding a few rows beside this many removed ones writes the removals out first.
+    # A change of up to so many rows goes straight into the runs.
+    size few_changes
+    # Tombstones in memory are written out when there are this many and a few rows come back, or when
+    # look-ups have passed over this many.
     size many_removed
+    # A write goes straight to a table's base if it has at most so many rows, or one in so many of the base's.
+    size direct_rows
+    size direct_share
+    # The side tries hold at most one row for so many of the base's.
+    size side_share
+    # So many rows of a write are judged together to be dense or sparse, and so many are folded at once.
+    size stretch_rows
+    size folded_rows
+    # The most pages of one node in the cache. With more, making room in their list costs more than decoding.
+    size cached_pages
     # Up to so many rows are sorted by insertion; at most FEW_ROWS.
     size few_rows
     # So many numbers and their spare copy stay in the processor's cache; at least 8.
@@ -30,8 +43,15 @@ cdef Thresholds thresholds = Thresholds(
     most_inline=160,
     first_fetch=64,
     first_matches=16,
-    small_run=16,
+    small_run=48,
+    few_changes=8,
     many_removed=1024,
+    direct_rows=4096,
+    direct_share=2000,
+    side_share=8,
+    stretch_rows=64,
+    folded_rows=1 << 16,
+    cached_pages=1 << 15,
     few_rows=32,
     cached_numbers=24000,
     cached_words=1 << 18,

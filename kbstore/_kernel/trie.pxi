@@ -7,30 +7,31 @@
 
 @cython.final
 cdef class Finger:
-    """The node and the page last read at one depth, so that a nearby key needs no hash and no seek."""
+    """The node and the page last read at one depth, so that a nearby key needs no search of the cache."""
 
     cdef Rows path
-    cdef bytes stem
+    cdef Node node
     cdef Page page
 
 
 @cython.final
 cdef class Trie:
     cdef Pages pages
-    cdef bytes tag, root
-    cdef size width
+    # The tag, and then the root path.
+    cdef bytes name
+    cdef size tag_length, width
     cdef list fingers
     cdef Rows path
     cdef bint known_empty, of_words
 
     def __cinit__(self, Pages pages not None, bytes tag, bytes root, size width, bint of_words):
         self.of_words = of_words
-        self.pages, self.tag, self.root, self.width = pages, tag, root, width
+        self.pages, self.name, self.tag_length, self.width = pages, tag + root, len(tag), width
         self.path = new_rows(width, 1)
 
     cdef inline bint is_empty(self) except -1:
         if self.fingers is None:
-            self.known_empty = not self.has_pages(self.stem_of(NULL, 0))
+            self.known_empty = self.pages.transaction is None or not self.has_pages(self.node_at(NULL, 0).stem)
             self.fingers = []
         return self.known_empty
 
@@ -42,24 +43,25 @@ cdef class Trie:
         cdef u32 fence
         return self.pages.find(stem, 0, &fence) is not None
 
-    cdef bytes stem_of(self, const u32* path, size depth):
-        cdef bytes tokens = PyBytes_FromStringAndSize(NULL, depth * 4)
-        cdef size c
+    cdef Node node_at(self, const u32* path, size depth):
+        cdef size c, start = len(self.name)
+        cdef bytes name = PyBytes_FromStringAndSize(NULL, start + depth * 4)
+        memcpy(PyBytes_AS_STRING(name), PyBytes_AS_STRING(self.name), start)
         for c in range(depth):
-            put_big32(<u8*>PyBytes_AS_STRING(tokens) + 4 * c, path[c])
-        return self.tag + <bytes>blake2b(self.root + tokens, digest_size=16).digest()
+            put_big32(<u8*>PyBytes_AS_STRING(name) + start + 4 * c, path[c])
+        return self.pages.cache.node(name, self.tag_length)
 
     cdef inline Page page_at(self, const u32* path, size depth, u32 token, bint keep):
         if depth == len(self.fingers):
             self.fingers.append(Finger())
+            (<Finger>self.fingers[depth]).path = new_rows(1, depth)
         cdef Finger finger = <Finger>self.fingers[depth]
-        if finger.stem is None or compare(finger.path.cells, path, depth):
-            finger.stem = finger.page = None
-            finger.path = new_rows(1, depth)
-            finger.path.extend(path, depth)
-            finger.stem = self.stem_of(path, depth)
+        if finger.node is None or compare(finger.path.cells, path, depth):
+            finger.node = finger.page = None
+            copy_row(finger.path.cells, path, depth)
+            finger.node = self.node_at(path, depth)
         if finger.page is None or not finger.page.low <= token <= finger.page.fence:
-            finger.page = read_page(self.pages, finger.stem, path, depth, self.width, token, keep)
+            finger.page = read_page(self.pages, finger.node, path, depth, self.width, token, keep)
         return finger.page
 
     cdef int collect(self, const u32* key, size length, const u32* after, Rows out, size most) except -1:
@@ -82,7 +84,8 @@ cdef class Trie:
         cdef size row, stop, node
         cdef Page page
         while out.count < most:
-            page = self.page_at(path, depth, token, False)
+            # Only the start of a scan is cached, so that a long one does not empty the cache.
+            page = self.page_at(path, depth, token, after == NULL and out.count < thresholds.first_fetch)
             row = 0 if after == NULL else search(page.rows.cells, self.width, page.rows.count, 0, after, self.width, 1)
             for node in range(search(page.nodes.cells, 1, page.nodes.count, 0, &token, 1, 0), page.nodes.count):
                 path[depth] = page.nodes.cells[node]
@@ -98,36 +101,59 @@ cdef class Trie:
             token = page.fence + 1
         return 0
 
+    cdef Rows present(self, Rows rows):
+        cdef Rows out = new_rows(self.width, 0)
+        cdef size i
+        for i in range(rows.count):
+            self.collect(rows.at(i), self.width, NULL, out, out.count + 1)
+            if i & 0xFFF == 0xFFF:
+                PyErr_CheckSignals()
+        return out
+
+    cdef Rows rows_after(self, Rows earlier, size most):
+        """The next rows after the last of `earlier`; the first ones if that is None."""
+        cdef Rows out = new_rows(self.width, 0)
+        cdef const u32* after = NULL if earlier is None else earlier.at(earlier.count - 1)
+        self.collect(NULL, 0, after, out, most)
+        if not in_strict_order(out) or after != NULL and out.count and compare(out.cells, after, self.width) <= 0:
+            damaged("a page's rows are out of order")
+        return out
+
     cdef int write(self, Rows rows, bint adding) except -1:
         """Add or remove a sorted set of rows."""
+        if not rows.count:
+            return 0
         cdef bint was_empty = self.is_empty()
         self.fingers = None
-        if rows.count and (adding or not was_empty):
+        if adding or not was_empty:
             self.count_nodes(was_empty)
             self.write_node(0, rows.cells, rows.count, adding)
         return 0
 
     cdef bint write_node(self, size depth, const u32* rows, size count, bint adding) except -1:
         """Returns whether the node still has children."""
-        cdef bytes stem = self.stem_of(rows, depth)
+        cdef Node node = self.node_at(rows, depth)
+        cdef bytes stem = node.stem
         cdef Page page
         cdef size start = 0, stop
         cdef bint alive = False
+        if count > thresholds.direct_rows:
+            node.drop_all()
         while start < count:
-            page = read_page(self.pages, stem, rows, depth, self.width, rows[start * self.width + depth], False)
+            page = read_page(self.pages, node, rows, depth, self.width, rows[start * self.width + depth], False)
             stop = start + search(rows + start * self.width + depth, self.width, count - start, 0, &page.fence, 1, 1)
-            alive |= self.write_page(stem, page, rows + start * self.width, max(stop - start, 1), adding)
+            alive |= self.write_page(node, page, rows + start * self.width, max(stop - start, 1), adding)
             start = max(stop, start + 1)
         if alive or self.has_pages(stem):
             return True
         self.count_nodes(-1)
         return False
 
-    cdef bint write_page(self, bytes stem, Page page, const u32* rows, size count, bint adding) except -1:
+    cdef bint write_page(self, Node parent, Page page, const u32* rows, size count, bint adding) except -1:
         """Merge rows into one page, child by child. Returns whether any child is left."""
         cdef size width = self.width, depth = page.depth
         cdef size old = 0, new = 0, node = 0, old_count, new_count, kept
-        cdef PageWriter writer = page_writer(self.pages, stem, page, count if adding else 0)
+        cdef PageWriter writer = page_writer(self.pages, parent.stem, page, count if adding else 0)
         cdef Rows merged = new_rows(width, 0)
         cdef const u32* child
         cdef u32 token
@@ -135,6 +161,7 @@ cdef class Trie:
         cdef bint alive = False
         if adding and self.add_to_child_nodes(page, rows, count):
             return True
+        parent.drop(page.fence)
         while old < page.rows.count or new < count or node < page.nodes.count:
             at_node = page.nodes.cells[node] if node < page.nodes.count else NO_TOKEN
             at_old = page.rows.at(old)[depth] if old < page.rows.count else NO_TOKEN

@@ -98,6 +98,8 @@ cdef class WordList:
         cdef const u8* first = reader.at
         self.count = self.text.used = 0
         self.text.write(first, reader.end - first)
+        self.ends = <size*>resized(self.ends, count * sizeof(size))
+        self.room = count
         for _ in range(count):
             skip_word(&reader)
             self.close_word(reader.at - first)

@@ -5,13 +5,15 @@
     !grammar                   the grammar, if the store has one
     !orders  tag width         the extra path orders of facts or groups of one width
     !masks   role length       the masks in use in the rule trie
+    !pending                   small changes that are in no page yet: see State.finish
     !source  token             how many facts and rules the source holds
+    #  a table's stem          the table's root, width and counts, which the kernel writes
     I  digest of a rule        the rules with that text
     N  digest of a name        the rule with that name
     D  rule                    a rule: see rulebook.py
     S  digest of a shape       a shape: see shapes.py
 
-Numbers in keys are 4 bytes, big-endian. Every key here sorts before the first page of any trie.
+Numbers in keys are 4 bytes, big-endian. Every key here sorts before the first page of any base trie.
 """
 
 from __future__ import annotations
@@ -30,12 +32,14 @@ HEADER = b"!header"
 GRAMMAR = b"!grammar"
 ORDERS = b"!orders"
 MASKS = b"!masks"
+PENDING = b"!pending"
 SOURCE = b"!source"
+COUNTS = b"#"
 IDENTITY = b"I"
 NAME = b"N"
 RULE = b"D"
 SHAPE = b"S"
-PREFIXES = FORMAT, HEADER, GRAMMAR, ORDERS, MASKS, SOURCE, IDENTITY, NAME, RULE, SHAPE
+PREFIXES = FORMAT, HEADER, GRAMMAR, ORDERS, MASKS, PENDING, SOURCE, COUNTS, IDENTITY, NAME, RULE, SHAPE
 
 
 def number_key(prefix: bytes, *numbers: int) -> bytes:
@@ -64,6 +68,13 @@ def _is_sound(key: bytes, value: Any) -> bool:
     if key.startswith(SOURCE):
         facts, rules = value
         return type(facts) is type(rules) is int
+    if key == PENDING:
+        words, tables = value
+        return type(words) is bytes and all(
+            tuple(map(type, each)) == (bytes, bytes, int, bytes, bytes) for each in tables
+        )
+    if key.startswith(COUNTS):
+        return tuple(map(type, value)) == (bytes, int, int, int, int)
     if key.startswith(RULE):
         name, shape, tokens, variables, certainty, level, sources = value
         return (

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Set
 from functools import lru_cache
 from typing import TypeVar
 
-from .._kernel import Rows, Table
+from .._kernel import Rows, Table, compare_sorted
 
 Order = tuple[int, ...]
 _AnyRow = TypeVar("_AnyRow", bound=tuple[object, ...])
@@ -44,6 +44,21 @@ def scan(table: Table, most: int, prefix: tuple[int, ...] = (), consuming: bool 
     key = tuple(~index for index in range(len(prefix)))
     output = tuple(sorted(range(table.width), key=table.order.__getitem__))
     return table.join(UNIT, key, (), output, prefix, most, consuming)
+
+
+def differences(left: Iterator[Rows], right: Iterator[Rows], width: int) -> Iterator[tuple[Rows, Rows]]:
+    """Of two series of rows in rising order, the rows that only the left has, and only the right."""
+    ours = theirs = nothing = Rows.of(width, [])
+    while True:
+        ours, theirs = ours or next(left, nothing), theirs or next(right, nothing)
+        if ours and theirs:
+            only_ours, only_theirs, ours, theirs = compare_sorted(ours, theirs)
+            yield only_ours, only_theirs
+        elif ours or theirs:
+            yield ours, theirs
+            ours = theirs = nothing
+        else:
+            return
 
 
 def key_length(table: Table, bound: Set[int]) -> int:

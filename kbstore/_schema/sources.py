@@ -8,7 +8,7 @@ from functools import cache
 from .._kernel import Rows
 from . import records
 from .records import number_key
-from .relation import natural
+from .relation import UNIT, natural
 from .state import CERTAINTIES, TOLD, State
 
 
@@ -65,10 +65,17 @@ class Sources:
         return table.semijoin(facts, _columns(facts.width)[0], (), (), False)
 
     def facts_of(self, source: int, consuming: bool = False) -> Iterator[Rows]:
-        state = self._state
-        for length in state.header.lengths:
-            for rows in state.scan(state.relation(TOLD, length + 1).tables[1], source, consuming=consuming):
-                yield rows.project(natural(length))
+        for length in self._state.header.lengths:
+            yield from self.sorted_facts(source, length, consuming)
+
+    def sorted_facts(self, source: int, length: int, consuming: bool = False) -> Iterator[Rows]:
+        """The source's facts of one length, in rising order."""
+        table = self._state.relation(TOLD, length + 1).tables[1]
+        most = self._state.budget.rows(table.width)
+        return table.join(UNIT, (-1,), (), natural(length + 1)[1:], (source,), most, consuming)
+
+    def holds_facts(self, source: int) -> bool:
+        return bool(self._state.records.get(number_key(records.SOURCE, source), (0, 0))[0])
 
     def holders(self, fact: Rows) -> list[int]:
         return [row[-1] for row in self._with_last_column(TOLD, fact).tuples()]

@@ -4,6 +4,9 @@ Over a write transaction, the changes are flushed into it when they fill their b
 commit. Over a read transaction they are never flushed. Such a state is an *overlay*, which is how
 a what-if changes a store without a write lock.
 
+A small change to a large store would rewrite a page of each of its tables. So its commit leaves the changes
+in memory, and saves them all as one *pending* record, from which every later state starts.
+
 A table's root is a tag and a path of numbers:
 
     f  width order...          facts; in their natural order, each with its stamp
@@ -31,11 +34,14 @@ from . import records
 from .records import Records, number_key
 from .relation import Order, Relation, by_length, natural, rotation, scan
 
-FACTS, GROUPS, TOLD, CERTAINTIES, RULES = b"f", b"g", b"t", b"c", b"r"
+FACTS, GROUPS, TOLD, CERTAINTIES, RULES, HASHES = b"f", b"g", b"t", b"c", b"r", b"h"
 FORMAT_VERSION = 2
 ALL_ORDERS_UP_TO = 3
 TERMS_AT_ONCE = 2048
 _RECORD_BYTES = 200
+_PENDING_BYTES = 24_000
+# A smaller store has so few pages that writing them costs no more than the pending record.
+_FACTS_FOR_PENDING = 2000
 
 
 class RuleTable(IntEnum):
@@ -56,7 +62,7 @@ class RuleTable(IntEnum):
 class Header:
     """Counts and flags. Each is a number, or a tuple that is replaced whole."""
 
-    words = nodes = facts = told = specialised = 0
+    words = nodes = tables = facts = told = specialised = 0
     forward = backward = action = 0
     last_rule = last_shape = last_stamp = 0
     uncertain = 0
@@ -112,7 +118,7 @@ class State:
         self._words_flushed = 0
         self.header = Header()
         vars(self.header).update(_checked_header(self.records.get(records.HEADER, {})))
-        self.pages.nodes = self.header.nodes
+        self.pages.nodes, self.pages.tables = self.header.nodes, self.header.tables
         self.lexicon = Lexicon(self.pages, self.header.words)
         self._syntax_for = syntax_for
         self.syntax = syntax_for(self.records.get(records.GRAMMAR))
@@ -122,6 +128,7 @@ class State:
         self._relations: dict[tuple[bytes, int], Relation] = self.new_cache()
         self._undo: list[tuple[Table, bool, Rows | Spilled]] = []
         self._undo_spill = self.new_spill()
+        self._restore_pending()
 
     def attach(self, transaction: Transaction, writable: bool) -> None:
         """Move to another transaction, which must see the same contents as this state."""
@@ -131,7 +138,7 @@ class State:
     @property
     def reusable(self) -> bool:
         """Whether it equals what is on disk, and is small enough to keep."""
-        return not (self.pages.changed or self.records.changed) and len(self._tables) < 4000
+        return not (self.pages.dirty or self.records.changed) and len(self._tables) < 4000
 
     def new_cache(self, most: int = sys.maxsize) -> BoundedCache[Any, Any]:
         self.caches.append(BoundedCache(most))
@@ -150,12 +157,13 @@ class State:
         return Spill(self.budget, self.folder)
 
     def table(self, tag: bytes, path: Sequence[int], order: Order) -> Table:
-        root = number_key(b"", *path, len(order), *order)
-        table = self._tables.get((tag, root))
-        if table is None:
-            stamped = tag == FACTS and self.version > 1 and order == natural(len(order))
-            table = self._tables[tag, root] = Table(self.pages, tag, root, order, tag == GROUPS, stamped)
-        return table
+        return self._table_at(tag, number_key(b"", *path, len(order), *order), order)
+
+    def known_tables(self) -> list[Table]:
+        """Every table that has rows, and any other that has been used."""
+        for key, (root, width, *_) in self.records.scan(records.COUNTS):
+            self._stored_table(key[:1], root, width)
+        return [self.lexicon.by_hash, *self._tables.values()]
 
     def relation(self, tag: bytes, width: int) -> Relation:
         relation = self._relations.get((tag, width))
@@ -232,13 +240,18 @@ class State:
 
     def finish(self) -> bool:
         """Write everything to the transaction. Returns whether there is anything to commit."""
-        self._flush()
-        wrote, self._wrote = self._wrote, False
-        if wrote:
-            self.header.words, self.header.nodes = len(self.lexicon), self.pages.nodes
-            self.records.put(records.HEADER, vars(self.header))
-            self.records.flush()
-        return wrote
+        if not (self._wrote or self.pages.dirty or self.records.changed):
+            return False
+        pending = self._packed_changes()
+        if pending is None:
+            self._flush()
+        self.records.put(records.PENDING, pending)
+        self.header.words, self.header.nodes = len(self.lexicon), self.pages.nodes
+        self.header.tables = self.pages.tables
+        self.records.put(records.HEADER, vars(self.header))
+        self.records.flush()
+        self._wrote = self.pages.dirty = False
+        return True
 
     def savepoint(self) -> Savepoint:
         """Start noting changes, so that they can be undone. Savepoints nest, and each must be released."""
@@ -281,13 +294,46 @@ class State:
             self.pages.journal.clear()
 
     def _flush(self, spared: int = 0) -> None:
-        self._wrote |= bool(self.pages.changed or self.records.changed)
+        self._wrote |= bool(self.pages.unwritten or self.records.changed)
         self._park_journal()
         # In the order of their keys. LMDB fills its pages badly when small values go in just before large.
         self.records.flush()
         self.pages.flush(spared)
         self.lexicon.flush()
         self._words_flushed = len(self.lexicon)
+
+    def _packed_changes(self) -> tuple[bytes, object] | None:
+        """The pending record, or None if the changes are to be merged into the pages."""
+        if self.header.facts < _FACTS_FOR_PENDING:
+            return None
+        words = self.lexicon.packed_words(_PENDING_BYTES)
+        if words is None:
+            return None
+        tables = self.pages.packed_changes(_PENDING_BYTES - len(words))
+        return None if tables is None else (words, tables)
+
+    def _restore_pending(self) -> None:
+        words, tables = self.records.get(records.PENDING, (b"", ()))
+        self.lexicon.restore(words)
+        for tag, root, width, added, removed in tables:
+            self._stored_table(tag, root, width).restore(added, removed)
+
+    def _table_at(self, tag: bytes, root: bytes, order: Order) -> Table:
+        table = self._tables.get((tag, root))
+        if table is None:
+            stamped = tag == FACTS and self.version > 1 and order == natural(len(order))
+            table = self._tables[tag, root] = Table(self.pages, tag, root, order, tag == GROUPS, stamped)
+        return table
+
+    def _stored_table(self, tag: bytes, root: bytes, width: int) -> Table:
+        """The table that a record names."""
+        if (tag, root, width) == (HASHES, b"", 2):
+            return self.lexicon.by_hash
+        if tag in (FACTS, GROUPS, TOLD, CERTAINTIES, RULES) and 0 < width < len(root) // 4:
+            order = tuple([int.from_bytes(root[at : at + 4]) for at in range(len(root) - 4 * width, len(root), 4)])
+            if root.endswith(number_key(b"", width, *order)) and tuple(sorted(order)) == natural(width):
+                return self._table_at(tag, root, order)
+        raise damaged("a record names a table that cannot exist")
 
     def _store_new_groups(self) -> None:
         by_width = by_length(self.lexicon.new_groups.copy())

@@ -15,7 +15,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from types import SimpleNamespace
 from typing import Any, Protocol
 from weakref import WeakSet
 
@@ -432,9 +431,8 @@ class Environment:
             raise _forked_in_use(self.path)
         # Ended transactions are dropped first too. Each has a place in the table of readers, which closing
         # would clear, and the parent may have given that place to a snapshot since.
-        cursor = SimpleNamespace(set_range=None, item=None)
         for holder in self.holders:
-            holder.attach(SimpleNamespace(cursor=lambda: cursor, put=None, delete=None), True)
+            holder.attach(None, False)
         if hasattr(self, "_lmdb"):
             if not busy:
                 self._lmdb.close()

@@ -9,6 +9,7 @@ from store_harness import FUZZ_ROUNDS, mutated
 
 import kbstore
 from kbstore._kernel import Lexicon, Pages, Rows, Table, split_cells
+from kbstore._kernel.native import swap_thresholds
 
 
 @pytest.fixture
@@ -17,8 +18,18 @@ def environment(tmp_path):
         yield opened
 
 
+@pytest.fixture(params=["base", "sides"])
+def layers(request):
+    """With sides, a write of a few dozen scattered rows goes to the side tries."""
+    eager = {"direct_rows": 1, "side_share": 3, "stretch_rows": 8, "folded_rows": 16, "many_removed": 8}
+    usual = swap_thresholds(eager if request.param == "sides" else {})
+    yield request.param
+    swap_thresholds(usual)
+
+
 def pages_over(transaction):
     pages = Pages(listing=True)
+    pages.cache_limit = 20_000
     pages.attach(transaction, True)
     return pages
 
@@ -46,15 +57,22 @@ def scan(table):
 
 
 @pytest.mark.parametrize("width", [1, 2, 3, 5])
-def test_damaged_trie_pages(environment, width):
+def test_damaged_trie_pages(environment, width, layers):
     rng, order, refused = random.Random(width), (*range(width),), 0
     spans = [2, 3, 40, 300, 2**32 - 2][-width:]
     rows = Rows.of(width, [[1 + rng.randrange(rng.choice([2, span])) for span in spans] for _ in range(900)])
     rows = rows.distinct()
     with environment.begin(write=True) as transaction:
         table = Table(pages_over(transaction), b"f", b"", order)
-        table.add(rows)
+        late = Rows.of(width, rows.tuples()[::12])
+        extra = table.absent(Rows.of(width, [(*row[:-1], 0) for row in rows.tuples()[5::12]]).distinct())
+        table.add(rows.keep([at % 12 > 0 for at in range(len(rows))]))
+        table.add(extra)
         table.flush()
+        table.add(late)
+        table.remove(extra)
+        table.flush()
+        assert any(key.startswith(b"+") for key, _ in transaction.cursor()) == (layers == "sides")
         assert scan(table) == rows.tuples()
     for transaction in damaged_transactions(environment, rng):
         table = Table(pages_over(transaction), b"f", b"", order)
@@ -62,6 +80,7 @@ def test_damaged_trie_pages(environment, width):
         key = order[: rng.randint(0, width)]
         uses = [
             lambda table: scan(table),
+            lambda table: table.is_sound(),
             lambda table, some=some, key=key: table.semijoin(some, key, (), (), True),
             lambda table, some=some, key=key: table.fan_out(some, key, (), 50),
             lambda table, some=some: (table.remove(table.present(some)), table.flush()),
@@ -73,6 +92,29 @@ def test_damaged_trie_pages(environment, width):
             except kbstore.Error:
                 refused += 1
     assert refused
+
+
+def test_damaged_pending_changes(environment):
+    rng, refused = random.Random(0), 0
+    words = ["a", "é" * 40, -1, 0.5, ("a", 1)]
+    lexicon = Lexicon(pages := Pages(listing=True), 0)
+    lexicon.tokens(words, True)
+    sound = lexicon.packed_words(1000), *pages.packed_changes(1000)[0][3:]
+    for _ in range(FUZZ_ROUNDS):
+        packed, added, removed = (mutated(rng, each) if rng.random() < 0.4 else each for each in sound)
+        transaction = environment.begin(write=True)
+        lexicon = Lexicon(pages := pages_over(transaction), len(words))
+        try:
+            lexicon.restore(packed)
+            lexicon.by_hash.restore(added, removed)
+            assert all(type(lexicon.term(n + 1)) in (str, int, float, tuple) for n in range(len(words)))
+            lexicon.tokens([*words, "new"], True)
+            lexicon.flush()
+            pages.flush()
+        except kbstore.Error:
+            refused += 1
+        transaction.abort()
+    assert 0 < refused < FUZZ_ROUNDS
 
 
 def test_damaged_word_pages(environment):

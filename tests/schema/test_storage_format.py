@@ -67,9 +67,11 @@ def test_the_format_has_a_version(transaction):
 def test_a_walk_from_the_root_reaches_a_fact(transaction):
     token = tokens_of_words(transaction)
     susan, isa, primate = token["susan"], token["isa"], token["primate"]
-    assert walk(transaction, b"f", (3, 0, 1, 2), (susan, isa, primate)) == 1
+    # In the natural order, a fact is followed by its stamp.
+    assert any(walk(transaction, b"f", (3, 0, 1, 2), (susan, isa, primate, stamp)) for stamp in range(9))
+    assert walk(transaction, b"f", (3, 2, 0, 1), (primate, susan, isa)) == 2
     assert walk(transaction, b"f", (3, 1, 2, 0), (isa, primate, token["person4321"])) == 3
-    assert walk(transaction, b"f", (3, 0, 1, 2), (primate, isa, susan)) == 0
+    assert walk(transaction, b"f", (3, 2, 0, 1), (susan, primate, isa)) == 0
 
 
 def test_a_walk_from_the_root_reaches_a_specialised_rule(transaction):
@@ -81,3 +83,31 @@ def test_a_walk_from_the_root_reaches_a_specialised_rule(transaction):
     # human is ?z -> susan isa ?z
     assert walk(transaction, b"r", root, (rule, token["human"], token["susan"])) == 3
     assert walk(transaction, b"r", root, (rule, token["susan"], token["human"])) == 0
+
+
+def counts_of(transaction, tag, *root):
+    return msgpack.unpackb(transaction.get(b"#" + tag + blake2b(numbers(*root), digest_size=16).digest()))
+
+
+def test_a_table_has_a_record_of_its_counts(transaction):
+    assert counts_of(transaction, b"f", 3, 1, 2, 0) == [numbers(3, 1, 2, 0), 3, 10_003, 0, 0]
+
+
+def test_scattered_changes_are_in_the_side_tries_and_small_ones_pending(tmp_path):
+    with kbstore.open(tmp_path / "kb.db") as kb:
+        kb.tell_many((n, 0) for n in range(100_000))
+        with kb.transaction():
+            kb.tell_many((n, 1) for n in range(0, 100_000, 20))
+            for n in range(0, 100_000, 1000):
+                kb.retract((n, 0))
+        kb.tell("new word")
+    with lmdb.open(str(tmp_path / "kb.db"), subdir=False, readonly=True) as env, env.begin() as transaction:
+        small, source, root = 0xC0000000, tokens_of_words(transaction)["told"], (3, 0, 1, 2)
+        assert walk(transaction, b"+t", root, (small + 20, small + 1, source))
+        assert walk(transaction, b"-t", root, (small + 1000, small, source))
+        assert walk(transaction, b"t", root, (small + 1000, small, source))
+        *_, base, added, removed = counts_of(transaction, b"t", *root)
+        assert base + added - removed == 104_900 and added > removed > 0
+        words, tables = msgpack.unpackb(transaction.get(b"!pending"))
+        assert msgpack.unpackb(words) == ["new", "word"]
+        assert [b"t", numbers(*root), 3, numbers(2, 3, source), b""] in tables

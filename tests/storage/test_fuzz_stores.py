@@ -48,6 +48,15 @@ def sound(tmp_path_factory):
     return path.read_bytes()
 
 
+@pytest.fixture(scope="module")
+def with_pending(tmp_path_factory):
+    with kbstore.open(path := tmp_path_factory.mktemp("pending") / "kb.db") as kb:
+        fill(kb).tell_many(("n", n) for n in range(2500))
+        kb.tell("rex isa cat. rex believes (tom isa human) @ 0.5")
+        kb.retract("susan likes tom")
+    return path.read_bytes()
+
+
 def use(path, rng):
     with suppress(kbstore.Error), kbstore.open(path, max_steps=10_000) as kb:
         for call in [kbstore.KnowledgeBase.check, *rng.sample(CALLS, 5)]:
@@ -67,4 +76,19 @@ def test_damaged_values(path, sound, seed):
             transaction.put(key, mutated(rng, value))
         else:
             transaction.put(key, msgpack.packb(reshaped(rng, msgpack.unpackb(value))))
+    use(path, rng)
+
+
+@pytest.mark.parametrize("seed", range(FUZZ_ROUNDS // 10))
+def test_a_damaged_pending_record(path, with_pending, seed):
+    rng = random.Random(seed)
+    path.write_bytes(with_pending)
+    with raw(path) as transaction:
+        value = msgpack.unpackb(transaction.get(b"!pending"))
+        if seed % 2:
+            value = reshaped(rng, value)
+        else:
+            table, at = rng.choice(value[1]), rng.choice([1, 3, 4])
+            table[at] = bytes(byte ^ (rng.random() < 0.05) for byte in table[at])
+        transaction.put(b"!pending", msgpack.packb(value))
     use(path, rng)
