@@ -46,22 +46,6 @@ cdef inline u8* put_big32(u8* to, u32 value) noexcept nogil:
 
 cdef inline u32 read_int(Reader* reader) except? 0xDEADBEEFU:
     """An integer, modulo 2**32."""
-    cdef const u8* at = reader.at
-    cdef size longer
-    if reader.end - at >= 2:
-        # Small differences mix these two forms at random, so they share a path with no branch.
-        longer = at[0] == 0xD0
-        if longer | (<int8_t>at[0] >= -32):
-            reader.at = at + 1 + longer
-            return <u32><int8_t>at[longer]
-    # A copy, so that the compiler can keep the caller's reader in registers.
-    cdef Reader rest = reader[0]
-    cdef u32 value = read_long_int(&rest)
-    reader.at = rest.at
-    return value
-
-
-cdef u32 read_long_int(Reader* reader) except? 0xDEADBEEFU:
     cdef u8 tag = take(reader, 1)[0]
     if <int8_t>tag >= -32:
         return <u32><int8_t>tag
@@ -80,23 +64,14 @@ cdef u32 read_long_int(Reader* reader) except? 0xDEADBEEFU:
 
 cdef inline size read_array(Reader* reader) except -1:
     """An array's length, which the rest of the page has room for."""
-    if reader.at < reader.end and reader.at[0] & 0xF0 == 0x90 and reader.at[0] & 0x0F < reader.end - reader.at:
-        return take(reader, 1)[0] & 0x0F
-    cdef Reader rest = reader[0]
-    cdef size count = read_long_array(&rest)
-    reader.at = rest.at
-    return count
-
-
-cdef size read_long_array(Reader* reader) except -1:
     cdef u8 tag = take(reader, 1)[0]
     cdef size count = 0
-    if tag == 0xDC:
+    if tag & 0xF0 == 0x90:
+        count = tag & 0x0F
+    elif tag == 0xDC:
         count = big16(take(reader, 2))
     elif tag == 0xDD:
         count = big32(take(reader, 4))
-    elif tag & 0xF0 == 0x90:
-        damaged("a page ends too soon")
     else:
         damaged("a page has something else where an array belongs")
     if count > reader.end - reader.at:

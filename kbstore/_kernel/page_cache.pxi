@@ -7,6 +7,8 @@
 cdef enum:
     # What a page or a node takes in memory, apart from its rows.
     CACHE_ENTRY_BYTES = 600
+    # A full cache drops one page in so many.
+    THINNING = 8
 
 
 @cython.final
@@ -46,10 +48,10 @@ cdef class Node:
 
 @cython.final
 cdef class PageCache:
-    """It is emptied when it has taken `limit` bytes."""
+    """It takes at most `limit` bytes."""
 
     cdef dict nodes
-    cdef size taken, limit
+    cdef size taken, limit, turn
 
     def __cinit__(self):
         self.nodes = {}
@@ -65,14 +67,11 @@ cdef class PageCache:
         return node
 
     cdef int keep(self, Node node, Page page, size cost) except -1:
-        cdef Node each
-        cost += CACHE_ENTRY_BYTES
-        if self.taken + cost > self.limit:
-            for each in self.nodes.values():
-                each.pages = each.fences = None
-            self.nodes, self.taken = {}, 0
-        if cost > self.limit:
+        page.cached_bytes = cost = cost + CACHE_ENTRY_BYTES
+        if cost + CACHE_ENTRY_BYTES + len(node.name) > self.limit // 2:
             return 0
+        while self.taken + cost + CACHE_ENTRY_BYTES + len(node.name) > self.limit:
+            self.thin_out()
         if node.pages is None:
             node = <Node>self.nodes.setdefault(node.name, node)
         if node.pages is None:
@@ -88,4 +87,29 @@ cdef class PageCache:
         memmove(node.fences.at(at + 1), node.fences.at(at), (node.fences.count - at) * 4)
         node.fences.cells[at] = page.fence
         node.fences.count += 1
+        return 0
+
+    cdef int thin_out(self) except -1:
+        """Drop pages evenly, whatever their age.
+
+        Joins pass over the same pages again and again. If those are a few too many, dropping the oldest, or
+        all, would lose every page just before its next use.
+        """
+        cdef Node node
+        cdef Page page
+        cdef list pages
+        self.taken = 0
+        for node in list(self.nodes.values()):
+            pages, node.pages, node.fences.count = node.pages, [], 0
+            for page in pages:
+                self.turn += 1
+                if self.turn % THINNING:
+                    node.pages.append(page)
+                    node.fences.push()[0] = page.fence
+                    self.taken += page.cached_bytes
+            if node.pages:
+                self.taken += CACHE_ENTRY_BYTES + len(node.name)
+            else:
+                node.pages = node.fences = None
+                del self.nodes[node.name]
         return 0

@@ -101,25 +101,45 @@ cdef class Page:
     cdef WordList words
     # The page is known to be the one for the tokens from `low` to `fence`.
     cdef u32 low, fence
-    cdef size depth, stored_bytes, row_hint, node_hint
+    cdef size depth, stored_bytes, cached_bytes, row_hint, node_hint
 
     cdef int decode(self, bytes data, const u32* path) except -1:
-        cdef size width = self.rows.width, rest = width - self.depth - 1, depth = self.depth, i, c
-        # A number takes at least a byte, which bounds the rows.
-        self.rows.reserve(len(data) // max(rest, 1) + 1)
-        # With a constant length, the compiler unrolls the loop over the rest of a row.
-        if rest == 1:
-            read_entries(self, reader_of(data), 1)
-        elif rest == 2:
-            read_entries(self, reader_of(data), 2)
-        elif rest == 3:
-            read_entries(self, reader_of(data), 3)
-        else:
-            read_entries(self, reader_of(data), rest)
-        cdef u32* cells = self.rows.cells
-        for c in range(depth):
-            for i in range(self.rows.count):
-                cells[i * width + c] = path[c]
+        cdef Reader reader = reader_of(data)
+        cdef size width = self.rows.width, depth = self.depth, rest = width - depth - 1
+        cdef size entries = read_array(&reader), entry, cells, c
+        cdef u32 token = 0, gap
+        if rest and entries % 2 or not entries:
+            damaged("a page has a token without a child")
+        # A number takes at least a byte, which bounds the rows. One more row holds the running sums of the deltas.
+        self.rows.reserve(len(data) // max(rest, 1) + 2)
+        cdef u32* row = self.rows.cells
+        memset(row, 0, width * 4)
+        copy_row(row, path, depth)
+        for entry in range(entries // 2 if rest else entries):
+            gap = read_int(&reader)
+            if gap > self.fence - token or entry and not gap:
+                damaged("a page's tokens are out of order")
+            token += gap
+            row[depth] = token
+            if not rest:
+                row = next_row(row, width)
+            elif reader.at < reader.end and reader.at[0] == NIL and depth < DEEPEST_NODE:
+                reader.at += 1
+                self.nodes.push()[0] = token
+            else:
+                cells = read_array(&reader)
+                while True:
+                    if cells < rest:
+                        damaged("a page has a broken row")
+                    for c in range(depth + 1, width):
+                        row[c] += read_int(&reader)
+                    row = next_row(row, width)
+                    cells -= rest
+                    if not cells:
+                        break
+        if reader.at != reader.end:
+            damaged("a page runs on past its end")
+        self.rows.count = (row - self.rows.cells) // width
         self.stored_bytes = len(data)
         if self.rows.count:
             self.low = min(self.low, self.rows.cells[depth])
@@ -134,42 +154,9 @@ cdef class Page:
         return self.node_hint < self.nodes.count and self.nodes.cells[self.node_hint] == token
 
 
-cdef inline int read_entries(Page page, Reader reader, size rest) except -1:
-    """Fill in a page's nodes, and its rows from its own column on. `rest` columns follow that one."""
-    cdef size width = page.rows.width, entries = read_array(&reader), entry, cells, c, count = 0
-    cdef u32 token = 0, fence = page.fence, gap
-    cdef u32* row = page.rows.cells + page.depth
-    # Each row is the one before plus its deltas. The first follows a row of zeros, in its own place.
-    cdef const u32* before = row
-    if rest and entries % 2 or not entries:
-        damaged("a page has a token without a child")
-    memset(row, 0, (rest + 1) * 4)
-    for entry in range(entries // 2 if rest else entries):
-        gap = read_int(&reader)
-        if gap > fence - token or entry and not gap:
-            damaged("a page's tokens are out of order")
-        token += gap
-        if rest and reader.at < reader.end and reader.at[0] == NIL and page.depth < DEEPEST_NODE:
-            reader.at += 1
-            page.nodes.push()[0] = token
-            continue
-        cells = read_array(&reader) if rest else 0
-        while True:
-            if cells < rest:
-                damaged("a page has a broken row")
-            row[0] = token
-            for c in range(1, rest + 1):
-                row[c] = before[c] + read_int(&reader)
-            before = row
-            row += width
-            count += 1
-            cells -= rest
-            if not cells:
-                break
-    if reader.at != reader.end:
-        damaged("a page runs on past its end")
-    page.rows.count = count
-    return 0
+cdef inline u32* next_row(u32* row, size width) noexcept nogil:
+    copy_row(row + width, row, width)
+    return row + width
 
 
 cdef Page read_page(Pages pages, Node node, const u32* path, size depth, size width, u32 token, bint keep):
