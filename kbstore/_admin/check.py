@@ -7,9 +7,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from .._errors import Damage, Error, RuleError, StoreError, Unfinished
-from .._kernel import Rows, Table
+from .._kernel import Rows, Run, Table, execute
 from .._language.terms import Fact
-from .._query.execution import Run, execute
 from .._rules.engine import Engine
 from .._rules.program import NO_FACT, WHOLE, Program
 from .._schema import records

@@ -7,13 +7,15 @@ from dataclasses import replace
 from itertools import islice
 from typing import Literal
 
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
+from .._language.core import Body
 from .._language.sentences import Conclusion, Condition, Kind, Rule, fill_rule, patterns_read
 from .._language.terms import Bindings, Fact, Pattern, Term, Var, is_ground
 from .._language.unify import overlap
 from .._query.queries import Query
 from .._rules.engine import Engine
 from .._schema.patterns import LONE_VARIABLE, Role
+from .._schema.shapes import variable_name
 from .._syntax import Syntax
 
 _CONCLUDING: dict[Kind, Role] = {"forward": Role.DERIVES, "backward": Role.PROVES, "action": Role.MENTIONS}
@@ -53,6 +55,25 @@ class StoreView:
         """The distinct values of `wanted` for which the conditions hold of stored facts, lazily."""
         for rows in self._engine.queries.run(Query(conditions, list(bindings), wanted), bindings):
             yield from self._state.terms(rows)
+
+    def rule_matches(
+        self, body: Body, bindings: Bindings, wanted: Sequence[str]
+    ) -> Iterator[tuple[Term, ...]]:
+        """As `solve`, for a forward rule's body. It uses the indexes of the rule's calculated values."""
+        state = self._state
+        rule = self._engine.rules.named(body.rule.name or "") if body.rule and body.made else None
+        program = self._engine.router.program(rule.shape) if rule else None
+        if not (rule and program and program.has_indexes) or program.unwraps:
+            yield from self.solve(body.written, bindings, wanted)
+            return
+        given, outputs = (
+            tuple([variable_name(rule.variables.index(name)) for name in part]) for part in (bindings, wanted)
+        )
+        seed = state.intern(len(given), [tuple(bindings.values())])
+        for rows in execute(
+            program.completions(given, outputs), seed, Run(state, state.new_spill(), rule.constants)
+        ):
+            yield from state.terms(rows)
 
     def sources(self, fact: Fact) -> list[str]:
         """The sources that told the fact; none if it is not told."""

@@ -70,7 +70,7 @@ class Derivations:
             support = _support(body, given)
             yield from [support] * all(map(self.view.holds, support.premises))
             return
-        for row in self.view.solve(body.written, given, wanted):
+        for row in self.view.rule_matches(body, given, wanted):
             yield _support(body, {**given, **dict(zip(wanted, row, strict=True))})
 
     def members(self, support: RuleMatch, aggregation: Aggregation) -> tuple[list[Pattern], bool]:

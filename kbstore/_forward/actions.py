@@ -7,10 +7,10 @@ within one change does not fire twice, and no restart fires it. The field calls 
 from __future__ import annotations
 
 from .._errors import CALCULATION_FAILURES, RuleError, blamed
-from .._kernel import Rows
+from .._kernel import Rows, Run
 from .._language.terms import Fact, clause, fill
 from .._query import work as _work
-from .._query.execution import Run, satisfied
+from .._query.execution import satisfied
 from .._rules.program import Program
 from .._schema.rulebook import StoredRule
 from .._storage.spill import Spool

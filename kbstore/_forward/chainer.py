@@ -6,9 +6,9 @@ job's conclusions are the next candidates.
 
 Removing is delete-and-rederive (DRed). Just before a batch is removed, the matches that use it are traced,
 and their conclusions become *suspects*. All suspects are dealt with before any job runs. Each is removed
-unless it is told or `rederivation.py` spares it. This over-deletion also clears facts that only support
-each other in a cycle. Jobs on the agenda then bring back those that still have a derivation. Under `not`
-the roles are swapped: a new fact ends matches, and a removed one begins them.
+unless it is told or still follows from older facts (see `rederivation.py`). This also clears facts that
+only support each other in a cycle. Jobs on the agenda then bring back those that still have a derivation.
+Under `not` the roles are swapped: a new fact ends matches, and a removed one begins them.
 
 Two invariants hold between batches:
 
@@ -25,12 +25,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from time import perf_counter
 
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
 from .._query import work as _work
-from .._query.execution import Explain, Run, execute
+from .._query.execution import Explain
 from .._query.planner import PlanNode
 from .._rules.engine import Engine
 from .._rules.program import NO_FACT, WHOLE
+from .._rules.stages import Stage
 from .._rules.triggers import Job, Routed, Trigger
 from .._schema.patterns import Role
 from .._schema.relation import natural
@@ -48,6 +49,8 @@ from .total_upkeep import TotalUpkeep
 
 # From this many seeds times slots, the look-up that `_run_whole_if_first` makes is worth its cost.
 _LARGE_BATCH = 512
+# Facts that all have this stamp spare none of each other, which is slower but still right.
+_LAST_STAMP = 0xFFFFFFFF
 
 
 class Chainer:
@@ -65,8 +68,7 @@ class Chainer:
         """How many facts have come to be told, and have ceased to be."""
         self._candidates = Queues(spill)
         self._deriver = Deriver(engine, spill, self.guard, self._candidates, self.action_matches.offer)
-        # Suspects by their distance from the change: retracted facts, direct consequences, and the rest.
-        self._untold, self._near, self._distant = Queues(spill), Queues(spill), Queues(spill)
+        self._told, self._suspects = Queues(spill), Queues(spill)
         self._observer = observer
         engine.overlaps.begin()
         engine.router.narrow_only = bool(observer and observer.profiling)
@@ -82,16 +84,12 @@ class Chainer:
     def catch_up(self, until: Callable[[], bool] | None = None) -> bool:
         """Bring the derived facts up to date, firing no action. True if `until` stopped it first."""
         while True:
-            if self._candidates or self._deriver.metered:
+            if self._told or self._candidates or self._deriver.metered:
                 self._add_candidates()
                 if until and until():
                     return True
-            elif self._untold:
-                self._remove(self._untold.take(), True, self._near)
-            elif self._near:
-                self._remove(self._near.take(), True, self._distant)
-            elif self._distant:
-                self._remove(self._distant.take(), False, self._distant)
+            elif self._suspects:
+                self._remove(self._suspects.take())
             elif self.agenda.levels:
                 for job, seeds in self.agenda.take():
                     self._run_job(job, seeds)
@@ -102,13 +100,13 @@ class Chainer:
     def tell(self, facts: Rows, source: int) -> None:
         new = self.engine.sources.tell(facts, source)
         self.added += len(new)
-        self._candidates.put(new)
+        self._told.put(new)
 
     def untell(self, facts: Rows, source: int | None) -> int:
         """Take facts from one source, or from all, and count those that are told no longer."""
         gone = self.engine.sources.untell(facts, source)
         self.removed += len(gone)
-        self._untold.put(gone)
+        self._suspects.put(gone)
         self._deriver.review_later(gone)
         return len(gone)
 
@@ -127,6 +125,8 @@ class Chainer:
                     fitting = trigger.program.fitting(index, trigger.wide)
                     for rows in self.trace(fitting, seeds, trigger.constants):
                         self._deriver.review_later(rows.project(natural(len(slot.mask))))
+        for number in engine.recursion.revoke_waivers(rules) if rules else ():
+            self.mark_suspects(engine.router.trigger(number, WHOLE).derivation, NO_FACT)
 
     def stop(self, rule: StoredRule) -> None:
         """Make suspects of a rule's conclusions, and drop all that is kept for it. No job may be waiting."""
@@ -138,13 +138,8 @@ class Chainer:
         self.engine.overlaps.forget(rule.number)
         for stage in program.stages:
             self.state.header.specialised -= self.engine.clear(stage.relation, rule)
-        totals, failed = (
-            [each.relation for each in program.aggregations],
-            [each.failed for each in program.stages],
-        )
-        for relation in (program.fired, *totals, *failed):
-            if relation is not None:
-                self.engine.clear(relation, rule)
+        for relation in (*program.relations(), self.engine.recursion.waivers):
+            self.engine.clear(relation, rule)
 
     def schedule_whole(self, rule: StoredRule) -> None:
         if rule.number not in self.agenda.whole:
@@ -155,10 +150,9 @@ class Chainer:
         """A plan's output on the store as it is. It raises no failure, and works out no new total."""
         return execute(plan, seeds, Run(self.state, self.spill, constants))
 
-    def mark_suspects(self, job: Job, seeds: Rows, suspects: Queues | None = None) -> None:
+    def mark_suspects(self, job: Job, seeds: Rows) -> None:
         """The matches that the job finds now are about to end, so queue their conclusions as suspects."""
         program = job.trigger.program
-        suspects = self._near if suspects is None else suspects
         run = Run(self.state, self.spill, job.trigger.constants)
         if program.aggregations:
             run.on_tally = self.upkeep.recheck_later
@@ -167,7 +161,7 @@ class Chainer:
                 self.action_matches.recheck_later(job.trigger.number, rows)
             else:
                 for _, facts in concluded(self.state, program, rows):
-                    suspects.put(facts)
+                    self._suspects.put(facts)
 
     def _total_will_change(self, job: Job, groups: Rows) -> None:
         self.mark_suspects(job, groups)
@@ -175,14 +169,18 @@ class Chainer:
 
     def _add_candidates(self) -> int:
         """Store one batch of candidates, and count those that were new."""
+        if self._told:
+            return self._add(self._told.take(), 0)
+        header = self.state.header
+        header.last_stamp += header.last_stamp < _LAST_STAMP
         if self._candidates:
-            return self._add(self._candidates.take())
+            return self._add(self._candidates.take(), header.last_stamp)
         meter, facts = self._deriver.take_metered()
-        new = self._add(facts)
+        new = self._add(facts, header.last_stamp)
         meter.count_facts(new)
         return new
 
-    def _add(self, facts: Rows) -> int:
+    def _add(self, facts: Rows, stamp: int) -> int:
         engine, state, length = self.engine, self.state, facts.width
         relation = state.relation(FACTS, length)
         facts = relation.first.absent(facts.distinct())
@@ -190,12 +188,11 @@ class Chainer:
             return 0
         routed = engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill)
         if state.header.has_strata:
-            self._end_matches(routed, "not", self._near)
+            self._end_matches(routed, "not")
         for trigger, rows in routed:
             if len(rows) * len(trigger.program.slots) >= _LARGE_BATCH:
                 self._run_whole_if_first(trigger)
-        state.header.last_stamp += 1
-        relation.add(facts, state.header.last_stamp)
+        relation.add(facts, stamp)
         state.header.facts += len(facts)
         state.work += _work.STORED_FACT * len(facts)
         if length not in state.header.lengths:
@@ -205,16 +202,16 @@ class Chainer:
         self._begin_matches(routed, "match")
         return len(facts)
 
-    def _remove(self, facts: Rows, near: bool, suspects: Queues) -> None:
+    def _remove(self, facts: Rows) -> None:
         engine, state, length = self.engine, self.state, facts.width
         relation = state.relation(FACTS, length)
         facts = engine.sources.untold(relation.first.present(facts.distinct()))
         if facts:
-            facts = unfounded(engine, facts, near, self.agenda, self.spill)
+            facts = unfounded(engine, facts, self.agenda, self.spill)
         if not facts:
             return
         routed = engine.router.route(engine.rules.patterns.branches(Role.READS, length), facts, self.spill)
-        self._end_matches(routed, "match", suspects)
+        self._end_matches(routed, "match")
         for trigger, rows in routed:
             self._specialise(trigger, rows, False)
         relation.remove(facts)
@@ -224,14 +221,14 @@ class Chainer:
         if state.header.has_strata:
             self._begin_matches(routed, "not")
 
-    def _end_matches(self, routed: Routed, kind: str, suspects: Queues) -> None:
+    def _end_matches(self, routed: Routed, kind: str) -> None:
         in_braces = False
         for trigger, rows in routed:
             if trigger.kind == kind:
                 if trigger.aggregation:
                     in_braces = True
                 else:
-                    self.mark_suspects(trigger.derivation, rows, suspects)
+                    self.mark_suspects(trigger.derivation, rows)
         if in_braces:
             self.upkeep.revise(routed, kind, False)
 
@@ -239,17 +236,12 @@ class Chainer:
         in_braces = False
         for trigger, rows in routed:
             if trigger.kind == kind:
+                if trigger.fills:
+                    self._specialise(trigger, rows, True)
                 if trigger.aggregation:
                     in_braces = True
-                    continue
-                if trigger.stages:
-                    self._specialise(trigger, rows, True)
-                if trigger.number not in self.agenda.whole:
+                elif trigger.number not in self.agenda.whole:
                     self.agenda.put(trigger.derivation, rows)
-                    if trigger.completion_of_failures:
-                        failed, job = trigger.completion_of_failures
-                        if failed.semijoin(NO_FACT, (-1,), (), trigger.constants, True):
-                            self.agenda.put(job, rows)
         if in_braces:
             self.upkeep.revise(routed, kind, True)
 
@@ -263,7 +255,7 @@ class Chainer:
                 self.schedule_whole(rule)
 
     def _specialise(self, trigger: Trigger, seeds: Rows, adding: bool) -> None:
-        for index, stage, plan in trigger.stages:
+        for index, stage, plan in trigger.fills:
             run = Run(self.state, self.spill, trigger.constants)
             for rows in execute(plan, seeds, run):
                 # With one pattern, each fact is one row. With more, two new facts can make the same.
@@ -273,9 +265,10 @@ class Chainer:
                     stage.relation.first.add(rows)
                 else:
                     stage.relation.first.remove(rows)
-                self.state.header.specialised += len(rows) if adding else -len(rows)
-                if self._observer and adding:
-                    self._observer.specialised(stage, rows)
+                if isinstance(stage, Stage):
+                    self.state.header.specialised += len(rows) if adding else -len(rows)
+                    if self._observer and adding:
+                        self._observer.specialised(stage, rows)
                 self.state.flush_if_full()
             if run.has_failed_rows and stage.failed:
                 self._keep_failures(
@@ -289,7 +282,7 @@ class Chainer:
             change(rows)
 
         run = Run(self.state, self.spill, trigger.constants, on_failure=on_failure)
-        for _ in execute(trigger.program.fails_to_specialise(trigger.slot, stage), seeds, run):
+        for _ in execute(trigger.program.fills(trigger.slot, stage, for_failures=True), seeds, run):
             self.state.flush_if_full()
 
     def _run_job(self, job: Job, seeds: Spool) -> None:

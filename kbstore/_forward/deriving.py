@@ -12,9 +12,9 @@ from collections import deque
 from collections.abc import Callable, Iterable
 
 from .._errors import Error, blamed
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
 from .._query import work as _work
-from .._query.execution import Explain, Run, execute
+from .._query.execution import Explain
 from .._rules.engine import Engine
 from .._rules.triggers import Job
 from .._schema.patterns import Branch, Mask, Role

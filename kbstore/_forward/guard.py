@@ -44,9 +44,9 @@ class Meter:
         steps, self._facts = divmod(self._facts + new, self._conclusions)
         self.step(steps)
 
-    def weigh(self, made: list[tuple[Term, ...]]) -> None:
-        self._guard.state.work += sum([_work.of_value(value) for (value,) in made])
-        self.step(sum([len(value) for (value,) in made if type(value) is str]) // _TEXT_IN_A_STEP)
+    def weigh(self, made: list[Term]) -> None:
+        self._guard.state.work += sum(map(_work.of_value, made))
+        self.step(sum([len(value) for value in made if type(value) is str]) // _TEXT_IN_A_STEP)
 
 
 class ChainGuard:

@@ -1,11 +1,16 @@
-"""The rederivation step of delete-and-rederive: whether a rule gives a fact from what is stored now."""
+"""The rederivation step of delete-and-rederive: whether a rule gives a fact from what is stored now.
+
+A suspect that still has a derivation may be held up by a cycle that passes through the suspect itself. Ages
+rule that out. A told fact is stamped 0, and a derived one with a number that only rises, so each derived
+fact has a derivation from older facts. A suspect that still has one is spared after that single step.
+Between two facts with the stamp 0, one that is told counts as the older.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._kernel import Rows
-from .._query.execution import Run, execute
+from .._kernel import Rows, Run, execute
 from .._query.planner import PlanNode
 from .._rules.engine import Engine
 from .._rules.triggers import Trigger
@@ -13,40 +18,50 @@ from .._schema.relation import natural
 from .._storage.spill import ScratchTable, Spill
 from .agenda import Agenda
 
+_FIRST_MATCHES = 8
+
 
 def given(engine: Engine, trigger: Trigger, plan: PlanNode, seeds: Rows, spill: Spill) -> Iterator[Rows]:
-    """The facts among the seeds that a `supports` plan gives. It stops once it has them all."""
-    found, left = None, len(seeds)
-    for rows in execute(plan, seeds, Run(engine.state, spill, trigger.constants)):
-        found = found or ScratchTable(spill, natural(trigger.length))
-        rows = found.add(rows)
-        yield rows
-        left -= len(rows)
-        if not left:
-            return
+    """The facts among the seeds that a `supports` plan gives.
 
-
-def unfounded(engine: Engine, facts: Rows, near: bool, agenda: Agenda, spill: Spill) -> Rows:
-    """The suspects that must be over-deleted. The agenda gets the jobs that may bring them back.
-
-    A suspect is spared if it has a derivation that cannot depend on the suspect itself: by a rule that is
-    on no cycle, or from told facts alone. The second kind is looked for only if the suspects are `near` the
-    change.
+    One derivation of each is enough. So it tries the first few matches of every join, and then more for the
+    facts that are left.
     """
-    spared = None
+    found, columns, most_matches = None, natural(trigger.length), _FIRST_MATCHES
+    while seeds:
+        run, left = Run(engine.state, spill, trigger.constants), len(seeds)
+        run.most_matches = most_matches if left > 1 else 0
+        for rows in execute(plan, seeds, run):
+            found = found or ScratchTable(spill, columns)
+            rows = found.add(rows)
+            yield rows
+            left -= len(rows)
+            if not left:
+                return
+        if not run.is_truncated:
+            return
+        seeds = found.table.semijoin(seeds, columns, (), (), False) if found else seeds
+        most_matches *= 8
+
+
+def unfounded(engine: Engine, facts: Rows, agenda: Agenda, spill: Spill) -> Rows:
+    """The suspects that must be removed. The agenda gets the jobs that may bring them back."""
+    columns = natural(facts.width)
+    spared = ScratchTable(spill, columns)
     for trigger, seeds in engine.router.concluding(facts, spill):
-        job = trigger.rederivation
-        if trigger.length == facts.width and trigger.rule and engine.strata.is_off_cycles(trigger.number):
-            plan = job.plan
-        else:
-            agenda.put(job, seeds)
-            if not near or trigger.length != facts.width:
-                continue
-            plan = trigger.program.supports(trigger.slot, trigger.wide, told_only=True)
-        for rows in given(engine, trigger, plan, seeds, spill):
-            spared = spared or ScratchTable(spill, natural(facts.width))
-            spared.add(rows)
-    return spared.table.absent(facts) if spared else facts
+        if trigger.length != facts.width:
+            agenda.put(trigger.rederivation, seeds)
+            continue
+        older, left = (
+            engine.recursion.slots_on_cycles(trigger),
+            spared.table.semijoin(seeds, columns, (), (), False),
+        )
+        plan = trigger.program.supports(trigger.slot, trigger.wide, older)
+        if sum(len(spared.add(rows)) for rows in given(engine, trigger, plan, left, spill)):
+            engine.recursion.waive(trigger, older)
+        if older and (left := spared.table.semijoin(left, columns, (), (), False)):
+            agenda.put(trigger.rederivation, left)
+    return spared.table.absent(facts)
 
 
 def rules_giving(engine: Engine, fact: Rows, spill: Spill) -> list[str]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
 from .._query.aggregates import GroupKey, GroupTotals
-from .._query.execution import Run, execute, satisfied
+from .._query.execution import satisfied
 from .._rules.engine import Engine
 from .._rules.triggers import Job, Routed, Trigger
 from .._schema.relation import natural
@@ -60,11 +60,10 @@ class TotalUpkeep:
             rule = self._engine.rules[number]
             program = self._engine.router.program(rule.shape)
             aggregation = program.aggregations[index]
-            assert aggregation.relation is not None
             for keys in map(Rows.distinct, spool):
                 run = Run(self._engine.state, self._spill, rule.constants)
                 wanted = satisfied(program.demands(aggregation), keys, run, len(keys), keys.width)
-                aggregation.relation.remove(aggregation.stored_rows(wanted.table.absent(keys)))
+                aggregation.remove(aggregation.stored_rows(wanted.table.absent(keys)))
 
     def _changed_matches(self, trigger: Trigger, facts: Rows) -> tuple[Spool, Spool]:
         """The matches in braces that the facts decide, and the groups in which they decide a failing one."""
@@ -86,5 +85,6 @@ class TotalUpkeep:
         moved = Rows.of(size, [old[:size] for old, new in changes if new is None or new[size] != old[size]])
         if moved:
             self._before_change(Job(trigger, trigger.program.of_groups(aggregation)), moved)
-        relation.remove(Rows.of(relation.width, [old for old, _ in changes]))
+        aggregation.remove(Rows.of(relation.width, [old for old, new in changes if new is None]))
+        relation.remove(Rows.of(relation.width, [old for old, new in changes if new is not None]))
         relation.add(Rows.of(relation.width, [new for _, new in changes if new is not None]))

@@ -1,5 +1,5 @@
-"""The compiled kernel. It knows rows, pages and words, and nothing of rules."""
+"""The compiled kernel: rows, pages and words, and the inner loops of plans and of forward chaining."""
 
-from .native import Cells, Lexicon, Pages, Rows, Table, blake2b, compare_sorted, split_cells
+from .native import (Agenda,Calculate,Cells,Chaining,Deriving,Formula,Guarding,JoinOperator,Lexicon,Metering,OlderThan,Operator,Pages,Plan,Project,Queues,Routing,Rows,Run,Select,Semijoin,Table,WorkCounter,blake2b,compare_sorted,execute,split_cells)
 
-__all__ = ["Cells", "Lexicon", "Pages", "Rows", "Table", "blake2b", "compare_sorted", "split_cells"]
+__all__ = ['Agenda', 'Calculate', 'Cells', 'Chaining', 'Deriving', 'Formula', 'Guarding', 'JoinOperator', 'Lexicon', 'Metering', 'OlderThan', 'Operator', 'Pages', 'Plan', 'Project', 'Queues', 'Routing', 'Rows', 'Run', 'Select', 'Semijoin', 'Table', 'WorkCounter', 'blake2b', 'compare_sorted', 'execute', 'split_cells']

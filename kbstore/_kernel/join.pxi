@@ -14,6 +14,8 @@ cdef Operands read_key(Table table, Rows left, tuple key, tuple constants):
 
 cdef Rows in_key_order(Rows left, Operands key):
     """Sorted by the key, so that a join reads each page once."""
+    if left.count < 2:
+        return left
     cdef Rows columns = new_rows(1, key.count)
     cdef size c
     for c in range(key.count):
@@ -23,6 +25,7 @@ cdef Rows in_key_order(Rows left, Operands key):
 
 
 @cython.final
+@cython.freelist(16)
 cdef class Join:
     """Yields batches of at most `most` rows. The first are small, so that a first answer comes soon.
 
@@ -35,32 +38,28 @@ cdef class Join:
     cdef Operands key, pairs, output
     cdef size most, limit
     # The left rows [start, stop) share a key; `row` and `match` are the next pair to try.
-    cdef size start, stop, row, match
-    cdef bint more, consuming
+    cdef size start, stop, row, match, fetched
+    cdef bint more, consuming, distinct
     cdef u64 additions, removals
-
-    def __cinit__(
-        self, Table table, Rows left, tuple key, tuple pairs, tuple output, tuple constants, size most,
-        bint consuming=False,
-    ):
-        self.additions, self.removals, self.consuming = table.additions, table.removals, consuming
-        self.table, self.key = table, read_key(table, left, key, constants)
-        self.pairs = read_operands(pairs, constants, left.width + table.row_width)
-        self.output = read_operands(output, constants, left.width + table.row_width)
-        self.left = in_key_order(left, self.key)
-        self.matches, self.resume = new_rows(table.row_width, 0), new_rows(table.row_width, 0)
-        self.probe = new_rows(table.width, 2)
-        self.most = max(most, 1)
-        self.limit = min(self.most, thresholds.first_fetch * 4 + thresholds.first_matches * left.count)
+    # If set, each key gets only about its `most_matches`, and it is told when one had more.
+    cdef Run truncating
 
     def __iter__(self):
         return self
 
     def __next__(self):
-        cdef Rows out = new_rows(self.output.count, min(self.limit, self.left.count - self.row))
-        cdef size steps = 0
+        cdef Rows out = self.next_batch()
+        if out is None:
+            raise StopIteration
+        return out
+
+    cdef Rows next_batch(self):
         if self.table.additions != self.additions or self.table.removals != self.removals and not self.consuming:
             raise RuntimeError("a table was changed while a join was reading it")
+        if self.row == self.left.count and not self.more:
+            return None
+        cdef Rows out = new_rows(self.output.count, min(self.limit, self.left.count - self.row))
+        cdef size steps = 0
         self.table.sort_queue()
         while out.count < self.limit and (self.row < self.stop or self.fetch()):
             steps += self.matches.count + 1
@@ -69,9 +68,9 @@ cdef class Join:
                 steps = 0
                 PyErr_CheckSignals()
         if not out.count:
-            raise StopIteration
+            return None
         self.limit = min(self.most, self.limit * 8)
-        return out.trimmed()
+        return sorted_distinct(out) if self.distinct else out.trimmed()
 
     cdef inline int emit(self, Rows out) except -1:
         """Pair the current left row with the fetched matches, as far as there is room."""
@@ -115,11 +114,38 @@ cdef class Join:
                         break
                     self.stop += 1
                 self.resume.count = 0
-            self.more = self.table.collect(key, self.key.count, self.resume, self.matches, self.limit)
+            if self.truncating is None:
+                self.more = self.table.collect(key, self.key.count, self.resume, self.matches, self.limit)
+            else:
+                self.fetch_first(key)
             if self.matches.count:
                 self.row, self.match = self.start, 0
                 return True
             PyErr_CheckSignals()
+
+    cdef int fetch_first(self, const u32* key) except -1:
+        cdef size most = self.truncating.most_matches
+        if not self.resume.count:
+            self.fetched = 0
+        self.more = self.table.collect(key, self.key.count, self.resume, self.matches, min(self.limit, most))
+        self.fetched += self.matches.count
+        if self.more and self.fetched >= most:
+            self.more, self.truncating.is_truncated = False, True
+        return 0
+
+
+cdef Join new_join(Table table, Rows left, tuple key, tuple pairs, tuple output, tuple constants, size most):
+    cdef Join join = Join.__new__(Join)
+    join.additions, join.removals = table.additions, table.removals
+    join.table, join.key = table, read_key(table, left, key, constants)
+    join.pairs = read_operands(pairs, constants, left.width + table.row_width)
+    join.output = read_operands(output, constants, left.width + table.row_width)
+    join.left = in_key_order(left, join.key)
+    join.matches, join.resume = new_rows(table.row_width, 0), new_rows(table.row_width, 0)
+    join.probe = new_rows(table.width, 2)
+    join.most = max(most, 1)
+    join.limit = min(join.most, thresholds.first_fetch * 4 + thresholds.first_matches * left.count)
+    return join
 
 
 cdef Rows semijoin(Table table, Rows left, tuple key_operands, tuple pair_operands, tuple constants, bint wanted):

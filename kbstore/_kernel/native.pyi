@@ -7,7 +7,9 @@ so on.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from hashlib import blake2b as blake2b
+from typing import Any, TypeAlias
 
+from .._errors import Error
 from .._language.terms import Atom, Term
 
 _Ints = tuple[int, ...]
@@ -127,8 +129,6 @@ class Table:
         """
     def semijoin(self, left: Rows, key: _Ints, pairs: _Ints, constants: _Ints, wanted: bool) -> Rows:
         """The left rows that have a match; or with `wanted` false, those that have none."""
-    def fan_out(self, left: Rows, key: _Ints, constants: _Ints, most: int) -> float:
-        """The mean number of matches of a left row, from a sample, counting to about `most` at most."""
 
 class Cells:
     """Rows of words that have no tokens yet."""
@@ -178,3 +178,123 @@ def split_cells(
     Gives None for a ragged line, an empty cell, a bare CR, a NUL, bad UTF-8, a `"` if `quoted`, or a
     None from `read_cell`.
     """
+
+_OnFailure: TypeAlias = Callable[[Rows, Callable[[], Error]], None]
+"""Called with failing matches (the plan's `witness` columns), and a function for the first one's error."""
+
+class WorkCounter:
+    work: int
+    """It only rises. Each row that passes an operator adds 1."""
+
+class Run:
+    """One execution of a plan. By default it works out no new total, and drops failing matches silently."""
+
+    def __init__(
+        self,
+        state: WorkCounter,
+        spill: object,
+        constants: _Ints = (),
+        makes_totals: bool = False,
+        on_failure: _OnFailure | None = None,
+    ) -> None: ...
+    @property
+    def state(self) -> Any: ...
+    @property
+    def spill(self) -> Any: ...
+    @property
+    def constants(self) -> _Ints: ...
+    @property
+    def scratch(self) -> dict[object, Any]:
+        """What operators keep for the length of the run."""
+    makes_totals: bool
+    """Whether it works out the totals of groups that have none yet."""
+    on_failure: _OnFailure | None
+    """The callback may set this to None, to get no further failures."""
+    has_failed_rows: bool
+    """Whether a calculation has failed on some row, be it part of a match or not."""
+    on_values: Callable[[list[Term]], None] | None
+    """Called with the values that calculations make, but for small whole numbers."""
+    on_tally: Callable[[int, Rows, Run], None] | None
+    """Called with the number of each aggregate that is read, and the keys of the groups."""
+    most_matches: int
+    """If not 0, a join takes about so many matches for a row, and sets `is_truncated` if it had more."""
+    is_truncated: bool
+
+class Plan:
+    """The rest of a plan. It has its next `operator`, or else `choices`, of which each batch takes the
+    one with the fewest matches in a sample. A subclass defines `grow`, which is called to set one of the two.
+    """
+
+    operator: Operator | None
+    choices: list[JoinOperator]
+    large_batch: int
+    """If not 0, a batch this large goes first to the subclass's `choose_for_large`, which may give None."""
+
+class Operator:
+    next: Plan | None
+    for_failures: Plan | None
+    """If the run reports failures, each batch first goes through this plan, whose output is dropped."""
+    def apply(self, rows: Rows, run: Run) -> Rows | Iterator[Rows]: ...
+
+def execute(start: Plan, rows: Rows, run: Run) -> Iterator[Rows]:
+    """The plan's output for the seed rows, in batches that are not empty."""
+
+class Project(Operator):
+    def __init__(self, output: _Ints, distinct: bool = False, after: Plan | None = None) -> None: ...
+
+class Select(Operator):
+    def __init__(self, pairs: _Ints, equal: bool, after: Plan) -> None: ...
+
+class Semijoin(Operator):
+    def __init__(self, table: Table, key: _Ints, pairs: _Ints, wanted: bool, after: Plan | None) -> None: ...
+
+class JoinOperator(Operator):
+    def __init__(
+        self,
+        table: Table,
+        key: _Ints,
+        pairs: _Ints,
+        output: _Ints,
+        most: int,
+        distinct: bool,
+        after: Plan | None,
+    ) -> None: ...
+    @property
+    def key(self) -> _Ints: ...
+
+class OlderThan(Operator):
+    """Keeps the rows whose `key` has a lower stamp in `table` than their `other_key` has in `other`.
+
+    Where both stamps are 0, it keeps those whose `key` starts a row of `ageless`.
+    """
+
+    def __init__(
+        self, table: Table, key: _Ints, other: Table, other_key: _Ints, ageless: Table, after: Plan
+    ) -> None: ...
+
+class Formula:
+    @staticmethod
+    def of_input(position: int) -> Formula: ...
+    @staticmethod
+    def of_call(
+        name: str, function: Callable[[list[Any]], object], arguments: list[Formula], price: int
+    ) -> Formula:
+        """`function` is skipped where the kernel knows the operator `name`. A call adds `price` to work."""
+
+class Calculate(Operator):
+    """Keeps the rows for which a formula is true; or if it `assigns`, adds a column with its value.
+
+    `intern` gives the tokens of values. Rows that raise one of `failures` go to `report`, with their errors.
+    """
+
+    def __init__(
+        self,
+        lexicon: Lexicon,
+        formula: Formula,
+        operands: _Ints,
+        assigns: bool,
+        failures: tuple[type[Error], ...],
+        intern: Callable[[list[Term], Run], _Ints],
+        report: Callable[[Rows, list[Error], Run], None],
+        after: Plan,
+    ) -> None: ...

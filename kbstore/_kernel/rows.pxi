@@ -142,13 +142,13 @@ cdef class Rows:
             out.extend(self.at(start), stop - start)
         return out
 
-    def project(self, tuple operands, tuple constants=()):
+    cpdef Rows project(self, tuple operands, tuple constants=()):
         cdef Operands picked = read_operands(operands, constants, self.width)
         if picked.is_identity(self.width):
             return self
         return project_onto(new_rows(picked.count, self.count), self, picked)
 
-    def select(self, tuple pairs, tuple constants=(), bint equal=True):
+    cpdef Rows select(self, tuple pairs, tuple constants=(), bint equal=True):
         cdef Operands sides = read_operands(pairs, constants, self.width)
         cdef Rows out = new_rows(self.width, self.count)
         cdef size i
@@ -180,7 +180,7 @@ cdef class Rows:
     def distinct(self):
         return sorted_distinct(self)
 
-    def groups(self, tuple columns):
+    def groups(self, tuple columns not None):
         cdef Operands key = read_operands(columns, (), self.width)
         cdef Rows rows = sorted_by(self, key.column, key.count)
         cdef size start = 0, stop, c

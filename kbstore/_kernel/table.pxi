@@ -296,10 +296,10 @@ cdef class Table:
     def join(
         self, Rows left not None, tuple key, tuple pairs, tuple output, tuple constants, size most, bint consuming=False
     ):
-        return Join(self, left, key, pairs, output, constants, most, consuming)
+        cdef Join join = new_join(self, left, key, pairs, output, constants, most)
+        join.consuming = consuming
+        return join
 
     def semijoin(self, Rows left not None, tuple key, tuple pairs, tuple constants, bint wanted):
         return semijoin(self, left, key, pairs, constants, wanted)
 
-    def fan_out(self, Rows left not None, tuple key, tuple constants, size most):
-        return fan_out(self, left, key, constants, most)

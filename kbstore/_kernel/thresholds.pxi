@@ -34,6 +34,10 @@ cdef struct Thresholds:
     size cached_words
     # A batch of up to so many words goes through the cache of tokens, and its tokens are not guessed.
     size few_words
+    # Joins are compared by their matches for a row, counted up to this at first.
+    size first_count
+    # So many calculated values wait for their tokens, and so many failures to be reported.
+    size values_at_once
     # A Bloom filter is built only after large batches have looked up more words than this.
     size words_worth_a_filter
 
@@ -56,6 +60,8 @@ cdef Thresholds thresholds = Thresholds(
     cached_numbers=24000,
     cached_words=1 << 18,
     few_words=16,
+    first_count=32,
+    values_at_once=2048,
     words_worth_a_filter=150000,
 )
 

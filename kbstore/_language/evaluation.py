@@ -22,7 +22,9 @@ def evaluate(expression: Expression, bindings: Bindings) -> Term:
     if isinstance(expression, Var):
         return bindings[expression.name]
     if isinstance(expression, Call):
-        return _apply(expression.function, [evaluate(each, bindings) for each in expression.arguments])
+        return apply_function(
+            expression.function, [evaluate(each, bindings) for each in expression.arguments]
+        )
     if isinstance(expression, tuple):
         group = fill(expression, bindings)
         check_size(group)
@@ -30,7 +32,7 @@ def evaluate(expression: Expression, bindings: Bindings) -> Term:
     return expression
 
 
-def _apply(name: str, values: list[Term]) -> Term:
+def apply_function(name: str, values: list[Term]) -> Term:
     function = FUNCTIONS[name]
     last = len(function.takes) - 1
     for position, value in enumerate(values):

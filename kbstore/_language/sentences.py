@@ -147,13 +147,6 @@ def expression_variables(expression: Expression) -> Iterator[Var]:
         yield from variables(expression)
 
 
-def operation_count(expression: Expression) -> int:
-    """How many calls it makes and groups it builds."""
-    if isinstance(expression, Call):
-        return 1 + sum(map(operation_count, expression.arguments))
-    return 1 + sum(map(operation_count, expression)) if isinstance(expression, tuple) else 0
-
-
 def condition_variables(condition: Condition) -> Iterator[Var]:
     """Each occurrence of a variable in reading order, those in braces too."""
     for name, holds in condition.parts.items():

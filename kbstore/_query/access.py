@@ -16,9 +16,8 @@ Layout = Mapping[str, int]
 class Access:
     """The operands for joining rows of some layout with one table."""
 
-    __slots__ = ("_fixed", "bound", "found", "key", "scans", "pairs", "table")
-
     def __init__(self, lookup: Lookup, layout: Layout, width: int, table: Table | None = None) -> None:
+        self.lookup, self.layout, self.width = lookup, layout, width
         arguments = lookup.arguments
         self.bound = {column for column, name in enumerate(arguments) if name in layout}
         self._fixed = [column for column in sorted(self.bound) if is_constant(arguments[column])]
@@ -39,6 +38,9 @@ class Access:
                 pairs += known, width + position
                 self.scans |= 0 <= known < width and not _is_single(lookup, table, depth)
         self.pairs = tuple(pairs)
+
+    def output(self, names: tuple[str, ...]) -> tuple[int, ...]:
+        return tuple([self.layout[name] if name in self.layout else self.found[name] for name in names])
 
     def direct_order(self) -> tuple[int, ...]:
         """An order that has every bound column first.

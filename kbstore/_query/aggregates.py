@@ -3,30 +3,33 @@
 A group's total is worked out when a rule first reads it, and is then adjusted by the matches that
 come and go. Its row is
 
-    rule, the group's values..., result, count, numerator or extreme, denominator
+    rule, the group's values..., result, count, numerator or extreme, denominator or depth of its tournament
 
 with 0 for a value that it lacks. A group on which the aggregate fails has 0 for all four.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 from .._errors import CALCULATION_FAILURES, Error, damaged
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
 from .._language.core import Aggregation, Negative, Positive
 from .._language.terms import Term
 from .._language.totals import Total, ratio
 from .._schema.relation import Relation, natural
 from . import work as _work
 from .access import Layout
-from .conjuncts import RULE, Conjunct, Lookup, PatternLookups, is_constant
-from .execution import Explain, Run, execute
+from .conjuncts import RULE, Conjunct, Lookup, PatternLookups, Shortcut, is_constant
+from .execution import Explain
 from .planner import PlanNode, plan
+from .tournament import Tournaments, depth_for
 
 _STATE_COLUMNS = 4
+_VALUES_AT_ONCE = 1 << 16
 _FAILED = (0,) * _STATE_COLUMNS
 
 GroupKey = tuple[int, ...]
@@ -46,7 +49,7 @@ class GroupTotals:
     ) -> None:
         """`conjuncts` has those of each subgoal in the braces."""
         self.number = number
-        self._state, self._lookups, self._constants, self._conjuncts = (
+        self._state, self._lookups, self._constants, self.conjuncts = (
             lookups.state,
             lookups,
             constants,
@@ -63,7 +66,14 @@ class GroupTotals:
         # With every variable in a row, each match is one row.
         others = sorted(aggregation.body.outer - {*constants, *self.groups})
         self._outputs = (*self.key, value, *others)
-        self.members = plan(self._state, constants, self.key, self._all_conjuncts(), self._outputs, self.key)
+        self.tournaments: Tournaments | None = None
+        self.shortcuts: list[Shortcut] = []
+        """A rule's program sets these two, before any plan is made."""
+
+    @cached_property
+    def members(self) -> PlanNode:
+        """From the keys of groups to their matches."""
+        return self._plan(self.key, self._all_conjuncts())
 
     def changes_plan(self, index: int) -> PlanNode:
         """From facts that fit one pattern in the braces, to the matches that they decide in kept groups."""
@@ -73,7 +83,10 @@ class GroupTotals:
         conjuncts = self._all_conjuncts(index if isinstance(subgoal, Positive) else None)
         kept = Lookup(self.relation, (*self.key, *[self._lookups.fresh() for _ in range(_STATE_COLUMNS)]))
         seed = (*fact.arguments, None, None)
-        return plan(self._state, self._constants, seed, [*groups, *conjuncts, kept], self._outputs, self.key)
+        return self._plan(seed, [*groups, *conjuncts, kept])
+
+    def _plan(self, seed: Sequence[str | None], conjuncts: list[Conjunct]) -> PlanNode:
+        return plan(self._state, self._constants, seed, conjuncts, self._outputs, self.key, self.shortcuts)
 
     def stored_rows(self, keys: Rows) -> Rows:
         assert self.relation is not None
@@ -89,24 +102,59 @@ class GroupTotals:
         stored = self.stored_rows(Rows.of(size, [key for key, _ in groups]))
         rows = {row[:size]: row for row in stored.tuples()}
         for key, members in groups:
-            if key not in rows:
-                continue
-            if rows[key][size:] == _FAILED:
-                yield rows[key], None
-                continue
-            total = self._read(rows[key][size:])
-            try:
-                if gained:
-                    total.add(self._values(members))
-                known = gained or total.remove(self._values(members))
-                yield rows[key], key + self._write(total) if known else None
-            except CALCULATION_FAILURES:
-                yield rows[key], None
+            if key in rows:
+                try:
+                    state = self._revised(key, rows[key][size:], members, gained)
+                except CALCULATION_FAILURES:
+                    state = None
+                yield rows[key], state and key + state
+
+    def _revised(self, key: GroupKey, state: GroupKey, members: Rows, gained: bool) -> GroupKey | None:
+        if state == _FAILED:
+            return None
+        total, depth = self._read(state), self.depth_of(state)
+        if gained:
+            total.add(self._values(members))
+        is_known = gained or total.remove(self._values(members))
+        if self.tournaments and depth_for(total.count) > depth:
+            return None
+        if self.tournaments and depth:
+            self.tournaments.update(key, depth, _counted(members, 1 if gained else -1))
+            if not is_known:
+                best = self.tournaments.best(key, depth)
+                total.extreme, is_known = self._state.lexicon.term(best) if best else None, True
+        return self._write(total, depth) if is_known else None
+
+    def remove(self, rows: Rows) -> None:
+        """Forget these groups, given by their rows."""
+        assert self.relation is not None
+        self.relation.remove(rows)
+        size = len(self.key)
+        for row in rows.tuples() if self.tournaments else ():
+            if self.tournaments and self.depth_of(row[size:]):
+                self.tournaments.drop(row[:size])
+
+    def depth_of(self, state: GroupKey) -> int:
+        depth = self._state.lexicon.term(state[-1]) if self.tournaments and state[-1] else 0
+        assert isinstance(depth, int)
+        return depth
 
     def work_out(self, keys: Rows, run: Run) -> Rows:
-        """The rows of groups, from their members."""
+        """The rows of groups, from their members. If the run makes totals, large groups get tournaments."""
         states, _ = self._work_out(keys, run)
-        return Rows.of(len(self.key) + _STATE_COLUMNS, [key + state for key, state in states.items()])
+        for key, state in states.items() if run.makes_totals and self.tournaments else ():
+            if self.tournaments and (depth := self.depth_of(state)):
+                for values in self.counted_values(key, run):
+                    self.tournaments.update(key, depth, values)
+                    self._state.flush_if_full()
+        return Rows.of(self.width, [key + state for key, state in states.items()])
+
+    def counted_values(self, key: GroupKey, run: Run) -> Iterator[dict[int, int]]:
+        """A group's values, each with its number of matches, a batch at a time."""
+        size = len(key)
+        for matches in execute(self.members, Rows.of(size, [key]), Run(run.state, run.spill, run.constants)):
+            for start in range(0, len(matches), _VALUES_AT_ONCE):
+                yield _counted(matches.slice(start, start + _VALUES_AT_ONCE).project((size,)), 1)
 
     def error_of(self, key: Rows, run: Run) -> Error:
         """Why one group has no total."""
@@ -131,7 +179,7 @@ class GroupTotals:
         states = dict.fromkeys(totals, _FAILED)
         for key, total in totals.items():
             try:
-                states[key] = _FAILED if key in failures else self._write(total)
+                states[key] = _FAILED if key in failures else self._write(total, depth_for(total.count))
             except CALCULATION_FAILURES as error:
                 failures[key] = partial(_itself, error)
         return states, failures
@@ -139,7 +187,7 @@ class GroupTotals:
     def _all_conjuncts(self, without: int | None = None) -> list[Conjunct]:
         return [
             conjunct
-            for index, conjuncts in enumerate(self._conjuncts)
+            for index, conjuncts in enumerate(self.conjuncts)
             if index != without
             for conjunct in conjuncts
         ]
@@ -155,22 +203,27 @@ class GroupTotals:
         total = Total(self.function)
         assert isinstance(count, int)
         total.count = count
-        if isinstance(first, int) and isinstance(second, int):
+        if self.function in ("sum", "avg") and isinstance(first, int) and isinstance(second, int):
             total.sum = ratio(first, second)
         else:
             total.extreme = first
         return total
 
-    def _write(self, total: Total) -> GroupKey:
+    def _write(self, total: Total, depth: int) -> GroupKey:
         self._state.work += _work.TOTAL
         parts: list[Term | None] = [total.result(), total.count, total.extreme, None]
         if self.function in ("sum", "avg"):
             parts[2:] = total.sum.numerator, total.sum.denominator
-        elif self.function != "count":
-            # Only the extreme matters, and a row that stays the same is not written again.
-            parts[1] = 0
+        elif self.tournaments:
+            parts[3] = depth or None
         tokens = iter(self._state.intern_terms([part for part in parts if part is not None]))
         return tuple([0 if part is None else next(tokens) for part in parts])
+
+
+def _counted(members: Rows, sign: int) -> dict[int, int]:
+    """The tokens in the last column, each with how often it is there."""
+    counts = Counter(members.project((members.width - 1,)).tuples())
+    return {token: sign * count for (token,), count in counts.items()}
 
 
 def _itself(error: Error) -> Error:

@@ -3,91 +3,72 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 from .._errors import CALCULATION_FAILURES, Error
-from .._kernel import Rows
+from .._kernel import Calculate, Formula, Operator, Plan, Rows, Run
 from .._language.core import Comparison, Equation
-from .._language.evaluation import compare, evaluate
-from .._language.sentences import Expression, expression_variables, operation_count
-from .._language.terms import Term, names
+from .._language.evaluation import apply_function, compare
+from .._language.sentences import Call, Expression
+from .._language.terms import Term, Var, check_size
 from .._schema.relation import natural
+from .._schema.state import State
 from .._storage.spill import ScratchTable
 from . import work as _work
 from .access import Layout
 from .conjuncts import TotalSource
-from .execution import Operator, Plan, Run, report_failures
+from .execution import report_failures
 
-# Values are far larger than tokens, so a batch is worked on in slices.
-_SLICE = 2048
-_MOST_TEXT = 1 << 24
 _GROUPS_AT_ONCE = 8192
 
 
-class Calculate(Operator):
-    """Tests each row; or, given a `value`, adds a column with it. A row that raises goes to `rest`."""
+def calculate(
+    state: State, subgoal: Comparison | Equation, target: str | None, layout: Layout, after: Plan, rest: Plan
+) -> Operator:
+    """Tests each row; or adds a column with the value of `target`. A row that raises goes to `rest`."""
+    inputs = [name for name in subgoal.names if name != target]
 
-    __slots__ = ("comparison", "inputs", "operands", "price", "rest", "value")
+    def formula(expression: Expression, in_group: bool = False) -> Formula:
+        if isinstance(expression, Var):
+            return Formula.of_input(inputs.index(expression.name))
+        if isinstance(expression, Call):
+            name, arguments = expression.function, list(map(formula, expression.arguments))
+            return Formula.of_call(name, partial(apply_function, name), arguments, _work.CALCULATION)
+        assert isinstance(expression, tuple), "the words of a rule or a query are constants of its plans"
+        members = [formula(member, True) for member in expression]
+        return Formula.of_call("", tuple if in_group else _checked_group, members, _work.CALCULATION)
 
-    def __init__(
-        self, comparison: Comparison | Equation, value: Expression | None, layout: Layout, rest: Plan
-    ) -> None:
-        self.comparison, self.value, self.rest = comparison, value, rest
-        sides = (comparison.left, comparison.right) if value is None else (value,)
-        self.inputs = tuple(names(var for side in sides for var in expression_variables(side)))
-        self.operands = tuple([layout[name] for name in self.inputs])
-        self.price = _work.CALCULATION * (1 + sum(map(operation_count, sides)))
+    def report(failed: Rows, errors: list[Error], run: Run) -> None:
+        report_failures(rest, failed, errors.__getitem__, run)
 
-    def apply(self, rows: Rows, run: Run) -> Rows:
-        if len(rows) <= _SLICE:
-            return self._apply_slice(rows, run)
-        starts = range(0, len(rows), _SLICE)
-        return Rows.concat([self._apply_slice(rows.slice(at, at + _SLICE), run) for at in starts])
+    if target is not None and isinstance(subgoal, Equation):
+        whole = formula(dict(subgoal.assignments())[target])
+    else:
+        name, sides = subgoal.operator, [formula(subgoal.left), formula(subgoal.right)]
+        whole = Formula.of_call(name, lambda values: compare(name, *values), sides, _work.CALCULATION)
+    operands = tuple([layout[name] for name in inputs])
+    return Calculate(
+        state.lexicon, whole, operands, target is not None, CALCULATION_FAILURES, _intern, report, after
+    )
 
-    def _apply_slice(self, rows: Rows, run: Run) -> Rows:
-        comparison, value = self.comparison, self.value
-        kept: list[bool] = []
-        made: list[tuple[Term, ...]] = []
-        columns: list[Rows] = []
-        errors: dict[int, Error] = {}
-        text = 0
-        run.state.work += self.price * len(rows)
-        for bindings in run.state.lexicon.dicts(rows.project(self.operands, run.constants), self.inputs):
-            try:
-                if value is None:
-                    left, right = evaluate(comparison.left, bindings), evaluate(comparison.right, bindings)
-                    kept.append(compare(comparison.operator, left, right))
-                    continue
-                result = evaluate(value, bindings)
-            except CALCULATION_FAILURES as error:
-                errors[len(kept)] = error.with_traceback(None)
-                kept.append(False)
-                continue
-            kept.append(True)
-            made.append((result,))
-            if type(result) is str and (text := text + len(result)) > _MOST_TEXT:
-                columns.append(self._intern(made, run))
-                made, text = [], 0
-        columns.append(self._intern(made, run))
-        run.has_failed_rows |= bool(errors)
-        if errors and run.on_failure:
-            failed = rows.keep([position in errors for position in range(len(rows))])
-            report_failures(self.rest, failed, list(errors.values()).__getitem__, run)
-        rows = rows.keep(kept)
-        return rows if value is None else rows.beside(Rows.concat(columns))
 
-    @staticmethod
-    def _intern(made: list[tuple[Term, ...]], run: Run) -> Rows:
-        if run.on_values:
-            run.on_values(made)
-        column = run.state.intern(1, made)
-        run.state.flush_if_full()
-        return column
+def _checked_group(members: list[Term]) -> Term:
+    group = tuple(members)
+    check_size(group)
+    return group
+
+
+def _intern(values: list[Term], run: Run) -> tuple[int, ...]:
+    if run.on_values:
+        run.on_values(values)
+    state: State = run.state
+    tokens = state.intern_terms(values)
+    state.flush_if_full()
+    return tokens
 
 
 class ReadTotal(Operator):
     """Adds a column with each row's total. A row whose group has failed goes to `rest`."""
-
-    __slots__ = ("totals", "key", "output", "rest", "width")
 
     def __init__(
         self, totals: TotalSource, key: tuple[int, ...], width: int, after: Plan, rest: Plan
@@ -100,7 +81,6 @@ class ReadTotal(Operator):
         kept = totals.relation or run.scratch.setdefault(
             totals, ScratchTable(run.spill, natural(totals.width))
         )
-        assert not isinstance(kept, int)
         table = kept.table if isinstance(kept, ScratchTable) else kept.first
         keys = rows.project(self.key, run.constants).distinct()
         if run.on_tally:

@@ -7,16 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import count
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from .._errors import Error
-from .._kernel import Rows
+from .._kernel import Rows, Run
 from .._language.core import Comparison, Equation
 from .._language.terms import Pattern, Var
 from .._schema.relation import Relation
 from .._schema.shapes import variable_name
 from .._schema.state import FACTS, GROUPS, TOLD, State
-from .execution import Run
 
 RULE = "$rule"
 
@@ -24,13 +23,34 @@ RULE = "$rule"
 class Lookup:
     """Some row of a relation has these arguments. With a `tag`, the planner may add path orders."""
 
-    __slots__ = ("arguments", "names", "relation", "tag")
+    __slots__ = ("arguments", "if_failed", "names", "relation", "tag")
 
     def __init__(self, relation: Relation, arguments: Sequence[str], tag: bytes | None = None) -> None:
         self.relation = relation
         self.arguments = tuple(arguments)
         self.names = frozenset(arguments)
         self.tag = tag
+        self.if_failed: list[Conjunct] = []
+        """For a table of calculated values: the look-up of the rows that failed, then what they failed on."""
+
+
+class Shortcut(NamedTuple):
+    """A look-up that can stand for the conjuncts `replaced`, by a `value` calculated from `inputs`."""
+
+    value: str
+    inputs: frozenset[str]
+    lookup: Lookup
+    replaced: list[Conjunct]
+
+
+class AgeTest:
+    """The fact `premise` is older than the fact `conclusion`: see `_forward/rederivation.py`."""
+
+    __slots__ = ("conclusion", "names", "premise")
+
+    def __init__(self, premise: Lookup, conclusion: Lookup) -> None:
+        self.premise, self.conclusion = premise, conclusion
+        self.names = premise.names | conclusion.names
 
 
 class Check:
@@ -78,7 +98,7 @@ class TotalSource(Protocol):
     def error_of(self, key: Rows, run: Run) -> Error: ...
 
 
-Conjunct: TypeAlias = Lookup | Check | Compute | Tally
+Conjunct: TypeAlias = Lookup | Check | Compute | Tally | AgeTest
 
 
 def is_constant(name: str) -> bool:

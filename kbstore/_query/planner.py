@@ -3,7 +3,7 @@
 A plan is a tree of nodes, grown as batches reach them. Tests run as soon as their variables have
 values. Only look-ups that share a variable with what is bound may come next, so there is no cross
 product that the rule does not call for. Where several may, each batch samples the tries and takes
-the one with the fewest matches.
+the one with the fewest matches. The kernel runs the plan, and calls `grow` at a node that it has not met.
 
 A row on which a calculation fails goes on through the conjuncts that are left, as far as they can run
 without the failed value. Only if it gets to the end is it a failing match. So whether a rule fails does
@@ -15,20 +15,19 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from typing import NamedTuple, TypeVar
 
 from .._errors import RuleError
-from .._kernel import Rows
-from .._language.core import Equation, binds
+from .._kernel import JoinOperator, OlderThan, Operator, Plan, Project, Rows, Select, Semijoin
+from .._language.core import binds
 from .._language.terms import Var
-from .._schema.state import State
-from .access import Layout, gives_one_row, make_direct
-from .computing import Calculate, ReadTotal
-from .conjuncts import RULE, Check, Compute, Conjunct, Lookup, Tally, is_constant
-from .execution import Operator, Plan, Run
-from .operators import Factored, JoinOperator, Project, Select, Semijoin, SubplanCheck
+from .._schema.state import TOLD, State
+from .access import Access, Layout, gives_one_row, make_direct
+from .computing import ReadTotal, calculate
+from .conjuncts import RULE, AgeTest, Check, Compute, Conjunct, Lookup, Shortcut, Tally, is_constant
+from .operators import Factored, SubplanCheck, join, semijoin
 
 _MOST_CHOICES = 6
-_FIRST_COUNT = 32
 _ROWS_FOR_FACTORING = 200
 # Each factoring runs a plan inside a plan, which takes stack.
 _MOST_CONJUNCTS_FACTORED = 12
@@ -36,6 +35,8 @@ _MOST_CONJUNCTS_FACTORED = 12
 _MOST_ORDERS = 12
 _MOST_NODES_ORDERED = 120
 _FAILURE = "failure"
+
+_AnyOperator = TypeVar("_AnyOperator", bound=Operator)
 
 
 def plan(
@@ -45,6 +46,7 @@ def plan(
     conjuncts: Iterable[Conjunct],
     outputs: Sequence[str],
     witness: Sequence[str] = (),
+    shortcuts: Sequence[Shortcut] = (),
 ) -> PlanNode:
     """A plan from rows whose columns are named by `seed`, to rows of `outputs`.
 
@@ -55,72 +57,50 @@ def plan(
     for column, name in enumerate(seed):
         if name is not None and layout.setdefault(name, column) != column and not is_constant(name):
             repeats += layout[name], column
-    start = PlanNode(state, layout, len(seed), tuple(conjuncts), tuple(outputs), tuple(witness))
-    return _selecting(tuple(repeats), start) if repeats else start
+    purpose = Purpose(state, tuple(outputs), tuple(witness), shortcuts)
+    start = PlanNode(purpose, layout, len(seed), tuple(conjuncts)).without_unused_columns()
+    return start.behind(Select(tuple(repeats), True, start)) if repeats else start
 
 
-def _selecting(pairs: tuple[int, ...], after: PlanNode) -> PlanNode:
-    node = PlanNode(after.state, after.layout, after.width, (), ())
-    node.operator = Select(pairs, True, after)
-    return node
+class Purpose(NamedTuple):
+    """What all the nodes of a plan have in common."""
+
+    state: State
+    outputs: tuple[str, ...]
+    witness: tuple[str, ...]
+    shortcuts: Sequence[Shortcut]
+    partial: bool = False
+    """It is set after a failed calculation. Conjuncts that need the lost value are then skipped."""
 
 
 class PlanNode(Plan):
     """A point in a plan: what the rows hold here, and the conjuncts that are left."""
 
-    __slots__ = (
-        "choices",
-        "factored",
-        "conjuncts",
-        "layout",
-        "outputs",
-        "partial",
-        "state",
-        "width",
-        "witness",
-    )
-
     def __init__(
-        self,
-        state: State,
-        layout: dict[str, int],
-        width: int,
-        conjuncts: tuple[Conjunct, ...],
-        outputs: tuple[str, ...],
-        witness: tuple[str, ...] = (),
-        partial: bool = False,
+        self, purpose: Purpose, layout: dict[str, int], width: int, conjuncts: tuple[Conjunct, ...]
     ) -> None:
-        self.state, self.layout, self.width, self.conjuncts, self.outputs = (
-            state,
-            layout,
-            width,
-            conjuncts,
-            outputs,
-        )
-        self.witness, self.partial = witness, partial
-        """`partial` is set after a failed calculation: conjuncts that need its value are then skipped."""
-        self.operator = None
-        self.choices: list[JoinOperator] = []
+        self.purpose, self.layout, self.width, self.conjuncts = purpose, layout, width, conjuncts
+        self.state, self.outputs = purpose.state, purpose.outputs
         self.factored: Factored | None = None
 
-    def choose(self, rows: Rows, run: Run) -> Operator:
-        if not self.choices:
-            self._grow(0)
-            if self.operator:
-                return self.operator
-        if self.factored and len(rows) >= _ROWS_FOR_FACTORING and self.factored.pays(rows):
-            return self.factored
-        if len(self.choices) == 1:
-            return self.choices[0]
-        most = _FIRST_COUNT
-        while True:
-            # Counting stops near the smallest count, so it costs no more than the join that wins.
-            counts = [
-                each.access.table.fan_out(rows, each.access.key, run.constants, most) for each in self.choices
-            ]
-            if min(counts) < most:
-                return self.choices[counts.index(min(counts))]
-            most *= 8
+    def behind(self, operator: Operator) -> PlanNode:
+        """A node that runs the operator, which leads on to this one."""
+        node = PlanNode(self.purpose, self.layout, self.width, ())
+        node.operator = operator
+        return node
+
+    def without_unused_columns(self) -> PlanNode:
+        """Seeds that differ only in variables which nothing uses would each repeat the same joins."""
+        live = self._live_after(None)
+        columns = [name for name, operand in self.layout.items() if operand >= 0]
+        if all(name in live or is_constant(name) for name in columns) or not self.conjuncts:
+            return self
+        kept = [name for name in columns if name in live]
+        after = PlanNode(self.purpose, self._layout_of(kept), len(kept), self.conjuncts)
+        return after.behind(Project(tuple([self.layout[name] for name in kept]), True, after))
+
+    def choose_for_large(self, rows: Rows) -> Operator | None:
+        return self.factored if self.factored and self.factored.pays(rows) else None
 
     def add_orders(self, most: int = _MOST_ORDERS) -> None:
         """Add the path orders that make the plan's look-ups direct, the likeliest ways through it first."""
@@ -129,64 +109,110 @@ class PlanNode(Plan):
             node = waiting.pop() if waiting else None
             if isinstance(node, PlanNode):
                 if not (node.operator or node.choices):
-                    node._grow(most)
-                waiting += [
-                    operator.next for operator in reversed([node.operator] if node.operator else node.choices)
-                ]
+                    node.grow(most)
+                operators: Sequence[Operator] = [node.operator] if node.operator else node.choices
+                waiting += [operator.next for operator in reversed(operators)]
 
-    def _grow(self, most_orders: int) -> None:
+    def grow(self, most_orders: int = 0) -> None:
         self._take_aliases()
         self.operator = self._test(most_orders) or self._calculation(eager=True)
         if self.operator:
             return
-        lookups = self._next_lookups()
-        if not lookups:
+        shortcuts = self._shortcuts()
+        lookups = self._next_lookups(only_connected=bool(shortcuts))
+        if not (lookups or shortcuts):
             self.operator = self._calculation(eager=False) or self._end()
             return
         for lookup in lookups if most_orders else ():
             make_direct(self.state, lookup, self.layout, most_orders)
-        choices = [self._join(lookup) for lookup in lookups]
+        choices = [*shortcuts, *map(self._join, lookups)]
         self.factored = self._factor()
+        if self.factored:
+            self.large_batch = _ROWS_FOR_FACTORING if self.factored.seeded else 2
         if len(choices) == 1 and not self.factored:
             self.operator = choices[0]
         else:
             self.choices = choices
 
+    def _shortcuts(self) -> list[JoinOperator]:
+        """The joins that lead back from a calculated value to the patterns that it is calculated from."""
+        joins = []
+        for value, inputs, lookup, replaced in self.purpose.shortcuts:
+            needed = value in self.layout and not inputs <= self.layout.keys()
+            if needed and all(each in self.conjuncts for each in replaced):
+                rest = [each for each in self.conjuncts if each not in replaced]
+                joins.append(PlanNode(self.purpose, self.layout, self.width, (lookup, *rest))._join(lookup))
+        return joins
+
     def _factor(self) -> Factored | None:
-        """The operator for rows that differ mostly in columns which no conjunct reads."""
+        """The operator that spares the rest of the plan from running once for each row, if one can."""
         read = set().union(*[conjunct.names for conjunct in self.conjuncts]) | {RULE}
         columns = [name for name, operand in self.layout.items() if operand >= 0]
         keys = [name for name in columns if name in read]
         carried = [name for name in columns if name not in read and name in self.outputs]
-        if not (keys and carried and 1 < len(self.conjuncts) <= _MOST_CONJUNCTS_FACTORED) or self.partial:
+        witness = set(self.purpose.witness)
+        if not (keys and 1 < len(self.conjuncts) <= _MOST_CONJUNCTS_FACTORED) or self.purpose.partial:
             return None
-        if not set(carried).isdisjoint(self.witness):
+        seeded = not witness.isdisjoint(keys) or not all(map(self._is_only_calculated, keys))
+        if (seeded and not carried) or not witness.isdisjoint(carried):
             return None
-        constants = {name: operand for name, operand in self.layout.items() if operand < 0}
+        constants = self._layout_of([])
         found = [*keys, *dict.fromkeys(name for name in self.outputs if name not in self.layout)]
         joined = {**constants, **{name: at for at, name in enumerate([*found, *keys, *carried])}}
         return Factored(
-            plan(self.state, constants, keys, self.conjuncts, found, self.witness),
+            plan(self.state, constants, keys if seeded else (), self.conjuncts, found, *self.purpose[2:4]),
             tuple([self.layout[name] for name in keys]),
             tuple([self.layout[name] for name in carried]),
             tuple([joined[name] for name in self.outputs]),
+            seeded,
         )
+
+    def _is_only_calculated(self, name: str) -> bool:
+        """Whether all that is left to do with a column is to compare it with what look-ups will give."""
+        users = [each for each in self.conjuncts if name in each.names]
+        if (
+            len(users) != 1
+            or not isinstance(users[0], Compute)
+            or any(each.value == name for each in self.purpose.shortcuts)
+        ):
+            return False
+        matched = set().union(*[each.names for each in self.conjuncts if isinstance(each, Lookup)])
+        return binds(users[0].subgoal, matched | self._layout_of([]).keys()) == [name]
+
+    def _layout_of(self, columns: Sequence[str]) -> dict[str, int]:
+        constants = {name: operand for name, operand in self.layout.items() if operand < 0}
+        return constants | {name: at for at, name in enumerate(columns)}
 
     def _after(
         self, conjunct: Conjunct, layout: dict[str, int] | None = None, width: int | None = None
     ) -> PlanNode:
         conjuncts = tuple([each for each in self.conjuncts if each is not conjunct])
-        layout = self.layout if layout is None else layout
-        width = self.width if width is None else width
-        return PlanNode(self.state, layout, width, conjuncts, self.outputs, self.witness, self.partial)
+        return PlanNode(
+            self.purpose,
+            self.layout if layout is None else layout,
+            self.width if width is None else width,
+            conjuncts,
+        )
 
     def _after_failure(self, conjunct: Conjunct) -> PlanNode:
-        rest = self._after(conjunct, {**self.layout, _FAILURE: self.width}, self.width + 1)
-        rest.outputs, rest.partial = (*self.witness, _FAILURE), True
-        return rest
+        purpose = self.purpose._replace(outputs=(*self.purpose.witness, _FAILURE), partial=True)
+        layout = {**self.layout, _FAILURE: self.width}
+        return PlanNode(purpose, layout, self.width + 1, self._after(conjunct).conjuncts)
 
-    def _live_after(self, conjunct: Conjunct) -> set[str]:
-        return set(self.outputs).union(*[each.names for each in self.conjuncts if each is not conjunct])
+    def _with_failed_rows(self, lookup: Lookup, operator: _AnyOperator) -> _AnyOperator:
+        """A table of calculated values lacks the rows that failed, and those may be in failing matches."""
+        if lookup.if_failed:
+            failed = lookup.if_failed[0]
+            assert isinstance(failed, Lookup)
+            conjuncts = (*lookup.if_failed, *self._after(lookup).conjuncts)
+            node = PlanNode(self.purpose._replace(shortcuts=()), self.layout, self.width, conjuncts)
+            operator.for_failures = node.behind(
+                Semijoin(failed.relation.first, (self.layout[RULE],), (), True, node)
+            )
+        return operator
+
+    def _live_after(self, conjunct: Conjunct | None) -> set[str]:
+        return {RULE, *self.outputs}.union(*[each.names for each in self.conjuncts if each is not conjunct])
 
     def _take_aliases(self) -> None:
         """`?a = ?b` with one side bound only gives a column a second name."""
@@ -213,17 +239,37 @@ class PlanNode(Plan):
             if isinstance(conjunct, Lookup) and wanted.isdisjoint(conjunct.names):
                 if most_orders:
                     make_direct(self.state, conjunct, layout, most_orders)
-                return Semijoin(conjunct, layout, self.width, True, self._after(conjunct))
+                operator = semijoin(Access(conjunct, layout, self.width), True, self._after(conjunct))
+                return self._with_failed_rows(conjunct, operator)
             if isinstance(conjunct, Check) and conjunct.names <= layout.keys():
                 return self._check(conjunct, most_orders)
+        for conjunct in self.conjuncts:
+            if isinstance(conjunct, AgeTest) and conjunct.names <= layout.keys():
+                return self._age_test(conjunct)
         return None
+
+    def _age_test(self, test: AgeTest) -> Operator:
+        premise, conclusion = (
+            tuple([self.layout[name] for name in each.arguments]) for each in (test.premise, test.conclusion)
+        )
+        told = self.state.relation(TOLD, len(premise) + 1).first
+        return OlderThan(
+            test.premise.relation.first,
+            premise,
+            test.conclusion.relation.first,
+            conclusion,
+            told,
+            self._after(test),
+        )
 
     def _check(self, conjunct: Check, most_orders: int) -> Operator:
         seen = {name: self.layout[name] for name in conjunct.names}
         if len(conjunct.lookups) == 1:
             if most_orders:
                 make_direct(self.state, conjunct.lookups[0], seen, most_orders)
-            return Semijoin(conjunct.lookups[0], seen, self.width, conjunct.wanted, self._after(conjunct))
+            return semijoin(
+                Access(conjunct.lookups[0], seen, self.width), conjunct.wanted, self._after(conjunct)
+            )
         # The subplan's results go in a table, which needs a column. The rule's number is always bound.
         needs = sorted(conjunct.names) or [RULE]
         inner = plan(self.state, {}, needs, conjunct.lookups, needs)
@@ -254,7 +300,7 @@ class PlanNode(Plan):
     def _tally(self, conjunct: Tally) -> Operator:
         after = self._after(conjunct, {**self.layout, conjunct.result: self.width}, self.width + 1)
         if conjunct.result in self.layout:
-            after = _selecting((self.layout[conjunct.result], self.width), after)
+            after = after.behind(Select((self.layout[conjunct.result], self.width), True, after))
         key = tuple([self.layout[name] for name in conjunct.totals.key])
         return ReadTotal(conjunct.totals, key, self.width, after, self._after_failure(conjunct))
 
@@ -266,51 +312,41 @@ class PlanNode(Plan):
         return reached and not self._connected(lookups)
 
     def _calculate(self, conjunct: Compute, target: str | None) -> Operator:
-        value = (
-            dict(conjunct.subgoal.assignments())[target]
-            if target and isinstance(conjunct.subgoal, Equation)
-            else None
+        after = self._after(conjunct)
+        if target is not None:
+            after = self._after(conjunct, {**self.layout, target: self.width}, self.width + 1)
+        return calculate(
+            self.state, conjunct.subgoal, target, self.layout, after, self._after_failure(conjunct)
         )
-        operator = Calculate(conjunct.subgoal, value, self.layout, self._after_failure(conjunct))
-        if target is None:
-            operator.next = self._after(conjunct)
-        else:
-            operator.next = self._after(conjunct, {**self.layout, target: self.width}, self.width + 1)
-        return operator
 
     def _connected(self, lookups: list[Lookup]) -> list[Lookup]:
         bound = {name for name in self.layout if not is_constant(name)}
         return [lookup for lookup in lookups if not bound.isdisjoint(lookup.names)]
 
-    def _next_lookups(self) -> list[Lookup]:
+    def _next_lookups(self, only_connected: bool) -> list[Lookup]:
         lookups = [conjunct for conjunct in self.conjuncts if isinstance(conjunct, Lookup)]
         for lookup in lookups:
             if gives_one_row(lookup, self.layout):
                 return [lookup]
-        connected = self._connected(lookups) or lookups
+        connected = self._connected(lookups) or ([] if only_connected else lookups)
         connected.sort(key=lambda lookup: sum(name not in self.layout for name in lookup.names))
         return connected[:_MOST_CHOICES]
 
     def _join(self, lookup: Lookup) -> JoinOperator:
-        operator = JoinOperator(lookup, self.layout, self.width)
-        budget = self.state.budget
+        access, budget = Access(lookup, self.layout, self.width), self.state.budget
         if len(self.conjuncts) == 1:
-            operator.keep(self.outputs, budget.join_rows(len(self.outputs)), False, None)
-            return operator
-        live = self._live_after(lookup) | {RULE}
-        columns = [name for name, operand in self.layout.items() if operand >= 0] + list(
-            operator.access.found
-        )
+            operator = join(access, self.outputs, budget.join_rows(len(self.outputs)), False, None)
+            return self._with_failed_rows(lookup, operator)
+        live = self._live_after(lookup)
+        columns = [name for name, operand in self.layout.items() if operand >= 0] + list(access.found)
         kept = tuple([name for name in columns if name in live])
-        layout = {name: operand for name, operand in self.layout.items() if operand < 0 and name in live}
-        layout.update((name, column) for column, name in enumerate(kept))
-        repeats = any(not is_constant(name) and name not in live for name in columns)
+        distinct = any(not is_constant(name) and name not in live for name in columns)
         most = budget.join_rows(len(kept)) // (1 + len(self.conjuncts) // 4)
-        operator.keep(kept, most, repeats, self._after(lookup, layout, len(kept)))
-        return operator
+        after = self._after(lookup, self._layout_of(kept), len(kept))
+        return self._with_failed_rows(lookup, join(access, kept, most, distinct, after))
 
     def _end(self) -> Operator:
-        if self.conjuncts and not self.partial:
+        if self.conjuncts and not self.purpose.partial:
             raise RuleError("some condition needs a value that nothing gives it")
         return Project(tuple([self.layout[name] for name in self.outputs]))
 

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 from .._caches import BoundedCache
 from .._errors import Error
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
 from .._language.lowering import lower
 from .._language.sentences import Condition, Match, flattened, patterns_read
 from .._language.terms import Bindings, Pattern, Term, Var
@@ -16,7 +16,7 @@ from .._schema.shapes import Shape, ShapeBuilder, as_variable, build_conditions,
 from .._schema.state import State
 from .._storage.spill import ScratchTable
 from .conjuncts import Lookup, PatternLookups, constant_layout, is_constant
-from .execution import Explain, Run, execute
+from .execution import Explain
 from .planner import PlanNode, plan
 from .translation import Translator
 

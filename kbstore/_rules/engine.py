@@ -16,6 +16,7 @@ from .._schema.state import TERMS_AT_ONCE, State
 
 if TYPE_CHECKING:
     from .overlaps import Overlaps
+    from .recursion import Recursion
     from .routing import Router
     from .stages import Stage
     from .strata import Strata
@@ -47,6 +48,12 @@ class Engine:
         from .strata import Strata
 
         return Strata(self.state, self.rules, self.router, self.overlaps)
+
+    @cached_property
+    def recursion(self) -> Recursion:
+        from .recursion import Recursion
+
+        return Recursion(self.state, self.rules, self.router)
 
     def clear(self, relation: Relation, rule: StoredRule) -> int:
         """Remove one rule's rows from a table of its shape, and count them."""

@@ -11,11 +11,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
 from .._language.sentences import patterns_read
 from .._language.terms import Fact, Pattern, clause
 from .._language.unify import is_accidental, overlap
-from .._query.execution import Run, execute
 from .._schema.patterns import Branch
 from .._schema.relation import natural, rotation
 from .._schema.rulebook import Rulebook

@@ -10,22 +10,35 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import count
 from typing import Literal, NamedTuple, assert_never
 
 from .._kernel import Rows
 from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
 from .._language.lowering import lower_rule
-from .._language.terms import Pattern, Var
+from .._language.terms import Pattern, Var, names, variables
 from .._query.aggregates import GroupTotals
-from .._query.conjuncts import RULE, Compute, Conjunct, Lookup, constant_layout, is_constant
+from .._query.conjuncts import (
+    RULE,
+    AgeTest,
+    Compute,
+    Conjunct,
+    Lookup,
+    Shortcut,
+    constant_layout,
+    is_constant,
+)
 from .._query.planner import PlanNode, plan
+from .._query.tournament import Tournaments
 from .._query.translation import Translator
 from .._schema.patterns import LONE_VARIABLE, Mask, mask_of
 from .._schema.relation import Relation, natural
 from .._schema.rulebook import WIDEST
 from .._schema.shapes import Shape, as_variable, build_rule, patterns_of
-from .._schema.state import ALL_ORDERS_UP_TO, RuleTable, State
+from .._schema.state import ALL_ORDERS_UP_TO, RULES, RuleTable, State
+from .kept_matches import Kept
 from .stages import Stage, find_stages
+from .value_indexes import find_value_indexes
 
 WHOLE = -1
 """Used in place of a slot, to run a rule over all the facts. Its seed is `NO_FACT`."""
@@ -68,10 +81,16 @@ class Program:
         """For each conclusion, its mask and its columns in the output."""
         self._outputs = (RULE, *self.variables) if self.acts else self._concluded()
         self.fired = self._relation(RuleTable.FIRED, 0, len(self._outputs)) if self.acts else None
+        self.plain_slots = self._plain_slots(None)
         self.stages: list[Stage] = []
         if self.rule.kind != "backward":
-            plain_slots = [at for at, s in enumerate(self.slots) if s.kind == "match" and not s.aggregation]
-            self.stages = find_stages(body, self.rule.stages, plain_slots, self._relation)
+            self.stages = find_stages(body, self.rule.stages, self.plain_slots, self._relation)
+        self.kept = [Kept(stage, self._conjuncts) for stage in self.stages]
+        """All its stored partial matches: the stages, then the indexes of calculated values."""
+        self._shortcuts: list[Shortcut] = []
+        self._by_total: list[Shortcut] = []
+        if self.rule.kind != "backward" and state.version > 1:
+            self._add_indexes()
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
         self.concludes_new_values = body.concludes_new_values
         self.runs_last = self.concludes_new_values or bool(self.aggregations)
@@ -91,62 +110,52 @@ class Program:
         """From a slot's facts, to the conclusions of their matches; for an action, to the matches."""
         return self._plans.get((slot, wide)) or self._remember((slot, wide), self._matches(slot, wide))
 
-    def stage_waiting_for(self, slot: int) -> Stage | None:
-        if slot == WHOLE or self.slots[slot].kind != "match" or self.slots[slot].aggregation:
-            return None
-        position = self.slots[slot].position
-        return next((stage for stage in reversed(self.stages) if stage.waits_for == position), None)
-
-    def specialises(self, slot: int, index: int, wide: bool = False) -> PlanNode:
-        """From a slot's facts, to the partial matches that they make for a stage."""
-        key = ("stage", slot, index, wide)
+    def fills(self, slot: int, index: int, wide: bool = False, for_failures: bool = False) -> PlanNode:
+        """From a slot's facts, to their rows for one of `kept`; or to be run for those that fail."""
+        key = ("fills", slot, index, wide, for_failures)
         if key not in self._plans:
-            stage = self.stages[index]
-            seed, conjuncts = self._seeded(slot, stage.conditions)
-            self._plans[key] = self._plan(seed, conjuncts, stage.columns, wide)
+            matches, body = kept = self.kept[index]
+            seed, conjuncts = self._seeded(slot, kept.conditions(for_failures), body)
+            columns = matches.failed_columns if for_failures else matches.columns
+            self._plans[key] = self._plan(
+                seed, conjuncts, columns, wide, witness=columns if for_failures else ()
+            )
         return self._plans[key]
 
-    def fails_to_specialise(self, slot: int, index: int) -> PlanNode:
-        """As `specialises`, to be run for its failing matches.
+    def supports(self, slot: int, wide: bool, older: frozenset[int] = frozenset()) -> PlanNode:
+        """The rederivation plan: from facts that fit a conclusion, to those of them that the rule gives.
 
-        It also runs the later comparisons that cannot fail, since they may rule such a match out.
+        The facts of the slots in `older` must be older than the fact that they give.
         """
-        stage = self.stages[index]
-        known = {*stage.columns, *self._constants}
-        tests = [
-            at
-            for at, (conjunct, *_) in enumerate(self._conjuncts)
-            if at not in stage.conditions
-            and isinstance(conjunct, Compute)
-            and conjunct.names <= known
-            and not conjunct.subgoal.can_fail
-        ]
-        seed, conjuncts = self._seeded(slot, [*stage.conditions, *tests])
-        columns = stage.failed_columns
-        return self._from("fails", (*seed, None, None), conjuncts, columns, (slot, index), columns)
-
-    def completes_failures(self, slot: int, stage: Stage) -> PlanNode:
-        """As `matches`, from the facts that a stage waits for and from the stage's failed matches."""
-        assert stage.failed is not None
-        rest = [
-            at
-            for at, conjuncts in enumerate(self._conjuncts)
-            if at not in stage.conditions or isinstance(conjuncts[0], Compute)
-        ]
-        seed, conjuncts = self._seeded(slot, rest)
-        conjuncts = [Lookup(stage.failed, stage.failed_columns), *conjuncts, *self._making]
-        return self._from("completes", (*seed, None, None), conjuncts, self._outputs, slot)
-
-    def supports(self, slot: int, wide: bool, told_only: bool = False) -> PlanNode:
-        """The rederivation plan: from facts that fit a conclusion, to those of them that the rule gives."""
-        key = ("supports", slot, wide, told_only)
+        key = ("supports", slot, wide, older)
         if key not in self._plans:
             fact, *groups = self._translator.lookups(self.slots[slot].pattern)
-            conjuncts = [*groups, *self._all_conjuncts()]
-            if told_only:
-                conjuncts += [self._translator.told(first) for first in self._fact_lookups()]
-            self._plans[key] = self._plan(fact.arguments, conjuncts, fact.arguments, wide)
+            premises = [self._conjuncts[self.slots[each].position][0] for each in sorted(older)]
+            ages = [AgeTest(premise, fact) for premise in premises if isinstance(premise, Lookup)]
+            conjuncts = [*groups, *self._all_conjuncts(), *ages]
+            self._plans[key] = self._plan(
+                fact.arguments, conjuncts, fact.arguments, wide, [*self._shortcuts, *self._by_total]
+            )
         return self._plans[key]
+
+    def completions(self, given: tuple[str, ...], wanted: tuple[str, ...]) -> PlanNode:
+        """From the values of some variables, to those of others, in the matches that hold."""
+        key = ("completions", given, wanted)
+        shortcuts = [*self._shortcuts, *self._by_total]
+        return self._plans.get(key) or self._remember(
+            key, plan(self._state, self._constants, given, self._all_conjuncts(), wanted, (), shortcuts)
+        )
+
+    def relations(self) -> list[Relation]:
+        """Everything that is stored for its rules. Each row starts with a rule's number."""
+        relations = [self.fired, *[each.relation for each in self.aggregations]]
+        relations += [Relation([each.tournaments.table]) for each in self.aggregations if each.tournaments]
+        relations += [each for matches, _ in self.kept for each in (matches.relation, matches.failed)]
+        return [each for each in relations if each]
+
+    @property
+    def has_indexes(self) -> bool:
+        return bool(self._shortcuts or self._by_total)
 
     def fitting(self, slot: int, wide: bool) -> PlanNode:
         """From a row with no fact, to each stored fact that fits the slot, followed by the rule."""
@@ -223,51 +232,93 @@ class Program:
     def _all_conjuncts(self) -> list[Conjunct]:
         return [conjunct for conjuncts in self._conjuncts for conjunct in conjuncts]
 
-    def _fact_lookups(self) -> list[Lookup]:
-        return [conjuncts[0] for conjuncts in self._conjuncts if isinstance(conjuncts[0], Lookup)]
+    def _plain_slots(self, within: GroupTotals | None) -> list[int]:
+        return [
+            at for at, slot in enumerate(self.slots) if slot.kind == "match" and slot.aggregation is within
+        ]
 
-    def _seeded(self, slot: int, conditions: Sequence[int]) -> tuple[Sequence[str], list[Conjunct]]:
+    def _add_indexes(self) -> None:
+        concluded = [] if self.acts else [{*names(variables(each.pattern))} for each in self.rule.conclusions]
+        self._shortcuts = self._index_values(self.body, self._conjuncts, concluded, None)
+        for subgoal, totals in self._translator.totals.items():
+            totals.shortcuts = self._index_values(subgoal.body, totals.conjuncts, [{*totals.groups}], totals)
+            size, result = len(totals.key), subgoal.result
+            if totals.function in ("min", "max"):
+                table = self._relation(RuleTable.TOURNAMENTS, totals.number, size + 4).first
+                totals.tournaments = Tournaments(self._state, table, totals.function)
+            if isinstance(result, Var) and any(
+                result.name in each and not each >= {*totals.groups} for each in concluded
+            ):
+                assert totals.relation is not None
+                order = (0, size, *range(1, size), *range(size + 1, totals.width))
+                totals.relation.tables.append(
+                    self._state.table(RULES, (RuleTable.TOTALS, self.number, totals.number), order)
+                )
+                unused = [self._translator.fresh() for _ in range(size + 1, totals.width)]
+                lookup = Lookup(totals.relation, (*totals.key, result.name, *unused))
+                self._by_total.append(Shortcut(result.name, frozenset(totals.groups), lookup, []))
+
+    def _index_values(
+        self, body: Body, conjuncts: list[list[Conjunct]], users: list[set[str]], within: GroupTotals | None
+    ) -> list[Shortcut]:
+        numbers = count(len(self.kept))
+
+        def relations_for(width: int, failed_width: int) -> tuple[Relation, Relation]:
+            number = next(numbers)
+            return self._relation(RuleTable.CALCULATED, number, width), self._relation(
+                RuleTable.NOT_CALCULATED, number, failed_width
+            )
+
+        stages = [] if within else self.stages
+        found = find_value_indexes(body, users, self._plain_slots(within), stages, relations_for)
+        self.kept += [Kept(index, conjuncts) for _, index in found if index not in stages]
+        return [Kept(index, conjuncts).shortcut(value) for value, index in found]
+
+    def _seeded(
+        self, slot: int, conditions: Sequence[int], body: list[list[Conjunct]]
+    ) -> tuple[Sequence[str], list[Conjunct]]:
         """The names of a slot's facts, and the conjuncts that those conditions then leave."""
         if slot == WHOLE:
-            return (), [conjunct for at in conditions for conjunct in self._conjuncts[at]]
+            return (), [conjunct for at in conditions for conjunct in body[at]]
         kind, pattern, _, position, _ = self.slots[slot]
         fact, *groups = self._translator.lookups(pattern)
-        rest = [
-            conjunct
-            for at in conditions
-            if at != position or kind == "not"
-            for conjunct in self._conjuncts[at]
-        ]
+        rest = [conjunct for at in conditions if at != position or kind == "not" for conjunct in body[at]]
         return fact.arguments, [*groups, *rest]
 
     def _matches(self, slot: int, wide: bool) -> PlanNode:
         conditions: Sequence[int] = range(len(self._conjuncts))
-        waiting: list[Conjunct] = []
-        if stage := self.stage_waiting_for(slot):
-            conditions = [at for at in conditions if at not in stage.conditions]
-            waiting = [Lookup(stage.relation, stage.columns)]
-        seed, conjuncts = self._seeded(slot, conditions)
-        return self._plan(seed, [*waiting, *conjuncts, *self._making], self._outputs, wide)
+        position = self.slots[slot].position if slot in self.plain_slots else None
+        waiting = [Kept(stage, self._conjuncts) for stage in self.stages if stage.waits_for == position][-1:]
+        for kept in waiting:
+            conditions = [at for at in conditions if at not in kept.matches.conditions]
+        seed, conjuncts = self._seeded(slot, conditions, self._conjuncts)
+        conjuncts = [*map(Kept.lookup, waiting), *conjuncts, *self._making]
+        return self._plan(seed, conjuncts, self._outputs, wide, self._shortcuts)
 
     def _plan(
-        self, fact: Sequence[str], conjuncts: Sequence[Conjunct], outputs: Sequence[str], wide: bool
+        self,
+        fact: Sequence[str],
+        conjuncts: Sequence[Conjunct],
+        outputs: Sequence[str],
+        wide: bool,
+        shortcuts: Sequence[Shortcut] = (),
+        witness: Sequence[str] = (),
     ) -> PlanNode:
         if wide:
             return plan(self._state, {}, (*fact, RULE, None, *self.parameters), conjuncts, outputs)
-        return plan(self._state, self._constants, (*fact, None, None), conjuncts, outputs)
+        return plan(self._state, self._constants, (*fact, None, None), conjuncts, outputs, witness, shortcuts)
 
     def _from(
         self,
         purpose: str,
-        seed: Sequence[str | None],
+        seed: Sequence[str],
         conjuncts: Sequence[Conjunct],
         outputs: Sequence[str],
         part: object = None,
-        witness: Sequence[str] = (),
     ) -> PlanNode:
         key = (purpose, part)
         return self._plans.get(key) or self._remember(
-            key, plan(self._state, self._constants, seed, conjuncts, outputs, witness)
+            key, plan(self._state, self._constants, seed, conjuncts, outputs, (), self._shortcuts)
         )
 
     def _remember(self, key: tuple[object, ...], node: PlanNode) -> PlanNode:

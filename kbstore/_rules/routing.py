@@ -6,10 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from .._caches import BoundedCache
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
 from .._language.terms import Term, Var
 from .._query.conjuncts import Lookup, PatternLookups
-from .._query.execution import Run, execute
 from .._query.planner import PlanNode, plan
 from .._schema.patterns import LONE_VARIABLE, Branch, Mask, Role
 from .._schema.relation import natural

@@ -5,15 +5,13 @@ stored, like a beta memory in Rete. Storing every partial match could square the
 has the rule, the values that join it to the pattern that it *waits for*, and its other values. All of this
 is part of the file format.
 
-A stage may wait on a value that it calculates. If the calculation fails there is no row, yet a later fact
-may complete the failing match. So such matches are kept in a second table, by the values that they do have.
+A stage may wait on a value that it calculates. `value_indexes.py` stores other partial matches, unseen.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from .._language.core import Body, Equation, Positive, Subgoal, binds
 from .._language.sentences import Rule, fill_rule
@@ -23,16 +21,27 @@ from .._schema.relation import Relation
 from .._schema.state import RuleTable
 
 
-class Stage(NamedTuple):
-    """The `conditions` whose matches are stored in `relation`, keyed for the condition `waits_for`."""
+@dataclass(frozen=True, eq=False)
+class PartialMatches:
+    """The matches of some `conditions`, patterns and equations, stored in `relation`.
+
+    If a calculation fails there is no row, yet a later fact may complete the failing match. So such matches
+    are kept in a second table, by the values that they do have.
+    """
 
     conditions: tuple[int, ...]
     slots: frozenset[int]
-    waits_for: int
     columns: tuple[str, ...]
     relation: Relation
     failed_columns: tuple[str, ...]
     failed: Relation | None
+
+
+@dataclass(frozen=True, eq=False)
+class Stage(PartialMatches):
+    """Its rows are keyed for the condition `waits_for`."""
+
+    waits_for: int
 
     def specialised_rule(self, written: Rule, values: Bindings) -> Rule:
         """The rule that a row stands for. `values` go by the names in `written`."""
@@ -55,7 +64,7 @@ def find_stages(
     sizes = {1, *(sum(at < arrow for at in plain) for arrow in arrows)}
     stages: list[Stage] = []
     for size in sorted(size for size in sizes if 0 < size < len(plain)):
-        known = {name for at in plain[:size] for name in _variables(conditions[at])}
+        known = {name for at in plain[:size] for name in variables_of(conditions[at])}
         # A value that the match determines can be waited on too: `fib ?n ?a, ?m = ?n + 1, fib ?m ?b`.
         assigned = {
             new[0]: at
@@ -64,7 +73,7 @@ def find_stages(
         }
         end = min((arrow for arrow in arrows if arrow > plain[size]), default=len(conditions))
         shared = {
-            at: [name for name in _variables(conditions[at]) if name in known or name in assigned]
+            at: [name for name in variables_of(conditions[at]) if name in known or name in assigned]
             for at in plain[size:]
             if at < end
         }
@@ -75,9 +84,9 @@ def find_stages(
         relation = relation_for(RuleTable.SPECIALISED, len(stages), len(columns))
         matched = tuple([name for name in columns if name not in assigned])
         failed = relation_for(RuleTable.FAILED, len(stages), len(matched)) if len(members) > size else None
-        stages.append(Stage(members, frozenset(slots[:size]), waits_for, columns, relation, matched, failed))
+        stages.append(Stage(members, frozenset(slots[:size]), columns, relation, matched, failed, waits_for))
     return stages
 
 
-def _variables(subgoal: Subgoal) -> list[str]:
+def variables_of(subgoal: Subgoal) -> list[str]:
     return [name for name in subgoal.names if not is_constant(name)]

@@ -23,7 +23,6 @@ from .overlaps import Dependency, Overlaps
 from .program import Program
 from .routing import Router
 
-_SHORT_SEARCH = 40
 _WAYS_OUT = (
     "give one of the conclusions a different pattern, or use a backward rule (`<-`), whose negation "
     "is checked goal by goal, or an action rule (`=>`)"
@@ -33,7 +32,6 @@ _WAYS_OUT = (
 class Strata:
     def __init__(self, state: State, rules: Rulebook, router: Router, overlaps: Overlaps) -> None:
         self._state, self._rules, self._router, self._overlaps = state, rules, router, overlaps
-        self._off_cycles: dict[int, bool] = rules.new_cache()
         self._unplaced: set[int] = set()
 
     def place(self, places: dict[int, Place | None], spill: Spill) -> None:
@@ -79,29 +77,6 @@ class Strata:
                     seen.add(edge.reader)
                     waiting.append(edge.reader)
         return False
-
-    def is_off_cycles(self, number: int) -> bool:
-        """Whether a short search shows that nothing the rule concludes can ever come back to it."""
-        if number not in self._off_cycles:
-            self._off_cycles[number] = self._ends_downstream(number)
-        return self._off_cycles[number]
-
-    def _ends_downstream(self, number: int) -> bool:
-        # Accidental overlaps count too: a fact that fits one has no edge while it is also told.
-        seen, waiting = {number}, [number]
-        while waiting:
-            rule = self._rules[waiting.pop()]
-            program = self._router.program(rule.shape)
-            if program.unwraps:
-                return False
-            for pattern, _ in () if program.acts else self._rules.written(rule).conclusions:
-                for reader, _ in self._rules.patterns.near(Role.READS, pattern, accidental=True):
-                    if reader == number or len(seen) > _SHORT_SEARCH:
-                        return False
-                    if reader not in seen:
-                        seen.add(reader)
-                        waiting.append(reader)
-        return True
 
     def admit(self, edge: Dependency, spill: Spill) -> list[Dependency]:
         """Store an overlap that has come true; or give the cycle through negation that it would close."""

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TypeAlias
 
-from .._kernel import Rows, Table
+from .._kernel import Rows
 from .._query.planner import PlanNode
 from .._schema.rulebook import StoredRule
 from .program import WHOLE, Program
-from .stages import Stage
+from .stages import PartialMatches
 
 
 class Job:
@@ -44,24 +44,16 @@ class Trigger:
         return Job(self, self.program.matches(self.slot, self.wide), length)
 
     @cached_property
-    def completion_of_failures(self) -> tuple[Table, Job] | None:
-        """If a stage that can fail waits for its facts: that stage's failed matches, and the job for them."""
-        stage = self.program.stage_waiting_for(self.slot)
-        if stage is None or stage.failed is None or self.wide:
-            return None
-        return stage.failed.first, Job(self, self.program.completes_failures(self.slot, stage), self.length)
-
-    @cached_property
     def rederivation(self) -> Job:
         return Job(self, self.program.supports(self.slot, self.wide), self.length, rederives=True)
 
     @cached_property
-    def stages(self) -> list[tuple[int, Stage, PlanNode]]:
-        """The stages that its facts take part in, each with its number and the plan for its rows."""
+    def fills(self) -> list[tuple[int, PartialMatches, PlanNode]]:
+        """The stored partial matches that its facts take part in, each with its number and its plan."""
         return [
-            (index, stage, self.program.specialises(self.slot, index, self.wide))
-            for index, stage in enumerate(self.program.stages)
-            if self.slot == WHOLE or self.slot in stage.slots
+            (index, matches, self.program.fills(self.slot, index, self.wide))
+            for index, (matches, _) in enumerate(self.program.kept)
+            if self.slot == WHOLE or self.slot in matches.slots
         ]
 
 

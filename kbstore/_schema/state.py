@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 
 from .._caches import BoundedCache
 from .._errors import damaged
-from .._kernel import Lexicon, Pages, Rows, Table
+from .._kernel import Lexicon, Pages, Rows, Table, WorkCounter
 from .._language.terms import Fact, Term
 from .._storage.environment import Transaction
 from .._storage.spill import Budget, Spill, Spilled
@@ -57,6 +57,10 @@ class RuleTable(IntEnum):
     KINDS = 8
     CONSTANTS = 9
     FAILED = 10
+    CALCULATED = 11
+    NOT_CALCULATED = 12
+    TOURNAMENTS = 13
+    AGE_WAIVED = 14
 
 
 class Header:
@@ -94,7 +98,7 @@ class Savepoint(NamedTuple):
     syntax: Syntax
 
 
-class State:
+class State(WorkCounter):
     def __init__(
         self,
         transaction: Transaction,
@@ -112,8 +116,6 @@ class State:
         self.pages.cache_limit = budget.queued
         self.records = Records()
         self.attach(transaction, writable)
-        self.work = 0
-        """The work done so far, by which the guards stop endless rules: see `_query/work.py`."""
         self._wrote = False
         self._words_flushed = 0
         self.header = Header()

@@ -26,15 +26,17 @@ CONSTANTS = {
     "_FACTS_AT_ONCE": (2, 8),
     "_GROUPS_AT_ONCE": (1, 4),
     "_MATCHES_AT_ONCE": (1, 4),
+    "_VALUES_AT_ONCE": (1, 4),
     "_PIECES": (1, 3),
     "_RULES_AT_ONCE": (1, 4),
     "_SMALLEST_SPILL": (1, 40),
-    "_SLICE": (1, 4),
     # Choices of method in the forward engine.
     "WIDEST": (1, 6),
     "_FACTS_FOR_NARROW": (1, 8),
     "_FEW_RULES": (1, 2),
-    "_FIRST_COUNT": (1, 3),
+    "_FIRST_MATCHES": (1, 2),
+    "_BRANCH_BITS": (1, 2),
+    "_LARGE_GROUP": (1, 4),
     "_LARGE_BATCH": (1, 6),
     "_LARGE_JOIN": (0, 4),
     "_MOST_CHOICES": (1, 3),
@@ -84,6 +86,8 @@ KERNEL = {
     "cached_numbers": (8, 16),
     "cached_words": (4, 16),
     "few_words": (1, 3),
+    "first_count": (1, 3),
+    "values_at_once": (1, 4),
     "words_worth_a_filter": (1, 8),
 }
 # In bytes. A row takes four for each column.

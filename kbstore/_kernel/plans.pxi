@@ -1,0 +1,221 @@
+# The loop that drives batches through the operators of a plan, depth first, and the operators that work
+# on tokens alone. Plans are made, and may be grown as they run, by subclasses in Python.
+
+
+cdef class WorkCounter:
+    cdef public long long work
+
+
+@cython.final
+@cython.freelist(8)
+cdef class Run:
+    cdef readonly WorkCounter state
+    cdef readonly object spill
+    cdef readonly tuple constants
+    cdef public bint makes_totals, has_failed_rows, is_truncated
+    cdef public object on_failure, on_tally, on_values
+    cdef public size most_matches
+    cdef dict kept
+
+    def __init__(self, WorkCounter state not None, spill, tuple constants=(), bint makes_totals=False, on_failure=None):
+        self.state, self.spill, self.constants = state, spill, constants
+        self.makes_totals, self.on_failure = makes_totals, on_failure
+
+    @property
+    def scratch(self):
+        if self.kept is None:
+            self.kept = {}
+        return self.kept
+
+
+cdef class Operator:
+    cdef public Plan next, for_failures
+
+    cpdef object apply(self, Rows rows, Run run):
+        raise NotImplementedError
+
+
+cdef class Plan:
+    cdef public Operator operator
+    cdef public list choices
+    cdef public size large_batch
+
+    cdef Operator choose(self, Rows rows, Run run):
+        if self.operator is None and not self.choices:
+            self.grow()
+        if self.operator is not None:
+            return self.operator
+        if self.large_batch and rows.count >= self.large_batch:
+            operator = self.choose_for_large(rows)
+            if operator is not None:
+                return operator
+        return self.choices[0] if len(self.choices) == 1 else least_fan_out(self.choices, rows, run)
+
+
+cdef Operator least_fan_out(list choices, Rows rows, Run run):
+    cdef JoinOperator each, best = None
+    cdef size most = thresholds.first_count
+    cdef double least, count
+    while best is None:
+        # Counting stops near the smallest count, so it costs no more than the join that wins.
+        least = most
+        for each in choices:
+            count = fan_out(each.table, rows, each.key, run.constants, most)
+            if count < least:
+                best, least = each, count
+        most *= 8
+    return best
+
+
+@cython.final
+@cython.freelist(8)
+cdef class Execution:
+    """It holds one batch for each join that is under way."""
+
+    cdef Run run
+    cdef Plan node
+    cdef Rows batch
+    # Each source of batches that is under way, followed by the plan that its batches go on to.
+    cdef list sources
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        cdef Rows rows = self.next_batch()
+        if rows is None:
+            raise StopIteration
+        return rows
+
+    cdef Rows next_batch(self):
+        cdef Rows batch = self.batch
+        cdef Plan node = self.node
+        cdef Operator operator
+        self.batch = None
+        while True:
+            while batch is not None and batch.count:
+                self.run.state.work += batch.count
+                if node is None:
+                    return batch
+                operator = node.operator if node.operator is not None else node.choose(batch, self.run)
+                if operator.for_failures is not None and self.run.on_failure is not None:
+                    for _ in execute(operator.for_failures, batch, self.run):
+                        pass
+                result, node = operator.apply(batch, self.run), operator.next
+                if type(result) is not Rows:
+                    self.sources.append(result)
+                    self.sources.append(node)
+                    break
+                batch = <Rows>result
+            if not self.sources:
+                return None
+            PyErr_CheckSignals()
+            source, node = self.sources[len(self.sources) - 2], self.sources[len(self.sources) - 1]
+            batch = (<Join>source).next_batch() if type(source) is Join else next(source, None)
+            if batch is None:
+                self.sources.pop()
+                self.sources.pop()
+
+
+cpdef Execution execute(Plan start, Rows rows, Run run):
+    if start is None or rows is None or run is None:
+        raise TypeError("a plan, rows and a run are all needed")
+    cdef Execution execution = Execution.__new__(Execution)
+    execution.node, execution.batch, execution.run, execution.sources = start, rows, run, []
+    return execution
+
+
+@cython.final
+cdef class Project(Operator):
+    cdef tuple output
+    cdef bint distinct
+
+    def __init__(self, tuple output not None, bint distinct=False, Plan after=None):
+        self.output, self.distinct, self.next = output, distinct, after
+
+    cpdef object apply(self, Rows rows, Run run):
+        rows = rows.project(self.output, run.constants)
+        return sorted_distinct(rows) if self.distinct else rows
+
+
+@cython.final
+cdef class Select(Operator):
+    cdef tuple pairs
+    cdef bint equal
+
+    def __init__(self, tuple pairs not None, bint equal, Plan after):
+        self.pairs, self.equal, self.next = pairs, equal, after
+
+    cpdef object apply(self, Rows rows, Run run):
+        return rows.select(self.pairs, run.constants, self.equal)
+
+
+@cython.final
+cdef class Semijoin(Operator):
+    cdef Table table
+    cdef tuple key, pairs
+    cdef bint wanted
+
+    def __init__(self, Table table not None, tuple key not None, tuple pairs not None, bint wanted, Plan after):
+        self.table, self.key, self.pairs, self.wanted, self.next = table, key, pairs, wanted, after
+
+    cpdef object apply(self, Rows rows, Run run):
+        return semijoin(self.table, rows, self.key, self.pairs, run.constants, self.wanted)
+
+
+cdef class JoinOperator(Operator):
+    cdef readonly Table table
+    cdef readonly tuple key
+    cdef tuple pairs, output
+    cdef size most
+    cdef bint distinct
+
+    def __init__(
+        self, Table table not None, tuple key not None, tuple pairs not None, tuple output not None, size most,
+        bint distinct, Plan after,
+    ):
+        self.table, self.key, self.pairs, self.output = table, key, pairs, output
+        self.most, self.distinct, self.next = most, distinct, after
+
+    cpdef object apply(self, Rows rows, Run run):
+        cdef Join join = new_join(self.table, rows, self.key, self.pairs, self.output, run.constants, self.most)
+        join.distinct = self.distinct
+        if run.most_matches:
+            join.truncating = run
+        return join
+
+
+@cython.final
+cdef class OlderThan(Operator):
+    cdef Table table, other, ageless
+    cdef tuple key, other_key
+
+    def __init__(
+        self, Table table not None, tuple key not None, Table other not None, tuple other_key not None,
+        Table ageless not None, Plan after,
+    ):
+        if len(key) != table.width or len(other_key) != other.width:
+            raise ValueError("a stamp is found by a whole row")
+        self.table, self.key, self.other, self.other_key = table, key, other, other_key
+        self.ageless, self.next = ageless, after
+
+    cpdef object apply(self, Rows rows, Run run):
+        cdef Operands key = read_key(self.table, rows, self.key, run.constants)
+        cdef Operands other_key = read_key(self.other, rows, self.other_key, run.constants)
+        cdef Rows older = new_rows(rows.width, 0), tied = new_rows(rows.width, 0)
+        cdef Rows probe = new_rows(max(key.count, other_key.count), 1)
+        cdef u32 stamp, limit
+        cdef size i
+        rows = in_key_order(rows, key)
+        for i in range(rows.count):
+            key.gather(probe.cells, rows.at(i))
+            if self.table.find(probe.cells, &stamp):
+                other_key.gather(probe.cells, rows.at(i))
+                if self.other.find(probe.cells, &limit) and (stamp < limit or not stamp):
+                    (older if limit else tied).extend(rows.at(i), 1)
+            if i & 0xFFF == 0xFFF:
+                PyErr_CheckSignals()
+        if tied.count:
+            tied = semijoin(self.ageless, tied, self.key, (), run.constants, True)
+            older.extend(tied.cells, tied.count)
+        return older
