@@ -332,7 +332,9 @@ class State(WorkCounter):
         if (tag, root, width) == (HASHES, b"", 2):
             return self.lexicon.by_hash
         if tag in (FACTS, GROUPS, TOLD, CERTAINTIES, RULES) and 0 < width < len(root) // 4:
-            order = tuple([int.from_bytes(root[at : at + 4]) for at in range(len(root) - 4 * width, len(root), 4)])
+            order = tuple(
+                [int.from_bytes(root[at : at + 4]) for at in range(len(root) - 4 * width, len(root), 4)]
+            )
             if root.endswith(number_key(b"", width, *order)) and tuple(sorted(order)) == natural(width):
                 return self._table_at(tag, root, order)
         raise damaged("a record names a table that cannot exist")

@@ -217,7 +217,9 @@ def test_a_second_look_up_does_not_go_to_lmdb(transaction, large):
 @pytest.mark.parametrize("seed", range(10))
 def test_differences_are_those_of_sets(seed):
     rng = random.Random(seed)
-    left, right = ({(rng.randrange(9), rng.randrange(9)) for _ in range(rng.choice((0, 9, 99)))} for _ in "lr")
+    left, right = (
+        {(rng.randrange(9), rng.randrange(9)) for _ in range(rng.choice((0, 9, 99)))} for _ in "lr"
+    )
 
     def batches(rows):
         rows, step = sorted(rows), rng.randint(1, 20)

@@ -61,7 +61,7 @@ class History:
         assert [stats[name] for name in ("facts", "rules", "specialised_rules", "trie_nodes")] == [0, 0, 0, 0]
         self.kb.close()
         with lmdb.open(str(self.path), subdir=False, readonly=True) as env, env.begin() as transaction:
-            assert {key[:1] for key, _ in transaction.cursor()} <= {b"!", b"g", b"h", b"w"}
+            assert {key.lstrip(b"#+")[:1] for key, _ in transaction.cursor()} <= {b"!", b"g", b"h", b"w"}
 
     def _steps_inside(self, context, keep):
         before = self.told, self.rules, self.known
