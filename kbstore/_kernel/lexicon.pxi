@@ -71,7 +71,8 @@ cdef class Lexicon:
             page.low = page.fence - page.words.count + 1
             # A reader that goes through the words in order would only empty the cache.
             if page.low != self.page_first + self.page.count:
-                self.pages.cache.keep(self.node, page, page.words.text.room + page.words.room * sizeof(size))
+                cost = page.words.text.room + page.words.room * sizeof(size)
+                self.pages.cache.keep(self.node, page, cost, self.pages.cache_room())
         self.page, self.page_first = page.words, page.low
         return 0
 

@@ -67,6 +67,8 @@ class Pages:
     def writable(self) -> bool: ...
     cache_limit: int
     """How many bytes of decoded pages it may keep."""
+    cache_loan: int
+    """While it is writable it may keep so many more, less those `held`."""
     def attach(self, transaction: object, writable: bool) -> None:
         """The new transaction must have the same contents as the last, since decoded pages stay cached."""
 

@@ -48,10 +48,8 @@ cdef class Node:
 
 @cython.final
 cdef class PageCache:
-    """It takes at most `limit` bytes."""
-
     cdef dict nodes
-    cdef size taken, limit, turn
+    cdef size taken, turn
 
     def __cinit__(self):
         self.nodes = {}
@@ -66,12 +64,11 @@ cdef class PageCache:
                 node.stem = name[:tag_length] + <bytes>blake2b(name[tag_length:], digest_size=16).digest()
         return node
 
-    cdef int keep(self, Node node, Page page, size cost) except -1:
+    cdef int keep(self, Node node, Page page, size cost, size limit) except -1:
         page.cached_bytes = cost = cost + CACHE_ENTRY_BYTES
-        if cost + CACHE_ENTRY_BYTES + len(node.name) > self.limit // 2:
+        if cost + CACHE_ENTRY_BYTES + len(node.name) > limit // 2:
             return 0
-        while self.taken + cost + CACHE_ENTRY_BYTES + len(node.name) > self.limit:
-            self.thin_out()
+        self.shrink_to(limit - cost - CACHE_ENTRY_BYTES - len(node.name))
         if node.pages is None:
             node = <Node>self.nodes.setdefault(node.name, node)
         if node.pages is None:
@@ -87,6 +84,11 @@ cdef class PageCache:
         memmove(node.fences.at(at + 1), node.fences.at(at), (node.fences.count - at) * 4)
         node.fences.cells[at] = page.fence
         node.fences.count += 1
+        return 0
+
+    cdef inline int shrink_to(self, size limit) except -1:
+        while self.taken > max(limit, 0):
+            self.thin_out()
         return 0
 
     cdef int thin_out(self) except -1:

@@ -23,7 +23,7 @@ cdef class Pages:
     cdef object transaction, seek, item
     cdef readonly bint writable
     cdef public bint dirty
-    cdef public size nodes, tables, held, rows_read
+    cdef public size nodes, tables, held, rows_read, cache_limit, cache_loan
     cdef public list journal
     cdef readonly dict unwritten
     cdef PageCache cache
@@ -32,13 +32,8 @@ cdef class Pages:
         self.unwritten = {} if listing else None
         self.cache = PageCache()
 
-    @property
-    def cache_limit(self):
-        return self.cache.limit
-
-    @cache_limit.setter
-    def cache_limit(self, size limit):
-        self.cache.limit = limit
+    cdef inline size cache_room(self) noexcept:
+        return self.cache_limit + (max(self.cache_loan - self.held, 0) if self.writable else 0)
 
     cpdef attach(self, transaction, bint writable):
         self.transaction, self.writable = transaction, writable
@@ -174,9 +169,9 @@ cdef Page read_page(Pages pages, Node node, const u32* path, size depth, size wi
     page.depth, page.low, page.fence = depth, token, fence
     if data is not None:
         page.decode(data, path)
-    if keep and pages.cache.limit:
+    if keep and pages.cache_limit:
         page.rows.shrink()
-        pages.cache.keep(node, page, (page.rows.count * width + page.nodes.count) * 4)
+        pages.cache.keep(node, page, (page.rows.count * width + page.nodes.count) * 4, pages.cache_room())
     return page
 
 

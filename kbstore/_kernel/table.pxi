@@ -87,6 +87,7 @@ cdef class Table:
     cdef inline int hold(self, size count) except -1:
         self.held += count
         self.pages.held += count
+        self.pages.cache.shrink_to(self.pages.cache_room())
         if not self.listed and self.pages.unwritten is not None:
             self.pages.unwritten[self] = None
             self.listed = True

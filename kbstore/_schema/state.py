@@ -113,7 +113,7 @@ class State(WorkCounter):
         self.budget = budget
         self.folder = folder
         self.pages = Pages(listing=True)
-        self.pages.cache_limit = budget.queued
+        self._limit_cache()
         self.records = Records()
         self.attach(transaction, writable)
         self._wrote = False
@@ -152,7 +152,8 @@ class State(WorkCounter):
 
     def use_budget(self, budget: Budget) -> None:
         if budget != self.budget:
-            self.budget, self.pages.cache_limit = budget, budget.queued
+            self.budget = budget
+            self._limit_cache()
             self.clear_caches()
 
     def new_spill(self) -> Spill:
@@ -287,6 +288,10 @@ class State(WorkCounter):
         vars(self.header).clear()
         vars(self.header).update(header)
         self.clear_caches()
+
+    def _limit_cache(self) -> None:
+        # A few scattered changes read many pages, several times, and leave most of their own share unused.
+        self.pages.cache_limit, self.pages.cache_loan = self.budget.queued, self.budget.unwritten // 2
 
     def _park_journal(self) -> None:
         if self.pages.journal:
