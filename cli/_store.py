@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import kbstore
-from kbstore._api.for_cli import discard_if_unused
+from kbstore._api.for_cli import discard_if_unused, open_store
 
+from ._progress import upgrade_progress
 from ._terminal import note
 
 
@@ -27,14 +28,10 @@ class StoreOptions:
         self, *, create: bool = True, grammar: object = None, dry_run: bool = False
     ) -> Iterator[kbstore.KnowledgeBase]:
         """Open for writing. A store that is made for a failed command or a dry run does not stay."""
-        kb = kbstore.open(
-            self.db,
-            create=create,
-            grammar=grammar,
-            memory=self.memory,
-            max_steps=self.max_steps,
-            on_wait=lambda: note(f"waiting for another writer of {self.db} to finish"),
-        )
+        with upgrade_progress(self.db) as on_upgrade:
+            kb = open_store(
+                self.db, False, create, grammar, self.memory, self.max_steps, self._waiting, on_upgrade
+            )
         done = False
         try:
             yield kb
@@ -44,3 +41,6 @@ class StoreOptions:
                 kb.close()
             else:
                 discard_if_unused(kb)
+
+    def _waiting(self) -> None:
+        note(f"waiting for another writer of {self.db} to finish")

@@ -1,8 +1,8 @@
 """The store format's version, and the steps that bring an older store up to it.
 
-Step i takes a store from version i + 1 to version i + 2. Each runs in one transaction with the
-record of its new version, so an interrupted step changes nothing. A step sees only LMDB's keys and
-values: it must go on working when the rest of the code has forgotten the format that it reads.
+Step i takes a store from version i + 1 to version i + 2. Each runs in one transaction with the record of
+its new version, so an interrupted step changes nothing. A store that is opened read-only stays as it is,
+so the engine goes on reading every released format: see `State.version`.
 
 Nothing here is public: use `kb migrate`, or open the store for writing.
 """
@@ -10,17 +10,35 @@ Nothing here is public: use `kb migrate`, or open the store for writing.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import msgpack
 
 from kbstore._errors import StoreError
 from kbstore._schema.records import FORMAT, unpack
+from kbstore._schema.state import State
 from kbstore._storage.environment import Environment, Transaction
 from kbstore._storage.files import not_a_store
 
 __all__: list[str] = []
 
-_STEPS: list[Callable[[Transaction], None]] = []
+
+class _Upgrading(NamedTuple):
+    """What a step works with, besides its transaction."""
+
+    state_over: Callable[[Transaction, int], State]
+    """Gives a read-only state of some format."""
+    progress: Callable[[int, int], object] | None
+    """It is told how many facts are done, and about how many there are."""
+
+
+def _derive_again(transaction: Transaction, upgrading: _Upgrading) -> None:
+    from ._to_format_2 import upgrade
+
+    upgrade(transaction, upgrading.state_over(transaction, 1), upgrading.progress)
+
+
+_STEPS: list[Callable[[Transaction, _Upgrading], None]] = [_derive_again]
 
 
 def _current_version() -> int:
@@ -45,19 +63,11 @@ def _version_of(transaction: Transaction, path: str) -> int | None:
     return stamp[1]
 
 
-def _require_current(transaction: Transaction, path: str) -> None:
-    version = _version_of(transaction, path)
-    if version not in (None, _current_version()):
-        raise StoreError(
-            f"{path} has the older format {version}", hint="run `kb migrate`, or open it for writing"
-        )
-
-
 def _stamp(transaction: Transaction, version: int) -> None:
     transaction.put(FORMAT, msgpack.packb(("kbstore", version)))
 
 
-def _upgrade(environment: Environment, on_wait: Callable[[], object] | None) -> None:
+def _upgrade(environment: Environment, on_wait: Callable[[], object] | None, upgrading: _Upgrading) -> None:
     """Stamp an empty file, or run each step that the store has not had."""
     version = None
     while version != _current_version():
@@ -68,7 +78,7 @@ def _upgrade(environment: Environment, on_wait: Callable[[], object] | None) -> 
             version = _version_of(transaction, environment.path)
             if version != _current_version():
                 if version is not None:
-                    _STEPS[version - 1](transaction)
+                    _STEPS[version - 1](transaction, upgrading)
                 version = _current_version() if version is None else version + 1
                 _stamp(transaction, version)
                 done = True

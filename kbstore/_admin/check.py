@@ -7,8 +7,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from .._errors import Damage, Error, RuleError, StoreError, Unfinished
+from .._forward.rebuilding import rebuild, scratch_store
 from .._kernel import Rows, Run, Table, execute
 from .._language.terms import Fact
+from .._query.aggregates import GroupTotals
 from .._rules.engine import Engine
 from .._rules.program import NO_FACT, WHOLE, Program
 from .._schema import records
@@ -17,8 +19,6 @@ from .._schema.rulebook import StoredRule
 from .._schema.state import CERTAINTIES, FACTS, GROUPS, HASHES, RULES, TERMS_AT_ONCE, TOLD, State
 from .._storage.files import file_errors
 from .._transactions.store import Store
-from .copies import scratch_store
-from .export import rebuild
 
 _MOST_SHOWN = 20
 _COUNTED_TRIES = FACTS, TOLD, CERTAINTIES, RULES
@@ -51,7 +51,7 @@ def _faults_inside(store: Store, max_steps: int | None) -> list[Fault]:
     session = store.read()
     try:
         faults = list(map(Fault, islice(_structure(session.engine), _MOST_SHOWN)))
-        return faults or _invariant(store, session.engine, max_steps)
+        return faults or _invariant(session.engine, max_steps)
     except Damage as error:
         return [Fault(error.cause.partition(": ")[2])]
     except (StoreError, Unfinished):
@@ -153,8 +153,8 @@ def _agreed_count(state: State, relation: Relation) -> int | None:
     return counts.pop() if len(counts) == 1 else None
 
 
-def _invariant(store: Store, old: Engine, max_steps: int | None) -> list[Fault]:
-    with scratch_store(store) as (_, new):
+def _invariant(old: Engine, max_steps: int | None) -> list[Fault]:
+    with scratch_store(old.state) as (_, new):
         rebuild(old, new, max_steps)
         told = list(map(Fault, islice(_told_differences(old, new), _MOST_SHOWN)))
         if told:
@@ -213,20 +213,45 @@ def _rule_differences(old: Engine, new: Engine, rule: StoredRule) -> Iterator[st
     pairs = [
         (a.relation, b.relation, "specialised rules") for a, b in zip(ours.stages, theirs.stages, strict=True)
     ]
+    for (own_kept, _), (other_kept, _) in (
+        zip(ours.kept, theirs.kept, strict=True) if old.state.version > 1 else ()
+    ):
+        if own_kept not in ours.stages:
+            pairs.append((own_kept.relation, other_kept.relation, "calculated values"))
+        if own_kept.failed and other_kept.failed:
+            pairs.append((own_kept.failed, other_kept.failed, "failed calculations"))
     if ours.fired and theirs.fired:
         pairs.append((ours.fired, theirs.fired, "fired matches"))
     for own, other, what in pairs:
         if not _same_rows(old.state, own.first, rule.number, new.state, other.first, twin.number):
             yield f"the {what} of rule {rule.name} are wrong"
     for aggregation in ours.aggregations:
-        assert aggregation.relation is not None
-        for rows in old.state.scan(aggregation.relation.first, rule.number):
-            run = Run(old.state, old.state.new_spill(), rule.constants)
-            totals = aggregation.work_out(rows.project(natural(len(aggregation.key))), run)
-            if aggregation.relation.first.absent(totals):
-                yield f"a total of rule {rule.name} is wrong"
+        if not _totals_are_right(old.state, aggregation, rule):
+            yield f"a total of rule {rule.name} is wrong"
     if ours.aggregations and ours.rule.kind != "backward" and _lacks_a_total(old.state, ours, rule):
         yield f"a total of rule {rule.name} is missing"
+
+
+def _totals_are_right(state: State, aggregation: GroupTotals, rule: StoredRule) -> bool:
+    assert aggregation.relation is not None
+    run, table, size = (
+        Run(state, state.new_spill(), rule.constants),
+        aggregation.relation.first,
+        len(aggregation.key),
+    )
+    # A group that shrinks keeps the depth of its tournament, which is the last column.
+    compared = natural(aggregation.width - bool(aggregation.tournaments))
+    for rows in state.scan(table, rule.number):
+        if table.semijoin(aggregation.work_out(rows.project(natural(size)), run), compared, (), (), False):
+            return False
+        if any(other.absent(rows) for other in aggregation.relation.tables):
+            return False
+        for row in (
+            rows.select((aggregation.width - 1, -1), (0,), False).tuples() if aggregation.tournaments else ()
+        ):
+            if not aggregation.has_sound_tournament(row, run):
+                return False
+    return True
 
 
 def _lacks_a_total(state: State, program: Program, rule: StoredRule) -> bool:

@@ -5,20 +5,17 @@ from __future__ import annotations
 import gc
 import os
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 from .. import migrations
 from .._errors import StoreError
+from .._forward.rebuilding import rebuild, scratch_store
 from .._rules.engine import Engine
-from .._schema.state import State
 from .._storage.environment import Environment
 from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replacing, store_file_at, sync
 from .._storage.locks import claim_alone, claim_file
-from .._storage.mapping import STORAGE_FAILURES, ScratchFile, storage_error
-from .._storage.spill import Spill
+from .._storage.mapping import STORAGE_FAILURES, storage_error
 from .._transactions.store import Store
-from .export import rebuild
 
 # How long compaction waits for others to close the store, so that a brief reader does not waste a rebuild.
 _PATIENCE_SECONDS = 2.0
@@ -60,7 +57,7 @@ def compact(store: Store) -> tuple[int, int]:
             before = environment.size()
             _wait_for_sole_use(environment, _PATIENCE_SECONDS / 10)
             environment.admit_others()
-            scratch, new = afterwards.enter_context(scratch_store(store))
+            scratch, new = afterwards.enter_context(scratch_store(session.engine.state))
             _rebuild_whole(store, session.engine, new)
             with replacing(store.path, even_if_open=True) as descriptor:
                 # Openers wait on the new file until the old one is closed, so the lock file starts afresh.
@@ -72,17 +69,6 @@ def compact(store: Store) -> tuple[int, int]:
                 _wait_for_sole_use(environment, _PATIENCE_SECONDS)
                 _require_in_place(environment, store.path)
         return before, store.live_environment().size()
-
-
-@contextmanager
-def scratch_store(store: Store) -> Iterator[tuple[ScratchFile, Engine]]:
-    """An empty store beside this one, in a write transaction on a file with no name."""
-    folder = store.environment.folder
-    scratch = Spill(store.budget, folder).scratch_file()
-    try:
-        yield scratch, Engine(State(scratch.begin(write=True), True, store.budget, folder, store.syntax_for))
-    finally:
-        scratch.close()
 
 
 def _rebuild_whole(store: Store, old: Engine, new: Engine) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .. import migrations
 from .._backward.view import StoreView, mentions
 from .._errors import InputError
 from .._language.terms import Pattern, names, variables
@@ -28,7 +27,7 @@ def stats(engine: Engine, size: int) -> dict[str, Any]:
         "trie_nodes": state.count_nodes(),
         "words": len(state.lexicon),
         "bytes": size,
-        "format_version": migrations._current_version(),
+        "format_version": state.version,
         "sources": {
             name: {"facts": facts, "rules": rules} for name, (facts, rules) in sorted(sources.items())
         },

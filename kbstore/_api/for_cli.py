@@ -11,6 +11,7 @@ from .._syntax.formats import NEGATIONS
 from .._syntax.native.words import ARROWS, QUOTED, SEPARATORS, TOKEN
 from .answers import Answers
 from .knowledge_base import KnowledgeBase
+from .opening import open_store
 
 __all__ = [
     "ARROWS",
@@ -24,6 +25,7 @@ __all__ = [
     "Term",
     "answer_batches",
     "discard_if_unused",
+    "open_store",
     "rule_lines",
     "syntax_of",
     "without_controls",

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias, cast
 
-from .. import migrations
 from .._errors import InputError
 from .._storage.environment import STORAGE_FAILURES, storage_error
 from .._transactions.choice import Sessions
@@ -292,7 +291,8 @@ class KnowledgeBase:
 
         Opening a store for writing is what upgrades it.
         """
-        return self._sessions.store.version_found, migrations._current_version()
+        with self._sessions.reading() as engine:
+            return self._sessions.store.version_found, engine.state.version
 
     @contextmanager
     def transaction(self) -> Iterator[Self]:

@@ -33,12 +33,26 @@ def open(
     `memory` is the budget, in bytes or as "512M". `max_steps` is the default for every call.
     `on_wait` is called when a write has to wait for another writer.
     """
+    return open_store(path, readonly, create, grammar, memory, max_steps, on_wait)
+
+
+def open_store(
+    path: str | os.PathLike[str] | None,
+    readonly: bool,
+    create: bool,
+    grammar: object,
+    memory: int | str | None,
+    max_steps: int | None,
+    on_wait: Callable[[], object] | None,
+    on_upgrade: Callable[[int, int], object] | None = None,
+) -> KnowledgeBase:
+    """During an upgrade, `on_upgrade` is told how many facts are done, and about how many there are."""
     if isinstance(grammar, str | os.PathLike) and (what := store_file_at(grammar)):
         raise InputError(f"it is {what}, not a grammar", Place(os.fsdecode(grammar)), "check the path")
     syntax = None if grammar is None else load_grammar(grammar)
     budget, max_steps = Budget.of(memory), read_steps(max_steps)
     if path is not None:
-        store = Store(read_path(path), readonly, create, syntax, budget, on_wait)
+        store = Store(read_path(path), readonly, create, syntax, budget, on_wait, on_upgrade=on_upgrade)
         return KnowledgeBase(Sessions(store), max_steps)
     if readonly or not create:
         raise InputError("a temporary store has to be made and written", hint="give a path")

@@ -8,7 +8,6 @@ from .._errors import CALCULATION_FAILURES, Error
 from .._kernel import Rows
 from .._language.terms import Fact, check_size, clause
 from .._rules.program import Program
-from .._schema.patterns import Mask
 from .._schema.relation import by_length
 from .._schema.state import FACTS, State
 
@@ -16,14 +15,10 @@ Refuse = Callable[[Error], None]
 """Called with the reason why a conclusion cannot be a fact. That conclusion is left out."""
 
 
-def concluded(
-    state: State, program: Program, output: Rows, refuse: Refuse | None = None
-) -> Iterator[tuple[Mask, Rows]]:
-    """The facts, in batches of one length, each with its mask. They are checked only if `refuse` is given."""
-    for mask, columns in program.conclusions:
-        batch = output if len(columns) == output.width else output.project(columns)
-        for facts in unwrapped(state, batch, refuse) if program.unwraps else (batch,):
-            yield mask, _checked(state, facts, refuse) if refuse and not program.concludes_plainly else facts
+def as_facts(state: State, program: Program, rows: Rows, refuse: Refuse | None = None) -> Iterator[Rows]:
+    """One conclusion's rows as facts, in batches of one length. Only with `refuse` are they checked."""
+    for facts in unwrapped(state, rows, refuse) if program.unwraps else (rows,):
+        yield _checked(state, facts, refuse) if refuse and not program.concludes_plainly else facts
 
 
 def unwrapped(state: State, rows: Rows, refuse: Refuse | None = None) -> Iterator[Rows]:

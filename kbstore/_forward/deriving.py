@@ -8,68 +8,41 @@ is refused only for the state that it would leave, and never for one that it pas
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
 
 from .._errors import Error, blamed
-from .._kernel import Rows, Run, execute
+from .._kernel import Deriving, Queues, Rows, Table
 from .._query import work as _work
 from .._query.execution import Explain
 from .._rules.engine import Engine
-from .._rules.triggers import Job
+from .._rules.program import Program
+from .._rules.triggers import Job, Outlet
 from .._schema.patterns import Branch, Mask, Role
 from .._schema.relation import natural
 from .._schema.state import FACTS
 from .._storage.spill import ScratchTable, Spill, Spilled
-from .agenda import Queues
-from .conclusions import concluded, unwrapped
-from .guard import ChainGuard, Meter
+from .action_matches import ActionMatches
+from .conclusions import as_facts, unwrapped
+from .guard import ChainGuard
 from .rederivation import given
 
 _LARGE_JOIN = 1 << 20
 
 
-class Deriver:
+class Deriver(Deriving):
+    """The kernel's loop runs a job, and calls the methods from `_outlet` on for its rarer steps."""
+
+    lenient = False
+    """If set, a match that goes wrong concludes nothing, and is no error."""
+    _settled = False
+
     def __init__(
-        self,
-        engine: Engine,
-        spill: Spill,
-        guard: ChainGuard,
-        candidates: Queues,
-        offer: Callable[[int, Rows], None],
+        self, engine: Engine, spill: Spill, guard: ChainGuard, action_matches: ActionMatches
     ) -> None:
-        """Conclusions go to `candidates`, and the matches of actions to `offer`."""
-        self._engine, self._state, self._spill, self._guard = engine, engine.state, spill, guard
-        self._candidates, self._offer = candidates, offer
-        self.metered: dict[Meter, Queues] = {}
-        """The candidates of rules that the guard watches, kept apart so that it can count the new ones."""
-        self.facts_have_gone = False
-        self._put_aside: deque[tuple[Job, Rows | Spilled]] = deque()
+        Deriving.__init__(self, engine.state, spill, guard, engine.router.outlets, _LARGE_JOIN)
+        self._engine, self._spill, self._guard, self._action_matches = engine, spill, guard, action_matches
+        self._aside: list[tuple[Job, Rows | Spilled]] = []
         self._unreviewed = Queues(spill)
-        self._settled = self._went_wrong = False
-
-    def run(self, job: Job, seeds: Iterable[Rows]) -> int:
-        """Run a job, and count its matches."""
-        state, program = self._state, job.trigger.program
-        masks = sum(
-            len(self._engine.rules.patterns.branches(Role.READS, len(m))) for m, _ in program.conclusions
-        )
-        state.work += _work.JOB * (1 + 2 * program.unwraps) + _work.AGGREGATE * len(program.aggregations)
-        state.work += _work.CONDITION * (len(program.rule.conditions) + masks)
-        matches = 0
-        for rows in seeds:
-            self._went_wrong = False
-            matches += self._rederive(job, rows) if job.rederives else self._derive(job, rows, matches)
-            if self._went_wrong:
-                self._put_aside.append((job, self._spill.park(rows)))
-        return matches
-
-    def take_metered(self) -> tuple[Meter, Rows]:
-        meter, queues = next(iter(self.metered.items()))
-        facts = queues.take()
-        if not queues:
-            del self.metered[meter]
-        return meter, facts
 
     def review_later(self, facts: Rows) -> None:
         """Queue facts that may now make an overlap true: they are untold, or a new rule reads them."""
@@ -78,72 +51,67 @@ class Deriver:
 
     def review(self) -> bool:
         """On a store that has settled, go over one thing that was put off. False if there is none."""
-        if not (self._put_aside or self._unreviewed):
+        if not (self._aside or self._unreviewed):
             return False
         self._engine.overlaps.begin()
         self._settled = True
-        if self._put_aside:
-            job, rows = self._put_aside.popleft()
-            self.run(job, [self._spill.fetch(rows)])
+        if self._aside:
+            job, rows = self._aside.pop(0)
+            self.run(job, self._spill.fetch(rows))
         else:
             facts = self._unreviewed.take()
-            facts = self._state.relation(FACTS, facts.width).first.present(facts.distinct())
+            facts = self._table_of(facts.width).present(facts.distinct())
             self._admitted(facts, self._engine.rules.patterns.all_readers_by_accident(facts.width))
         self._settled = False
         return True
 
-    def _derive(self, job: Job, seeds: Rows, earlier_matches: int) -> int:
-        state, program, rule = self._state, job.trigger.program, job.trigger.rule
+    def _outlet(self, program: Program) -> Outlet:
+        patterns = self._engine.rules.patterns
+        masks = sum(len(patterns.branches(Role.READS, len(mask))) for mask, _ in program.conclusions)
+        price = _work.JOB + _work.UNWRAPPING * program.unwraps + _work.AGGREGATE * len(program.aggregations)
+        price += _work.CONDITION * (len(program.rule.conditions) + masks)
+        conclusions = [
+            (
+                mask,
+                columns,
+                not program.concludes_plainly or bool(patterns.readers_by_accident(mask, len(mask))),
+            )
+            for mask, columns in program.conclusions
+        ]
+        return self._engine.router.outlets.remember(program, (price, conclusions))
 
-        def refuse(error: Error) -> None:
-            self._raise_or_defer(blamed(error, rule.name) if rule else error)
+    def _sifted(self, job: Job, conclusion: Mask, rows: Rows) -> Iterator[Rows]:
+        """The rows as facts, without those that cannot be facts or that would close a cycle."""
+        for facts in as_facts(self._engine.state, job.program, rows, self._refuse):
+            yield self._admitted_from(conclusion, facts)
 
-        def on_failure(_: Rows, explain: Explain) -> None:
-            if self._settled:
-                refuse(explain())
-            self._went_wrong, run.on_failure = True, None
+    def _on_failure(self, _: Rows, explain: Explain) -> None:
+        if self._settled:
+            self._refuse(explain())
+        self.went_wrong, self.running.on_failure = not self._settled, None
 
-        run = Run(state, self._spill, job.trigger.constants, True, on_failure)
-        meter = (
-            self._guard.meter(rule, len(program.conclusions))
-            if rule and program.concludes_new_values
-            else None
-        )
-        run.on_values = meter.weigh if meter else None
-        if self.facts_have_gone and job.length:
-            seeds = state.relation(FACTS, job.length).first.semijoin(seeds, natural(job.length), (), (), True)
-        matches = 0
-        for output in execute(job.plan, seeds, run):
-            matches += len(output)
-            if meter:
-                meter.step(0)
-            if program.acts:
-                self._offer(job.trigger.number, output)
-                continue
-            for mask, facts in concluded(state, program, output, refuse):
-                facts = self._admitted_from(mask, facts)
-                if earlier_matches + matches > 2 * state.header.facts + _LARGE_JOIN:
-                    # A join so much larger than the store mostly gives duplicates, so do not queue those.
-                    facts = state.relation(FACTS, facts.width).first.absent(facts.distinct())
-                if facts:
-                    self._candidates_of(meter).put(facts)
-        run.on_failure = None
-        return matches
+    def _put_aside(self, job: Job, seeds: Rows) -> None:
+        self._aside.append((job, self._spill.park(seeds)))
+
+    def _offer(self, job: Job, matches: Rows) -> None:
+        self._action_matches.offer(job.trigger.number, matches)
+
+    def _still_stored(self, job: Job, seeds: Rows) -> Rows:
+        return self._table_of(job.length).semijoin(seeds, natural(job.length), (), (), True)
+
+    def _absent(self, facts: Rows) -> Rows:
+        return self._table_of(facts.width).absent(facts.distinct())
 
     def _rederive(self, job: Job, seeds: Rows) -> int:
         trigger, matches = job.trigger, 0
         for output in given(self._engine, trigger, job.plan, seeds, self._spill):
             matches += len(output)
-            for facts in unwrapped(self._state, output) if trigger.program.unwraps else (output,):
-                self._candidates.put(self._admitted_from(trigger.mask, facts))
+            for facts in unwrapped(self._engine.state, output) if job.program.unwraps else (output,):
+                self.candidates.put(self._admitted_from(trigger.mask, facts))
         return matches
 
-    def _candidates_of(self, meter: Meter | None) -> Queues:
-        if meter is None:
-            return self._candidates
-        if meter not in self.metered:
-            self.metered[meter] = Queues(self._spill)
-        return self.metered[meter]
+    def _table_of(self, length: int) -> Table:
+        return self._engine.state.relation(FACTS, length).first
 
     def _admitted_from(self, conclusion: Mask, facts: Rows) -> Rows:
         readers = self._engine.rules.patterns.readers_by_accident(conclusion, facts.width)
@@ -155,7 +123,7 @@ class Deriver:
         for overlap in self._engine.overlaps.new_among(facts, readers, self._spill):
             if cycle := strata.admit(overlap.edge, self._spill):
                 error = strata.cycle_error(cycle, overlap.example)
-                if strata.negations(cycle) > 1:
+                if strata.negations(cycle) > 1 and not self.lenient:
                     # Such rules can block each other, so deferring the error would let the first one win.
                     raise error
                 self._raise_or_defer(error)
@@ -164,7 +132,12 @@ class Deriver:
             self._guard.reconsider()
         return refused.table.absent(facts) if refused else facts
 
+    def _refuse(self, error: Error) -> None:
+        rule = self.job.trigger.rule
+        self._raise_or_defer(blamed(error, rule.name) if rule else error)
+
     def _raise_or_defer(self, error: Error) -> None:
-        if self._settled:
+        if not self._settled:
+            self.went_wrong = True
+        elif not self.lenient:
             raise error from None
-        self._went_wrong = True

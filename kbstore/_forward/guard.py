@@ -10,66 +10,53 @@ Neither bound reads a clock.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from .._errors import Unfinished
+from .._kernel import Guarding, Metering
 from .._language.terms import Term
 from .._query import work as _work
+from .._rules.engine import Engine
 from .._schema.rulebook import StoredRule
-from .._schema.state import State
 
 DEFAULT_STEPS = 4_000_000
 # A large input may rightly take long, so the default bounds grow with it.
 _STEPS_FOR_A_FACT = 10
 _TEXT_IN_A_STEP = 64
+_NO_BOUND = 1 << 62
 
 
-class Meter:
+class Meter(Metering):
     """The steps of one rule."""
 
-    __slots__ = ("_conclusions", "_facts", "_guard", "name", "started", "steps")
+    __slots__ = ("_state", "name", "started")
 
-    def __init__(self, guard: ChainGuard, name: str, conclusions: int, started: int) -> None:
-        self._guard, self._conclusions = guard, conclusions
-        self.name = name
-        self.started = started
-        self.steps = self._facts = 0
-
-    def step(self, count: int) -> None:
-        self.steps += count
-        self._guard.spend(count)
-
-    def count_facts(self, new: int) -> None:
-        """The conclusions of one match are one step together."""
-        steps, self._facts = divmod(self._facts + new, self._conclusions)
-        self.step(steps)
+    def __init__(self, guard: ChainGuard, name: str, conclusions: int) -> None:
+        super().__init__(guard, conclusions)
+        self._state, self.name, self.started = guard.state, name, guard.state.work
 
     def weigh(self, made: list[Term]) -> None:
-        self._guard.state.work += sum(map(_work.of_value, made))
+        self._state.work += sum(map(_work.of_value, made))
         self.step(sum([len(value) for value in made if type(value) is str]) // _TEXT_IN_A_STEP)
 
 
-class ChainGuard:
-    def __init__(self, state: State, max_steps: float | None, feeds_itself: Callable[[int], bool]) -> None:
-        self.input_facts = 0
-        self.state = state
-        self._max_steps = max_steps
-        self._feeds_itself = feeds_itself
-        self._meters: dict[int, Meter] = {}
-        self._known_to_end: set[int] = set()
-        self._actions_loop = False
-        self._steps = 0
-        self._started: int | None = None
+class ChainGuard(Guarding):
+    input_facts = 0
+    _actions_loop = False
+    _known_to_end: frozenset[int] = frozenset()
+
+    def __init__(self, engine: Engine, max_steps: float | None) -> None:
+        Guarding.__init__(self, engine.state)
+        self.state, self._engine, self._max_steps = engine.state, engine, max_steps
 
     def meter(self, rule: StoredRule, conclusions: int = 1) -> Meter | None:
         """The rule's meter; None if it is known to end."""
         if rule.number in self._known_to_end:
             return None
-        if rule.number not in self._meters:
-            self._meters[rule.number] = Meter(self, rule.name, conclusions, self.state.work)
-            if self._started is None:
-                self._started = self.state.work
-        return self._meters[rule.number]
+        if rule.number not in self.meters:
+            if not self.meters:
+                self.most_work = 0
+            self.meters[rule.number] = Meter(self, rule.name, conclusions)
+        meter: Meter = self.meters[rule.number]
+        return meter
 
     def meter_all_rules(self) -> None:
         """Actions have begun to loop. Any rule may be part of that loop, so none is known to end."""
@@ -80,17 +67,16 @@ class ChainGuard:
 
     def reconsider(self) -> None:
         """Rules feed each other in a new way, so none is known to end any longer."""
-        self._known_to_end.clear()
+        self._known_to_end = frozenset()
 
-    def spend(self, count: int) -> None:
-        self._steps += count
+    def check_bounds(self) -> None:
         if self._bound_passed():
             # Finding out who feeds whom takes a search, so it waits until the answer matters.
             self._drop_finite_rules()
             if self._bound_passed():
-                busiest = sorted(self._meters.values(), key=lambda meter: -meter.steps)[:5]
+                busiest = sorted(self.meters.values(), key=lambda meter: -meter.steps)[:5]
                 who = " and ".join(f"rule {meter.name}" for meter in busiest)
-                steps = self._steps if self._max_steps is None else self._max_steps
+                steps = self.steps if self._max_steps is None else self._max_steps
                 raise Unfinished(
                     f"stopped {who} after {steps:,} steps, with no end in sight",
                     hint="add a condition that bounds it, or allow more with `--max-steps`",
@@ -98,17 +84,18 @@ class ChainGuard:
 
     def _drop_finite_rules(self) -> None:
         if not self._actions_loop:
-            self._known_to_end.update(rule for rule in self._meters if not self._feeds_itself(rule))
-            self._meters = {
-                rule: meter for rule, meter in self._meters.items() if rule not in self._known_to_end
+            self._known_to_end |= {rule for rule in self.meters if not self._engine.strata.feeds_itself(rule)}
+            self.meters = {
+                rule: meter for rule, meter in self.meters.items() if rule not in self._known_to_end
             }
-        self._steps = sum(meter.steps for meter in self._meters.values())
-        self._started = min((meter.started for meter in self._meters.values()), default=None)
+        self.steps = sum(meter.steps for meter in self.meters.values())
 
     def _bound_passed(self) -> bool:
+        """Work out the bounds again, and compare. They only ever rise, while any rule has a meter."""
+        self.most_steps, self.most_work = DEFAULT_STEPS + _STEPS_FOR_A_FACT * self.input_facts, _NO_BOUND
         if self._max_steps is not None:
-            return self._steps > self._max_steps
-        most_work = _work.DEFAULT_BOUND + _work.FOR_AN_INPUT_FACT * self.input_facts
-        return self._steps > DEFAULT_STEPS + _STEPS_FOR_A_FACT * self.input_facts or (
-            self._started is not None and self.state.work - self._started > most_work
-        )
+            self.most_steps = int(min(self._max_steps, _NO_BOUND))
+        elif self.meters:
+            started = min(meter.started for meter in self.meters.values())
+            self.most_work = started + _work.DEFAULT_BOUND + _work.FOR_AN_INPUT_FACT * self.input_facts
+        return self.steps > self.most_steps or self.state.work > self.most_work

@@ -10,13 +10,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._kernel import Rows, Run, execute
+from .._kernel import Agenda, Rows, Run, execute
 from .._query.planner import PlanNode
 from .._rules.engine import Engine
 from .._rules.triggers import Trigger
 from .._schema.relation import natural
 from .._storage.spill import ScratchTable, Spill
-from .agenda import Agenda
 
 _FIRST_MATCHES = 8
 

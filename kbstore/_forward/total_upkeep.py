@@ -24,18 +24,18 @@ class TotalUpkeep:
         self._engine, self._spill, self._before_change = engine, spill, before_change
         self._to_recheck: dict[tuple[int, int], Spool] = {}
 
-    def revise(self, routed: Routed, kind: str, gained: bool) -> None:
+    def revise(self, routed: Routed, negated: bool, gained: bool) -> None:
         """Add to the totals the matches that a batch has begun, or subtract those that it is ending."""
         # A match that two of the facts take part in is found twice, and counts once.
         seen: dict[tuple[int, int], ScratchTable] = {}
         for trigger, facts in routed:
             aggregation, rule = trigger.aggregation, trigger.rule
-            if aggregation is None or rule is None or trigger.kind != kind:
+            if aggregation is None or rule is None or trigger.is_negated != negated:
                 continue
             # The plan reads the totals to find its groups, so none may change until it has ended.
             found, failed = self._changed_matches(trigger, facts)
             for matches in found:
-                if aggregation.pattern_count > 1 or kind == "not":
+                if aggregation.pattern_count > 1 or negated:
                     key = rule.number, aggregation.number
                     if key not in seen:
                         seen[key] = ScratchTable(self._spill, natural(matches.width))

@@ -300,3 +300,86 @@ class Calculate(Operator):
         report: Callable[[Rows, list[Error], Run], None],
         after: Plan,
     ) -> None: ...
+
+class Queues:
+    """Facts that wait, by length. Beyond a few, they go to `spill.new_spool(sorting)`."""
+
+    def __init__(self, spill: object) -> None: ...
+    def __bool__(self) -> bool: ...
+    def put(self, facts: Rows) -> None: ...
+    def take(self) -> Rows: ...
+
+class Agenda:
+    """Jobs that wait to run, with their seeds. Those of the lowest `level` run first."""
+
+    @property
+    def whole(self) -> set[int]:
+        """The rules that are queued to run over all the facts, and so need no job for new ones."""
+    def put(self, job: object, seeds: Rows) -> None: ...
+
+class Routing:
+    """The base of `_rules.routing.Router`."""
+
+    def __init__(self, state: WorkCounter, triggers: dict[Any, Any], few_rules: int) -> None: ...
+    def route(
+        self, descents: list[Plan], facts: Rows, spill: object, narrow: bool = False
+    ) -> Iterable[tuple[Any, Rows]]:
+        """Each trigger that the facts reach, with its seeds. If `narrow`, no trigger is wide."""
+
+class Guarding:
+    """The base of `_forward.guard.ChainGuard`. Past either bound, a step calls its `check_bounds`."""
+
+    def __init__(self, state: WorkCounter) -> None: ...
+    steps: int
+    most_steps: int
+    most_work: int
+    meters: dict[int, Any]
+
+class Metering:
+    def __init__(self, guard: Guarding, conclusions: int) -> None: ...
+    @property
+    def steps(self) -> int: ...
+    def step(self, count: int) -> None: ...
+
+class Deriving:
+    """The base of `_forward.deriving.Deriver`."""
+
+    def __init__(
+        self, state: WorkCounter, spill: object, guard: Guarding, outlets: dict[Any, Any], large_join: int
+    ) -> None: ...
+    facts_have_gone: bool
+    went_wrong: bool
+    """If it is set while a job runs, those seeds go to `_put_aside`."""
+    @property
+    def candidates(self) -> Queues: ...
+    @property
+    def job(self) -> Any: ...
+    @property
+    def running(self) -> Run: ...
+    def run(self, job: object, seeds: Rows) -> int: ...
+
+class Chaining:
+    """The base of `_forward.chainer.Chainer`."""
+
+    def __init__(
+        self,
+        router: Routing,
+        inlets: dict[Any, Any],
+        deriver: Deriving,
+        price_of_a_fact: int,
+        observer: object,
+    ) -> None: ...
+    @property
+    def spill(self) -> Any: ...
+    @property
+    def agenda(self) -> Agenda: ...
+    @property
+    def told(self) -> Queues: ...
+    @property
+    def suspects(self) -> Queues: ...
+    def catch_up(self, until: Callable[[], bool] | None = None) -> bool:
+        """Bring the derived facts up to date, firing no action. True if `until` stopped it first."""
+    def begin_matches(self, routed: Iterable[tuple[Any, Rows]], negated: bool) -> None:
+        """Facts have come; or, for `negated` patterns, have gone."""
+    def specialise(self, trigger: object, seeds: Rows, adding: bool) -> None:
+        """Add or remove the stored partial matches that the seeds are part of."""

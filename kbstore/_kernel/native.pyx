@@ -3,10 +3,11 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.dict cimport PyDict_GetItemWithError
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
-from cpython.ref cimport Py_INCREF
+from cpython.ref cimport Py_INCREF, PyObject
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint32_t, uint64_t
@@ -15,6 +16,7 @@ from libc.string cimport memcmp, memcpy, memmove, memset
 
 from math import isfinite
 from os import urandom
+from time import perf_counter
 
 try:
     # The same function as hashlib's, without the cost of loading OpenSSL.
@@ -52,3 +54,5 @@ include "lexicon.pxi"
 include "cells.pxi"
 include "plans.pxi"
 include "calculation.pxi"
+include "queues.pxi"
+include "chaining.pxi"

@@ -42,7 +42,9 @@ cdef class Table:
         self.added, self.removed, self.queue = Runs(), Runs(), []
         self.found = new_rows(self.row_width, 0)
 
-    def add(self, Rows rows not None, u32 stamp=0):
+    cpdef add(self, Rows rows, u32 stamp=0):
+        if rows is None:
+            raise TypeError("rows are needed")
         self.enqueue(True, with_column(rows, stamp) if self.stamped and rows.width == self.width else rows)
 
     def remove(self, Rows rows not None):

@@ -112,7 +112,7 @@ class GroupTotals:
     def _revised(self, key: GroupKey, state: GroupKey, members: Rows, gained: bool) -> GroupKey | None:
         if state == _FAILED:
             return None
-        total, depth = self._read(state), self.depth_of(state)
+        total, depth = self._read(state), self._depth_of(state)
         if gained:
             total.add(self._values(members))
         is_known = gained or total.remove(self._values(members))
@@ -131,10 +131,10 @@ class GroupTotals:
         self.relation.remove(rows)
         size = len(self.key)
         for row in rows.tuples() if self.tournaments else ():
-            if self.tournaments and self.depth_of(row[size:]):
+            if self.tournaments and self._depth_of(row[size:]):
                 self.tournaments.drop(row[:size])
 
-    def depth_of(self, state: GroupKey) -> int:
+    def _depth_of(self, state: GroupKey) -> int:
         depth = self._state.lexicon.term(state[-1]) if self.tournaments and state[-1] else 0
         assert isinstance(depth, int)
         return depth
@@ -143,18 +143,25 @@ class GroupTotals:
         """The rows of groups, from their members. If the run makes totals, large groups get tournaments."""
         states, _ = self._work_out(keys, run)
         for key, state in states.items() if run.makes_totals and self.tournaments else ():
-            if self.tournaments and (depth := self.depth_of(state)):
-                for values in self.counted_values(key, run):
+            if self.tournaments and (depth := self._depth_of(state)):
+                for values in self._counted_values(key, run):
                     self.tournaments.update(key, depth, values)
                     self._state.flush_if_full()
         return Rows.of(self.width, [key + state for key, state in states.items()])
 
-    def counted_values(self, key: GroupKey, run: Run) -> Iterator[dict[int, int]]:
+    def _counted_values(self, key: GroupKey, run: Run) -> Iterator[dict[int, int]]:
         """A group's values, each with its number of matches, a batch at a time."""
         size = len(key)
         for matches in execute(self.members, Rows.of(size, [key]), Run(run.state, run.spill, run.constants)):
             for start in range(0, len(matches), _VALUES_AT_ONCE):
                 yield _counted(matches.slice(start, start + _VALUES_AT_ONCE).project((size,)), 1)
+
+    def has_sound_tournament(self, row: GroupKey, run: Run) -> bool:
+        assert self.tournaments
+        key, state = row[: len(self.key)], row[len(self.key) :]
+        return self.tournaments.is_sound(
+            key, self._depth_of(state), self._read(state).count, self._counted_values(key, run)
+        )
 
     def error_of(self, key: Rows, run: Run) -> Error:
         """Why one group has no total."""

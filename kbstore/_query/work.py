@@ -22,6 +22,8 @@ TOTAL = 300
 JOB = 1200
 """Running a rule once, however few facts it has. Each of its conditions, and each mask, adds a CONDITION."""
 CONDITION = 200
+UNWRAPPING = 2400
+"""What a conclusion that is a lone variable adds to a JOB."""
 AGGREGATE = 6000
 """What each aggregate adds to a JOB."""
 FIRING = 3500

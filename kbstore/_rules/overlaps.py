@@ -85,7 +85,7 @@ class Overlaps:
         """The overlaps that these facts, which rules give, make true and that are not stored yet."""
         length = facts.width
         for branch in readers:
-            for hits in self._router.descend(branch, facts, spill):
+            for hits in execute(self._router.descent(branch), facts, Run(self._state, spill)):
                 for (reader, condition), fitting in hits.groups((length, length + 1)):
                     derived = self._sources.untold(fitting.project(natural(length)).distinct())
                     for trigger, seeds in self._router.concluding(derived, spill, narrow=True):

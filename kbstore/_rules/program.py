@@ -110,11 +110,11 @@ class Program:
         """From a slot's facts, to the conclusions of their matches; for an action, to the matches."""
         return self._plans.get((slot, wide)) or self._remember((slot, wide), self._matches(slot, wide))
 
-    def fills(self, slot: int, index: int, wide: bool = False, for_failures: bool = False) -> PlanNode:
+    def fills(self, slot: int, kept: Kept, wide: bool = False, for_failures: bool = False) -> PlanNode:
         """From a slot's facts, to their rows for one of `kept`; or to be run for those that fail."""
-        key = ("fills", slot, index, wide, for_failures)
+        key = ("fills", slot, kept.matches, wide, for_failures)
         if key not in self._plans:
-            matches, body = kept = self.kept[index]
+            matches, body = kept
             seed, conjuncts = self._seeded(slot, kept.conditions(for_failures), body)
             columns = matches.failed_columns if for_failures else matches.columns
             self._plans[key] = self._plan(

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from .._caches import BoundedCache
-from .._kernel import Rows, Run, execute
+from .._kernel import JoinOperator, Plan, Routing, Rows, Table
 from .._language.terms import Term, Var
 from .._query.conjuncts import Lookup, PatternLookups
 from .._query.planner import PlanNode, plan
 from .._schema.patterns import LONE_VARIABLE, Branch, Mask, Role
 from .._schema.relation import natural
 from .._schema.rulebook import Rulebook
-from .._schema.state import GROUPS, State
+from .._schema.state import FACTS, GROUPS, State
 from .._storage.spill import Spill, Spilled
 from .program import WHOLE, Program
-from .triggers import Routed, Trigger, Work
+from .triggers import Outlet, Routed, Trigger, Work
 
 # A rule with fewer facts than this costs less in a wide plan, with others of its shape.
 _FACTS_FOR_NARROW = 200
@@ -40,14 +40,17 @@ class SpilledWork:
         return ((trigger, self._spill.read_rows(rows)) for trigger, rows in self._routed)
 
 
-class Router:
+class Router(Routing):
     def __init__(self, state: State, rules: Rulebook) -> None:
         self._state = state
         self._rules = rules
         self._programs: BoundedCache[bytes, Program] = state.new_cache(_MOST_PROGRAMS)
-        self._nested: dict[Branch, PlanNode] = state.new_cache()
+        self._descents: dict[Branch, Plan] = rules.patterns.new_cache()
         self._triggers: BoundedCache[tuple[int, ...], Trigger] = rules.new_cache(_MOST_TRIGGERS)
+        self.inlets: BoundedCache[int, tuple[list[Table], list[Plan]]] = rules.patterns.new_cache()
+        self.outlets: BoundedCache[Program, Outlet] = rules.patterns.new_cache(_MOST_PROGRAMS)
         self.narrow_only = False
+        super().__init__(state, self._triggers, _FEW_RULES)
 
     def program(self, shape: bytes) -> Program:
         program = self._programs.get(shape)
@@ -66,51 +69,49 @@ class Router:
             self._triggers.remember((number, slot), trigger)
         return trigger
 
-    def route(self, branches: Iterable[Branch], facts: Rows, spill: Spill, narrow: bool = False) -> Routed:
-        """Each trigger that the facts reach, with its seeds. If `narrow`, no trigger is wide."""
-        routed: list[Work] = []
-        spilled, room = None, self._state.budget.queued
-        for branch in branches:
-            for rows in self.descend(branch, facts, spill):
-                if len(rows) > _FEW_RULES and not narrow and self._has_many_rules(rows, branch):
-                    routed += self._shared(rows)
-                else:
-                    for hit, part in rows.groups(branch.hit):
-                        routed.append((self._triggers.get(hit) or self.trigger(*hit), part))
-                room -= rows.nbytes
-                if room < 0:
-                    spilled = spilled or SpilledWork(self._state.new_spill())
-                    spilled.take_from(routed)
-        return spilled or routed
+    def inlet(self, length: int) -> tuple[list[Table], list[Plan]]:
+        """Where facts of a length are stored, and the plans that lead them to their readers."""
+        return self.inlets.get(length) or self.inlets.remember(
+            length, (self._state.relation(FACTS, length).tables, self._descents_to(Role.READS, length))
+        )
 
-    def descend(self, branch: Branch, facts: Rows, spill: Spill) -> Iterable[Rows]:
-        """Each fact, with the rule and slot of each pattern that has its words."""
-        if branch.flat:
-            most = self._state.budget.rows(facts.width + 2)
-            return branch.relation.first.join(facts, branch.key, (), branch.output, (), most)
-        if branch not in self._nested:
-            self._nested[branch] = self._nested_plan(branch)
-        return execute(self._nested[branch], facts, Run(self._state, spill))
+    def reading(self, facts: Rows, spill: Spill) -> Routed:
+        """The work for the forward and action rules that read these facts."""
+        return self.route(self.inlet(facts.width)[1], facts, spill)
+
+    def descent(self, branch: Branch) -> Plan:
+        """From facts, to each with the rule and slot of each pattern that has its words."""
+        if branch not in self._descents:
+            self._descents[branch] = self._flat_plan(branch) if branch.flat else self._nested_plan(branch)
+        return self._descents[branch]
 
     def concluding(self, facts: Rows, spill: Spill, narrow: bool = False) -> Routed:
         """The work for the forward rules that could give these facts."""
         patterns = self._rules.patterns
-        routed = self.route(patterns.branches(Role.DERIVES, facts.width), facts, spill, narrow)
+        routed = self.route(self._descents_to(Role.DERIVES, facts.width), facts, spill, narrow)
         for branch in patterns.branches(Role.DERIVES, 1):
             # A conclusion that is one variable gives a whole fact when the variable holds it as a group.
             while branch.mask == LONE_VARIABLE and facts:
                 table, length = self._state.relation(GROUPS, facts.width + 1).first, facts.width
                 groups = list(table.join(facts, natural(length), (), (2 * length,), (), len(facts)))
                 facts = Rows.concat(groups or [Rows.of(1, [])])
-                routed = chain(routed, self.route([branch], facts, spill, narrow))
+                routed = chain(routed, self.route([self.descent(branch)], facts, spill, narrow))
         return routed
 
     def whole(self, rules: Sequence[int]) -> Iterator[Work]:
         """The work of running rules over all the facts."""
         return self._shared(Rows.of(2, [(number, 0) for number in rules]), whole=True)
 
-    def _has_many_rules(self, rows: Rows, branch: Branch) -> bool:
-        hits = len(rows.project(branch.hit).distinct())
+    def _descents_to(self, role: Role, length: int) -> list[Plan]:
+        return list(map(self.descent, self._rules.patterns.branches(role, length)))
+
+    def _spill_work(self, routed: list[Work], spilled: SpilledWork | None) -> SpilledWork:
+        spilled = spilled or SpilledWork(self._state.new_spill())
+        spilled.take_from(routed)
+        return spilled
+
+    def _has_many_rules(self, rows: Rows) -> bool:
+        hits = len(rows.project((rows.width - 2, rows.width - 1)).distinct())
         return hits > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * hits
 
     def _shared(self, rows: Rows, whole: bool = False) -> Iterator[Work]:
@@ -136,6 +137,11 @@ class Router:
                 self._state.budget.rows(len(output)),
             )
             yield from ((trigger, part) for part in constants.join(alike, (rule,), (), output, (), most))
+
+    def _flat_plan(self, branch: Branch) -> Plan:
+        start, most = Plan(), self._state.budget.rows(len(branch.output))
+        start.operator = JoinOperator(branch.relation.first, branch.key, (), branch.output, most, False, None)
+        return start
 
     def _nested_plan(self, branch: Branch) -> PlanNode:
         lookups = PatternLookups(self._state)

@@ -2,27 +2,51 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TypeAlias
 
-from .._kernel import Rows
+from .._kernel import Rows, Table
 from .._query.planner import PlanNode
+from .._schema.patterns import Mask
 from .._schema.rulebook import StoredRule
 from .program import WHOLE, Program
-from .stages import PartialMatches
+from .stages import PartialMatches, Stage
+
+# From this many seeds times slots, it pays to see whether one run over all the facts would serve.
+_LARGE_BATCH = 512
+
+Outlet: TypeAlias = tuple[int, list[tuple[Mask, tuple[int, ...], bool]]]
+"""The price of running a program; and each conclusion's mask, its columns, and whether it must be sifted."""
 
 
 class Job:
     """A plan to be run at some level, on the seeds that gather for it."""
 
-    __slots__ = ("length", "level", "plan", "rederives", "trigger")
+    __slots__ = (
+        "constants",
+        "is_whole",
+        "length",
+        "level",
+        "makes_values",
+        "plan",
+        "program",
+        "rederives",
+        "trigger",
+    )
 
     def __init__(self, trigger: Trigger, plan: PlanNode, length: int = 0, rederives: bool = False) -> None:
         self.trigger, self.plan, self.rederives = trigger, plan, rederives
+        self.program, self.constants, self.is_whole = (
+            trigger.program,
+            trigger.constants,
+            trigger.slot == WHOLE,
+        )
         self.length = length
         """If not 0, the seeds start with a fact this long, which may have come or gone while they waited."""
-        self.level = 2 * trigger.level + (trigger.program.runs_last and not rederives)
+        self.level = 2 * trigger.level + (self.program.runs_last and not rederives)
+        self.makes_values = self.program.concludes_new_values and not trigger.wide
 
 
 class Trigger:
@@ -36,7 +60,9 @@ class Trigger:
         self.kind, self.aggregation, self.mask = "whole", None, ()
         if slot != WHOLE:
             self.kind, _, self.mask, _, self.aggregation = program.slots[slot]
-        self.length = len(self.mask)
+        self.length, self.is_negated = len(self.mask), self.kind == "not"
+        may_run_whole = rule and program.stages and slot in program.plain_slots
+        self.large_batch = -(-_LARGE_BATCH // len(program.slots)) if may_run_whole else sys.maxsize
 
     @cached_property
     def derivation(self) -> Job:
@@ -48,12 +74,20 @@ class Trigger:
         return Job(self, self.program.supports(self.slot, self.wide), self.length, rederives=True)
 
     @cached_property
-    def fills(self) -> list[tuple[int, PartialMatches, PlanNode]]:
-        """The stored partial matches that its facts take part in, each with its number and its plan."""
+    def fills(self) -> list[tuple[PartialMatches, PlanNode, Table | None, bool]]:
+        """The stored partial matches that its facts are in: each, its plan, a table, and if it is a stage.
+
+        With one pattern each fact is one row, which goes straight to the table. With more, rows may repeat.
+        """
         return [
-            (index, matches, self.program.fills(self.slot, index, self.wide))
-            for index, (matches, _) in enumerate(self.program.kept)
-            if self.slot == WHOLE or self.slot in matches.slots
+            (
+                matches,
+                self.program.fills(self.slot, kept, self.wide),
+                matches.relation.first if len(matches.slots) == 1 else None,
+                isinstance(matches, Stage),
+            )
+            for kept in self.program.kept
+            if self.slot in (matches := kept.matches).slots or self.slot == WHOLE
         ]
 
 

@@ -8,10 +8,12 @@ however many rules there are.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, TypeAlias
 
+from .._caches import BoundedCache
 from .._errors import damaged
 from .._kernel import Rows
 from .._language.terms import Pattern
@@ -58,7 +60,7 @@ def constants_in(pattern: tuple[Any, ...]) -> list[int]:
 class Branch:
     """The patterns that have one role and one mask. A row is their fixed words, a rule and a slot."""
 
-    __slots__ = ("flat", "hit", "key", "mask", "output", "places", "relation")
+    __slots__ = ("flat", "key", "mask", "output", "places", "relation")
 
     def __init__(self, state: State, role: Role, number: int, mask: Mask) -> None:
         self.mask = mask
@@ -67,7 +69,6 @@ class Branch:
         words, length = len(self.places), len(mask)
         self.key = tuple(place[0] for place in self.places)
         self.output = (*natural(length), length + words, length + words + 1)
-        self.hit = (length, length + 1)
         starts = range(max(1, min(words, _MOST_ROTATIONS)))
         orders = [(*rotation(words, start), words, words + 1) for start in starts]
         self.relation: Relation = state.rule_relation((RuleTable.PATTERNS, role, length, number), *orders)
@@ -77,7 +78,13 @@ class PatternTrie:
     def __init__(self, state: State) -> None:
         self._state = state
         self._branches: dict[tuple[Role, int], list[Branch]] = state.new_cache()
-        self._by_accident: dict[tuple[Mask, int], list[Branch]] = state.new_cache()
+        self._caches: list[BoundedCache[Any, Any]] = []
+        self._by_accident: dict[tuple[Mask, int], list[Branch]] = self.new_cache()
+
+    def new_cache(self, most: int = sys.maxsize) -> BoundedCache[Any, Any]:
+        """A cache that is emptied whenever a mask comes into use or goes out of it."""
+        self._caches.append(self._state.new_cache(most))
+        return self._caches[-1]
 
     def branches(self, role: Role, length: int) -> list[Branch]:
         found = self._branches.get((role, length))
@@ -157,4 +164,5 @@ class PatternTrie:
         self._state.records.put(key, [(number, each, n) for each, (number, n) in stored.items() if n])
         if not (count and count + change):
             self._branches.pop((role, len(mask)), None)
-            self._by_accident.clear()
+            for cache in self._caches:
+                cache.clear()

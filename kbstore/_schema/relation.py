@@ -96,5 +96,8 @@ class Relation:
         self.remove(rows)
         return rows
 
+    def change(self, rows: Rows, adding: bool) -> Rows:
+        return self.include(rows) if adding else self.exclude(rows)
+
     def best_table(self, bound: Set[int]) -> Table:
         return max(self.tables, key=lambda table: key_length(table, bound))

@@ -122,7 +122,7 @@ class State(WorkCounter):
         vars(self.header).update(_checked_header(self.records.get(records.HEADER, {})))
         self.pages.nodes, self.pages.tables = self.header.nodes, self.header.tables
         self.lexicon = Lexicon(self.pages, self.header.words)
-        self._syntax_for = syntax_for
+        self.syntax_for = syntax_for
         self.syntax = syntax_for(self.records.get(records.GRAMMAR))
         self.caches: list[BoundedCache[Any, Any]] = []
         """The caches of what is worked out from records. A rollback empties them all."""
@@ -224,7 +224,7 @@ class State(WorkCounter):
             yield from self.lexicon.terms(rows.slice(start, start + TERMS_AT_ONCE))
 
     def set_grammar(self, identity: str) -> None:
-        self.syntax = self._syntax_for(identity)
+        self.syntax = self.syntax_for(identity)
         self.records.put(records.GRAMMAR, identity)
         self.clear_caches()
 

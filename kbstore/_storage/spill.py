@@ -87,6 +87,9 @@ class Spill:
     def __del__(self) -> None:
         self._close_file()
 
+    def new_spool(self, sorting: bool) -> Spool:
+        return SortingSpool(self) if sorting else Spool(self)
+
     def park(self, rows: Rows) -> Rows | Spilled:
         """Keep a batch for later: in memory while there is room. `fetch` it once."""
         size = rows.nbytes

@@ -40,6 +40,7 @@ class Store:
         budget: Budget,
         on_wait: Callable[[], object] | None,
         durable: bool = True,
+        on_upgrade: Callable[[int, int], object] | None = None,
     ) -> None:
         self.closed = True
         with file_errors(path):
@@ -59,7 +60,7 @@ class Store:
             raise
         self.closed = False
         try:
-            self.version_found = self._bring_up_to_date()
+            self.version_found = self._bring_up_to_date(on_upgrade)
         except BaseException:
             with suppress(OSError):
                 self.environment.remove_own_files(store_too=False)
@@ -160,8 +161,12 @@ class Store:
             if known == version and of is environment:
                 engine.state.attach(transaction, writable)
                 return engine
-        migrations._require_current(transaction, self.path)
-        state = State(transaction, writable, self.budget, environment.folder, self.syntax_for)
+        found = migrations._version_of(transaction, self.path) or migrations._current_version()
+        if writable and found != migrations._current_version():
+            raise StoreError(
+                f"{self.path} now has the older format {found}", hint="open it again, which upgrades it"
+            )
+        state = State(transaction, writable, self.budget, environment.folder, self.syntax_for, found)
         environment.holders.add(state)
         return Engine(state)
 
@@ -201,7 +206,7 @@ class Store:
             environment.end_write(transaction, commit=False)
             raise
 
-    def _bring_up_to_date(self) -> int:
+    def _bring_up_to_date(self, on_upgrade: Callable[[int, int], object] | None) -> int:
         with self.errors():
             # Compaction cannot swap a file that this store has open, but it may be trying: wait for it.
             with self.environment.swapping, file_errors(self.path), self.environment.reading() as transaction:
@@ -211,13 +216,18 @@ class Store:
                 if found is None and self._durable:
                     # No commit is safe from a power cut until the file's name is.
                     sync_folder(os.path.dirname(self.path))
-                migrations._upgrade(self.environment, self.on_wait)
+                migrations._upgrade(
+                    self.environment, self.on_wait, migrations._Upgrading(self._old_state, on_upgrade)
+                )
             session = self.read()
             identity = session.engine.state.syntax.identity
             session.release()
             if self._grammar is not None and identity != self._grammar.identity:
                 self._adopt_grammar(self._grammar)
         return found or migrations._current_version()
+
+    def _old_state(self, transaction: Transaction, version: int) -> State:
+        return State(transaction, False, self.budget, self.environment.folder, self.syntax_for, version)
 
     def _adopt_grammar(self, grammar: Syntax) -> None:
         refusal = InputError(

@@ -1,0 +1,88 @@
+"""All that a store was told, as sentences; and building another store from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from math import inf
+
+from .._kernel import Rows
+from .._language.sentences import Assertion, Directive, Facts, Sentence
+from .._rules.engine import Engine
+from .._schema.state import GROUPS, TERMS_AT_ONCE, State
+from .._storage.mapping import ScratchFile
+from .chainer import Chainer
+from .editor import Editor
+from .observer import Observer
+
+_FACTS_AT_ONCE = 16 * TERMS_AT_ONCE
+
+
+def told_sentences(engine: Engine) -> Iterator[Sentence]:
+    state = engine.state
+    if state.syntax.identity:
+        yield Directive("grammar", state.syntax.identity)
+    for tag, order in state.extra_orders():
+        yield Directive("index", [len(order) - (tag == GROUPS), tag == GROUPS, list(order)])
+    if state.header.action:
+        yield Directive("fired", True)
+    current = None
+    # Rules keep their order, which decides what fires and what is tried first.
+    for rule in engine.rules:
+        for source in rule.sources:
+            if source != current:
+                yield Directive("source", state.lexicon.term(current := source))
+            yield engine.rules.written(rule)
+    for source, (facts, _) in engine.sources.counts().items():
+        if facts and source != current:
+            yield Directive("source", state.lexicon.term(current := source))
+        for rows in engine.sources.facts_of(source):
+            yield from _told_facts(engine, rows)
+
+
+@contextmanager
+def scratch_store(beside: State) -> Iterator[tuple[ScratchFile, Engine]]:
+    """An empty store like another, in a write transaction on a file with no name."""
+    scratch = beside.new_spill().scratch_file()
+    try:
+        yield (
+            scratch,
+            Engine(State(scratch.begin(write=True), True, beside.budget, beside.folder, beside.syntax_for)),
+        )
+    finally:
+        scratch.close()
+
+
+def rebuild(
+    old: Engine,
+    new: Engine,
+    max_steps: int | None = None,
+    *,
+    lenient: bool = False,
+    on_facts: Callable[[Rows], object] | None = None,
+) -> None:
+    """Tell an empty store all that another was told. Its rules ended once, so the default is no bound.
+
+    If it is `lenient`, a match that would be an error concludes nothing instead.
+    """
+    chainer = Chainer(
+        new, inf if max_steps is None else max_steps, on_facts and Observer(new, on_facts=on_facts)
+    )
+    chainer.deriver.lenient = lenient
+    editor = Editor(chainer)
+    for sentence in told_sentences(old):
+        editor.tell(sentence)
+    editor.finish()
+
+
+def _told_facts(engine: Engine, rows: Rows) -> Iterator[Assertion | Facts]:
+    state = engine.state
+    if state.header.uncertain:
+        uncertain = engine.sources.certainties(rows)
+        for *fact, certainty in state.terms(uncertain):
+            assert isinstance(certainty, int | float)
+            yield Assertion(tuple(fact), certainty)
+        rows = engine.sources.certain(rows)
+    step = min(_FACTS_AT_ONCE, state.budget.batch // 64 + 1)
+    for start in range(0, len(rows), step):
+        yield Facts(state.lexicon.terms(rows.slice(start, start + step)))

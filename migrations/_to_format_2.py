@@ -1,0 +1,41 @@
+"""From format 1 to format 2, by telling a new store all that the old one was told.
+
+Ages can only be had by deriving the facts again, and that also puts right what the first release got wrong.
+The new store is built in a scratch file, and its keys then take the place of the old ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from kbstore._errors import damaged
+from kbstore._forward.rebuilding import rebuild, scratch_store
+from kbstore._kernel import Rows
+from kbstore._rules.engine import Engine
+from kbstore._schema.state import State
+from kbstore._storage.environment import Transaction
+
+
+def upgrade(transaction: Transaction, old: State, progress: Callable[[int, int], object] | None) -> None:
+    with scratch_store(old) as (scratch, new):
+        header = new.state.header
+
+        def report(_: Rows | None = None) -> None:
+            if progress:
+                progress(header.facts, old.header.facts)
+
+        report()
+        # The first release let some failing matches through, and no store may be locked out for those.
+        rebuild(Engine(old), new, lenient=True, on_facts=report)
+        if (header.told, header.rules) != (old.header.told, old.header.rules):
+            raise damaged("its counts do not fit what it was told, so it is not upgraded")
+        new.state.finish()
+        new.state.records.transaction.commit()
+        _replace_keys(transaction, scratch.begin(write=False))
+
+
+def _replace_keys(target: Transaction, source: Transaction) -> None:
+    cursor = target.cursor()
+    while cursor.last():
+        cursor.delete()
+    cursor.putmulti(source.cursor(), append=True)
