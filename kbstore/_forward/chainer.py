@@ -25,10 +25,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
-from .._kernel import Chaining, Rows, Run, execute
+from .._kernel import Chaining, Plan, Rows, Run, execute
 from .._query import work as _work
 from .._query.execution import Explain
-from .._query.planner import PlanNode
 from .._rules.engine import Engine
 from .._rules.program import NO_FACT, WHOLE
 from .._rules.stages import PartialMatches
@@ -126,7 +125,7 @@ class Chainer(Chaining):
             self.agenda.whole.add(rule.number)
             self.agenda.put(self.engine.router.trigger(rule.number, WHOLE).derivation, NO_FACT)
 
-    def trace(self, plan: PlanNode, seeds: Rows, constants: tuple[int, ...]) -> Iterable[Rows]:
+    def trace(self, plan: Plan, seeds: Rows, constants: tuple[int, ...]) -> Iterable[Rows]:
         """A plan's output on the store as it is. It raises no failure, and works out no new total."""
         return execute(plan, seeds, Run(self.state, self.spill, constants))
 

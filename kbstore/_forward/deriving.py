@@ -73,7 +73,7 @@ class Deriver(Deriving):
         conclusions = [
             (
                 mask,
-                columns,
+                columns if len(program.conclusions) > 1 else None,
                 not program.concludes_plainly or bool(patterns.readers_by_accident(mask, len(mask))),
             )
             for mask, columns in program.conclusions
@@ -85,7 +85,7 @@ class Deriver(Deriving):
         for facts in as_facts(self._engine.state, job.program, rows, self._refuse):
             yield self._admitted_from(conclusion, facts)
 
-    def _on_failure(self, _: Rows, explain: Explain) -> None:
+    def _on_failure(self, explain: Explain) -> None:
         if self._settled:
             self._refuse(explain())
         self.went_wrong, self.running.on_failure = not self._settled, None

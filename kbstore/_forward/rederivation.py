@@ -10,8 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._kernel import Agenda, Rows, Run, execute
-from .._query.planner import PlanNode
+from .._kernel import Agenda, Plan, Rows, Run, execute
 from .._rules.engine import Engine
 from .._rules.triggers import Trigger
 from .._schema.relation import natural
@@ -20,7 +19,7 @@ from .._storage.spill import ScratchTable, Spill
 _FIRST_MATCHES = 8
 
 
-def given(engine: Engine, trigger: Trigger, plan: PlanNode, seeds: Rows, spill: Spill) -> Iterator[Rows]:
+def given(engine: Engine, trigger: Trigger, plan: Plan, seeds: Rows, spill: Spill) -> Iterator[Rows]:
     """The facts among the seeds that a `supports` plan gives.
 
     One derivation of each is enough. So it tries the first few matches of every join, and then more for the

@@ -35,7 +35,7 @@ cdef BloomFilter bloom_filter_of(Table by_hash, size most_bytes):
     cdef BloomFilter bloom_filter = BloomFilter(min(most_bytes, 1 << 30))
     cdef Rows hashes
     cdef size i
-    for hashes in new_join(by_hash, Rows.of(0, [()]), (), (), (0,), (), 1 << 16):
+    for hashes in by_hash.join(Rows.of(0, [()]), (), (), (0,), (), 1 << 16):
         for i in range(hashes.count):
             bloom_filter.add(hashes.cells[i])
     return bloom_filter

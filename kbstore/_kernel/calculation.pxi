@@ -122,6 +122,8 @@ cdef class Calculate(Operator):
     cdef Lexicon lexicon
     cdef Formula formula
     cdef tuple operands, failures
+    cdef Operands last
+    cdef Rows inputs
     cdef bint assigns
     cdef object intern, report
 
@@ -133,15 +135,16 @@ cdef class Calculate(Operator):
             raise ValueError("the formula has more inputs than there are operands")
         self.lexicon, self.formula, self.operands, self.assigns = lexicon, formula, operands, assigns
         self.failures, self.intern, self.report, self.next = failures, intern, report, after
+        self.inputs = new_rows(len(operands), 1)
 
     cpdef object apply(self, Rows rows, Run run):
-        cdef Operands operands = read_operands(self.operands, run.constants, rows.width)
-        cdef Rows out = new_rows(rows.width + self.assigns, rows.count), inputs = new_rows(operands.count, 1)
-        cdef Rows failed = None
-        cdef list made = [], errors = None
+        cdef Operands operands = reread(self.last, self.operands, run.constants, rows.width)
+        cdef Rows out = new_rows(rows.width + self.assigns, rows.count), inputs = self.inputs, failed = None
+        cdef list made = None, errors = None
         cdef size i, text = 0, resolved = 0
         cdef double number = 0
         cdef u32* row
+        self.last = operands
         run.state.work += rows.count * self.formula.nodes
         for i in range(rows.count):
             if i & 0xFFF == 0xFFF:
@@ -171,11 +174,13 @@ cdef class Calculate(Operator):
                 continue
             # Values are far larger than tokens, so only so many wait for theirs. Their rows have 0 meanwhile.
             row[rows.width] = 0
+            if made is None:
+                made = []
             made.append(boxed(value, number))
             text += len(<str>value) if type(value) is str else 0
             if len(made) >= thresholds.values_at_once or text > MOST_TEXT:
                 self.fill_in(out, resolved, made, run)
-                made, text, resolved = [], 0, out.count
+                made, text, resolved = None, 0, out.count
         if made:
             self.fill_in(out, resolved, made, run)
         if failed is not None:

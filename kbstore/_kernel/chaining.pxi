@@ -17,6 +17,12 @@ cdef inline Run new_run(WorkCounter state, spill, tuple constants):
     return run
 
 
+cdef class Listener:
+    cdef public tuple constants
+    cdef public size large_batch
+    cdef public bint is_negated, is_in_braces
+
+
 cdef class Routing:
     cdef WorkCounter counter
     cdef object triggers
@@ -81,18 +87,25 @@ cdef class Metering:
     def __init__(self, Guarding guard not None, size conclusions):
         self.guard, self.conclusions = guard, max(conclusions, 1)
 
-    cpdef step(self, long long count):
+    def __call__(self, values):
+        self.weigh(values)
+
+    def step(self, long long count):
+        self.spend(count)
+
+    cdef int spend(self, long long count) except -1:
         cdef Guarding guard = self.guard
         self.steps += count
         guard.steps += count
         if guard.steps > guard.most_steps or guard.counter.work > guard.most_work:
             guard.check_bounds()
+        return 0
 
     cdef count_facts(self, size new):
         """The conclusions of one match are one step together."""
         new += self.facts
         self.facts = new % self.conclusions
-        self.step(new // self.conclusions)
+        self.spend(new // self.conclusions)
 
 
 cdef class Deriving:
@@ -113,12 +126,15 @@ cdef class Deriving:
         self.counter, self.spill, self.guard, self.outlets, self.large_join = state, spill, guard, outlets, large_join
         self.header, self.candidates, self.metered = state.header, Queues(spill), []
 
-    def run(self, job, Rows seeds not None):
+    def __call__(self, failed, explain):
+        self._on_failure(explain)
+
+    def run(self, Task job not None, Rows seeds not None):
         cdef Queue queue = Queue.__new__(Queue)
         queue.few = seeds
         return self.run_queue(job, queue)
 
-    cdef size run_queue(self, job, Queue queue) except -1:
+    cdef size run_queue(self, Task job, Queue queue) except -1:
         cdef size matches = 0
         cdef Rows seeds
         program = job.program
@@ -132,28 +148,28 @@ cdef class Deriving:
                 self._put_aside(job, seeds)
         return matches
 
-    cdef size derive(self, job, list conclusions, Rows seeds, size earlier) except -1:
+    cdef size derive(self, Task job, list conclusions, Rows seeds, size earlier) except -1:
         cdef Run run = new_run(self.counter, self.spill, job.constants)
         cdef Metering meter = None
         cdef Rows output, facts
         cdef size matches = 0
-        run.makes_totals, run.on_failure, self.job, self.running = True, self._on_failure, job, run
+        run.makes_totals, run.on_failure, self.job, self.running = True, self, job, run
         if job.makes_values:
             meter = self.guard.meters.get(run.constants[0])
             if meter is None:
                 meter = self.guard.meter(job.trigger.rule, len(conclusions))
-            run.on_values = None if meter is None else meter.weigh
+            run.on_values = meter
         if self.facts_have_gone and job.length:
             seeds = self._still_stored(job, seeds)
         cdef Execution outputs = execute(job.plan, seeds, run)
         while (output := outputs.next_batch()) is not None:
             matches += output.count
             if meter is not None:
-                meter.step(0)
+                meter.spend(0)
             if not conclusions:
                 self._offer(job, output)
             for mask, columns, needs_sifting in conclusions:
-                facts = output.project(columns)
+                facts = output if columns is None else output.project(columns)
                 if needs_sifting:
                     for facts in self._sifted(job, mask, facts):
                         self.conclude(facts, meter, earlier + matches)
@@ -241,6 +257,7 @@ cdef class Chaining:
         cdef Table table
         cdef list tables
         cdef bint ends_matches = False
+        cdef Listener trigger
         inlet = cached(self.inlets, facts.width)
         tables, descents = <tuple?>(self.router.inlet(facts.width) if inlet is None else inlet)
         table = tables[0]
@@ -263,22 +280,30 @@ cdef class Chaining:
             self.header.lengths += (facts.width,)
         if self.observer is not None:
             self.observer.added(facts)
-        self.begin_matches(routed, False)
+        self.begin(routed, False)
         return facts.count
 
-    cpdef begin_matches(self, routed, bint negated):
+    def begin_matches(self, routed, bint negated):
+        self.begin(routed, negated)
+
+    cdef int begin(self, routed, bint negated) except -1:
         cdef bint in_braces = False
+        cdef Listener trigger
         for trigger, rows in routed:
-            if <bint>trigger.is_negated == negated:
-                self.specialise(trigger, rows, True)
-                if trigger.aggregation is not None:
+            if trigger.is_negated == negated:
+                self.fill(trigger, rows, True)
+                if trigger.is_in_braces:
                     in_braces = True
                 elif not self.agenda.whole or trigger.number not in self.agenda.whole:
                     self.agenda.put(trigger.derivation, rows)
         if in_braces:
             self.upkeep.revise(routed, negated, True)
+        return 0
 
-    cpdef specialise(self, trigger, Rows seeds, bint adding):
+    def specialise(self, Listener trigger not None, Rows seeds not None, bint adding):
+        self.fill(trigger, seeds, adding)
+
+    cdef int fill(self, Listener trigger, Rows seeds, bint adding) except -1:
         cdef Run run
         cdef Rows rows
         cdef Table table
@@ -300,8 +325,9 @@ cdef class Chaining:
                     self.counter.flush_if_full()
             if run.has_failed_rows:
                 self._keep_failures(trigger, matches, seeds, adding)
+        return 0
 
-    cdef int run_job(self, job, Queue seeds) except -1:
+    cdef int run_job(self, Task job, Queue seeds) except -1:
         cdef size matches, new = 0
         if self.agenda.whole and job.is_whole:
             self.agenda.whole.discard(job.trigger.number)

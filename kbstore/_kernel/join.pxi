@@ -25,6 +25,7 @@ cdef Rows in_key_order(Rows left, Operands key):
 
 
 @cython.final
+@cython.no_gc
 @cython.freelist(16)
 cdef class Join:
     """Yields batches of at most `most` rows. The first are small, so that a first answer comes soon.
@@ -53,10 +54,13 @@ cdef class Join:
             raise StopIteration
         return out
 
+    cdef inline bint is_done(self) noexcept:
+        return self.row == self.left.count and not self.more
+
     cdef Rows next_batch(self):
         if self.table.additions != self.additions or self.table.removals != self.removals and not self.consuming:
             raise RuntimeError("a table was changed while a join was reading it")
-        if self.row == self.left.count and not self.more:
+        if self.is_done():
             return None
         cdef Rows out = new_rows(self.output.count, min(self.limit, self.left.count - self.row))
         cdef size steps = 0
@@ -134,12 +138,12 @@ cdef class Join:
         return 0
 
 
-cdef Join new_join(Table table, Rows left, tuple key, tuple pairs, tuple output, tuple constants, size most):
+cdef Join new_join(Table table, Rows left, Operands key, Operands pairs, Operands output, size most):
+    if key.count > table.width:
+        raise ValueError("the key is wider than the table")
     cdef Join join = Join.__new__(Join)
     join.additions, join.removals = table.additions, table.removals
-    join.table, join.key = table, read_key(table, left, key, constants)
-    join.pairs = read_operands(pairs, constants, left.width + table.row_width)
-    join.output = read_operands(output, constants, left.width + table.row_width)
+    join.table, join.key, join.pairs, join.output = table, key, pairs, output
     join.left = in_key_order(left, join.key)
     join.matches, join.resume = new_rows(table.row_width, 0), new_rows(table.row_width, 0)
     join.probe = new_rows(table.width, 2)

@@ -309,13 +309,34 @@ class Queues:
     def put(self, facts: Rows) -> None: ...
     def take(self) -> Rows: ...
 
+class Task:
+    """The base of `_rules.triggers.Job`."""
+
+    plan: Plan
+    constants: _Ints
+    program: Any
+    level: int
+    length: int
+    """If not 0, the seeds start with a fact this long, which may have come or gone while they waited."""
+    is_whole: bool
+    makes_values: bool
+    rederives: bool
+
+class Listener:
+    """The base of `_rules.triggers.Trigger`."""
+
+    constants: _Ints
+    large_batch: int
+    is_negated: bool
+    is_in_braces: bool
+
 class Agenda:
     """Jobs that wait to run, with their seeds. Those of the lowest `level` run first."""
 
     @property
     def whole(self) -> set[int]:
         """The rules that are queued to run over all the facts, and so need no job for new ones."""
-    def put(self, job: object, seeds: Rows) -> None: ...
+    def put(self, job: Task, seeds: Rows) -> None: ...
 
 class Routing:
     """The base of `_rules.routing.Router`."""
@@ -356,7 +377,7 @@ class Deriving:
     def job(self) -> Any: ...
     @property
     def running(self) -> Run: ...
-    def run(self, job: object, seeds: Rows) -> int: ...
+    def run(self, job: Task, seeds: Rows) -> int: ...
 
 class Chaining:
     """The base of `_forward.chainer.Chainer`."""
@@ -381,5 +402,5 @@ class Chaining:
         """Bring the derived facts up to date, firing no action. True if `until` stopped it first."""
     def begin_matches(self, routed: Iterable[tuple[Any, Rows]], negated: bool) -> None:
         """Facts have come; or, for `negated` patterns, have gone."""
-    def specialise(self, trigger: object, seeds: Rows, adding: bool) -> None:
+    def specialise(self, trigger: Listener, seeds: Rows, adding: bool) -> None:
         """Add or remove the stored partial matches that the seeds are part of."""

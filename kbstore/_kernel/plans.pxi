@@ -102,11 +102,15 @@ cdef class Execution:
                     for _ in execute(operator.for_failures, batch, self.run):
                         pass
                 result, node = operator.apply(batch, self.run), operator.next
-                if type(result) is not Rows:
+                if type(result) is Rows:
+                    batch = <Rows>result
+                    continue
+                batch = (<Join>result).next_batch() if type(result) is Join else None
+                if type(result) is not Join or not (<Join>result).is_done():
+                    if self.sources is None:
+                        self.sources = []
                     self.sources.append(result)
                     self.sources.append(node)
-                    break
-                batch = <Rows>result
             if not self.sources:
                 return None
             PyErr_CheckSignals()
@@ -121,20 +125,22 @@ cpdef Execution execute(Plan start, Rows rows, Run run):
     if start is None or rows is None or run is None:
         raise TypeError("a plan, rows and a run are all needed")
     cdef Execution execution = Execution.__new__(Execution)
-    execution.node, execution.batch, execution.run, execution.sources = start, rows, run, []
+    execution.node, execution.batch, execution.run = start, rows, run
     return execution
 
 
 @cython.final
 cdef class Project(Operator):
     cdef tuple output
+    cdef Operands picked
     cdef bint distinct
 
     def __init__(self, tuple output not None, bint distinct=False, Plan after=None):
         self.output, self.distinct, self.next = output, distinct, after
 
     cpdef object apply(self, Rows rows, Run run):
-        rows = rows.project(self.output, run.constants)
+        self.picked = reread(self.picked, self.output, run.constants, rows.width)
+        rows = projected(rows, self.picked)
         return sorted_distinct(rows) if self.distinct else rows
 
 
@@ -167,6 +173,7 @@ cdef class JoinOperator(Operator):
     cdef readonly Table table
     cdef readonly tuple key
     cdef tuple pairs, output
+    cdef Operands last_key, last_pairs, last_output
     cdef size most
     cdef bint distinct
 
@@ -178,7 +185,11 @@ cdef class JoinOperator(Operator):
         self.most, self.distinct, self.next = most, distinct, after
 
     cpdef object apply(self, Rows rows, Run run):
-        cdef Join join = new_join(self.table, rows, self.key, self.pairs, self.output, run.constants, self.most)
+        cdef size width = rows.width + self.table.row_width
+        self.last_key = reread(self.last_key, self.key, run.constants, rows.width)
+        self.last_pairs = reread(self.last_pairs, self.pairs, run.constants, width)
+        self.last_output = reread(self.last_output, self.output, run.constants, width)
+        cdef Join join = new_join(self.table, rows, self.last_key, self.last_pairs, self.last_output, self.most)
         join.distinct = self.distinct
         if run.most_matches:
             join.truncating = run

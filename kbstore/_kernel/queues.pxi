@@ -2,6 +2,7 @@
 
 
 @cython.final
+@cython.no_gc
 @cython.freelist(16)
 cdef class Queue:
     cdef Rows few
@@ -64,6 +65,15 @@ cdef inline Queue queue_of(dict queues, key):
     return queue
 
 
+cdef class Task:
+    cdef public Plan plan
+    cdef public tuple constants
+    cdef public object program
+    cdef public long long level
+    cdef public size length
+    cdef public bint is_whole, makes_values, rederives
+
+
 @cython.final
 cdef class Agenda:
     cdef object spill
@@ -74,9 +84,9 @@ cdef class Agenda:
     def __cinit__(self, spill):
         self.spill, self.levels, self.jobs, self.whole = spill, [], [], set()
 
-    cpdef put(self, job, Rows seeds):
-        if seeds is None:
-            raise TypeError("rows are needed")
+    cpdef put(self, Task job, Rows seeds):
+        if job is None or seeds is None:
+            raise TypeError("a job and rows are needed")
         level = job.level
         cdef size low = 0, high = len(self.levels), middle
         while low < high:

@@ -36,16 +36,28 @@ cdef void* resized(void* block, size count) except NULL:
 
 
 @cython.final
+cdef class Block:
+    """Memory from the heap. An object that frees something is slower to drop, so small batches have none."""
+
+    cdef void* data
+
+    def __dealloc__(self):
+        free(self.data)
+
+    cdef void* resize(self, size count) except NULL:
+        self.data = resized(self.data, count)
+        return self.data
+
+
+@cython.final
+@cython.no_gc
 @cython.freelist(64)
 cdef class Rows:
     cdef u32* cells
     cdef size count, room
     cdef readonly size width
+    cdef Block block
     cdef u32 inline_cells[INLINE_CELLS]
-
-    def __dealloc__(self):
-        if self.cells != self.inline_cells:
-            free(self.cells)
 
     def __len__(self):
         return self.count
@@ -57,10 +69,11 @@ cdef class Rows:
         if self.count + more > self.room:
             more = max(self.count + more, self.room + self.room // 2, 4)
             if self.cells == self.inline_cells:
-                self.cells = <u32*>resized(NULL, max(more * self.width, INLINE_CELLS) * 4)
+                self.block = Block.__new__(Block)
+                self.cells = <u32*>self.block.resize(max(more * self.width, INLINE_CELLS) * 4)
                 memcpy(self.cells, self.inline_cells, INLINE_CELLS * 4)
             else:
-                self.cells = <u32*>resized(self.cells, more * self.width * 4)
+                self.cells = <u32*>self.block.resize(more * self.width * 4)
             self.room = more
         return 0
 
@@ -86,7 +99,7 @@ cdef class Rows:
 
     cdef int shrink(self) except -1:
         if self.cells != self.inline_cells:
-            self.cells = <u32*>resized(self.cells, self.count * self.width * 4)
+            self.cells = <u32*>self.block.resize(self.count * self.width * 4)
             self.room = self.count
         return 0
 
@@ -133,7 +146,7 @@ cdef class Rows:
         cdef size i
         return [row_tuple(self.at(i), self.width) for i in range(self.count)]
 
-    def slice(self, size start, size stop):
+    cpdef Rows slice(self, size start, size stop):
         start, stop = max(start, 0), min(stop, self.count)
         if start == 0 and stop == self.count:
             return self
@@ -143,10 +156,7 @@ cdef class Rows:
         return out
 
     cpdef Rows project(self, tuple operands, tuple constants=()):
-        cdef Operands picked = read_operands(operands, constants, self.width)
-        if picked.is_identity(self.width):
-            return self
-        return project_onto(new_rows(picked.count, self.count), self, picked)
+        return projected(self, read_operands(operands, constants, self.width))
 
     cpdef Rows select(self, tuple pairs, tuple constants=(), bint equal=True):
         cdef Operands sides = read_operands(pairs, constants, self.width)
@@ -234,6 +244,7 @@ cdef tuple row_tuple(const u32* row, size width):
 
 
 @cython.final
+@cython.no_gc
 @cython.freelist(32)
 cdef class Operands:
     """Where each of some values comes from: `column[i]`, or `constant[i]` if that is negative."""
@@ -241,11 +252,11 @@ cdef class Operands:
     cdef size count
     cdef int* column
     cdef u32* constant
+    # What they were read for.
+    cdef tuple constants
+    cdef size width
+    cdef Block block
     cdef int inline_cells[INLINE_CELLS]
-
-    def __dealloc__(self):
-        if self.column != self.inline_cells:
-            free(self.column)
 
     cdef bint is_identity(self, size width) noexcept:
         cdef size c
@@ -277,8 +288,10 @@ cdef Operands read_operands(tuple operands, tuple constants, size width):
     cdef Operands out = Operands.__new__(Operands)
     cdef size i
     cdef int operand
-    out.count = len(operands)
-    out.column = &out.inline_cells[0] if 2 * out.count <= INLINE_CELLS else <int*>resized(NULL, out.count * 8)
+    out.count, out.constants, out.width, out.column = len(operands), constants, width, out.inline_cells
+    if 2 * out.count > INLINE_CELLS:
+        out.block = Block.__new__(Block)
+        out.column = <int*>out.block.resize(out.count * 8)
     out.constant = <u32*>(out.column + out.count)
     for i in range(out.count):
         operand = operands[i]
@@ -289,13 +302,29 @@ cdef Operands read_operands(tuple operands, tuple constants, size width):
     return out
 
 
+cdef inline Rows projected(Rows rows, Operands picked):
+    if picked.is_identity(rows.width):
+        return rows
+    return project_onto(new_rows(picked.count, rows.count), rows, picked)
+
+
+cdef inline Operands reread(Operands last, tuple operands, tuple constants, size width):
+    """As `read_operands`, for a caller that keeps what it got `last` for the same operands."""
+    if last is not None and last.constants is constants and last.width == width:
+        return last
+    return read_operands(operands, constants, width)
+
+
 cdef Rows project_onto(Rows out, Rows rows, Operands picked):
-    cdef size start, c, i, count, width = picked.count, given = rows.width
+    cdef size start = 0, c, i, count, width = picked.count, given = rows.width
     cdef const u32* source
     cdef u32* to
     cdef u32 constant
     out.reserve(rows.count)
-    for start in range(0, rows.count, BLOCK_ROWS):
+    if rows.count == 1:
+        picked.gather(out.push(), rows.cells)
+        return out
+    while start < rows.count:
         count = min(BLOCK_ROWS, rows.count - start)
         for c in range(width):
             to, constant = out.at(out.count + start) + c, picked.constant[c]
@@ -306,5 +335,6 @@ cdef Rows project_onto(Rows out, Rows rows, Operands picked):
                 source = rows.at(start) + picked.column[c]
                 for i in range(count):
                     to[i * width] = source[i * given]
+        start += count
     out.count += rows.count
     return out

@@ -99,7 +99,7 @@ cdef class Table:
         """Put a few rows straight into the runs. It declines if that might mean copying a run."""
         cdef Runs same = self.added if adding else self.removed, opposite = self.removed if adding else self.added
         cdef size i
-        rows = sorted_distinct(project_onto(new_rows(self.row_width, rows.count), rows, self.row_columns))
+        rows = sorted_distinct(projected(rows, self.row_columns))
         if adding and self.removed.holds_any(rows):
             if rows.count > 1:
                 return False
@@ -299,7 +299,11 @@ cdef class Table:
     def join(
         self, Rows left not None, tuple key, tuple pairs, tuple output, tuple constants, size most, bint consuming=False
     ):
-        cdef Join join = new_join(self, left, key, pairs, output, constants, most)
+        cdef size width = left.width + self.row_width
+        cdef Join join = new_join(
+            self, left, read_key(self, left, key, constants), read_operands(pairs, constants, width),
+            read_operands(output, constants, width), most,
+        )
         join.consuming = consuming
         return join
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TypeAlias
 
-from .._kernel import Rows, Table
+from .._kernel import Listener, Rows, Table, Task
 from .._query.planner import PlanNode
 from .._schema.patterns import Mask
 from .._schema.rulebook import StoredRule
@@ -17,24 +17,15 @@ from .stages import PartialMatches, Stage
 # From this many seeds times slots, it pays to see whether one run over all the facts would serve.
 _LARGE_BATCH = 512
 
-Outlet: TypeAlias = tuple[int, list[tuple[Mask, tuple[int, ...], bool]]]
+Outlet: TypeAlias = tuple[int, list[tuple[Mask, tuple[int, ...] | None, bool]]]
 """The price of running a program; and each conclusion's mask, its columns, and whether it must be sifted."""
 
 
-class Job:
+class Job(Task):
     """A plan to be run at some level, on the seeds that gather for it."""
 
-    __slots__ = (
-        "constants",
-        "is_whole",
-        "length",
-        "level",
-        "makes_values",
-        "plan",
-        "program",
-        "rederives",
-        "trigger",
-    )
+    __slots__ = ("trigger",)
+    program: Program
 
     def __init__(self, trigger: Trigger, plan: PlanNode, length: int = 0, rederives: bool = False) -> None:
         self.trigger, self.plan, self.rederives = trigger, plan, rederives
@@ -44,12 +35,11 @@ class Job:
             trigger.slot == WHOLE,
         )
         self.length = length
-        """If not 0, the seeds start with a fact this long, which may have come or gone while they waited."""
         self.level = 2 * trigger.level + (self.program.runs_last and not rederives)
         self.makes_values = self.program.concludes_new_values and not trigger.wide
 
 
-class Trigger:
+class Trigger(Listener):
     """One slot of one rule; or with no `rule`, of all the rules of one shape and level, by wide plans."""
 
     def __init__(self, program: Program, slot: int, rule: StoredRule | None, level: int) -> None:
@@ -61,6 +51,7 @@ class Trigger:
         if slot != WHOLE:
             self.kind, _, self.mask, _, self.aggregation = program.slots[slot]
         self.length, self.is_negated = len(self.mask), self.kind == "not"
+        self.is_in_braces = self.aggregation is not None
         may_run_whole = rule and program.stages and slot in program.plain_slots
         self.large_batch = -(-_LARGE_BATCH // len(program.slots)) if may_run_whole else sys.maxsize
 
