@@ -235,7 +235,7 @@ def _rule_differences(old: Engine, new: Engine, rule: StoredRule) -> Iterator[st
 def _totals_are_right(state: State, aggregation: GroupTotals, rule: StoredRule) -> bool:
     assert aggregation.relation is not None
     run, table, size = (
-        Run(state, state.new_spill(), rule.constants),
+        Run(state, None, rule.constants),
         aggregation.relation.first,
         len(aggregation.key),
     )
@@ -260,7 +260,7 @@ def _lacks_a_total(state: State, program: Program, rule: StoredRule) -> bool:
     def on_failure(*_: object) -> None:
         run.on_failure = None
 
-    run = Run(state, state.new_spill(), rule.constants, on_failure=on_failure)
+    run = Run(state, None, rule.constants, on_failure=on_failure)
     for _ in execute(program.matches(WHOLE), NO_FACT, run):
         pass
     return run.on_failure is None

@@ -5,13 +5,14 @@ from __future__ import annotations
 import marshal
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
+from functools import partial
 from itertools import chain
 from typing import Any, TypeAlias
 from weakref import WeakSet
 
 from .._errors import Error, InputError
-from .._kernel import Rows
-from .._language.terms import Pattern, Row, clause, fill, is_ground
+from .._kernel import Rows, named_rows
+from .._language.terms import Bindings, Pattern, Row, clause, fill, is_ground
 from .._schema.state import TERMS_AT_ONCE
 from .._storage.environment import STORAGE_FAILURES, storage_error
 from .._storage.spill import Spill
@@ -20,8 +21,6 @@ from .._transactions.session import Session
 
 Batch: TypeAlias = Rows | list[Row]
 
-# Up to this many answers are read at once and kept, so that they need hold no snapshot.
-_FEW = 250
 _KEPT_IN_MEMORY = 20_000
 
 
@@ -33,15 +32,20 @@ class Answers:
     left to read it holds a snapshot, until it is closed or dropped.
     """
 
-    __slots__ = ("__weakref__", "_pattern", "_rows", "_stream", "_syntax", "columns")
+    __slots__ = ("__weakref__", "_bindings", "_pattern", "_rows", "_stream", "_syntax", "columns")
 
     def __init__(
-        self, columns: tuple[str, ...], syntax: Syntax, pattern: Pattern | None, rows: list[Row]
+        self,
+        columns: tuple[str, ...],
+        syntax: Syntax,
+        pattern: Pattern | None,
+        bindings: Bindings,
+        rows: list[Row],
     ) -> None:
         self.columns = columns
         """The names of the values in each answer, in order of first appearance."""
         self._syntax = syntax
-        self._pattern = pattern
+        self._pattern, self._bindings = pattern, bindings
         self._rows = rows
         self._stream: Stream | None = None
 
@@ -50,10 +54,11 @@ class Answers:
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         columns, syntax = self.columns, self._syntax
-        if self._stream is not None and syntax is NATIVE:
+        if syntax is NATIVE:
+            if self._stream is None:
+                return iter(named_rows(columns, self._rows))
             return chain.from_iterable(self._stream.dicts(columns))
-        rows = chain.from_iterable(self._batches())
-        return (dict(zip(columns, map(syntax.to_value, row), strict=True)) for row in rows)
+        return _as_values(syntax, columns, chain.from_iterable(self._batches()))
 
     def __repr__(self) -> str:
         return f"<Answers {' '.join('?' + name for name in self.columns) or ('yes' if self else 'no')}>"
@@ -68,12 +73,9 @@ class Answers:
 
     def facts(self) -> Iterator[Any]:
         """The facts that a query of one pattern matched: tuples, or the objects of the store's grammar."""
+        pattern = self._pattern and fill(self._pattern, self._bindings)
         for row in chain.from_iterable(self._batches()):
-            fact = (
-                None
-                if self._pattern is None
-                else fill(self._pattern, dict(zip(self.columns, row, strict=True)))
-            )
+            fact = pattern and fill(pattern, dict(zip(self.columns, row, strict=True)))
             if fact is None or not is_ground(fact):
                 raise InputError("only a query of one pattern, with no nameless variable, gives whole facts")
             yield self._syntax.to_object(clause(fact))
@@ -86,24 +88,16 @@ class Answers:
     def _batches(self) -> Iterator[list[Row]]:
         return iter([self._rows]) if self._stream is None else self._stream.batches()
 
-    def _read_from(self, session: Session, produce: Callable[[], Iterator[Batch]], eager: bool) -> None:
-        """With `eager`, look at once whether there are only a few."""
-        started, taken = produce(), []
-        if eager:
-            count = 0
-            for batch in started:
-                taken.append(batch)
-                if (count := count + len(batch)) > _FEW:
-                    break
-            else:
-                terms = session.engine.state.lexicon.terms
-                self._rows = [
-                    row for each in taken for row in (terms(each) if isinstance(each, Rows) else each)
-                ]
-                return
-        self._stream = Stream(session, produce, chain(taken, started))
+    def _read_from(
+        self, session: Session, produce: Callable[[], Iterator[Batch]], started: Iterator[Batch]
+    ) -> None:
+        self._stream = Stream(session, produce, started)
         if session.changing:
             self._stream._detach()
+
+
+def _as_values(syntax: Syntax, columns: tuple[str, ...], rows: Iterator[Row]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(columns, map(syntax.to_value, row), strict=True)) for row in rows)
 
 
 class Stream:
@@ -150,9 +144,7 @@ class Stream:
         return self._pass(lambda session, rows: session.engine.state.lexicon.terms(rows), lambda rows: rows)
 
     def dicts(self, columns: tuple[str, ...]) -> Iterator[list[dict[str, Any]]]:
-        def zipped(rows: list[Row]) -> list[dict[str, Any]]:
-            return [dict(zip(columns, row, strict=True)) for row in rows]
-
+        zipped = partial(named_rows, columns)
         if self._record is not None:
             return map(zipped, self._replay(self._record))
         return self._pass(lambda session, rows: session.engine.state.lexicon.dicts(rows, columns), zipped)

@@ -9,8 +9,6 @@ from typing import Any
 from .._errors import InputError
 from .asking import Asking
 
-_PLAIN = Asking()
-
 
 def read_path(path: Any) -> str:
     try:
@@ -38,8 +36,6 @@ def listed(items: Any) -> Iterable[Any]:
 def read_asking(
     limit: object, told: bool, derived: bool, certainty: bool, min_certainty: object, max_steps: int | None
 ) -> Asking:
-    if limit is None and min_certainty is None and max_steps is None and not (told or derived or certainty):
-        return _PLAIN
     if told and derived:
         raise InputError("ask for told answers or for derived ones, not both")
     if not (min_certainty is None or (isinstance(min_certainty, int | float) and 0 <= min_certainty <= 1)):

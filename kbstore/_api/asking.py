@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 from .._errors import Error, InputError, Place
-from .._kernel import Rows
+from .._kernel import Rows, read_few
 from .._language.core import Positive
 from .._language.lowering import lower
 from .._language.safety import check_body
@@ -21,6 +22,8 @@ from .._transactions.session import Session
 from .answers import Answers, Batch
 
 _LONGEST_CACHED = 2000
+# Up to this many answers are read at once and kept, so that they need hold no snapshot.
+_FEW = 250
 
 
 class Asking(NamedTuple):
@@ -38,10 +41,10 @@ class ParsedQuery:
 
     __slots__ = (
         "_body",
-        "_queries",
+        "queries",
         "columns",
         "conditions",
-        "is_closed",
+        "is_one_fact",
         "names_every_variable",
         "parameters",
         "pattern",
@@ -57,18 +60,18 @@ class ParsedQuery:
         self._body = body = lower(conditions, parameters)
         self.columns = tuple([name for name in body.columns if name not in parameters])
         self.names_every_variable = body.outer <= {*self.columns, *parameters}
-        self.is_closed = len(found) == len(parameters)
-        """Whether its parameters leave it no variable."""
         self.pattern: Pattern | None = None
         if len(body.subgoals) == 1 and isinstance(only := body.subgoals[0], Positive):
             self.pattern = only.pattern
-        self._queries: dict[Only, Query] = {}
+        self.is_one_fact = bool(
+            self.pattern and len(found) == len(parameters) and (not found or len(self.pattern) == 1)
+        )
+        """Whether it is a fact as written, or a parameter that holds one. That needs no plan."""
+        self.queries: dict[Only, Query] = {}
 
     def query(self, only: Only) -> Query:
-        if only not in self._queries:
-            self.check()
-            self._queries[only] = Query(self.conditions, self.parameters, self.columns, only)
-        return self._queries[only]
+        self.check()
+        return self.queries.setdefault(only, Query(self.conditions, self.parameters, self.columns, only))
 
     def check(self) -> None:
         try:
@@ -89,11 +92,11 @@ def read_question(syntax: Syntax, query: object, params: object) -> tuple[Parsed
     if not isinstance(query, str):
         return ParsedQuery((Match(syntax.to_fact(query)),), tuple(bindings), None), bindings
     read = _read if len(query) <= _LONGEST_CACHED else _read.__wrapped__
-    return read(syntax, query, tuple(bindings)), bindings
+    return read(syntax, query, *bindings), bindings
 
 
 @lru_cache(maxsize=512)
-def _read(syntax: Syntax, text: str, parameters: tuple[str, ...]) -> ParsedQuery:
+def _read(syntax: Syntax, text: str, *parameters: str) -> ParsedQuery:
     return ParsedQuery(syntax.query(text), parameters, Place("<query>", 1, 0, text.partition("\n")[0]))
 
 
@@ -108,8 +111,10 @@ def read_parameters(syntax: Syntax, params: object) -> dict[str, Term]:
     if params is None:
         return {}
     if type(params) is dict or isinstance(params, Mapping):
-        to_term = syntax.to_term
-        return {str(name).removeprefix("?"): to_term(value) for name, value in params.items()}
+        bindings = {}
+        for name, value in params.items():
+            bindings[str(name).removeprefix("?")] = syntax.to_term(value)
+        return bindings
     raise InputError(f"parameters must be a mapping from names to values, not a {type(params).__name__}")
 
 
@@ -122,35 +127,51 @@ def require_known(parameters: tuple[str, ...], variables: list[str]) -> None:
 
 
 def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: Asking) -> Answers:
-    engine, state = session.engine, session.engine.state
+    engine, state, columns = session.engine, session.engine.state, question.columns
     limit, only, certainty, min_certainty, _ = asking
     searches = (
         state.header.backward > 0 and only != "told" and _needs_search(engine, question.filled(bindings))
     )
-    rates = certainty or min_certainty is not None
-    pattern = question.pattern and fill(question.pattern, bindings)
-    if pattern and question.is_closed and not (searches or rates or only or limit == 0):
-        return Answers((), state.syntax, pattern, [()] if state.holds(clause(pattern)) else [])
-    if certainty and "certainty" in question.columns:
-        raise InputError(
-            "the variable ?certainty has the name of the column of certainties", hint="rename it"
-        )
-    answers = Answers(question.columns + ("certainty",) * certainty, engine.state.syntax, pattern, [])
-    if not question.columns:
-        limit = 1 if limit is None else min(limit, 1)
-
-    def produce() -> Iterator[Batch]:
-        if searches or (rates and state.header.uncertain):
-            return _limited(_row_by_row(engine, question, bindings, asking, searches), limit)
-        batches = _limited(engine.queries.run(question.query(only), bindings), limit)
-        if certainty:
-            return (
-                [(*row, 1) for row in engine.state.terms(rows)] for rows in batches if isinstance(rows, Rows)
+    if question.is_one_fact and not (
+        searches or certainty or min_certainty is not None or only or limit == 0
+    ):
+        holds = state.holds(clause(fill(question.pattern or (), bindings)))
+        return Answers((), state.syntax, question.pattern, bindings, [()] if holds else [])
+    if certainty:
+        if "certainty" in columns:
+            raise InputError(
+                "the variable ?certainty has the name of the column of certainties", hint="rename it"
             )
-        return batches
-
-    answers._read_from(session, produce, eager=not searches or limit == 1)
+        columns += ("certainty",)
+    batches = _batches(engine, question, bindings, asking, searches)
+    is_eager = not searches or limit == 1 or (not question.columns and limit != 0)
+    is_all, taken = read_few(batches, state.lexicon, _FEW) if is_eager else (False, [])
+    answers = Answers(columns, state.syntax, question.pattern, bindings, taken if is_all else [])
+    if not is_all:
+        answers._read_from(
+            session, partial(_batches, engine, question, bindings, asking, searches), chain(taken, batches)
+        )
     return answers
+
+
+def _batches(
+    engine: Engine, question: ParsedQuery, bindings: Bindings, asking: Asking, searches: bool
+) -> Iterator[Batch]:
+    limit, only, certainty, min_certainty, _ = asking
+    if searches or ((certainty or min_certainty is not None) and engine.state.header.uncertain):
+        if not question.columns:
+            limit = 1 if limit is None else min(limit, 1)
+        return _limited(_row_by_row(engine, question, bindings, asking, searches), limit)
+    batches: Iterator[Batch] = engine.queries.run(
+        question.queries.get(only) or question.query(only), bindings
+    )
+    if limit is not None:
+        batches = _limited(batches, limit)
+    return _all_certain(engine, batches) if certainty else batches
+
+
+def _all_certain(engine: Engine, batches: Iterator[Batch]) -> Iterator[Batch]:
+    return ([(*row, 1) for row in engine.state.terms(rows)] for rows in batches if isinstance(rows, Rows))
 
 
 def _needs_search(engine: Engine, conditions: Sequence[Condition]) -> bool:

@@ -5,21 +5,24 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from time import perf_counter
 from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 from .._errors import InputError
 from .._storage.environment import STORAGE_FAILURES, storage_error
 from .._transactions.choice import Sessions
+from .._transactions.session import Session
 from .answers import Answers
 from .arguments import listed, read_asking, read_path, read_steps
-from .asking import answer, read_pattern, read_question
+from .asking import Asking, answer, read_pattern, read_question
 from .changes import Changes
 
 if TYPE_CHECKING:
     from .._consult.questions import Consultation, Question
     from .._explain.proofs import Proof
     from .._explain.why_not import WhyNot
+    from .writing import Change
 
 Params: TypeAlias = Mapping[str, object] | None
 Path: TypeAlias = str | os.PathLike[str]
@@ -36,6 +39,7 @@ class KnowledgeBase:
     def __init__(self, sessions: Sessions, max_steps: int | None) -> None:
         self._sessions = sessions
         self._max_steps = max_steps
+        self._plain_asking = Asking(max_steps=max_steps)
 
     def __enter__(self) -> Self:
         return self
@@ -93,14 +97,12 @@ class KnowledgeBase:
 
         `rule` names a rule. `source` alone takes back a whole source; with more, it limits it to that source.
         """
-        from .writing import Change
-
-        started = perf_counter()
-        with self._sessions.writing() as session:
-            change = Change(session.engine, self._steps(max_steps))
-            change.retract(sentence, params, rule, source, format)
-            changes = change.finish()
-        return _timed(changes, started)
+        steps = self._steps(max_steps)
+        return self._change(
+            lambda session: _writer().retracting(
+                session.engine, steps, sentence, params, rule, source, format
+            )
+        )
 
     def load(
         self,
@@ -146,10 +148,7 @@ class KnowledgeBase:
             rejects=rejects,
         )
         loading = Loading(source, replace, allow_empty, memory, progress, profile, self._steps(max_steps))
-        started = perf_counter()
-        with self._sessions.writing(keep=not dry_run) as session:
-            changes = load(session, inputs, options, loading)
-        return _timed(changes, started)
+        return self._change(lambda session: load(session, inputs, options, loading), keep=not dry_run)
 
     def ask(
         self,
@@ -171,7 +170,14 @@ class KnowledgeBase:
         a list of sentences, to be taken as told for this question alone. `keep` tells the answers.
         `certainty` adds it as a last column.
         """
-        asking = read_asking(limit, told, derived, certainty, min_certainty, self._steps(max_steps))
+        asking = self._plain_asking
+        if (
+            told
+            or derived
+            or certainty
+            or not (limit is None and min_certainty is None and max_steps is None)
+        ):
+            asking = read_asking(limit, told, derived, certainty, min_certainty, self._steps(max_steps))
         if assume or keep:
             from .supposing import ask_and_keep, ask_assuming
 
@@ -184,9 +190,8 @@ class KnowledgeBase:
             session = self._sessions.acquire()
             try:
                 with session.lock:
-                    return answer(
-                        session, *read_question(session.usable().state.syntax, query, params), asking
-                    )
+                    question, bindings = read_question(session.usable().state.syntax, query, params)
+                    return answer(session, question, bindings, asking)
             finally:
                 session.release()
         except STORAGE_FAILURES as error:
@@ -249,10 +254,11 @@ class KnowledgeBase:
         """Make look-ups of a pattern by those variables direct. False if they already are."""
         from .._admin.listing import add_index
 
-        with self._sessions.writing() as session:
-            return add_index(
+        return self._sessions.change(
+            lambda session: add_index(
                 session.engine, read_pattern(session.engine.state.syntax, pattern, None), listed(on)
             )
+        )
 
     def export(self, file: Path | IO[str] | None = None, *, derived: bool = False) -> str | None:
         """The told facts and rules as text that loads back to the same store; `derived` adds the rest.
@@ -328,14 +334,18 @@ class KnowledgeBase:
         profile: bool,
         max_steps: int | None,
     ) -> Changes:
-        from .writing import Change
+        steps = self._max_steps if max_steps is None else read_steps(max_steps)
+        return self._change(
+            lambda session: _writer().telling(
+                session.engine, steps, items, params, source, format, negation, trace, profile
+            )
+        )
 
+    def _change(self, work: Callable[[Session], Changes], keep: bool = True) -> Changes:
         started = perf_counter()
-        with self._sessions.writing() as session:
-            change = Change(session.engine, self._steps(max_steps), trace, profile)
-            change.tell(items, params, source, format, negation)
-            changes = change.finish()
-        return _timed(changes, started)
+        changes = self._sessions.change(work, keep)
+        changes.seconds = perf_counter() - started
+        return changes
 
     def _steps(self, max_steps: int | None) -> int | None:
         return self._max_steps if max_steps is None else read_steps(max_steps)
@@ -348,6 +358,9 @@ class KnowledgeBase:
             yield from rule_lines(engine, wanted, specialised)
 
 
-def _timed(changes: Changes, started: float) -> Changes:
-    changes.seconds = perf_counter() - started
-    return changes
+@cache
+def _writer() -> type[Change]:
+    """A question has no need of the chainer, and an import statement is slow to repeat."""
+    from .writing import Change
+
+    return Change

@@ -10,12 +10,13 @@ from .._backward.view import StoreView
 from .._language.core import Positive
 from .._language.lowering import lower
 from .._language.sentences import Match
-from .._language.terms import Fact
+from .._language.terms import Bindings, Fact
 from .._rules.engine import Engine
 from .._transactions.choice import Sessions
+from .._transactions.session import Session
 from .answers import Answers
 from .arguments import listed
-from .asking import Asking, answer, facts_behind, read_question
+from .asking import Asking, ParsedQuery, answer, facts_behind, read_question
 from .writing import ASSUMED_SOURCE, Change
 
 if TYPE_CHECKING:
@@ -28,32 +29,36 @@ def ask_assuming(
     sessions: Sessions, query: object, params: object, asking: Asking, assume: object
 ) -> Answers:
     items = listed(assume)
+
+    def suppose(session: Session) -> tuple[Session, ParsedQuery, Bindings]:
+        engine = session.engine
+        question, bindings = read_question(engine.state.syntax, query, params)
+        change = Change(engine, asking.max_steps)
+        change.tell(items, None, ASSUMED_SOURCE, None, "omission")
+        change.editor.flush()
+        header, view = engine.state.header, StoreView(engine)
+        # Chaining may stop at the first yes, but only if nothing can take a fact away again.
+        sound = (
+            not (header.has_strata or header.action or change.editor.rules.removed)
+            and asking[1:4] == Asking()[1:4]
+        )
+        conditions = question.filled(bindings)
+        early = (
+            sound
+            and not question.columns
+            and all(isinstance(each, Positive) for each in lower(conditions).subgoals)
+        )
+        change.finish((lambda: any(True for _ in view.solve(conditions, {}, ()))) if early else None)
+        return session, question, bindings
+
     with sessions.trial(one_call=True) as trial:
-        with trial.writing() as session:
-            engine = session.engine
-            question, bindings = read_question(engine.state.syntax, query, params)
-            change = Change(engine, asking.max_steps)
-            change.tell(items, None, ASSUMED_SOURCE, None, "omission")
-            change.editor.flush()
-            header, view = engine.state.header, StoreView(engine)
-            # Chaining may stop at the first yes, but only if nothing can take a fact away again.
-            sound = (
-                not (header.has_strata or header.action or change.editor.rules.removed)
-                and asking[1:4] == Asking()[1:4]
-            )
-            conditions = question.filled(bindings)
-            early = (
-                sound
-                and not question.columns
-                and all(isinstance(each, Positive) for each in lower(conditions).subgoals)
-            )
-            change.finish((lambda: any(True for _ in view.solve(conditions, {}, ()))) if early else None)
+        asked = trial.change(suppose)
         with trial.reading():
-            return answer(session, question, bindings, asking)
+            return answer(*asked, asking)
 
 
 def ask_and_keep(sessions: Sessions, query: object, params: object, asking: Asking) -> Answers:
-    with sessions.writing() as session:
+    def keep(session: Session) -> Answers:
         engine = session.engine
         question, bindings = read_question(engine.state.syntax, query, params)
         answers = answer(session, question, bindings, asking)
@@ -69,6 +74,8 @@ def ask_and_keep(sessions: Sessions, query: object, params: object, asking: Aski
             change.editor.tell_fact(fact, certainty)
         change.finish()
         return answers
+
+    return sessions.change(keep)
 
 
 def consult(
@@ -88,13 +95,16 @@ def consult(
             question.check()
             body = lower(question.filled(bindings))
         consultation = walk.consult(engine, body, reply, max_steps)
+
+    def tell_replies(session: Session) -> None:
+        change = Change(session.engine, max_steps)
+        change.editor.use_source(interview.SOURCE)
+        for fact in consultation.told:
+            change.editor.tell_fact(fact)
+        change.finish()
+
     if keep and consultation.told:
-        with sessions.writing() as session:
-            change = Change(session.engine, max_steps)
-            change.editor.use_source(interview.SOURCE)
-            for fact in consultation.told:
-                change.editor.tell_fact(fact)
-            change.finish()
+        sessions.change(tell_replies)
     return consultation
 
 

@@ -37,10 +37,60 @@ class Change:
     ) -> None:
         observer = Observer(engine, trace, profile, on_facts) if trace or profile or on_facts else None
         self._engine, self._observer = engine, observer
-        header = engine.state.header
-        self._derived_before, self._changes_before = header.facts - header.told, engine.sources.changes
         self.editor = Editor(Chainer(engine, max_steps, observer), replacing=replacing)
+        self._max_steps = max_steps
         self._notices: list[str] = []
+        self._begin()
+
+    @classmethod
+    def telling(
+        cls,
+        engine: Engine,
+        max_steps: int | None,
+        items: Iterable[object],
+        params: object,
+        source: str | None,
+        format: str | None,
+        negation: str,
+        trace: Callable[[str], object] | None,
+        profile: bool,
+    ) -> Changes:
+        change = cls(engine, max_steps, trace, profile) if trace or profile else cls._spare(engine, max_steps)
+        change.tell(items, params, source, format, negation)
+        return change.finish()
+
+    @classmethod
+    def retracting(
+        cls,
+        engine: Engine,
+        max_steps: int | None,
+        item: object,
+        params: object,
+        rule: str | None,
+        source: str | None,
+        format: str | None,
+    ) -> Changes:
+        change = cls._spare(engine, max_steps)
+        change.retract(item, params, rule, source, format)
+        return change.finish()
+
+    @classmethod
+    def _spare(cls, engine: Engine, max_steps: int | None) -> Change:
+        """Making a chainer costs as much as telling a fact, so one that has ended clean is used again."""
+        change, engine.spare_change = engine.spare_change, None
+        if (
+            not isinstance(change, Change)
+            or change._max_steps != max_steps
+            or change.editor.chainer.spill.budget is not engine.state.budget
+        ):
+            return cls(engine, max_steps)
+        change._begin()
+        return change
+
+    def _begin(self) -> None:
+        header = self._engine.state.header
+        self._derived_before, self._changes_before = header.facts - header.told, self._engine.sources.changes
+        self.editor.begin()
 
     def tell(
         self, items: Iterable[object], params: object, source: str | None, format: str | None, negation: str
@@ -107,12 +157,16 @@ class Change:
         editor, header = self.editor, self._engine.state.header
         editor.finish(until)
         derived = header.facts - header.told - self._derived_before
+        chainer, rules = editor.chainer, editor.rules
+        gained, lost = (derived, 0) if derived > 0 else (0, -derived)
         changes = Changes(
-            editor.received, editor.chainer.added, editor.chainer.removed, max(derived, 0), max(-derived, 0)
+            editor.received, chainer.added, chainer.removed, gained, lost, rules.added, rules.removed
         )
-        changes.rules_added, changes.rules_removed = editor.rules.added, editor.rules.removed
-        changes.notices = tuple(self._notices)
         changes._any = self._engine.sources.changes != self._changes_before
+        if self._notices:
+            changes.notices = tuple(self._notices)
+        elif not (until or self._observer or rules.is_used) and chainer.spill.is_unused:
+            self._engine.spare_change = self
         if self._observer and self._observer.profiling:
             costs = (RuleProfile(name, *cost) for name, cost in self._observer.costs.items())
             changes.profile = tuple(sorted(costs, key=lambda each: -each.seconds))

@@ -70,9 +70,7 @@ class StoreView:
             tuple([variable_name(rule.variables.index(name)) for name in part]) for part in (bindings, wanted)
         )
         seed = state.intern(len(given), [tuple(bindings.values())])
-        for rows in execute(
-            program.completions(given, outputs), seed, Run(state, state.new_spill(), rule.constants)
-        ):
+        for rows in execute(program.completions(given, outputs), seed, Run(state, None, rule.constants)):
             yield from state.terms(rows)
 
     def sources(self, fact: Fact) -> list[str]:

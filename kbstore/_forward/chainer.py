@@ -60,17 +60,24 @@ class Chainer(Chaining):
         self.action_matches = ActionMatches(spill)
         self.deriver = Deriver(engine, spill, self.guard, self.action_matches)
         Chaining.__init__(self, router, router.inlets, self.deriver, _work.STORED_FACT, observer)
-        engine.overlaps.begin()
-        router.narrow_only = observer is not None and observer.profiling
+        self._is_profiled = observer is not None and observer.profiling
+        self.start_change()
+
+    def start_change(self) -> None:
+        self.added = self.removed = self.action_matches.generation = 0
+        self.deriver.facts_have_gone = False
+        self.guard.start_change()
+        self.engine.overlaps.begin()
+        self.engine.router.narrow_only = self._is_profiled
 
     @cached_property
     def upkeep(self) -> TotalUpkeep:
         return TotalUpkeep(self.engine, self.spill, self._total_will_change)
 
-    def settle(self, fire_one: Callable[[], bool], until: Callable[[], bool] | None = None) -> None:
+    def settle(self, fire_one: Callable[[], bool] | None, until: Callable[[], bool] | None = None) -> None:
         """Run to the fixpoint, actions included. It stops early if `until()` is true after a batch."""
         while not self.catch_up(until):
-            if not (fire_one() or self.deriver.review()):
+            if not ((fire_one and fire_one()) or self.deriver.review()):
                 if self.state.header.has_strata:
                     self.upkeep.drop_unwanted_totals()
                 return

@@ -33,13 +33,21 @@ class Editor:
         self._pinned = False
         self._fired = False
         self._waiting: dict[Fact, float] = {}
+        self._most_waiting = min(_FACTS_AT_ONCE, self.state.budget.batch // 64)
+        self._any_uncertain = False
         self._replacing = replacing
         self._incoming: dict[int, ScratchTable] | None = None
         """The input's facts by length, while they wait to be compared with those that they replace."""
 
+    def begin(self) -> None:
+        """Start a change, when none has been begun or the last has finished."""
+        self.received = 0
+        self.chainer.start_change()
+
     def use_source(self, name: str, *, pinned: bool = False) -> None:
         """Start on an input. If the source is `pinned`, the input's own directives do not change it."""
-        self._switch_source(name)
+        if name != self._source_name:
+            self._switch_source(name)
         self._pinned, self._fired = pinned, False
         first = self._replacing and self._incoming is None and not self.received
         if first and self.chainer.engine.sources.holds_facts(self._source_token()):
@@ -62,7 +70,8 @@ class Editor:
         if self.state.syntax.restricts:
             self.state.syntax.check(fact)
         self._waiting[fact] = certainty
-        if len(self._waiting) >= min(_FACTS_AT_ONCE, self.state.budget.batch // 64):
+        self._any_uncertain |= certainty != 1
+        if len(self._waiting) >= self._most_waiting:
             self.flush_facts()
 
     def tell_cells(self, clauses: Iterable[Pattern], cells: Cells) -> None:
@@ -106,11 +115,14 @@ class Editor:
                     self._replace_facts(length, self._incoming.pop(length, None))
             self.rules.retract_source(self._source_token())
             self._replacing, self._incoming = False, None
-        self.rules.flush()
+        if self.rules.is_used:
+            self.rules.flush()
 
     def finish(self, until: Callable[[], bool] | None = None) -> None:
         self.flush()
-        self.chainer.settle(Actions(self.chainer).fire_one, until)
+        matches = self.chainer.action_matches
+        acts = self.state.header.action or matches.to_recheck or matches.already_fired
+        self.chainer.settle(Actions(self.chainer).fire_one if acts else None, until)
 
     def _replace_facts(self, length: int, incoming: ScratchTable | None) -> None:
         chainer, state, source = self.chainer, self.state, self._source_token()
@@ -148,6 +160,8 @@ class Editor:
         if self._waiting:
             waiting, self._waiting = self._waiting, {}
             self._tell_facts(list(waiting))
+            if not self._any_uncertain:
+                return
             uncertain = [(*fact, certainty) for fact, certainty in waiting.items() if certainty != 1]
             for width, rows in by_length(uncertain).items():
                 tokens = self.state.intern(width, rows)
@@ -169,7 +183,7 @@ class Editor:
         self.received += len(facts)
         self.chainer.guard.input_facts += len(facts)
         if self._incoming is None:
-            self.chainer.tell(facts, self._source_token())
+            self.chainer.tell(facts, self._source or self._source_token())
         else:
             if facts.width not in self._incoming:
                 self._incoming[facts.width] = ScratchTable(self.chainer.spill, natural(facts.width))

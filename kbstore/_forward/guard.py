@@ -39,13 +39,14 @@ class Meter(Metering):
 
 
 class ChainGuard(Guarding):
-    input_facts = 0
-    _actions_loop = False
-    _known_to_end: frozenset[int] = frozenset()
-
     def __init__(self, engine: Engine, max_steps: float | None) -> None:
         Guarding.__init__(self, engine.state)
         self.state, self._engine, self._max_steps = engine.state, engine, max_steps
+
+    def start_change(self) -> None:
+        self.input_facts = self.steps = self.most_steps = 0
+        self.meters, self._actions_loop = {}, False
+        self._known_to_end: set[int] = set()
 
     def meter(self, rule: StoredRule, conclusions: int = 1) -> Meter | None:
         """The rule's meter; None if it is known to end."""
@@ -67,7 +68,7 @@ class ChainGuard(Guarding):
 
     def reconsider(self) -> None:
         """Rules feed each other in a new way, so none is known to end any longer."""
-        self._known_to_end = frozenset()
+        self._known_to_end.clear()
 
     def check_bounds(self) -> None:
         if self._bound_passed():

@@ -51,9 +51,11 @@ class RuleEditor:
         self._local_names: dict[str, tuple[int, bytes]] = {}
         self._vacated: dict[str, int] = {}
         self.added = self.removed = 0
+        self.is_used = False
+        """Whether any rule has been told or removed."""
 
     def tell(self, rule: Rule, source: int, fired: bool) -> None:
-        builder = ShapeBuilder()
+        self.is_used, builder = True, ShapeBuilder()
         shape = builder.rule(rule)
         key = shape_digest(shape)
         if key not in self._shapes:
@@ -216,4 +218,4 @@ class RuleEditor:
         self._engine.rules.erase(rule)
         self._vacated[rule.name] = rule.number
         header.has_strata &= bool(header.rules)
-        self.removed += 1
+        self.removed, self.is_used = self.removed + 1, True

@@ -29,6 +29,8 @@ from .native import (
     blake2b,
     compare_sorted,
     execute,
+    named_rows,
+    read_few,
     split_cells,
 )
 
@@ -62,4 +64,6 @@ __all__ = [
     "compare_sorted",
     "execute",
     "split_cells",
+    "read_few",
+    "named_rows",
 ]

@@ -13,7 +13,7 @@ cdef inline object cached(cache, key):
 
 cdef inline Run new_run(WorkCounter state, spill, tuple constants):
     cdef Run run = Run.__new__(Run)
-    run.state, run.spill, run.constants = state, spill, constants
+    run.state, run.space, run.constants = state, spill, constants
     return run
 
 

@@ -111,7 +111,9 @@ cdef class Lexicon:
     def term(self, u32 token):
         return self.term_of(token)
 
-    def terms(self, Rows rows not None):
+    cpdef list terms(self, Rows rows):
+        if rows is None:
+            raise TypeError("rows are needed")
         cdef size i, c
         cdef list out = []
         cdef tuple row
@@ -137,7 +139,7 @@ cdef class Lexicon:
         return out
 
     def tokens(self, terms, bint create):
-        cdef Rows tokens = self.encode(list(terms), create)
+        cdef Rows tokens = self.encode(terms if type(terms) is list else list(terms), create)
         return row_tuple(tokens.cells, tokens.count)
 
     def rows(self, size width, list rows, bint create):
@@ -328,6 +330,17 @@ cdef class Lexicon:
                 PyErr_CheckSignals()
         self.written += total
         self.unwritten, self.page = WordList(), WordList()
+
+
+def named_rows(tuple names not None, list rows not None):
+    cdef size c
+    cdef list out = []
+    cdef tuple row
+    for row in rows:
+        if len(row) != len(names):
+            raise ValueError("a row has another width")
+        out.append({names[c]: row[c] for c in range(len(names))})
+    return out
 
 
 cdef Rows group_members(Reader word):

@@ -189,7 +189,10 @@ class WorkCounter:
     """It only rises. Each row that passes an operator adds 1."""
 
 class Run:
-    """One execution of a plan. By default it works out no new total, and drops failing matches silently."""
+    """One execution of a plan. By default it works out no new total, and drops failing matches silently.
+
+    With a `spill` of None, it takes `state.new_spill()` once it needs one.
+    """
 
     def __init__(
         self,
@@ -240,6 +243,14 @@ class Operator:
 
 def execute(start: Plan, rows: Rows, run: Run) -> Iterator[Rows]:
     """The plan's output for the seed rows, in batches that are not empty."""
+
+def read_few(batches: Iterator[Any], lexicon: Lexicon, most: int) -> tuple[bool, list[Any]]:
+    """True and all the rows as terms, if there are at most `most`; else False and the batches taken so far.
+
+    A batch is `Rows`, or a list of rows of terms.
+    """
+
+def named_rows(names: tuple[str, ...], rows: list[Any]) -> list[dict[str, Any]]: ...
 
 class Project(Operator):
     def __init__(self, output: _Ints, distinct: bool = False, after: Plan | None = None) -> None: ...

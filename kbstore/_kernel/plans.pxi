@@ -10,7 +10,7 @@ cdef class WorkCounter:
 @cython.freelist(8)
 cdef class Run:
     cdef readonly WorkCounter state
-    cdef readonly object spill
+    cdef object space
     cdef readonly tuple constants
     cdef public bint makes_totals, has_failed_rows, is_truncated
     cdef public object on_failure, on_tally, on_values
@@ -18,8 +18,14 @@ cdef class Run:
     cdef dict kept
 
     def __init__(self, WorkCounter state not None, spill, tuple constants=(), bint makes_totals=False, on_failure=None):
-        self.state, self.spill, self.constants = state, spill, constants
+        self.state, self.space, self.constants = state, spill, constants
         self.makes_totals, self.on_failure = makes_totals, on_failure
+
+    @property
+    def spill(self):
+        if self.space is None:
+            self.space = self.state.new_spill()
+        return self.space
 
     @property
     def scratch(self):
@@ -119,6 +125,19 @@ cdef class Execution:
             if batch is None:
                 self.sources.pop()
                 self.sources.pop()
+
+
+def read_few(batches, Lexicon lexicon not None, size most):
+    cdef list taken = [], rows = []
+    cdef size count = 0
+    for batch in batches:
+        taken.append(batch)
+        count += len(batch)
+        if count > most:
+            return False, taken
+    for batch in taken:
+        rows += lexicon.terms(batch) if type(batch) is Rows else batch
+    return True, rows
 
 
 cpdef Execution execute(Plan start, Rows rows, Run run):

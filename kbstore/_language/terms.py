@@ -9,6 +9,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import repeat
 from typing import Any, TypeAlias
 from unicodedata import normalize
 
@@ -115,7 +116,7 @@ def from_python(value: object, depth: int = 0) -> Term:
             raise too_deep()
         if len(value) > MAX_CLAUSE_WORDS:
             raise too_many_words()
-        group = tuple([from_python(member, depth + 1) for member in value])
+        group = tuple(map(from_python, value, repeat(depth + 1)))
         check_size(group)
         return group
     if not isinstance(value, bool):

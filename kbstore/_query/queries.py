@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import marshal
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, TypeAlias
 
@@ -27,7 +28,7 @@ _MOST_PLANS = 1000
 class Query:
     """Conditions as a shape and its constants. `given` variables get their values with each run."""
 
-    __slots__ = ("constants", "given", "key", "plain")
+    __slots__ = ("constants", "given", "key", "makes_tokens", "parts", "plain")
 
     def __init__(
         self, conditions: Sequence[Condition], given: Sequence[str], wanted: Sequence[str], only: Only = None
@@ -36,35 +37,40 @@ class Query:
         shape = builder.conditions(conditions)
         numbers = builder.variables
         self.given = [name for name in given if name in numbers or name in wanted]
-        self.constants = builder.constants
+        self.constants: list[Term] = [0, *builder.constants]
+        """With a place for a rule's number."""
         bound, outputs = (
             tuple([numbers.setdefault(name, len(numbers)) for name in part]) for part in (self.given, wanted)
         )
-        self.key = (shape, len(self.constants), bound, outputs, only)
+        self.parts = (shape, len(builder.constants), bound, outputs, only)
+        self.key = marshal.dumps(self.parts, 2)
+        """Bytes keep their hash, and tuples do not."""
         self.plain = not any("expression" in each.parts.values() for each in flattened(conditions))
         """Whether it only matches patterns, and so never reads a value and cannot fail."""
+        self.makes_tokens = not (self.plain and set(bound).isdisjoint(outputs))
+        """A word that the store lacks needs a token only if something must read it back."""
 
 
 class Queries:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._plans: BoundedCache[Shape, tuple[list[PlanNode], bool]] = state.new_cache(_MOST_PLANS)
+        self._plans: BoundedCache[Shape | bytes, tuple[list[PlanNode], bool]] = state.new_cache(_MOST_PLANS)
 
     def run(self, query: Query, bindings: Bindings) -> Iterator[Rows]:
         """The distinct answers, in batches."""
         state = self._state
         plans, repeats = self._plans.get(query.key) or self._plans.remember(
-            query.key, self._compile(*query.key)
+            query.key, self._compile(*query.parts)
         )
-        values: list[Term] = [0, *query.constants, *[bindings[name] for name in query.given]]
-        # A word that the store lacks needs a token only if something must read it back.
-        echoes = not set(query.key[2]).isdisjoint(query.key[3])
-        tokens = (
-            state.lexicon.tokens(values, False) if query.plain and not echoes else state.intern_terms(values)
+        values = [*query.constants, *map(bindings.__getitem__, query.given)]
+        run = Run(
+            state,
+            None,
+            state.intern_terms(values) if query.makes_tokens else state.lexicon.tokens(values, False),
+            True,
         )
-        run = Run(state, state.new_spill(), tokens, makes_totals=True)
         if query.plain and not repeats:
-            return iter(execute(plans[0], UNIT, run))
+            return execute(plans[0], UNIT, run)
         batches: Iterator[Rows] = (rows for each in plans for rows in execute(each, UNIT, run))
         if repeats:
             batches = _distinct(batches, run)
@@ -79,7 +85,7 @@ class Queries:
             constants = constant_layout(len(builder.constants))
             self._plans.remember(shape, ([plan(state, constants, (), lookups, lookups[0].arguments)], False))
         tokens = state.lexicon.tokens([0, *builder.constants], False)
-        return execute(self._plans[shape][0][0], UNIT, Run(state, state.new_spill(), tokens))
+        return execute(self._plans[shape][0][0], UNIT, Run(state, None, tokens))
 
     def index(self, pattern: Pattern, on: Sequence[str]) -> None:
         """Add the orders that make the pattern direct, once those variables have values."""

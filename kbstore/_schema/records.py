@@ -120,6 +120,8 @@ class Records:
         self.journal: list[tuple[bytes, bytes | None]] | None = None
         self.transaction: Transaction
         self._pack = msgpack.Packer().pack
+        self._last_pair = 0, 0
+        self._last_packed: bytes | None = None
 
     def get(self, key: bytes, default: Any = None) -> Any:
         data = self._stored(key)
@@ -130,6 +132,18 @@ class Records:
         if self.journal is not None:
             self.journal.append((key, self._stored(key)))
         self.changed[key] = self._pack(value) if value else None
+
+    def add_to_pair(self, key: bytes, first: int, second: int) -> None:
+        """Change a record of two counts, which is absent when both are 0."""
+        data = self._stored(key)
+        # The same one is changed by every tell, and reading a record costs more than comparing it.
+        one, other = (
+            self._last_pair if data == self._last_packed else (0, 0) if data is None else _read(key, data)
+        )
+        if self.journal is not None:
+            self.journal.append((key, data))
+        self._last_pair = pair = one + first, other + second
+        self.changed[key] = self._last_packed = self._pack(pair) if pair != (0, 0) else None
 
     def scan(self, prefix: bytes) -> Iterator[tuple[bytes, Any]]:
         """The records under a prefix, in order, each with the rest of its key."""

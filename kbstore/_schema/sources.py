@@ -101,10 +101,7 @@ class Sources:
 
     def count(self, source: int, facts: int = 0, rules: int = 0) -> None:
         self.changes += 1
-        key = number_key(records.SOURCE, source)
-        had = self._state.records.get(key, (0, 0))
-        counts = had[0] + facts, had[1] + rules
-        self._state.records.put(key, counts if any(counts) else None)
+        self._state.records.add_to_pair(records.SOURCE + source.to_bytes(4), facts, rules)
 
     def counts(self) -> dict[int, tuple[int, int]]:
         """How many facts and rules each source holds."""

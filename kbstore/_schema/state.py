@@ -21,7 +21,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 from .._caches import BoundedCache
 from .._errors import damaged
@@ -90,12 +90,8 @@ class Header:
         return self.forward + self.backward + self.action
 
 
-class Savepoint(NamedTuple):
-    outermost: bool
-    table_changes: int
-    record_changes: int
-    header: dict[str, Any]
-    syntax: Syntax
+Savepoint: TypeAlias = tuple[bool, int, int, dict[str, Any], Syntax]
+"""Whether it is the outermost, the counts of earlier table and record changes, the header, the syntax."""
 
 
 class State(WorkCounter):
@@ -258,16 +254,14 @@ class State(WorkCounter):
 
     def savepoint(self) -> Savepoint:
         """Start noting changes, so that they can be undone. Savepoints nest, and each must be released."""
-        outermost = self.records.journal is None
         if self.records.journal is None:
             self.pages.journal, self.records.journal = [], []
+            return True, 0, 0, vars(self.header).copy(), self.syntax
         self._park_journal()
-        return Savepoint(
-            outermost, len(self._undo), len(self.records.journal), dict(vars(self.header)), self.syntax
-        )
+        return False, len(self._undo), len(self.records.journal), vars(self.header).copy(), self.syntax
 
     def release(self, savepoint: Savepoint) -> None:
-        if savepoint.outermost:
+        if savepoint[0]:
             self.pages.journal = self.records.journal = None
             if self._undo:
                 self._undo, self._undo_spill = [], self.new_spill()

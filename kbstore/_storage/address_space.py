@@ -32,12 +32,12 @@ class Reservation:
     def __init__(self, lmdb: Map, descriptor: int, is_idle: Callable[[], bool]) -> None:
         self.lock = threading.RLock()
         self._lmdb, self._descriptor, self._is_idle = lmdb, descriptor, is_idle
-        self._covers_disk, self._size = False, 0
+        self.covers_disk, self._size = False, 0
         self._note_size()
 
     def widen(self) -> None:
         """Enlarge the map, unless it has room to grow. The store must have no open transaction."""
-        if self._covers_disk:
+        if self.covers_disk:
             return
         used = os.fstat(self._descriptor).st_size
         if self._size - used >= _wanted_spare(self._descriptor) // 2:
@@ -53,7 +53,7 @@ class Reservation:
         if self.lock.acquire(blocking=False):
             try:
                 if self._is_idle():
-                    self._covers_disk, self._size = False, 0
+                    self.covers_disk, self._size = False, 0
                     _spare.pop(self, None)
                     # LMDB rounds this up to the pages in use. The next `widen` reports any failure.
                     with suppress(*STORAGE_FAILURES):
@@ -75,7 +75,7 @@ class Reservation:
 
     def _note_size(self) -> None:
         self._size = self._lmdb.info()["map_size"]
-        self._covers_disk = self._size >= _whole_disk(self._descriptor)
+        self.covers_disk = self._size >= _whole_disk(self._descriptor)
         _spare[self] = max(self._size - os.fstat(self._descriptor).st_size, 0)
 
 

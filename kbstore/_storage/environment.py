@@ -147,12 +147,12 @@ class Environment:
         try:
             # Counted first: a swap or a fork must know of a transaction that is only just beginning.
             with self._reservation.lock:
-                was_idle = self._is_idle()
+                must_widen = not (self._reservation.covers_disk or self.readers or self._writer)
                 self.readers += 1
                 counted = True
                 if self.stale:
                     raise self._stale_error()
-                if was_idle:
+                if must_widen:
                     self._widen()
             try:
                 return self._lmdb.begin()

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from heapq import heappop, heappush
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from .._errors import InputError
 from .._kernel import Pages, Rows, Table
@@ -74,18 +74,30 @@ class Spilled(NamedTuple):
     length: int
 
 
+class _SpillFile:
+    def __init__(self, folder: str | None) -> None:
+        import tempfile
+
+        self.file = tempfile.TemporaryFile(prefix=".kb-spill-", dir=folder)  # noqa: SIM115
+        self.end = self.parked = 0
+
+    def __del__(self) -> None:
+        with suppress(OSError, AttributeError):
+            self.file.close()
+
+
 class Spill:
     """The temporary space of one piece of work."""
 
-    def __init__(self, budget: Budget, folder: str | None) -> None:
-        self.budget = budget
-        self.queued = 0
-        self._folder = folder
-        self._file: IO[bytes] | None = None
-        self._end = self._parked = 0
+    queued = 0
+    _open: _SpillFile | None = None
 
-    def __del__(self) -> None:
-        self._close_file()
+    def __init__(self, budget: Budget, folder: str | None) -> None:
+        self.budget, self._folder = budget, folder
+
+    @property
+    def is_unused(self) -> bool:
+        return not (self.queued or self._open)
 
     def new_spool(self, sorting: bool) -> Spool:
         return SortingSpool(self) if sorting else Spool(self)
@@ -103,9 +115,10 @@ class Spill:
             self.queued -= parked.nbytes
             return parked
         rows = self.read_rows(parked)
-        self._parked -= 1
-        if not self._parked:
-            self._close_file()
+        assert self._open is not None
+        self._open.parked -= 1
+        if not self._open.parked:
+            self._open = None
         return rows
 
     def write_rows(self, rows: Rows) -> Spilled:
@@ -116,30 +129,21 @@ class Spill:
 
     def write(self, data: bytes) -> int:
         with file_errors("a spill file"):
-            if self._file is None:
-                import tempfile
-
-                self._file = tempfile.TemporaryFile(prefix=".kb-spill-", dir=self._usable_folder())  # noqa: SIM115
-            offset = self._file.seek(self._end)
-            self._end += self._file.write(data)
-        self._parked += 1
+            opened = self._open = self._open or _SpillFile(self._usable_folder())
+            offset = opened.file.seek(opened.end)
+            opened.end += opened.file.write(data)
+        opened.parked += 1
         return offset
 
     def read(self, offset: int, size: int) -> bytes:
-        assert self._file is not None
+        assert self._open is not None
         with file_errors("a spill file"):
-            self._file.seek(offset)
-            return self._file.read(size)
+            self._open.file.seek(offset)
+            return self._open.file.read(size)
 
     def scratch_file(self, *, growing: bool = False) -> ScratchFile:
         """If `growing`, it takes only the address space that its `make_room` asks for."""
         return ScratchFile(self._usable_folder(), (lambda _: MAP_STEP) if growing else take_map_size)
-
-    def _close_file(self) -> None:
-        file, self._file, self._end = self._file, None, 0
-        if file is not None:
-            with suppress(OSError):
-                file.close()
 
     def _usable_folder(self) -> str | None:
         return self._folder if self._folder and os.access(self._folder, os.W_OK) else None

@@ -19,6 +19,8 @@ class Blocks:
 
     def __init__(self) -> None:
         self._innermost: ContextVar[Block | None] = ContextVar("kbstore block", default=None)
+        self.last_entered = self._innermost.get
+        """Gives the innermost block, which may have ended."""
 
     @contextmanager
     def inside(self, block: Block, session: Session) -> Iterator[None]:

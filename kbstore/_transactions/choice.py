@@ -7,14 +7,14 @@ call runs in the transaction that its task is inside, or else in a new session. 
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
 from .._errors import StoreError
 from .._rules.engine import Engine
 from .._storage.environment import STORAGE_FAILURES, storage_error
 from .blocks import Blocks
-from .session import Block, Session
+from .session import Block, Result, Session
 from .store import Store
 
 
@@ -52,7 +52,7 @@ class Sessions:
 
     def acquire(self) -> Session:
         """The session to read in. The caller releases it."""
-        session = self._open_session()
+        session = self._open_session() if self._is_view or self._blocks.last_entered() else None
         if session is None:
             return self.store.read()
         session.users += 1
@@ -68,9 +68,8 @@ class Sessions:
             finally:
                 session.release()
 
-    @contextmanager
-    def writing(self, keep: bool = True) -> Iterator[Session]:
-        """One change. If it fails, or is not to be kept, the state is as it was."""
+    def change(self, work: Callable[[Session], Result], keep: bool = True) -> Result:
+        """Run one change. If it fails, or is not to be kept, the state is as it was."""
         session, thread = self._session_to_change(), self._thread
         if thread.changing:
             raise _inside_a_change()
@@ -78,14 +77,9 @@ class Sessions:
         try:
             if session is None:
                 with self.store.write(keep) as session:
-                    yield session
-            else:
-                with session.mutex, self._changeable(session).savepoint(keep), session.lock:
-                    session.changing = True
-                    try:
-                        yield session
-                    finally:
-                        session.changing = False
+                    return work(session)
+            with session.mutex:
+                return self._changeable(session).change(work, keep)
         except STORAGE_FAILURES as error:
             raise storage_error(error, self.store.path) from None
         finally:
@@ -179,7 +173,6 @@ class Sessions:
         else:
             session = block.session if block and block.thread == threading.get_ident() else None
         if session is not None:
-            # A slice, since another thread that shares the view may empty the list.
             for last in session.blocks[-1:]:
                 if last not in (block, self._own_block) and last.thread == threading.get_ident():
                     raise StoreError(
@@ -189,13 +182,14 @@ class Sessions:
         return session
 
     def _session_to_change(self) -> Session | None:
-        if self._blocks.outlived_a_failure():
+        block = self._blocks.last_entered()
+        if block and block.session is None and self._blocks.outlived_a_failure():
             raise StoreError(
                 "this task was started inside a transaction that has been rolled back, so it cannot write",
                 hint="start the task outside the block, or end it before the block ends",
             )
         session = self._open_session()
-        if session is None and self._blocks.innermost_open():
+        if session is None and block and self._blocks.innermost_open():
             raise StoreError(
                 "this write was started inside a transaction but runs on another thread, "
                 "so it would wait for the transaction that waits for it",
@@ -213,7 +207,9 @@ class Sessions:
                 "a what-if is open inside this transaction or what-if, and its end would undo this change",
                 hint="make the change before or after the inner block",
             )
-        return _require_not_changing(session)
+        if session.changing:
+            raise _inside_a_change()
+        return session
 
 
 def _require_not_changing(session: Session) -> Session:

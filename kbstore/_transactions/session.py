@@ -7,10 +7,11 @@ changes.
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from _thread import RLock
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import Token
-from typing import Literal, Protocol
+from typing import Literal, Protocol, TypeVar
 from weakref import WeakSet
 
 from .._errors import Damage, StoreError
@@ -19,6 +20,7 @@ from .._schema.state import Savepoint
 from .._storage.environment import STORAGE_FAILURES, Environment, Transaction
 
 Mode = Literal["read", "write", "overlay"]
+Result = TypeVar("Result")
 
 
 class Dependent(Protocol):
@@ -56,21 +58,14 @@ class Block:
 class Session:
     """It ends when its last user releases it. Whoever uses its engine holds its `lock`."""
 
-    __slots__ = (
-        "base",
-        "blocks",
-        "changing",
-        "dependents",
-        "engine",
-        "environment",
-        "fault",
-        "mode",
-        "mutex",
-        "store",
-        "trial",
-        "users",
-        "version",
-    )
+    changing = False
+    blocks: tuple[Block, ...] = ()
+    """The inner blocks that are open in it, outermost first. Each has a savepoint."""
+    trial: object = None
+    """The what-if that is under way in it, which alone may change it."""
+    fault: str | None = None
+    """Why it can no longer be used."""
+    dependents: WeakSet[Dependent] | None = None
 
     def __init__(
         self,
@@ -82,15 +77,7 @@ class Session:
     ) -> None:
         self.store, self.environment, self.mode, self.base = store, environment, mode, base
         self.users = 1
-        self.changing = False
-        self.blocks: list[Block] = []
-        """The inner blocks that are open in it, outermost first. Each has a savepoint."""
-        self.trial: object = None
-        """The what-if that is under way in it, which alone may change it."""
-        self.fault: str | None = None
-        """Why it can no longer be used."""
-        self.dependents: WeakSet[Dependent] | None = None
-        self.mutex: threading.RLock = base.mutex if base else threading.RLock()
+        self.mutex: RLock = base.mutex if base else RLock()
         self.version = transaction.id() - (mode == "write")
         self.engine = store.engine_for(environment, self.version, transaction, mode == "write")
 
@@ -103,8 +90,8 @@ class Session:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         try:
-            if error is not None and _may_corrupt_state(error):
-                self.fail(f"an earlier step in it failed ({type(error).__name__})")
+            if error is not None:
+                self._note(error)
         finally:
             self.mutex.release()
 
@@ -149,15 +136,36 @@ class Session:
         if not self.fault:
             self.store.keep_idle(self, self.version)
 
+    def change(self, work: Callable[[Session], Result], keep: bool) -> Result:
+        """Run one call that changes it. That is undone if it fails, or if not `keep`."""
+        if self.dependents:
+            with self:
+                self.detach_dependents()
+        state = self.usable().state
+        mark = state.savepoint()
+        try:
+            self.changing = True
+            result = work(self)
+            if keep:
+                state.release(mark)
+                return result
+        except BaseException as error:
+            self._note(error)
+            self._undo(mark)
+            raise
+        finally:
+            self.changing = False
+        self._undo(mark)
+        return result
+
     @contextmanager
-    def savepoint(self, keep: bool, block: Block | None = None) -> Iterator[None]:
-        """Undo a call, or an inner `block`, if it fails or if not `keep`."""
+    def savepoint(self, keep: bool, block: Block) -> Iterator[None]:
+        """Undo an inner block if it fails, or if not `keep`."""
         with self.lock:
             self.detach_dependents()
             state = self.usable().state
             mark = state.savepoint()
-            if block:
-                self.blocks.append(block)
+            self.blocks += (block,)
         try:
             yield
         except BaseException:
@@ -165,23 +173,25 @@ class Session:
             raise
         finally:
             with self.lock:
-                try:
-                    if block:
-                        self.require_innermost(block)
-                        self.blocks.remove(block)
-                    if not (keep or self.fault or self.environment.forked or self.store.closed):
-                        self._roll_back(mark)
-                finally:
-                    state.release(mark)
+                self.require_innermost(block)
+                self.blocks = tuple([each for each in self.blocks if each is not block])
+                (state.release if keep else self._undo)(mark)
 
-    def _roll_back(self, mark: Savepoint) -> None:
+    def _note(self, error: BaseException) -> None:
+        if _may_corrupt_state(error):
+            self.fail(f"an earlier step in it failed ({type(error).__name__})")
+
+    def _undo(self, mark: Savepoint) -> None:
         try:
-            self.detach_dependents()
-            if not self.fault:
-                self.engine.state.roll_back(mark)
+            if not (self.fault or self.environment.forked or self.store.closed):
+                self.detach_dependents()
+                if not self.fault:
+                    self.engine.state.roll_back(mark)
         except BaseException:
             self.fail("a step in it could not be undone")
             raise
+        finally:
+            self.engine.state.release(mark)
 
 
 def _may_corrupt_state(error: BaseException) -> bool:

@@ -101,7 +101,9 @@ class Store:
 
     def read(self, mode: Mode = "read") -> Session:
         while True:
-            environment = self.live_environment()
+            environment = (
+                self.live_environment() if self.environment.stale or self.closed else self.environment
+            )
             try:
                 transaction = environment.begin_read()
                 break

@@ -91,7 +91,7 @@ WRONG_CONTENTS = {
 @pytest.mark.parametrize("finding", WRONG_CONTENTS)
 def test_each_kind_of_wrong_content_is_named(finding):
     with kbstore.open() as kb:
-        with fill(kb)._sessions.writing() as session:
+        with fill(kb)._sessions.store.write() as session:
             WRONG_CONTENTS[finding](session.engine)
         assert finding in refusal(kb.check)
 
@@ -102,7 +102,7 @@ def test_the_hint_names_compact_only_where_it_repairs_the_store(path, finding):
         fill(kb)
     sound = contents_at(path)
     with kbstore.open(path) as kb:
-        with kb._sessions.writing() as session:
+        with kb._sessions.store.write() as session:
             WRONG_CONTENTS[finding](session.engine)
         with pytest.raises(kbstore.StoreError) as caught:
             kb.check()
@@ -133,7 +133,7 @@ def test_a_stored_function_that_is_unknown_is_never_run_as_another(path, call, m
     with kbstore.open(path) as kb, monkeypatch.context() as patch:
         # It is written as a later release would write it.
         patch.setitem(FUNCTIONS, call.function, FUNCTIONS["concat"])
-        with kb._sessions.writing() as session:
+        with kb._sessions.store.write() as session:
             change = Change(session.engine, None)
             change.editor.use_source("later")
             change.editor.tell(rule)
