@@ -311,7 +311,7 @@ class State(WorkCounter):
         if words is None:
             return None
         tables = self.pages.packed_changes(_PENDING_BYTES - len(words))
-        return None if tables is None else (words, tables)
+        return (words, tables) if tables else None
 
     def _restore_pending(self) -> None:
         words, tables = self.records.get(records.PENDING, (b"", ()))
