@@ -14,7 +14,9 @@ RULE = "rule up: ?a to ?b -> ?b reached"
 
 def some_sentences(rng):
     lengths = rng.sample(("{} on", "{} to {}", "{} gave {} away"), rng.randint(1, 3))
-    facts = [rng.choice(lengths).format(rng.randrange(6), rng.randrange(4)) for _ in range(rng.choice((1, 40)))]
+    facts = [
+        rng.choice(lengths).format(rng.randrange(6), rng.randrange(4)) for _ in range(rng.choice((1, 40)))
+    ]
     return "".join(fact + rng.choice(("", "", "", " @ 0.5", " @ 0.25")) + ".\n" for fact in facts)
 
 

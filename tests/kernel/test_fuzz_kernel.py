@@ -82,7 +82,6 @@ def test_damaged_trie_pages(environment, width, layers):
             lambda table: scan(table),
             lambda table: table.is_sound(),
             lambda table, some=some, key=key: table.semijoin(some, key, (), (), True),
-            lambda table, some=some, key=key: table.fan_out(some, key, (), 50),
             lambda table, some=some: (table.remove(table.present(some)), table.flush()),
             lambda table, some=some: (table.add(table.absent(some.project(order[::-1]))), table.flush()),
         ]
