@@ -17,7 +17,7 @@ cdef bytes WORDS_TAG = b"w"
 cdef class Lexicon:
     cdef Pages pages
     cdef readonly Table by_hash
-    cdef Node node
+    cdef TrieNode node
     # The words that are in no page yet, and those of the page that was read last.
     cdef WordList unwritten, page
     cdef u32 written, page_first

@@ -12,7 +12,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Node:
+cdef class TrieNode:
     """A node of a trie, or the lexicon's list of words, with those of its pages that are cached."""
 
     cdef bytes name, stem
@@ -54,23 +54,23 @@ cdef class PageCache:
     def __cinit__(self):
         self.nodes = {}
 
-    cdef Node node(self, bytes name, size tag_length):
+    cdef TrieNode node(self, bytes name, size tag_length):
         """A node's name is its table's tag and then its path."""
-        cdef Node node = <Node>self.nodes.get(name)
+        cdef TrieNode node = <TrieNode>self.nodes.get(name)
         if node is None:
-            node = Node.__new__(Node)
+            node = TrieNode.__new__(TrieNode)
             node.name = node.stem = name
             if name != WORDS_TAG:
                 node.stem = name[:tag_length] + <bytes>blake2b(name[tag_length:], digest_size=16).digest()
         return node
 
-    cdef int keep(self, Node node, Page page, size cost, size limit) except -1:
+    cdef int keep(self, TrieNode node, Page page, size cost, size limit) except -1:
         page.cached_bytes = cost = cost + CACHE_ENTRY_BYTES
         if cost + CACHE_ENTRY_BYTES + len(node.name) > limit // 2:
             return 0
         self.shrink_to(limit - cost - CACHE_ENTRY_BYTES - len(node.name))
         if node.pages is None:
-            node = <Node>self.nodes.setdefault(node.name, node)
+            node = <TrieNode>self.nodes.setdefault(node.name, node)
         if node.pages is None:
             node.pages, node.fences = [], new_rows(1, 0)
             cost += CACHE_ENTRY_BYTES + len(node.name)
@@ -97,7 +97,7 @@ cdef class PageCache:
         Joins pass over the same pages again and again. If those are a few too many, dropping the oldest, or
         all, would lose every page just before its next use.
         """
-        cdef Node node
+        cdef TrieNode node
         cdef Page page
         cdef list pages
         self.taken = 0

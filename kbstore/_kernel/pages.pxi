@@ -154,7 +154,7 @@ cdef inline u32* next_row(u32* row, size width) noexcept nogil:
     return row + width
 
 
-cdef Page read_page(Pages pages, Node node, const u32* path, size depth, size width, u32 token, bint keep):
+cdef Page read_page(Pages pages, TrieNode node, const u32* path, size depth, size width, u32 token, bint keep):
     """The page for `token` in a node; an empty one if there is none. With `keep` it stays decoded."""
     cdef Page page = node.next_page(token)
     if page is not None and page.low <= token:

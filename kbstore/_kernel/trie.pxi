@@ -10,7 +10,7 @@ cdef class Finger:
     """The node and the page last read at one depth, so that a nearby key needs no search of the cache."""
 
     cdef Rows path
-    cdef Node node
+    cdef TrieNode node
     cdef Page page
 
 
@@ -43,7 +43,7 @@ cdef class Trie:
         cdef u32 fence
         return self.pages.find(stem, 0, &fence) is not None
 
-    cdef Node node_at(self, const u32* path, size depth):
+    cdef TrieNode node_at(self, const u32* path, size depth):
         cdef size c, start = len(self.name)
         cdef bytes name = PyBytes_FromStringAndSize(NULL, start + depth * 4)
         memcpy(PyBytes_AS_STRING(name), PyBytes_AS_STRING(self.name), start)
@@ -132,7 +132,7 @@ cdef class Trie:
 
     cdef bint write_node(self, size depth, const u32* rows, size count, bint adding) except -1:
         """Returns whether the node still has children."""
-        cdef Node node = self.node_at(rows, depth)
+        cdef TrieNode node = self.node_at(rows, depth)
         cdef bytes stem = node.stem
         cdef Page page
         cdef size start = 0, stop
@@ -149,7 +149,7 @@ cdef class Trie:
         self.count_nodes(-1)
         return False
 
-    cdef bint write_page(self, Node parent, Page page, const u32* rows, size count, bint adding) except -1:
+    cdef bint write_page(self, TrieNode parent, Page page, const u32* rows, size count, bint adding) except -1:
         """Merge rows into one page, child by child. Returns whether any child is left."""
         cdef size width = self.width, depth = page.depth
         cdef size old = 0, new = 0, node = 0, old_count, new_count, kept
