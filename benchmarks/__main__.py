@@ -20,7 +20,7 @@ from typing import Any
 import kbstore.cli
 import kbstore.migrations
 
-from . import calls, changes, large, loads
+from . import calls, changes, costs, large, loads
 from .bench import Bench
 from .hard_joins import HARD_JOINS
 from .processes import HERE, Failure
@@ -36,12 +36,18 @@ BENCHMARKS: dict[str, Callable[[Bench], None]] = {
     **{key: partial(loads.hard_join, name) for key, name in JOINS.items()},
     "tell-commit": calls.tell_commit,
     "tell-ask": calls.tell_ask,
+    "tell": calls.tell,
     "ask": calls.ask,
+    "small-asks": calls.small_asks,
     "cold-start": calls.cold_start,
     "flatness": changes.flatness,
     "aggregates": changes.aggregates,
     "wordnet-calls": changes.wordnet_calls,
     "replace": changes.replace,
+    "nightly": costs.nightly,
+    "cyclic": costs.cyclic,
+    "hidden-scans": costs.hidden_scans,
+    "long-chains": costs.long_chains,
     "unrelated-rules": calls.unrelated_rules,
     "peg": loads.peg,
     "hundred-million": large.hundred_million,

@@ -82,10 +82,13 @@ class Bench:
                 for item in some:
                     call(item)
                 times[name].append((time.perf_counter() - start) / len(some))
-        medians = {name: median(each) for name, each in times.items()}
-        for name, seconds in medians.items():
-            self._measure(workload=workload, engine=name, seconds=seconds)
-        return medians
+        return dict(zip(times, self.record_times(workload, times), strict=True))
+
+    def record_times(self, workload: str, times: Mapping[str, Sequence[float]]) -> list[float]:
+        """Record the median of each one's times, and give them."""
+        for name, seconds in times.items():
+            self._measure(workload=workload, engine=name, seconds=median(seconds))
+        return list(map(median, times.values()))
 
     def target(self, name: str, value: float, bound: float, unit: str = "×", kind: str = "exact") -> None:
         """`kind` says when `value` is only "above" or "below" the truth, because a process was cut off."""

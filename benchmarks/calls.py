@@ -18,6 +18,8 @@ from .engines import build_store, peer_entrant, require
 from .peer import clips_environment
 from .processes import expect, kb, run, stats
 
+_CLASSES = ("human", "is", "primate"), ("primate", "is", "animal"), ("animal", "is", "thing")
+
 
 def tell_commit(bench: Bench) -> None:
     """One tell that derives four facts, committed, beside a bare LMDB commit."""
@@ -67,6 +69,66 @@ def tell_ask(bench: Bench) -> None:
         times = bench.time_calls("Tell then ask, in a transaction", ours | theirs, names, batch=50)
     ratio = min(times[name] for name in ours) / min(times[name] for name in theirs)
     bench.target("Tell then ask, against CLIPS's assert and run", ratio, 10)
+
+
+def tell(bench: Bench) -> None:
+    """One tell that derives three facts, in a transaction, beside CLIPS's assert and run."""
+    require("clips")
+    import clips
+
+    peer, held = clips.Environment(), []
+    peer.build("(defrule r (isa ?x ?y) (is ?y ?z) => (assert (isa ?x ?z)))")
+    held += [peer.assert_string(f"(is {a} {b})") for a, _, b in _CLASSES]
+
+    def assert_and_run(name: str) -> None:
+        held.append(peer.assert_string(f"(isa {name} human)"))
+        peer.run()
+
+    names = [f"new{index}" for index in range(bench.size(2000 * bench.runs, 300))]
+    with _people(bench) as store, store.transaction():
+        calls = {"kbstore": lambda name: store.tell((name, "isa", "human")), "CLIPS": assert_and_run}
+        ours, theirs = bench.time_calls("One tell, in a transaction", calls, names, batch=100).values()
+        expect("the last tell's classes", store.ask(f"{names[-1]} isa ?c").count(), 4)
+    bench.target("One tell in a transaction, against CLIPS", ours / theirs, 1)
+
+
+def small_asks(bench: Bench) -> None:
+    """A yes or no, a short list and a join, each by one person's name, beside sqlite3 with an index."""
+    questions = {
+        "A yes or no": ("?x isa thing", "SELECT 1 FROM t WHERE a = ? AND p = 'isa' AND b = 'thing'"),
+        "A short list": ("?x isa ?c", "SELECT b FROM t WHERE a = ? AND p = 'isa'"),
+        "A join": (
+            "?x isa ?c, ?c is ?d",
+            "SELECT x.b, y.b FROM t x, t y WHERE x.a = ? AND x.p = 'isa' AND y.a = x.b AND y.p = 'is'",
+        ),
+    }
+    with _people(bench) as store, closing(sqlite3.connect(bench.folder / "sqlite.db")) as database:
+        database.executescript(
+            "PRAGMA journal_mode = WAL; CREATE TABLE t (a, p, b); CREATE INDEX i ON t (a, p, b)"
+        )
+        with database:
+            database.executemany("INSERT INTO t VALUES (?, ?, ?)", store.ask("?a ?p ?b").facts())
+        people = [row["x"] for row in store.ask("?x isa human")]
+        asked = Random(5).choices(people, k=bench.size(2000 * bench.runs, 300))
+
+        def ours(query: str, name: str) -> int:
+            return len(list(store.ask(query, {"x": name})))
+
+        def theirs(select: str, name: str) -> int:
+            return len(database.execute(select, (name,)).fetchall())
+
+        for name, (query, select) in questions.items():
+            expect("the answers", ours(query, asked[0]), theirs(select, asked[0]))
+            calls = {"kbstore": partial(ours, query), "sqlite3": partial(theirs, select)}
+            times = bench.time_calls(name, calls, asked, batch=100)
+            bench.target(f"{name}, against sqlite3", times["kbstore"] / times["sqlite3"], 1.5)
+
+
+def _people(bench: Bench) -> kbstore.KnowledgeBase:
+    store = kbstore.open(bench.folder / "people.db")
+    people = ((f"p{index}", "isa", "human") for index in range(bench.size(50_000, 2_000)))
+    store.tell_many(["?x isa ?y, ?y is ?z -> ?x isa ?z", *_CLASSES, *people])
+    return store
 
 
 def ask(bench: Bench) -> None:

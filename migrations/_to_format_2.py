@@ -38,4 +38,4 @@ def _replace_keys(target: Transaction, source: Transaction) -> None:
     cursor = target.cursor()
     while cursor.last():
         cursor.delete()
-    cursor.putmulti(source.cursor(), append=True)
+    cursor.putmulti(source.cursor().iternext(), append=True)

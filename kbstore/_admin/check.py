@@ -239,8 +239,8 @@ def _totals_are_right(state: State, aggregation: GroupTotals, rule: StoredRule) 
         aggregation.relation.first,
         len(aggregation.key),
     )
-    # A group that shrinks keeps the depth of its tournament, which is the last column.
-    compared = natural(aggregation.width - bool(aggregation.tournaments))
+    # A group that shrinks keeps the depth of its tournament, in the last column. Format 1 lacks some counts.
+    compared = natural(aggregation.width - bool(aggregation.tournaments) if state.version > 1 else size + 1)
     for rows in state.scan(table, rule.number):
         if table.semijoin(aggregation.work_out(rows.project(natural(size)), run), compared, (), (), False):
             return False

@@ -40,7 +40,7 @@ from .conclusions import as_facts
 from .deriving import Deriver
 from .guard import ChainGuard
 from .observer import Observer
-from .rederivation import unfounded
+from .rederivation import by_age, unfounded
 from .total_upkeep import TotalUpkeep
 
 
@@ -136,7 +136,7 @@ class Chainer(Chaining):
         """A plan's output on the store as it is. It raises no failure, and works out no new total."""
         return execute(plan, seeds, Run(self.state, self.spill, constants))
 
-    def mark_suspects(self, job: Job, seeds: Rows) -> None:
+    def mark_suspects(self, job: Job, seeds: Rows, least_stamp: int = 0) -> None:
         """The matches that the job finds now are about to end, so queue their conclusions as suspects."""
         program = job.trigger.program
         run = Run(self.state, self.spill, job.trigger.constants)
@@ -147,6 +147,9 @@ class Chainer(Chaining):
                 self.action_matches.recheck_later(job.trigger.number, rows)
             for _, columns in program.conclusions:
                 for facts in as_facts(self.state, program, rows.project(columns)):
+                    if least_stamp:
+                        table = self.state.relation(FACTS, facts.width).first
+                        facts = table.with_stamps(facts.distinct(), least_stamp).project(natural(facts.width))
                     self.suspects.put(facts)
 
     def _total_will_change(self, job: Job, groups: Rows) -> None:
@@ -179,7 +182,8 @@ class Chainer(Chaining):
                 if trigger.aggregation:
                     in_braces = True
                 else:
-                    self.mark_suspects(trigger.derivation, rows)
+                    for least_stamp, seeds in [(0, rows)] if negated else by_age(self.engine, trigger, rows):
+                        self.mark_suspects(trigger.derivation, seeds, least_stamp)
         if in_braces:
             self.upkeep.revise(routed, negated, False)
 

@@ -4,6 +4,8 @@ A suspect that still has a derivation may be held up by a cycle that passes thro
 rule that out. A told fact is stamped 0, and a derived one with a number that only rises, so each derived
 fact has a derivation from older facts. A suspect that still has one is spared after that single step.
 Between two facts with the stamp 0, one that is told counts as the older.
+
+For the same reason, a fact that goes makes suspects only of conclusions that are younger than itself.
 """
 
 from __future__ import annotations
@@ -14,9 +16,12 @@ from .._kernel import Agenda, Plan, Rows, Run, execute
 from .._rules.engine import Engine
 from .._rules.triggers import Trigger
 from .._schema.relation import natural
+from .._schema.state import FACTS
 from .._storage.spill import ScratchTable, Spill
 
 _FIRST_MATCHES = 8
+_MOST_AGES = 32
+_LAST_STAMP = 0xFFFFFFFF
 
 
 def given(engine: Engine, trigger: Trigger, plan: Plan, seeds: Rows, spill: Spill) -> Iterator[Rows]:
@@ -60,6 +65,24 @@ def unfounded(engine: Engine, facts: Rows, agenda: Agenda, spill: Spill) -> Rows
         if older and (left := spared.table.semijoin(left, columns, (), (), False)):
             agenda.put(trigger.rederivation, left)
     return spared.table.absent(facts)
+
+
+def by_age(engine: Engine, trigger: Trigger, seeds: Rows) -> list[tuple[int, Rows]]:
+    """The seeds of facts that are about to go, in parts, each with the least stamp that can rest on it."""
+    table, length, width = engine.state.relation(FACTS, trigger.length).first, trigger.length, seeds.width
+    if not table.stamped or engine.recursion.waivers.first.semijoin(
+        seeds, (length, length + 1), (), (), True
+    ):
+        return [(0, seeds)]
+    stamped = Rows.concat(
+        list(table.join(seeds, natural(length), (), (*natural(width), width + length), (), len(seeds)))
+    )
+    stamps = stamped.project((width,)).distinct()
+    if 1 < len(stamps) <= _MOST_AGES:
+        parts = [(stamp, part.project(natural(width))) for (stamp,), part in stamped.groups((width,))]
+    else:
+        parts = [(stamps.slice(0, 1).tuples()[0][0], seeds)]
+    return [(stamp + (0 < stamp < _LAST_STAMP), part) for stamp, part in parts]
 
 
 def rules_giving(engine: Engine, fact: Rows, spill: Spill) -> list[str]:

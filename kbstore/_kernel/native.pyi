@@ -97,8 +97,8 @@ class Table:
     def width(self) -> int: ...
     @property
     def stamped(self) -> bool: ...
-    def with_stamps(self, rows: Rows) -> Rows:
-        """Those of the rows that are present, each followed by its stamp, or by 0."""
+    def with_stamps(self, rows: Rows, least: int = 0) -> Rows:
+        """Those of the rows that are here with a stamp of at least `least`, each followed by it."""
     def add(self, rows: Rows, stamp: int = 0) -> None:
         """The rows must be absent. They may also come with their stamps, as may those to be removed."""
     def remove(self, rows: Rows) -> None:

@@ -50,7 +50,7 @@ cdef class Table:
     def remove(self, Rows rows not None):
         self.enqueue(False, self.with_stamps(rows) if self.stamped and rows.width == self.width else rows)
 
-    cpdef Rows with_stamps(self, Rows rows):
+    cpdef Rows with_stamps(self, Rows rows, u32 least=0):
         same_width(rows, self.width)
         self.sort_queue()
         cdef Rows out = new_rows(self.width + 1, rows.count), key = new_rows(self.width, 1)
@@ -59,7 +59,7 @@ cdef class Table:
         cdef u32* row
         for i in range(rows.count):
             self.columns.gather(key.cells, rows.at(i))
-            if self.find(key.cells, &stamp):
+            if self.find(key.cells, &stamp) and stamp >= least:
                 row = out.push()
                 copy_row(row, rows.at(i), self.width)
                 row[self.width] = stamp

@@ -10,30 +10,43 @@ format-1-failing.db has `n foo` under two calculations, which both fail.
 """
 
 import gzip
+import subprocess
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
+from random import Random
 
 import pytest
+from fault_injection import Saboteur, disk_failure
+from small_sizes import shrunk
+from store_harness import COMMAND, contents, files_beside, raw
 
 import kbstore
 
 
 @pytest.fixture
-def opened(tmp_path):
-    def open_copy(name):
-        (tmp_path / name).write_bytes(
-            gzip.decompress((Path(__file__).parents[1] / f"fixtures/{name}.gz").read_bytes())
-        )
-        return kbstore.open(tmp_path / name)
+def copied(tmp_path):
+    def copy(name):
+        packed = Path(__file__).parents[1] / f"fixtures/{name}.gz"
+        (tmp_path / name).write_bytes(gzip.decompress(packed.read_bytes()))
+        return tmp_path / name
 
-    return open_copy
+    return copy
+
+
+@pytest.fixture
+def opened(copied):
+    return lambda name, **options: kbstore.open(copied(name), **options)
 
 
 def column(kb, query, **options):
     return {value for row in kb.ask(query, **options) for value in row.values()}
 
 
-def test_format_1_answers(opened):
-    with opened("format-1.db") as kb:
+@pytest.mark.parametrize("readonly", [False, True])
+def test_format_1_answers(opened, readonly):
+    with opened("format-1.db", readonly=readonly) as kb:
+        assert kb.migrate() == (1, 1 if readonly else 2) == (1, kb.stats()["format_version"])
         kb.check()
         assert column(kb, "susan isa ?c") == {"human", "primate", "animal"}
         assert column(kb, "value ?v") == {"São Paulo", "42", 42, -3, 1.5, 123456789012345678901234567890, ()}
@@ -75,11 +88,64 @@ def test_format_1_with_a_grammar(opened):
         kb.check()
 
 
+def test_a_read_only_open_leaves_the_file_as_it_is_even_in_a_what_if(copied):
+    path = copied("format-1.db")
+    before = path.read_bytes()
+    with kbstore.open(path, readonly=True) as kb, kb.what_if() as trial:
+        trial.tell("primate is human. animal is thing")
+        trial.retract("primate is animal")
+        assert column(trial, "susan isa ?c") == {"human", "primate"}
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["format-1.db", "format-1-peg.db"])
+@pytest.mark.parametrize("seed", range(2))
+def test_an_upgrade_keeps_all_that_a_user_can_see_and_fires_no_action(copied, name, seed):
+    path = copied(name)
+    with kbstore.open(path, readonly=True) as old:
+        before = contents(old)
+        with shrunk(Random(seed)), kbstore.open(path) as new:
+            after = contents(new)
+        assert contents(old) == after
+    assert (before[0].pop("format_version"), after[0].pop("format_version")) == (1, 2)
+    assert before == after
+    assert files_beside(path) == [name, f"{name}-lock"]
+
+
+def test_an_upgrade_that_fails_at_any_storage_call_leaves_one_whole_format(copied, monkeypatch):
+    def stored():
+        with raw(path, write=False) as transaction:
+            return dict(transaction.cursor())
+
+    path = copied("format-1-peg.db")
+    old = stored()
+    kbstore.open(path).close()
+    new, saboteur, failures = stored(), Saboteur(monkeypatch), 0
+    for countdown in count(1):
+        copied("format-1-peg.db")
+        saboteur.arm(countdown, disk_failure)
+        with suppress(kbstore.StoreError):
+            kbstore.open(path).close()
+        if not saboteur.disarm():
+            break
+        assert stored() in (old, new)
+        failures += stored() == old
+    assert failures > 10
+
+
+def test_the_command_shows_an_upgrade(copied):
+    path = copied("format-1.db")
+    said = subprocess.run([*COMMAND, "--db", path, "migrate"], capture_output=True, text=True, check=True)
+    assert said.stderr.startswith("upgrading") and said.stderr.endswith("from format 1 to 2\n")
+
+
 def test_a_miscounted_total_is_repaired_as_check_says(opened):
+    with (
+        opened("format-1-miscounted.db", readonly=True) as kb,
+        pytest.raises(kbstore.StoreError, match="(?s)total.*run `kb compact`"),
+    ):
+        kb.check()
     with opened("format-1-miscounted.db") as kb:
-        with pytest.raises(kbstore.StoreError, match="(?s)total.*run `kb compact`"):
-            kb.check()
-        kb.compact()
         kb.check()
         assert kb.ask("above ?t 1").count() == kb.ask("above ?t ?n").count() == 1000
 

@@ -19,7 +19,7 @@ NOW = migrations._current_version()
 def rename_rule(old, new):
     """A step that rewrites several records, as a real one would."""
 
-    def step(transaction):
+    def step(transaction, _):
         number = transaction.pop(b"N" + digest(old.encode()))
         transaction.put(b"N" + digest(new.encode()), number)
         key = b"D" + msgpack.unpackb(number).to_bytes(4)
@@ -65,8 +65,8 @@ def test_processes_that_race_to_upgrade_run_each_step_once(zoo, later_steps, chi
 
 
 def test_an_interrupted_or_killed_step_changes_nothing(zoo, later_steps, child):
-    def interrupted(transaction):
-        STEPS[1](transaction)
+    def interrupted(*given):
+        STEPS[1](*given)
         raise KeyboardInterrupt
 
     later_steps(STEPS[0])
@@ -75,7 +75,7 @@ def test_an_interrupted_or_killed_step_changes_nothing(zoo, later_steps, child):
     later_steps(STEPS[0], interrupted)
     with pytest.raises(KeyboardInterrupt):
         kbstore.open(zoo)
-    later_steps(STEPS[0], lambda transaction: (STEPS[1](transaction), die()))
+    later_steps(STEPS[0], lambda *given: (STEPS[1](*given), die()))
     assert child(lambda _: kbstore.open(zoo)).wait() < 0
     assert stored(zoo) == before
     later_steps(*STEPS)
@@ -101,12 +101,6 @@ def test_a_failure_at_each_storage_call_leaves_one_whole_version(zoo, zoo_bytes,
         kbstore.open(zoo).close()
         assert stored(zoo) == states[-1]
     assert seen == {0, 1, 2}
-
-
-def test_a_read_only_open_of_an_older_format_says_what_to_do(zoo, zoo_bytes, later_steps):
-    later_steps(*STEPS)
-    assert "kb migrate" in refusal(kbstore.open, zoo, readonly=True)
-    assert zoo.read_bytes() == zoo_bytes
 
 
 @pytest.mark.parametrize("readonly", [False, True])

@@ -39,6 +39,7 @@ CONSTANTS = {
     "_LARGE_GROUP": (1, 4),
     "_LARGE_BATCH": (1, 6),
     "_LARGE_JOIN": (0, 4),
+    "_MOST_AGES": (1, 3),
     "_MOST_CHOICES": (1, 3),
     "_MOST_CONJUNCTS_FACTORED": (2, 6),
     "_MOST_NODES_ORDERED": (1, 6),
