@@ -213,39 +213,3 @@ cdef class JoinOperator(Operator):
         if run.most_matches:
             join.truncating = run
         return join
-
-
-@cython.final
-cdef class OlderThan(Operator):
-    cdef Table table, other, ageless
-    cdef tuple key, other_key
-
-    def __init__(
-        self, Table table not None, tuple key not None, Table other not None, tuple other_key not None,
-        Table ageless not None, Plan after,
-    ):
-        if len(key) != table.width or len(other_key) != other.width:
-            raise ValueError("a stamp is found by a whole row")
-        self.table, self.key, self.other, self.other_key = table, key, other, other_key
-        self.ageless, self.next = ageless, after
-
-    cpdef object apply(self, Rows rows, Run run):
-        cdef Operands key = read_key(self.table, rows, self.key, run.constants)
-        cdef Operands other_key = read_key(self.other, rows, self.other_key, run.constants)
-        cdef Rows older = new_rows(rows.width, 0), tied = new_rows(rows.width, 0)
-        cdef Rows probe = new_rows(max(key.count, other_key.count), 1)
-        cdef u32 stamp, limit
-        cdef size i
-        rows = in_key_order(rows, key)
-        for i in range(rows.count):
-            key.gather(probe.cells, rows.at(i))
-            if self.table.find(probe.cells, &stamp):
-                other_key.gather(probe.cells, rows.at(i))
-                if self.other.find(probe.cells, &limit) and (stamp < limit or not stamp):
-                    (older if limit else tied).extend(rows.at(i), 1)
-            if i & 0xFFF == 0xFFF:
-                PyErr_CheckSignals()
-        if tied.count:
-            tied = semijoin(self.ageless, tied, self.key, (), run.constants, True)
-            older.extend(tied.cells, tied.count)
-        return older

@@ -36,7 +36,7 @@ cdef void* resized(void* block, size count) except NULL:
 
 
 @cython.final
-cdef class Block:
+cdef class HeapBlock:
     """Memory from the heap. An object that frees something is slower to drop, so small batches have none."""
 
     cdef void* data
@@ -56,7 +56,7 @@ cdef class Rows:
     cdef u32* cells
     cdef size count, room
     cdef readonly size width
-    cdef Block block
+    cdef HeapBlock block
     cdef u32 inline_cells[INLINE_CELLS]
 
     def __len__(self):
@@ -69,7 +69,7 @@ cdef class Rows:
         if self.count + more > self.room:
             more = max(self.count + more, self.room + self.room // 2, 4)
             if self.cells == self.inline_cells:
-                self.block = Block.__new__(Block)
+                self.block = HeapBlock.__new__(HeapBlock)
                 self.cells = <u32*>self.block.resize(max(more * self.width, INLINE_CELLS) * 4)
                 memcpy(self.cells, self.inline_cells, INLINE_CELLS * 4)
             else:
@@ -255,7 +255,7 @@ cdef class Operands:
     # What they were read for.
     cdef tuple constants
     cdef size width
-    cdef Block block
+    cdef HeapBlock block
     cdef int inline_cells[INLINE_CELLS]
 
     cdef bint is_identity(self, size width) noexcept:
@@ -290,7 +290,7 @@ cdef Operands read_operands(tuple operands, tuple constants, size width):
     cdef int operand
     out.count, out.constants, out.width, out.column = len(operands), constants, width, out.inline_cells
     if 2 * out.count > INLINE_CELLS:
-        out.block = Block.__new__(Block)
+        out.block = HeapBlock.__new__(HeapBlock)
         out.column = <int*>out.block.resize(out.count * 8)
     out.constant = <u32*>(out.column + out.count)
     for i in range(out.count):

@@ -232,6 +232,9 @@ class PlanNode(Plan):
             sides = _plain_sides(conjunct)
             if sides and conjunct.names <= layout.keys():
                 return Select((layout[sides[0]], layout[sides[1]]), sides[2], self._after(conjunct))
+        for conjunct in self.conjuncts:
+            if isinstance(conjunct, AgeTest) and conjunct.names <= layout.keys():
+                return self._age_test(conjunct)
         uses = Counter(chain(self.outputs, *[conjunct.names for conjunct in self.conjuncts]))
         wanted = {name for name, count in uses.items() if count > 1 and name not in layout}
         for conjunct in self.conjuncts:
@@ -243,12 +246,10 @@ class PlanNode(Plan):
                 return self._with_failed_rows(conjunct, operator)
             if isinstance(conjunct, Check) and conjunct.names <= layout.keys():
                 return self._check(conjunct, most_orders)
-        for conjunct in self.conjuncts:
-            if isinstance(conjunct, AgeTest) and conjunct.names <= layout.keys():
-                return self._age_test(conjunct)
         return None
 
     def _age_test(self, test: AgeTest) -> Operator:
+        """It also does the work of the premise's own look-up."""
         premise, conclusion = (
             tuple([self.layout[name] for name in each.arguments]) for each in (test.premise, test.conclusion)
         )
@@ -259,7 +260,7 @@ class PlanNode(Plan):
             test.conclusion.relation.first,
             conclusion,
             told,
-            self._after(test),
+            self._after(test)._after(test.premise),
         )
 
     def _check(self, conjunct: Check, most_orders: int) -> Operator:
