@@ -8,7 +8,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from .._errors import Error, InputError, Place
-from .._kernel import Rows, read_few
+from .._kernel import Rows, are_plain_bindings, read_few
 from .._language.core import Positive
 from .._language.lowering import lower
 from .._language.safety import check_body
@@ -17,7 +17,7 @@ from .._language.terms import Bindings, Fact, Pattern, Row, Term, clause, fill, 
 from .._query.queries import Only, Query
 from .._rules.engine import Engine
 from .._schema.patterns import Role
-from .._syntax import Syntax
+from .._syntax import NATIVE, Syntax
 from .._transactions.session import Session
 from .answers import Answers, Batch
 
@@ -88,7 +88,10 @@ class ParsedQuery:
 
 
 def read_question(syntax: Syntax, query: object, params: object) -> tuple[ParsedQuery, Bindings]:
-    bindings = read_parameters(syntax, params)
+    if type(params) is dict and syntax is NATIVE and are_plain_bindings(params):
+        bindings = params.copy()
+    else:
+        bindings = read_parameters(syntax, params)
     if not isinstance(query, str):
         return ParsedQuery((Match(syntax.to_fact(query)),), tuple(bindings), None), bindings
     read = _read if len(query) <= _LONGEST_CACHED else _read.__wrapped__

@@ -9,9 +9,19 @@ from .._errors import Error, InputError
 from .._forward.chainer import Chainer
 from .._forward.editor import Editor
 from .._forward.observer import Observer
-from .._kernel import Rows
+from .._kernel import Rows, are_plain
 from .._language.sentences import Assertion, Rule, Sentence, map_rule, rule_variables
-from .._language.terms import Var, clause, fill, is_ground, names, substitute, variables, word
+from .._language.terms import (
+    MAX_CLAUSE_WORDS,
+    Var,
+    clause,
+    fill,
+    is_ground,
+    names,
+    substitute,
+    variables,
+    word,
+)
 from .._rules.engine import Engine
 from .._syntax import read_sentences
 from .asking import read_parameters, require_known
@@ -90,7 +100,8 @@ class Change:
     def _begin(self) -> None:
         header = self._engine.state.header
         self._derived_before, self._changes_before = header.facts - header.told, self._engine.sources.changes
-        self.editor.begin()
+        self.editor.received = 0
+        self.editor.chainer.start_change()
 
     def tell(
         self, items: Iterable[object], params: object, source: str | None, format: str | None, negation: str
@@ -103,6 +114,8 @@ class Change:
                     editor.tell(sentence)
             elif params:
                 raise InputError("parameters go with text, and this sentence is not text")
+            elif type(item) is tuple and 0 < len(item) <= MAX_CLAUSE_WORDS and are_plain(item):
+                editor.tell_fact(item)
             else:
                 editor.tell_fact(state.syntax.to_fact(item))
 

@@ -139,6 +139,7 @@ class Chainer(Chaining):
     def mark_suspects(self, job: Job, seeds: Rows, least_stamp: int = 0) -> None:
         """The matches that the job finds now are about to end, so queue their conclusions as suspects."""
         program = job.trigger.program
+        self.state.work += _work.TRACING
         run = Run(self.state, self.spill, job.trigger.constants)
         if program.aggregations:
             run.on_tally = self.upkeep.recheck_later
@@ -159,6 +160,7 @@ class Chainer(Chaining):
     def _remove(self, facts: Rows) -> None:
         engine, state = self.engine, self.state
         relation = state.relation(FACTS, facts.width)
+        state.work += _work.REMOVAL
         facts = engine.sources.untold(relation.first.present(facts.distinct()))
         if facts:
             facts = unfounded(engine, facts, self.agenda, self.spill)

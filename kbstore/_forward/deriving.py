@@ -78,6 +78,7 @@ class Deriver(Deriving):
             )
             for mask, columns in program.conclusions
         ]
+        price += _work.SIFTING * sum(sifted for _, _, sifted in conclusions)
         return self._engine.router.outlets.remember(program, (price, conclusions))
 
     def _sifted(self, job: Job, conclusion: Mask, rows: Rows) -> Iterator[Rows]:

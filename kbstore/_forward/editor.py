@@ -39,11 +39,6 @@ class Editor:
         self._incoming: dict[int, ScratchTable] | None = None
         """The input's facts by length, while they wait to be compared with those that they replace."""
 
-    def begin(self) -> None:
-        """Start a change, when none has been begun or the last has finished."""
-        self.received = 0
-        self.chainer.start_change()
-
     def use_source(self, name: str, *, pinned: bool = False) -> None:
         """Start on an input. If the source is `pinned`, the input's own directives do not change it."""
         if name != self._source_name:

@@ -26,6 +26,8 @@ from .native import (
     Table,
     Task,
     WorkCounter,
+    are_plain,
+    are_plain_bindings,
     blake2b,
     compare_sorted,
     execute,
@@ -64,6 +66,8 @@ __all__ = [
     "compare_sorted",
     "execute",
     "split_cells",
+    "are_plain_bindings",
+    "are_plain",
     "read_few",
     "named_rows",
 ]

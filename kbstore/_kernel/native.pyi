@@ -65,6 +65,8 @@ class Pages:
         """Up to `spared` bytes of changes to `of_words` tables stay in memory: they touch many pages."""
     @property
     def writable(self) -> bool: ...
+    @property
+    def transaction(self) -> Any: ...
     cache_limit: int
     """How many bytes of decoded pages it may keep."""
     cache_loan: int
@@ -249,6 +251,12 @@ def read_few(batches: Iterator[Any], lexicon: Lexicon, most: int) -> tuple[bool,
 
     A batch is `Rows`, or a list of rows of terms.
     """
+
+def are_plain(values: Iterable[object]) -> bool:
+    """Whether each is a short ASCII word or a whole number of 64 bits, and so is a term as it stands."""
+
+def are_plain_bindings(bindings: dict[Any, Any]) -> bool:
+    """Whether the values are plain, and the names are text without a `?`."""
 
 def named_rows(names: tuple[str, ...], rows: list[Any]) -> list[dict[str, Any]]: ...
 

@@ -28,6 +28,9 @@ from msgpack import UnpackException, packb, unpackb
 
 from kbstore._errors import LimitError, damaged as damage_error
 
+cdef extern from "Python.h":
+    bint PyUnicode_IS_ASCII(object text)
+
 ctypedef uint8_t u8
 ctypedef uint32_t u32
 ctypedef uint64_t u64

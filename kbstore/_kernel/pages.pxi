@@ -20,7 +20,8 @@ cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
 
 @cython.final
 cdef class Pages:
-    cdef object transaction, seek, item
+    cdef readonly object transaction
+    cdef object seek, item
     cdef readonly bint writable
     cdef public bint dirty
     cdef public size nodes, tables, held, rows_read, cache_limit, cache_loan
@@ -88,6 +89,7 @@ cdef class Pages:
 
 
 @cython.final
+@cython.no_gc
 cdef class Page:
     """A decoded page: whole rows for the children kept inline, and the tokens of the others."""
 
@@ -105,33 +107,32 @@ cdef class Page:
         cdef u32 token = 0, gap
         if rest and entries % 2 or not entries:
             damaged("a page has a token without a child")
-        # A number takes at least a byte, which bounds the rows. One more row holds the running sums of the deltas.
+        # A number takes at least a byte, which bounds the rows.
         self.rows.reserve(len(data) // max(rest, 1) + 2)
         cdef u32* row = self.rows.cells
+        # The row that the deltas start from. For the first, that is a row of zeros which it then overwrites.
+        cdef const u32* last = row
         memset(row, 0, width * 4)
-        copy_row(row, path, depth)
         for entry in range(entries // 2 if rest else entries):
             gap = read_int(&reader)
             if gap > self.fence - token or entry and not gap:
                 damaged("a page's tokens are out of order")
             token += gap
-            row[depth] = token
-            if not rest:
-                row = next_row(row, width)
-            elif reader.at < reader.end and reader.at[0] == NIL and depth < DEEPEST_NODE:
+            if rest and reader.at < reader.end and reader.at[0] == NIL and depth < DEEPEST_NODE:
                 reader.at += 1
                 self.nodes.push()[0] = token
-            else:
-                cells = read_array(&reader)
-                while True:
-                    if cells < rest:
-                        damaged("a page has a broken row")
-                    for c in range(depth + 1, width):
-                        row[c] += read_int(&reader)
-                    row = next_row(row, width)
-                    cells -= rest
-                    if not cells:
-                        break
+                continue
+            cells = read_array(&reader) if rest else 0
+            while True:
+                if cells < rest:
+                    damaged("a page has a broken row")
+                for c in range(width):
+                    row[c] = last[c] + read_int(&reader) if c > depth else token if c == depth else path[c]
+                last = row
+                row += width
+                cells -= rest
+                if not cells:
+                    break
         if reader.at != reader.end:
             damaged("a page runs on past its end")
         self.rows.count = (row - self.rows.cells) // width
@@ -147,11 +148,6 @@ cdef class Page:
             return False
         self.node_hint = search(self.nodes.cells, 1, self.nodes.count, self.node_hint, &token, 1, 0)
         return self.node_hint < self.nodes.count and self.nodes.cells[self.node_hint] == token
-
-
-cdef inline u32* next_row(u32* row, size width) noexcept nogil:
-    copy_row(row + width, row, width)
-    return row + width
 
 
 cdef Page read_page(Pages pages, TrieNode node, const u32* path, size depth, size width, u32 token, bint keep):

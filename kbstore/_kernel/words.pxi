@@ -59,6 +59,7 @@ cdef u32 word_hash(const u8* data, size length) noexcept nogil:
 
 
 @cython.final
+@cython.no_gc
 cdef class WordList:
     """Stored forms, end to end."""
 
@@ -166,6 +167,7 @@ cdef object read_atom(Reader word):
 
 
 @cython.final
+@cython.no_gc
 cdef class WordSet:
     """The distinct words of one batch, numbered from 0 as they come."""
 
@@ -265,3 +267,25 @@ cdef class WordSet:
         put_big32(to + 1, len(digits))
         memcpy(to + 6, PyBytes_AS_STRING(digits), len(digits))
         return self.number_of(to + 6 + len(digits))
+
+
+def are_plain(values):
+    cdef int overflow = 0
+    for value in values:
+        if type(value) is str:
+            if len(<str>value) > LONGEST_CACHED or not PyUnicode_IS_ASCII(value):
+                return False
+        elif type(value) is int:
+            PyLong_AsLongLongAndOverflow(value, &overflow)
+            if overflow:
+                return False
+        else:
+            return False
+    return True
+
+
+def are_plain_bindings(dict bindings not None):
+    for name in bindings:
+        if type(name) is not str or (<str>name).startswith("?"):
+            return False
+    return are_plain(bindings.values())

@@ -2,7 +2,7 @@
 
 A clock would let a finite program pass on a quiet machine and fail on a busy one. So each kind of event has
 a fixed price instead, in units of one row passing through one join, which takes some 25 nanoseconds. Only
-events that follow from the rules and the facts have a price, never a batch, a flush or a miss in a cache.
+events that follow from the rules and the facts have a price, never a flush or a miss in a cache.
 """
 
 from __future__ import annotations
@@ -15,18 +15,23 @@ FOR_AN_INPUT_FACT = 600
 
 # In plans and the chainer.
 CALCULATION = 50
-"""One operator or function, on one row."""
+"""One function on one row, or an operator that the kernel leaves to Python."""
 STORED_FACT = 20
 TOTAL = 300
 """Working out or revising the total of one group."""
-JOB = 1200
+JOB = 150
 """Running a rule once, however few facts it has. Each of its conditions, and each mask, adds a CONDITION."""
-CONDITION = 200
-UNWRAPPING = 2400
+CONDITION = 20
+SIFTING = 600
+"""What a conclusion that must be checked adds to a JOB."""
+TRACING = 500
+"""Finding the matches of one rule that are about to end."""
+REMOVAL = 1200
+UNWRAPPING = 800
 """What a conclusion that is a lone variable adds to a JOB."""
-AGGREGATE = 6000
+AGGREGATE = 4000
 """What each aggregate adds to a JOB."""
-FIRING = 3500
+FIRING = 1500
 
 # In searches.
 SEARCH_MOVE = 200

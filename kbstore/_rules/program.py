@@ -10,13 +10,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import count
 from typing import Literal, NamedTuple, assert_never
 
 from .._kernel import Rows
 from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
 from .._language.lowering import lower_rule
-from .._language.terms import Pattern, Var, names, variables
+from .._language.terms import Pattern, Var
 from .._query.aggregates import GroupTotals
 from .._query.conjuncts import (
     RULE,
@@ -29,16 +28,15 @@ from .._query.conjuncts import (
     is_constant,
 )
 from .._query.planner import PlanNode, plan
-from .._query.tournament import Tournaments
 from .._query.translation import Translator
 from .._schema.patterns import LONE_VARIABLE, Mask, mask_of
 from .._schema.relation import Relation, natural
 from .._schema.rulebook import WIDEST
 from .._schema.shapes import Shape, as_variable, build_rule, patterns_of
-from .._schema.state import ALL_ORDERS_UP_TO, RULES, RuleTable, State
+from .._schema.state import ALL_ORDERS_UP_TO, RuleTable, State
+from .indexes import Indexes
 from .kept_matches import Kept
 from .stages import Stage, find_stages
-from .value_indexes import find_value_indexes
 
 WHOLE = -1
 """Used in place of a slot, to run a rule over all the facts. Its seed is `NO_FACT`."""
@@ -87,10 +85,9 @@ class Program:
             self.stages = find_stages(body, self.rule.stages, self.plain_slots, self._relation)
         self.kept = [Kept(stage, self._conjuncts) for stage in self.stages]
         """All its stored partial matches: the stages, then the indexes of calculated values."""
-        self._shortcuts: list[Shortcut] = []
-        self._by_total: list[Shortcut] = []
+        self._indexes = Indexes(state, number, self._translator, self.kept)
         if self.rule.kind != "backward" and state.version > 1:
-            self._add_indexes()
+            self._indexes.add_for(body, self._conjuncts, self.stages, self._plain_slots)
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
         self.concludes_new_values = body.concludes_new_values
         self.runs_last = self.concludes_new_values or bool(self.aggregations)
@@ -134,14 +131,14 @@ class Program:
             ages = [AgeTest(premise, fact) for premise in premises if isinstance(premise, Lookup)]
             conjuncts = [*groups, *self._all_conjuncts(), *ages]
             self._plans[key] = self._plan(
-                fact.arguments, conjuncts, fact.arguments, wide, [*self._shortcuts, *self._by_total]
+                fact.arguments, conjuncts, fact.arguments, wide, self._indexes.from_conclusions
             )
         return self._plans[key]
 
     def completions(self, given: tuple[str, ...], wanted: tuple[str, ...]) -> PlanNode:
         """From the values of some variables, to those of others, in the matches that hold."""
         key = ("completions", given, wanted)
-        shortcuts = [*self._shortcuts, *self._by_total]
+        shortcuts = self._indexes.from_conclusions
         return self._plans.get(key) or self._remember(
             key, plan(self._state, self._constants, given, self._all_conjuncts(), wanted, (), shortcuts)
         )
@@ -155,7 +152,7 @@ class Program:
 
     @property
     def has_indexes(self) -> bool:
-        return bool(self._shortcuts or self._by_total)
+        return bool(self._indexes.from_conclusions)
 
     def fitting(self, slot: int, wide: bool) -> PlanNode:
         """From a row with no fact, to each stored fact that fits the slot, followed by the rule."""
@@ -237,43 +234,6 @@ class Program:
             at for at, slot in enumerate(self.slots) if slot.kind == "match" and slot.aggregation is within
         ]
 
-    def _add_indexes(self) -> None:
-        concluded = [] if self.acts else [{*names(variables(each.pattern))} for each in self.rule.conclusions]
-        self._shortcuts = self._index_values(self.body, self._conjuncts, concluded, None)
-        for subgoal, totals in self._translator.totals.items():
-            totals.shortcuts = self._index_values(subgoal.body, totals.conjuncts, [{*totals.groups}], totals)
-            size, result = len(totals.key), subgoal.result
-            if totals.function in ("min", "max"):
-                table = self._relation(RuleTable.TOURNAMENTS, totals.number, size + 4).first
-                totals.tournaments = Tournaments(self._state, table, totals.function)
-            if isinstance(result, Var) and any(
-                result.name in each and not each >= {*totals.groups} for each in concluded
-            ):
-                assert totals.relation is not None
-                order = (0, size, *range(1, size), *range(size + 1, totals.width))
-                totals.relation.tables.append(
-                    self._state.table(RULES, (RuleTable.TOTALS, self.number, totals.number), order)
-                )
-                unused = [self._translator.fresh() for _ in range(size + 1, totals.width)]
-                lookup = Lookup(totals.relation, (*totals.key, result.name, *unused))
-                self._by_total.append(Shortcut(result.name, frozenset(totals.groups), lookup, []))
-
-    def _index_values(
-        self, body: Body, conjuncts: list[list[Conjunct]], users: list[set[str]], within: GroupTotals | None
-    ) -> list[Shortcut]:
-        numbers = count(len(self.kept))
-
-        def relations_for(width: int, failed_width: int) -> tuple[Relation, Relation]:
-            number = next(numbers)
-            return self._relation(RuleTable.CALCULATED, number, width), self._relation(
-                RuleTable.NOT_CALCULATED, number, failed_width
-            )
-
-        stages = [] if within else self.stages
-        found = find_value_indexes(body, users, self._plain_slots(within), stages, relations_for)
-        self.kept += [Kept(index, conjuncts) for _, index in found if index not in stages]
-        return [Kept(index, conjuncts).shortcut(value) for value, index in found]
-
     def _seeded(
         self, slot: int, conditions: Sequence[int], body: list[list[Conjunct]]
     ) -> tuple[Sequence[str], list[Conjunct]]:
@@ -293,7 +253,7 @@ class Program:
             conditions = [at for at in conditions if at not in kept.matches.conditions]
         seed, conjuncts = self._seeded(slot, conditions, self._conjuncts)
         conjuncts = [*map(Kept.lookup, waiting), *conjuncts, *self._making]
-        return self._plan(seed, conjuncts, self._outputs, wide, self._shortcuts)
+        return self._plan(seed, conjuncts, self._outputs, wide, self._indexes.shortcuts)
 
     def _plan(
         self,
@@ -318,7 +278,7 @@ class Program:
     ) -> PlanNode:
         key = (purpose, part)
         return self._plans.get(key) or self._remember(
-            key, plan(self._state, self._constants, seed, conjuncts, outputs, (), self._shortcuts)
+            key, plan(self._state, self._constants, seed, conjuncts, outputs, (), self._indexes.shortcuts)
         )
 
     def _remember(self, key: tuple[object, ...], node: PlanNode) -> PlanNode:

@@ -24,6 +24,7 @@ from typing import Any
 import msgpack
 
 from .._errors import damaged
+from .._kernel import Pages
 from .._language.terms import MAX_CLAUSE_WORDS
 from .._storage.mapping import Transaction
 
@@ -115,13 +116,18 @@ def _is_mask(mask: Any) -> bool:
 class Records:
     """The records of one transaction, overlaid with the changes that are not yet written to it."""
 
-    def __init__(self) -> None:
+    def __init__(self, pages: Pages) -> None:
+        self._pages = pages
         self.changed: dict[bytes, bytes | None] = {}
         self.journal: list[tuple[bytes, bytes | None]] | None = None
-        self.transaction: Transaction
         self._pack = msgpack.Packer().pack
         self._last_pair = 0, 0
         self._last_packed: bytes | None = None
+
+    @property
+    def transaction(self) -> Transaction:
+        transaction: Transaction = self._pages.transaction
+        return transaction
 
     def get(self, key: bytes, default: Any = None) -> Any:
         data = self._stored(key)
@@ -166,7 +172,7 @@ class Records:
         self.changed.clear()
 
     def _stored(self, key: bytes) -> bytes | None:
-        return self.changed[key] if key in self.changed else self.transaction.get(key)
+        return self.changed[key] if key in self.changed else self._pages.transaction.get(key)
 
     def _written_keys(self, prefix: bytes) -> Iterator[bytes]:
         cursor = self.transaction.cursor()

@@ -110,7 +110,7 @@ class State(WorkCounter):
         self.folder = folder
         self.pages = Pages(listing=True)
         self._limit_cache()
-        self.records = Records()
+        self.records = Records(self.pages)
         self.attach(transaction, writable)
         self._wrote = False
         self._words_flushed = 0
@@ -130,7 +130,6 @@ class State(WorkCounter):
 
     def attach(self, transaction: Transaction, writable: bool) -> None:
         """Move to another transaction, which must see the same contents as this state."""
-        self.records.transaction = transaction
         self.pages.attach(transaction, writable)
 
     @property

@@ -132,7 +132,7 @@ class Session:
         if self.base:
             self.base.release()
             return
-        self.environment.end_read(self.engine.state.records.transaction)
+        self.environment.end_read(self.engine.state.pages.transaction)
         if not self.fault:
             self.store.keep_idle(self, self.version)
 

@@ -161,7 +161,7 @@ class Store:
             except IndexError:
                 break
             if known == version and of is environment:
-                engine.state.attach(transaction, writable)
+                engine.state.pages.attach(transaction, writable)
                 return engine
         found = migrations._version_of(transaction, self.path) or migrations._current_version()
         if writable and found != migrations._current_version():

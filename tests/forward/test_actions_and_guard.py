@@ -86,7 +86,7 @@ def test_the_default_bound_stops_at_the_same_step_whatever_the_clock_and_the_mem
 
 
 def test_work_that_gives_no_match_counts_too(kb, monkeypatch):
-    monkeypatch.setattr(_work, "DEFAULT_BOUND", 2_000_000)
+    monkeypatch.setattr(_work, "DEFAULT_BOUND", 200_000)
     kb.tell("n ?x, ?x < 200, ?y = ?x + 1 -> n ?y")
     with kb.what_if() as trial:
         assert trial.tell("n 0").derived == 200

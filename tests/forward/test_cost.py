@@ -48,13 +48,14 @@ CASES = {
 }
 
 
-def rows_read(kb, action):
+def rows_read(kb, action, joined=False):
+    """With `joined`, also the rows that joins make of them."""
     session = kb._sessions.acquire()
-    pages = session.engine.state.pages
-    before = pages.rows_read
+    state = session.engine.state
+    before = state.pages.rows_read + joined * state.work
     action()
     session.release()
-    return pages.rows_read - before
+    return state.pages.rows_read + joined * state.work - before
 
 
 def cost(rules, facts, change):
@@ -111,10 +112,12 @@ def test_an_edge_of_a_cyclic_graph_costs_a_small_part_of_the_load(kind, kb):
     edges = sorted({("e", rng.randrange(nodes), rng.randrange(nodes)) for _ in range(4 * nodes)})
     kb.tell(rules)
     with kb.transaction():
-        load = rows_read(kb, lambda: kb.tell_many(edges))
-        costs = sorted(rows_read(kb, lambda edge=edge: kb.retract(edge)) for edge in rng.sample(edges, 15))
+        load = rows_read(kb, lambda: kb.tell_many(edges), joined=True)
+        costs = sorted(
+            rows_read(kb, lambda edge=edge: kb.retract(edge), joined=True) for edge in rng.sample(edges, 15)
+        )
     kb.check()
-    assert costs[7] < load / (100 if nodes > 1000 else 4)
+    assert costs[7] < load / (50 if nodes > 1000 else 4)
 
 
 def test_takeuchi_reads_a_few_rows_for_each_fact(kb, values):
