@@ -22,6 +22,8 @@ TOTAL = 300
 JOB = 150
 """Running a rule once, however few facts it has. Each of its conditions, and each mask, adds a CONDITION."""
 CONDITION = 20
+SHARING = 1000
+"""Sorting out the facts of one batch among many rules."""
 SIFTING = 600
 """What a conclusion that must be checked adds to a JOB."""
 TRACING = 500

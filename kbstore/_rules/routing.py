@@ -8,6 +8,7 @@ from itertools import chain
 from .._caches import BoundedCache
 from .._kernel import JoinOperator, Plan, Routing, Rows, Table
 from .._language.terms import Term, Var
+from .._query import work as _work
 from .._query.conjuncts import Lookup, PatternLookups
 from .._query.planner import PlanNode, plan
 from .._schema.patterns import LONE_VARIABLE, Branch, Mask, Role
@@ -116,6 +117,7 @@ class Router(Routing):
 
     def _shared(self, rows: Rows, whole: bool = False) -> Iterator[Work]:
         """Group rows by their rules' shape and level, so that one wide plan can serve each group."""
+        self._state.work += _work.SHARING
         width = rows.width
         rule, slot, columns = width - 2, width - 1, natural(width)
         with_kinds = self._rules.kinds().join(
