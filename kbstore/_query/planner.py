@@ -141,6 +141,10 @@ class PlanNode(Plan):
             needed = value in self.layout and not inputs <= self.layout.keys()
             if needed and all(each in self.conjuncts for each in replaced):
                 rest = [each for each in self.conjuncts if each not in replaced]
+                # The index lacks the tokens of a pattern's groups, which a test of its age needs.
+                lost = set().union(*[each.names for each in replaced]) - lookup.names - self.layout.keys()
+                if any(lost & each.names for each in rest):
+                    rest += [each for each in replaced if isinstance(each, Lookup)]
                 joins.append(PlanNode(self.purpose, self.layout, self.width, (lookup, *rest))._join(lookup))
         return joins
 

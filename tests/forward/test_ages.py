@@ -104,3 +104,12 @@ def test_rules_and_edges_come_and_go_in_a_cyclic_graph(seed):
                 kb.tell(new)
             assert all_facts(kb) == naive.closure(told, list(rules.values()))
         kb.check()
+
+
+def test_a_premise_with_a_group_has_an_age_when_it_is_reached_by_its_calculated_value(kb, values):
+    kb.tell("says ?who (f ?n), ?m = ?n % 3 -> heard ?m. heard ?m -> says echo (f ?m).")
+    kb.tell("says ann (f 4). says bo (f 7).")
+    kb.retract("says ann (f 4)")
+    assert values("heard ?m") == {1}
+    kb.retract("says bo (f 7)")
+    assert kb.stats()["facts"] == 0
