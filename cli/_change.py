@@ -122,8 +122,8 @@ def retract(
 @click.option(
     "--format",
     metavar="FORMAT",
-    help="kb, holmes, datalog, sexp, csv, tsv, jsonl, facts, ntriples, turtle or parquet."
-    "  [default: by extension]",
+    help="kb, holmes, datalog, sexp, csv, tsv, facts, json, jsonl, excel, parquet, ntriples, nquads, turtle, "
+    "trig, n3, rdfxml or jsonld.  [default: by extension]",
 )
 @click.option(
     "--source",
@@ -142,6 +142,27 @@ def retract(
     metavar="COLUMN",
     help="Keep this column as text, even where it reads as a number. Repeatable.",
 )
+@click.option(
+    "--number",
+    type=checked_text,
+    multiple=True,
+    metavar="COLUMN",
+    help="Read this column as numbers, with signs and currency marks; any other cell is a bad row. "
+    "Repeatable.",
+)
+@click.option(
+    "--null",
+    type=checked_text,
+    multiple=True,
+    metavar="WORD",
+    help="Read this word as an empty cell. Repeatable.",
+)
+@click.option(
+    "--dates", metavar="dmy|mdy", help="Whether dates have the day or the month first.  [default: detected]"
+)
+@click.option(
+    "--sheet", type=checked_text, metavar="NAME", help="The workbook's sheet.  [default: the first]"
+)
 @click.option("--encoding", metavar="NAME", help="The files' encoding.  [default: detected]")
 @click.option(
     "--delimiter", metavar="CHAR", help="What separates cells, such as ; or tab.  [default: detected]"
@@ -159,7 +180,7 @@ def retract(
 def load(store: StoreOptions, files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Load files of sentences or tables: all of them, or none.
 
-    `-` is stdin, and a file may be gzipped. Readers see the old state until the load is complete.
+    `-` is stdin, and a file may be packed. Readers see the old state until the load is complete.
 
     \b
     Example:

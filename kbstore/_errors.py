@@ -74,6 +74,10 @@ class Damage(StoreError):
     """What was read from the store cannot be right."""
 
 
+class ChangesLost(StoreError):
+    """Changes that were on their way to a spill file are gone, so that no savepoint can undo them."""
+
+
 def damaged(what: str) -> Damage:
     return Damage(f"the store is damaged: {what}", hint="run `kb check`, which says how to repair it")
 

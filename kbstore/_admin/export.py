@@ -9,10 +9,14 @@ from typing import IO
 
 from .._errors import InputError
 from .._forward.rebuilding import told_sentences
-from .._language.sentences import Assertion, Directive, Facts
+from .._kernel import Rows, fact_lines
+from .._language.sentences import Assertion, Directive
+from .._language.terms import Fact
 from .._rules.engine import Engine
-from .._schema.state import FACTS
+from .._schema.state import FACTS, State
 from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replacing
+from .._syntax.native.printer import FIRST_KEYWORDS
+from .._syntax.native.words import term_text
 
 DERIVED_SOURCE = "derived"
 
@@ -43,13 +47,29 @@ def export(engine: Engine, file: str | IO[str] | None, derived: bool, store: str
 
 def _lines(engine: Engine, derived: bool) -> Iterator[str]:
     state, text = engine.state, engine.state.syntax.sentence_text
-    for sentence in told_sentences(engine):
-        if isinstance(sentence, Facts):
-            yield "".join([text(Assertion(fact)) + "\n" for fact in sentence.facts])
-        else:
-            yield text(sentence) + "\n"
+    for item in told_sentences(engine):
+        yield from _fact_lines(state, item) if isinstance(item, Rows) else (text(item) + "\n",)
     if derived and state.header.facts > state.header.told:
         yield text(Directive("source", DERIVED_SOURCE)) + "\n"
         for length in state.header.lengths:
             for rows in state.scan(state.relation(FACTS, length).first):
-                yield from (text(Assertion(fact)) + "\n" for fact in state.terms(engine.sources.untold(rows)))
+                yield from _fact_lines(state, engine.sources.untold(rows))
+
+
+def _fact_lines(state: State, rows: Rows) -> Iterator[str]:
+    def line_of(fact: Fact) -> str:
+        return state.syntax.sentence_text(Assertion(fact)) + "\n"
+
+    if state.syntax.restricts:
+        yield from map(line_of, state.terms(rows))
+        return
+    keywords = state.lexicon.tokens(FIRST_KEYWORDS, False)
+    start, step = 0, state.budget.batch // (16 * rows.width) + 1
+    while start < len(rows):
+        some = rows.slice(start, start + step)
+        lines = fact_lines(state.lexicon, some, term_text, keywords, line_of, 2 * state.budget.batch)
+        if lines is None:
+            step = len(some) // 4 + 1
+        else:
+            start += step
+            yield lines

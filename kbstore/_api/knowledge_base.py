@@ -122,6 +122,10 @@ class KnowledgeBase:
         skip: int = 0,
         decimal: str | None = None,
         thousands: str | None = None,
+        dates: str | None = None,
+        null: str | Iterable[str] = (),
+        number: str | Iterable[str | int] = (),
+        sheet: str | None = None,
         negation: str = "omission",
         progress: Callable[[int, int | None, int], object] | None = None,
         profile: bool = False,
@@ -146,6 +150,10 @@ class KnowledgeBase:
             thousands=thousands,
             negation=negation,
             rejects=rejects,
+            dates=dates,
+            null=null,
+            number=number,
+            sheet=sheet,
         )
         loading = Loading(source, replace, allow_empty, memory, progress, profile, self._steps(max_steps))
         return self._change(lambda session: load(session, inputs, options, loading), keep=not dry_run)

@@ -61,7 +61,12 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
     change = Change(engine, loading.max_steps, None, loading.profile, on_facts, loading.replace)
     state = engine.state
     with InputReader(
-        options, state.syntax, progress.read if progress else None, state.budget.batch, store_file_at
+        options,
+        state.syntax,
+        progress.read if progress else None,
+        state.budget.batch,
+        store_file_at,
+        state.new_spill().usable_folder(),
     ) as reading:
         change.load(reading, inputs, loading.source)
     change.editor.flush_facts()

@@ -8,7 +8,7 @@ is refused only for the state that it would leave, and never for one that it pas
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from .._errors import Error, blamed
 from .._kernel import Deriving, Queues, Rows, Table
@@ -20,7 +20,8 @@ from .._rules.triggers import Job, Outlet
 from .._schema.patterns import Branch, Mask, Role
 from .._schema.relation import natural
 from .._schema.state import FACTS
-from .._storage.spill import ScratchTable, Spill, Spilled
+from .._storage.spill import ScratchTable, Spill
+from .._storage.spill_file import Spilled
 from .action_matches import ActionMatches
 from .conclusions import as_facts, unwrapped
 from .guard import ChainGuard
@@ -79,7 +80,8 @@ class Deriver(Deriving):
             for mask, columns in program.conclusions
         ]
         price += _work.SIFTING * sum(sifted for _, _, sifted in conclusions)
-        return self._engine.router.outlets.remember(program, (price, conclusions))
+        is_safe = program.shareable and not any(sifted for _, _, sifted in conclusions)
+        return self._engine.router.outlets.remember(program, (price, conclusions, is_safe))
 
     def _sifted(self, job: Job, conclusion: Mask, rows: Rows) -> Iterator[Rows]:
         """The rows as facts, without those that cannot be facts or that would close a cycle."""
@@ -96,6 +98,10 @@ class Deriver(Deriving):
 
     def _offer(self, job: Job, matches: Rows) -> None:
         self._action_matches.offer(job.trigger.number, matches)
+
+    def _seeds_in(self, job: Job, spool: Iterable[Rows]) -> Iterator[Rows]:
+        for seeds in spool:
+            yield self._still_stored(job, seeds) if self.facts_have_gone and job.length else seeds
 
     def _still_stored(self, job: Job, seeds: Rows) -> Rows:
         return self._table_of(job.length).semijoin(seeds, natural(job.length), (), (), True)

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from .._errors import InputError, RuleError
 from .._kernel import Cells, Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
-from .._language.terms import MAX_CLAUSE_WORDS, Fact, Pattern, Var, is_ground, variables, word
+from .._language.terms import MAX_CLAUSE_WORDS, Fact, Pattern, fill, is_ground, variables, word
 from .._schema.relation import by_length, differences, natural
 from .._schema.state import FACTS, GROUPS
-from .._storage.spill import ScratchTable, Spool
+from .._storage.spill import SortingSpool, Spool
 from .actions import Actions
 from .chainer import Chainer
+from .intake import Intake
 from .rederivation import rules_giving
 from .rule_editor import RuleEditor
 
 _FACTS_AT_ONCE = 1 << 16
+_FACTS_FOR_BULK = 1000
 
 
 class Editor:
@@ -36,7 +38,8 @@ class Editor:
         self._most_waiting = min(_FACTS_AT_ONCE, self.state.budget.batch // 64)
         self._any_uncertain = False
         self._replacing = replacing
-        self._incoming: dict[int, ScratchTable] | None = None
+        self._intake: Intake | None = None
+        self._incoming: dict[int, SortingSpool] | None = None
         """The input's facts by length, while they wait to be compared with those that they replace."""
 
     def use_source(self, name: str, *, pinned: bool = False) -> None:
@@ -52,7 +55,7 @@ class Editor:
         if isinstance(sentence, Assertion):
             self._assert(sentence)
         elif isinstance(sentence, Facts):
-            self.flush_facts()
+            self._flush_waiting()
             self._check(sentence.facts)
             self._tell_facts(sentence.facts)
         elif isinstance(sentence, Rule):
@@ -67,20 +70,19 @@ class Editor:
         self._waiting[fact] = certainty
         self._any_uncertain |= certainty != 1
         if len(self._waiting) >= self._most_waiting:
-            self.flush_facts()
+            self._flush_waiting()
 
-    def tell_cells(self, clauses: Iterable[Pattern], cells: Cells) -> None:
-        """Tell each clause for each row. The variable named i stands for column i."""
-        self.flush_facts()
-        rows = self.state.lexicon.cell_rows(cells)
-        for pattern in clauses:
-            constants = self.state.intern_terms(
-                [0 if isinstance(member, Var) else member for member in pattern]
-            )
-            operands = tuple([int(m.name) if isinstance(m, Var) else ~at for at, m in enumerate(pattern)])
-            facts = rows.project(operands, constants)
-            self._check(self.state.terms(facts))
-            self._tell_rows(facts)
+    def tell_cells(self, clauses: Sequence[Pattern], cells: Cells) -> None:
+        """Tell each flat clause for each row, or with no clause the rows themselves: see `Intake`."""
+        self._flush_waiting()
+        if self.state.syntax.restricts:
+            for row in cells.tuples():
+                values = {str(column): value for column, value in enumerate(row) if value is not None}
+                self._check(filter(is_ground, [fill(each, values) for each in clauses] or [row]))
+        if clauses:
+            self._bulk().add_table(clauses, cells, self._source_token())
+        else:
+            self._bulk().add_facts(cells, self._source_token())
 
     def retract(self, pattern: Pattern, source: int | None) -> None:
         """Take back the told facts that match, from one source or from all."""
@@ -107,7 +109,7 @@ class Editor:
         if self._replacing:
             if self._incoming is not None:
                 for length in dict.fromkeys((*self.state.header.lengths, *self._incoming)):
-                    self._replace_facts(length, self._incoming.pop(length, None))
+                    self._replace_facts(length, self._incoming.pop(length, ()))
             self.rules.retract_source(self._source_token())
             self._replacing, self._incoming = False, None
         if self.rules.is_used:
@@ -119,12 +121,12 @@ class Editor:
         acts = self.state.header.action or matches.to_recheck or matches.already_fired
         self.chainer.settle(Actions(self.chainer).fire_one if acts else None, until)
 
-    def _replace_facts(self, length: int, incoming: ScratchTable | None) -> None:
+    def _replace_facts(self, length: int, incoming: Iterable[Rows]) -> None:
         chainer, state, source = self.chainer, self.state, self._source_token()
         held = chainer.engine.sources.sorted_facts(source, length)
         # The source cannot change while it is being read.
         new, gone = Spool(chainer.spill), Spool(chainer.spill)
-        for found in differences(state.scan(incoming.table) if incoming else iter(()), held, length):
+        for found in differences(iter(incoming), held, length):
             for spool, rows in zip((new, gone), found, strict=True):
                 if rows:
                     spool.put(rows)
@@ -134,7 +136,7 @@ class Editor:
                 state.flush_if_full()
 
     def _switch_source(self, name: str) -> None:
-        self.flush_facts()
+        self._flush_waiting()
         self._source, self._source_name = 0, name
 
     def _source_token(self) -> int:
@@ -151,17 +153,34 @@ class Editor:
         self.tell_fact(sentence.pattern, sentence.certainty)
 
     def flush_facts(self) -> None:
-        """Give the chainer the facts that `tell_fact` has buffered."""
+        """Give the chainer all the facts that have come."""
         if self._waiting:
-            waiting, self._waiting = self._waiting, {}
+            self._flush_waiting()
+        if self._intake is not None:
+            self._flush_intake(self._intake)
+
+    def _bulk(self) -> Intake:
+        self._intake = self._intake or Intake(self.state, self.chainer.spill)
+        return self._intake
+
+    def _flush_intake(self, intake: Intake) -> None:
+        self._intake = None
+        for number, (facts, source) in enumerate(intake.sorted_facts()):
+            self._tell_rows(facts, source, 0 if number else intake.count)
+
+    def _flush_waiting(self) -> None:
+        waiting, self._waiting = self._waiting, {}
+        if waiting:
             self._tell_facts(list(waiting))
-            if not self._any_uncertain:
-                return
+        if self._any_uncertain:
+            self._any_uncertain = False
+            # Telling a fact makes it certain, so all that came earlier must be told first.
+            self.flush_facts()
             uncertain = [(*fact, certainty) for fact, certainty in waiting.items() if certainty != 1]
             for width, rows in by_length(uncertain).items():
                 tokens = self.state.intern(width, rows)
                 if self._incoming is not None:
-                    # Telling a fact makes it certain, so these cannot wait for the comparison.
+                    # For the same reason, these cannot wait for the comparison.
                     self.chainer.tell(tokens.project(natural(width - 1)), self._source_token())
                 self.chainer.engine.sources.make_uncertain(tokens)
 
@@ -171,18 +190,25 @@ class Editor:
                 self.state.syntax.check(fact)
 
     def _tell_facts(self, facts: list[Fact]) -> None:
-        for length, alike in by_length(facts).items():
-            self._tell_rows(self.state.intern(length, alike))
+        source = self._source or self._source_token()
+        if self._intake is None and len(facts) < _FACTS_FOR_BULK:
+            for length, alike in by_length(facts).items():
+                self._tell_rows(self.state.intern(length, alike), source, len(alike))
+            return
+        cells, others = Cells.of_facts(facts, True)
+        self._bulk().add_facts(cells, source)
+        for length, alike in by_length([facts[at] for at in others]).items():
+            self._bulk().add_tokens(self.state.intern(length, alike), source)
 
-    def _tell_rows(self, facts: Rows) -> None:
-        self.received += len(facts)
-        self.chainer.guard.input_facts += len(facts)
+    def _tell_rows(self, facts: Rows, source: int, received: int) -> None:
+        self.received += received
+        self.chainer.guard.input_facts += received
         if self._incoming is None:
-            self.chainer.tell(facts, self._source or self._source_token())
+            self.chainer.tell(facts, source)
         else:
             if facts.width not in self._incoming:
-                self._incoming[facts.width] = ScratchTable(self.chainer.spill, natural(facts.width))
-            self._incoming[facts.width].add(facts)
+                self._incoming[facts.width] = SortingSpool(self.chainer.spill)
+            self._incoming[facts.width].put(facts)
             self.chainer.engine.sources.make_certain(facts)
         self.state.flush_if_full()
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from math import inf
 
 from .._kernel import Rows
-from .._language.sentences import Assertion, Directive, Facts, Sentence
+from .._language.sentences import Assertion, Directive, Facts, Rule
 from .._rules.engine import Engine
 from .._schema.state import GROUPS, TERMS_AT_ONCE, State
 from .._storage.mapping import ScratchFile
@@ -18,7 +18,8 @@ from .observer import Observer
 _FACTS_AT_ONCE = 16 * TERMS_AT_ONCE
 
 
-def told_sentences(engine: Engine) -> Iterator[Sentence]:
+def told_sentences(engine: Engine) -> Iterator[Assertion | Rule | Directive | Rows]:
+    """Facts that are certain come as batches of tokens."""
     state = engine.state
     if state.syntax.identity:
         yield Directive("grammar", state.syntax.identity)
@@ -70,12 +71,13 @@ def rebuild(
     )
     chainer.deriver.lenient = lenient
     editor = Editor(chainer)
-    for sentence in told_sentences(old):
-        editor.tell(sentence)
+    for item in told_sentences(old):
+        for sentence in as_terms(old.state, item) if isinstance(item, Rows) else (item,):
+            editor.tell(sentence)
     editor.finish()
 
 
-def _told_facts(engine: Engine, rows: Rows) -> Iterator[Assertion | Facts]:
+def _told_facts(engine: Engine, rows: Rows) -> Iterator[Assertion | Rows]:
     state = engine.state
     if state.header.uncertain:
         uncertain = engine.sources.certainties(rows)
@@ -83,6 +85,10 @@ def _told_facts(engine: Engine, rows: Rows) -> Iterator[Assertion | Facts]:
             assert isinstance(certainty, int | float)
             yield Assertion(tuple(fact), certainty)
         rows = engine.sources.certain(rows)
+    yield rows
+
+
+def as_terms(state: State, rows: Rows) -> Iterator[Facts]:
     step = min(_FACTS_AT_ONCE, state.budget.batch // 64 + 1)
     for start in range(0, len(rows), step):
         yield Facts(state.lexicon.terms(rows.slice(start, start + step)))

@@ -1,10 +1,11 @@
 """The reading side of a load: files, streams and rows in; sentences and tables of cells out.
 
-    files → decoding → lines ─┬─ sentences (`_syntax`)
-                              ├─ layout, splitting → delimited (the kernel, or else cells)
-                              ├─ json_lines ─┐
-                              └─ rdf         ├─ records, values
-    parquet, objects ────────────────────────┘
+    files → packing ─┬─ decoding ─┬─ lines ─┬─ fact_lines (the kernel, and `_syntax`)
+                     │            │         ├─ ntriples ─────────────────────── rdf
+                     │            │         ├─ layout, splitting → delimited ─┐
+                     │            ├─────────┴─ json_rows ─┐                   ├─ cells, columns, dates
+                     │            └─ rdf_documents → rdf  ├─ records, values ─┘
+    objects, arrow ──┴─ parquet, workbook ────────────────┘
 
 Everything streams. Each reader fills a `Template`, and hands its counts and bad rows to one `Report`.
 """

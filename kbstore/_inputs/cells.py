@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from enum import IntEnum
 from unicodedata import normalize
 
 from .._errors import InputError
@@ -14,6 +15,7 @@ from .report import cell_text
 _SPACES = " \xa0\u202f\u2009"
 _APOSTROPHES = "'’"
 _FIRST_CHARACTERS = frozenset("-+.0123456789")
+_LONGEST_DATE = 48
 _WHOLE = "(?:0|[1-9][0-9]*)"
 
 
@@ -30,17 +32,56 @@ _AMBIGUOUS = (
 )
 # These may as well be telephone numbers, versions or codes. They stay words, with a notice.
 _DOUBTFUL = r"-?[1-9][0-9]{0,2}(?:( [0-9]{3})+|(\.[0-9]{3}){2})|-?[0-9]\.[0-9]+E[+-]?[0-9]+"
-_AMOUNT = r"\([0-9][0-9.,]*\)|[0-9][0-9.,]*\s?[-%$€£¥]|-?[$€£¥]\s?-?[0-9][0-9.,]*"
+_CURRENCY = "(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20bf]|[A-Z]{3}|kr\\.?|zł|Kč|Fr\\.)"
+_MINUS = "[-−–]"
+_SIGNED_AMOUNT = (
+    rf"({_MINUS}|\+)?\s*({_CURRENCY})?\s*({_MINUS}|\+)?\s*([0-9.,](?:[0-9.,'’_\s]*[0-9.])?(?:[eE][+-]?[0-9]+)?)"
+    rf"\s*({_MINUS})?\s*({_CURRENCY}|%)?"
+)
+AMOUNT = (
+    r"\([$€£¥]?[0-9][0-9.,]*\)|[0-9][0-9.,]*\s?[-%$€£¥]|-?[$€£¥]\s?-?[0-9][0-9.,]*"
+    r"|[-+]?\.[0-9]+|[+−][0-9]+(\.[0-9]+)?"
+)
+"""Words that `--number` would read as numbers, and that are seldom anything else."""
 _POINT_BEFORE_THREE = r"-?[1-9][0-9]{0,2}\.[0-9]{3}"
+
+
+class ColumnKind(IntEnum):
+    """The kernel knows these by their numbers."""
+
+    ANY = 0
+    TEXT = 1
+    NUMBER = 2
+    DATED = 3
+    """As ANY, with the order of its dates given."""
+
+
+class Column:
+    """The cells that fill one variable of the template."""
+
+    def __init__(self, name: str, kind: ColumnKind) -> None:
+        self.name, self.kind = name, kind
+        self.with_exponent: str | None = None
+        """The first cell like `4217e30`, which may be a key."""
+        self.has_had_notice = False
 
 
 class CellReader:
     """Reads the cells of one input. The kernel and the Python path both come here."""
 
-    def __init__(self, name: str, settings: Settings, delimiter: str, notice: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        name: str,
+        names: Sequence[str],
+        settings: Settings,
+        notice: Callable[[str], None],
+        delimiter: str = "",
+    ) -> None:
         self._name = name
         self._notice = notice
         self._noticed = False
+        self._dates, self.nulls = settings.dates, settings.nulls
+        self.columns = [Column(each, ColumnKind.DATED if self._dates else ColumnKind.ANY) for each in names]
         self._decimal = settings.decimal
         self._thousands = settings.thousands or ""
         for alike in (_SPACES, _APOSTROPHES):
@@ -48,33 +89,124 @@ class CellReader:
                 self._thousands = alike
         digits = f"(?:{_WHOLE}|{_grouped(self._thousands)})" if self._thousands else _WHOLE
         self._local_number = f"-?{digits}(?:[{self._decimal}][0-9]+(?:[eE][+-]?[0-9]+)?)?"
+        self.reads_points = self._decimal != ","
         # Spreadsheets write semicolons where the comma is the decimal mark, and there 1.234 is whole.
-        self._points_are_ambiguous = delimiter == ";"
+        self.points_are_ambiguous = delimiter == ";"
 
-    def read(self, cell: str, as_text: bool) -> Atom | None:
-        """The cell's value, or None if it is empty."""
-        text = cell.strip()
-        if not text:
+    @property
+    def kinds(self) -> list[ColumnKind]:
+        return [column.kind for column in self.columns]
+
+    def apply_options(
+        self, places: Sequence[object], text: Sequence[object], number: Sequence[object]
+    ) -> None:
+        """Given where each column is in the input, and where those of --text and --number are."""
+        for column, place in zip(self.columns, places, strict=True):
+            if place is not None and place in text and place in number:
+                raise InputError(f"column {column.name} is given to both --text and --number")
+            if place is not None and (place in text or place in number):
+                column.kind = ColumnKind.TEXT if place in text else ColumnKind.NUMBER
+
+    def notice(self, text: str) -> None:
+        self._notice(f"{self._name}: {text}")
+
+    def read(self, cell: str, position: int) -> Atom | None:
+        """The value of a cell of text, or None if it is empty."""
+        text, column = cell.strip(), self.columns[position]
+        if not text or text in self.nulls:
             return None
-        if as_text or (text[0] not in _FIRST_CHARACTERS and text.isascii()):
+        if column.kind == ColumnKind.NUMBER:
+            return self._amount(text, column)
+        if column.kind == ColumnKind.DATED and (date := self._date(text, column)):
+            return date
+        if column.kind == ColumnKind.TEXT or (text[0] not in _FIRST_CHARACTERS and text.isascii()):
             return word(text)
-        if self._decimal and re.fullmatch(self._local_number, text):
-            return self._local(text)
-        value = read_number(text)
+        value = self._number(text)
         if value is None:
             self._check_word(text)
             return word(text)
-        if "." in text:
+        if "e" in text and text.replace("e", "").isdigit():
+            column.with_exponent = column.with_exponent or text
+        return value
+
+    def read_typed(self, text: str, position: int) -> Atom | None:
+        """The value of a word that its input says is text."""
+        column = self.columns[position]
+        if column.kind == ColumnKind.NUMBER or text in self.nulls:
+            return self.read(text, position)
+        if column.kind == ColumnKind.DATED and (date := self._date(text, column)):
+            return date
+        may_be_number = column.kind != ColumnKind.TEXT and text[0] in _FIRST_CHARACTERS and len(text) < 100
+        if may_be_number and not self._noticed and read_number(text) is not None:
+            self._noticed = True
+            self.notice(
+                f"{cell_text(text)} is stored as text in the input, so it stays text and is not a number "
+                f"(--number {column.name} reads it as one, and --text {column.name} confirms it)"
+            )
+        return text
+
+    def _number(self, text: str) -> Atom | None:
+        if self._decimal and re.fullmatch(self._local_number, text):
+            return self._local(text)
+        value = read_number(text)
+        if value is not None and "." in text:
             self._check_point(text)
         return value
 
-    def look_for_amounts(self, cells: list[str]) -> None:
-        """The kernel takes `$5` or `(5)` for a plain word, so these are looked for in a sample instead."""
-        for text in map(str.strip, cells):
-            if not text[:1].isalpha() and len(text) < 100 and re.fullmatch(_AMOUNT, text):
-                self._notice_once(
-                    f"{cell_text(text)} is read as a word: a number has no unit, and its sign comes first"
-                )
+    def _amount(self, text: str, column: Column) -> Atom:
+        bare = re.sub(r"^([^(]*)\((.*)\)([^)]*)$", r"\1\2\3", text) if len(text) < 100 else text
+        found = re.fullmatch(_SIGNED_AMOUNT, bare) if len(text) < 100 else None
+        if found is None:
+            value = read_number(text)
+        else:
+            signs = [sign for sign in found.group(1, 3, 5) if sign] + ["-"] * (bare != text)
+            value = self._unsigned(found[4], found[6] == "%") if len(signs) < 2 else None
+            if isinstance(value, int | float) and signs not in ([], ["+"]):
+                value = -value
+        if not isinstance(value, int | float):
+            raise InputError(
+                f"{cell_text(text)} in column {column.name} is not a number",
+                hint=f"make it an empty cell with --null {cell_text(text)}, "
+                f"or set bad rows aside with --rejects FILE",
+            )
+        return value
+
+    def _unsigned(self, digits: str, is_percent: bool) -> int | float | None:
+        mark = self._decimal or "."
+        digits = re.sub(
+            r"^0+(?=[0-9])", "", "0" * digits.startswith(mark) + digits.removesuffix(mark)
+        ).lower()
+        value = self._number(digits) if digits.strip("0") or digits == "0" else None
+        if value is None and re.fullmatch(_AMBIGUOUS, digits):
+            raise _ambiguous(digits)
+        if not isinstance(value, int | float):
+            return None
+        if is_percent:
+            from decimal import Decimal
+
+            return read_number(format(Decimal(repr(value)).scaleb(-2), "f"))
+        return value
+
+    def _date(self, text: str, column: Column) -> str | None:
+        from .dates import readings
+
+        found = readings(text) if len(text) <= _LONGEST_DATE else None
+        if (
+            found is None
+            or self._dates is None
+            or (found.has_short_year and found.has_dots and len(text) < 8)
+        ):
+            return None
+        date = found.in_order(self._dates)
+        if date is None and (found.dmy or found.mdy):
+            raise InputError(
+                f"{cell_text(text)} in column {column.name} is not a date in the order {self._dates}",
+                hint="check --dates, or set bad rows aside with --rejects FILE",
+            )
+        if date is None and not column.has_had_notice:
+            column.has_had_notice = True
+            self.notice(f"column {column.name}: {cell_text(text)} is no date, and stays as written")
+        return date
 
     def _local(self, text: str) -> Atom:
         for mark in self._thousands:
@@ -87,7 +219,7 @@ class CellReader:
                 f"{cell_text(text)} has a point, but the decimal mark is a comma",
                 hint="pass --thousands . if points separate thousands, or keep it as text with --text",
             )
-        if self._points_are_ambiguous and re.fullmatch(_POINT_BEFORE_THREE, text):
+        if self.points_are_ambiguous and re.fullmatch(_POINT_BEFORE_THREE, text):
             self._notice_once(
                 f"the point in {cell_text(text)} is read as a decimal mark; "
                 "confirm that with --decimal . or pass --thousands . if it separates thousands"
@@ -119,7 +251,7 @@ class CellReader:
     def _notice_once(self, text: str) -> None:
         if not self._noticed:
             self._noticed = True
-            self._notice(f"{self._name}: {text} (--text keeps a column as text)")
+            self.notice(f"{text} (--text keeps a column as text)")
 
 
 def _ambiguous(text: str) -> InputError:

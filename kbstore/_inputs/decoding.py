@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from .._errors import InputError, LimitError, Place
+from .._kernel import line_count, with_line_feeds
 from .report import cell_text
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first.
@@ -17,16 +18,19 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first.
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _NOT_TEXT = (
-    (b"PK\x03\x04", "a zip archive or a workbook", "unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "a workbook", "save the sheet as CSV"),
-    (b"BZh91AY", "packed with bzip2", "unpack it into a pipe, and load - with --format"),
-    (b"\xfd7zXZ\0", "packed with xz", "unpack it into a pipe, and load - with --format"),
-    (b"\x28\xb5\x2f\xfd", "packed with zstd", "unpack it into a pipe, and load - with --format"),
-    (b"\x1f\x8b", "gzipped twice", "unpack it once"),
+    *(
+        (start, "packed twice", "unpack it once")
+        for start in (b"\x1f\x8b", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd", b"PK\x03\x04")
+    ),
+    (b"7z\xbc\xaf", "a 7z archive", "unpack it into a pipe, and load - with --format"),
+    (b"%PDF-", "a PDF document", "export its table as CSV"),
+    (b"ARROW1\0", "an Arrow file", "write it as Parquet"),
     (b"SQLite format 3\0", "an SQLite database", "export its tables as CSV"),
 )
 # Western letters and punctuation in UTF-8, or two other characters in a row: Windows-1252 text has neither.
 _SURELY_UTF8 = rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]|(?:[\xc6-\xef][\x80-\xbf]{1,2}){2}"
+_END_OF_FILE = b"\x1a"  # as DOS tools write it
+_LONG_LINE = 1 << 20
 _ENCODING_HINT = "name the file's encoding with --encoding"
 
 
@@ -36,9 +40,15 @@ class TextBlock(NamedTuple):
 
 
 class Decoder:
-    """Decodes one input. A byte-order mark decides first, then `encoding`, then UTF-8, then Windows-1252."""
+    """Decodes one input. A byte-order mark decides first, then `encoding`, then UTF-8, then Windows-1252.
 
-    def __init__(self, name: str, encoding: str | None, line_limit: int, notice: Callable[[str], None]):
+    With no `line_limit`, it is for a parser that needs no lines. A block may then end within a long line, and
+    carriage returns stay as they are.
+    """
+
+    def __init__(
+        self, name: str, encoding: str | None, line_limit: int | None, notice: Callable[[str], None]
+    ):
         self._name = name
         self._encoding = encoding
         self._line_limit = line_limit
@@ -49,10 +59,15 @@ class Decoder:
         for start, kind, hint in _NOT_TEXT:
             if head.startswith(start):
                 raise InputError(f"it is {kind}, not text", Place(self._name), hint)
+        if head[257:262] == b"ustar":
+            raise InputError("it is a tar archive, not text", Place(self._name), "unpack it")
         encoding = _encoding_of(head, self._encoding)
         if encoding:
             chunks = self._transcoded(chunks, encoding)
-        for line, data in self._whole_lines(_with_plain_ends(chunks)):
+        limit = self._line_limit
+        for line, data in (
+            _whole_characters(chunks) if limit is None else whole_lines(self._name, chunks, limit)
+        ):
             if not data.isascii():
                 # Files joined with `cat` have a byte-order mark at each seam.
                 data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
@@ -72,24 +87,6 @@ class Decoder:
                 line += error.object[: error.start].decode(encoding, "ignore").count("\n")
             place = Place(self._name, line)
             raise InputError(f"the text is not valid {encoding}", place, _ENCODING_HINT) from None
-
-    def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[TextBlock]:
-        line, start = 1, bytearray()
-        for chunk in chunks:
-            end = chunk.rfind(b"\n") + 1
-            if len(start) + (chunk.find(b"\n") if end else len(chunk)) > self._line_limit:
-                raise LimitError(
-                    f"the line passes the limit of {self._line_limit >> 20} MiB (a word may have 1 MiB)",
-                    Place(self._name, line),
-                    "check that this is the right file, in the right format",
-                )
-            if end:
-                yield TextBlock(line, b"".join((start, memoryview(chunk)[:end])))
-                line += chunk.count(b"\n")
-                start.clear()
-            start += chunk[end:]
-        if last := bytes(start).removesuffix(b"\x1a"):  # DOS tools end a file with Ctrl-Z.
-            yield TextBlock(line, last + b"\n")
 
     def _as_utf8(self, data: bytes, line: int) -> bytes:
         """ASCII is the same in both encodings, so the choice can wait for the first other byte."""
@@ -127,6 +124,43 @@ class Decoder:
         )
 
 
+def whole_lines(name: str, chunks: Iterator[bytes], limit: int) -> Iterator[TextBlock]:
+    line, start = 1, bytearray()
+    for chunk in _with_plain_ends(chunks):
+        end = chunk.rfind(b"\n") + 1
+        if len(start) + (chunk.find(b"\n") if end else len(chunk)) > limit:
+            raise LimitError(
+                f"the line passes the limit of {limit >> 20} MiB (a word may have 1 MiB)",
+                Place(name, line),
+                "check that this is the right file, in the right format",
+            )
+        if end:
+            yield TextBlock(line, b"".join((start, memoryview(chunk)[:end])))
+            line += line_count(chunk)
+            start.clear()
+        start += chunk[end:]
+    if last := bytes(start).removesuffix(_END_OF_FILE):
+        yield TextBlock(line, last + b"\n")
+
+
+def _whole_characters(chunks: Iterator[bytes]) -> Iterator[TextBlock]:
+    line, start = 1, bytearray()
+    for chunk in chunks:
+        end = chunk.rfind(b"\n") + 1
+        end += len(start) if end else 0
+        start += chunk
+        if not end and len(start) > _LONG_LINE:
+            end = len(start) - 1
+            while start[end] & 0xC0 == 0x80 and end > len(start) - 4:
+                end -= 1
+        if end:
+            yield TextBlock(line, bytes(start[:end]))
+            line += start.count(b"\n", 0, end)
+            del start[:end]
+    if last := bytes(start).removesuffix(_END_OF_FILE):
+        yield TextBlock(line, last + b"\n")
+
+
 def _stray_bytes(found: re.Match[str]) -> str:
     return found[0].encode(errors="surrogateescape").decode("cp1252", "surrogateescape")
 
@@ -152,4 +186,4 @@ def _with_plain_ends(chunks: Iterator[bytes]) -> Iterator[bytes]:
         if after_return:
             chunk = chunk.removeprefix(b"\n")
         after_return = chunk.endswith(b"\r")
-        yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
+        yield with_line_feeds(chunk)

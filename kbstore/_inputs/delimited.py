@@ -6,23 +6,25 @@ import re
 from collections.abc import Iterator
 
 from .._errors import Error, InputError, Place
-from .._kernel import Cells, split_cells
+from .._kernel import Cells, Split, split_cells
 from .._language.sentences import Facts
-from .._language.terms import MAX_CLAUSE_WORDS, Atom, Fact, Var, read_atom, too_many_words
+from .._language.terms import MAX_CLAUSE_WORDS, Atom, Var, read_atom, too_many_words
 from .cells import CellReader
+from .columns import read_columns
+from .decoding import TextBlock
 from .layout import FileLayout, Sniffer
-from .lines import PIECE_BYTES, Lines
-from .options import Settings, split_name
+from .lines import PIECE_BYTES, BlockScanner, Lines
+from .options import Settings
 from .report import Report
-from .splitting import SPARE_DELIMITER, TextRow
-from .templates import CellTable, Template
+from .splitting import TextRow
+from .templates import CellTable, Template, table_of
 
-_BATCH_FACTS = 1 << 13
+_BATCH_ROWS = 1 << 13
 _TOTALS = rb'(?i)\W*(grand )?(totals?|sum)[ :"]*[,;\t|].*[0-9]'
 
 
 def read_delimited(
-    lines: Lines, format: str | None, template: Template | None, settings: Settings, report: Report
+    lines: Lines, stem: str, format: str | None, template: Template | None, settings: Settings, report: Report
 ) -> Iterator[CellTable | Facts]:
     """Read on from the first line that is not blank."""
     sniffer = Sniffer(lines, format, settings, report.notice)
@@ -30,115 +32,109 @@ def read_delimited(
     if template is not None:
         layout = sniffer.by_number(template) if template.by_number else sniffer.by_header(template)
     elif format == "facts":
-        template = _relation(lines, sniffer.width())
+        template = _relation(lines, stem, sniffer.width())
         # One --text serves many relations, which differ in width.
         layout = sniffer.by_number(template, check_text=False)
     else:
         raise sniffer.refusal()
     if layout is not None:
-        cells = CellReader(lines.name, settings, layout.splitter.delimiter, report.notice)
-        for row in sniffer.first_rows(layout):
-            cells.look_for_amounts(row)
-        yield from _DataLines(lines, layout, template, cells, report).items()
+        reader = CellReader(lines.name, template.names, settings, report.notice, layout.splitter.delimiter)
+        reader.apply_options(layout.columns, layout.text_columns, layout.number_columns)
+        tables = _DataLines(lines, layout, template.by_number, reader, report).tables()
+        yield from template.items(read_columns(tables, reader, report.spill_folder), report)
 
 
-def _relation(lines: Lines, width: int) -> Template:
+def _relation(lines: Lines, stem: str, width: int) -> Template:
     if lines.name in ("stdin", "rows"):
         hint = "give the first word in a template, such as --as 'edge ?1 ?2'"
         raise InputError("this input has no file name to take the first word from", Place(lines.name), hint)
     if width >= MAX_CLAUSE_WORDS:
         raise too_many_words()._at(Place(lines.name, lines.number))
-    stem = read_atom(split_name(lines.name)[0])
-    return Template([(stem, *(Var(str(number)) for number in range(1, width + 1)))])
+    return Template([(read_atom(stem), *(Var(str(number)) for number in range(1, width + 1)))])
 
 
 class _DataLines:
     """The rows below the header."""
 
-    def __init__(
-        self, lines: Lines, layout: FileLayout, template: Template, cells: CellReader, report: Report
-    ):
+    def __init__(self, lines: Lines, layout: FileLayout, by_number: bool, reader: CellReader, report: Report):
         self._lines = lines
         self._layout = layout
         self._splitter = layout.splitter
-        self._template = template
-        self._cells = cells
+        self._by_number = by_number
+        self._reader = reader
         self._report = report
-        self._picks = list(zip(layout.columns, layout.as_text, strict=True))
-        self._use_kernel = (
-            template.suits_kernel
-            and layout.splitter.delimiter.isascii()
-            and len(set(layout.columns)) == len(layout.columns)
-        )
+        self._scanner = BlockScanner(lines, self._split)
+        self._has_rows = False
 
-    def items(self) -> Iterator[CellTable | Facts]:
+    def tables(self) -> Iterator[Cells]:
         last = b""
         while (block := self._lines.take_block()) is not None:
             last = block.data[-200:].strip(b'\n\t ,;"') or last
-            cells = self._split(block.data) if self._use_kernel else None
-            if cells is None:
-                # Pieces are tried again one by one, so that an odd row slows only its neighbours.
-                if self._lines.put_back(block) == 1:
-                    yield from self._read_piece()
-            elif len(cells):
-                self._report.read += len(cells)
-                yield CellTable(self._template.clauses, cells)
+            cells = self._by_kernel(block) if self._splitter.delimiter.isascii() else None
+            if cells is not None:
+                self._has_rows |= len(cells) > 0
+                yield cells
+            # Pieces are tried again one by one, so that an odd row slows only its neighbours.
+            elif self._lines.put_back(block) == 1:
+                yield from self._read_piece()
         if self._splitter.quoted and re.match(_TOTALS, last.rpartition(b"\n")[2]):
-            self._report.notice(f"{self._lines.name}: the last row looks like totals, and is read as data")
+            self._reader.notice("the last row looks like totals, and is read as data")
 
-    def _split(self, data: bytes) -> Cells | None:
-        layout, quoted = self._layout, self._splitter.quoted
-        delimiter = ord(self._splitter.delimiter)
-        if quoted and b'"' in data:
-            plain = self._splitter.without_quotes(data) if len(data) < 2 * PIECE_BYTES else None
-            if plain is None:
-                return None
-            data, delimiter = plain, SPARE_DELIMITER
-        return split_cells(data, delimiter, layout.width, layout.columns, layout.as_text, quoted, self._cell)
-
-    def _cell(self, text: str, as_text: bool) -> Atom | None:
+    def _by_kernel(self, block: TextBlock) -> Cells | None:
+        split = self._scanner.scan(block)
         try:
-            return self._cells.read(text, as_text)
+            return None if split is None else split.finish(self._reader.read)
         except Error:
             return None  # The Python path meets it again, and knows its line.
 
-    def _read_piece(self) -> Iterator[Facts]:
+    def _split(self, data: bytes) -> Split | None:
+        layout, reader = self._layout, self._reader
+        return split_cells(
+            data,
+            ord(self._splitter.delimiter),
+            layout.width,
+            layout.columns,
+            reader.kinds,
+            self._splitter.quoted,
+            reader.reads_points,
+            not reader.points_are_ambiguous,
+        )
+
+    def _read_piece(self) -> Iterator[Cells]:
         """Read to the end of a piece, or further if a quoted cell crosses it."""
-        lines = self._lines
-        facts: list[Fact] = []
+        lines, width = self._lines, len(self._layout.columns)
+        rows: list[list[Atom | None]] = []
         size = 0
         while (line := lines.peek()) is not None:
             row = self._splitter.row(lines, 0, line)
             try:
-                facts += self._facts(row)
+                if row.fault or "".join(row.cells).strip():
+                    rows.append(self._values(row))
+                    self._has_rows = True
             except Error as error:
                 self._report.bad_row(error, lines.name, lines.number, lines.text(row.lines))
             size += len(line) if row.lines == 1 else len(lines.text(row.lines))
             lines.advance(row.lines)
             if not lines.at_hand:
                 break
-            if len(facts) >= _BATCH_FACTS or size > 2 * PIECE_BYTES:
-                yield Facts(facts)
-                facts, size = [], 0
-        if facts:
-            yield Facts(facts)
+            if len(rows) >= _BATCH_ROWS or size > 2 * PIECE_BYTES:
+                yield table_of(rows, width)
+                rows, size = [], 0
+        yield table_of(rows, width)
 
-    def _facts(self, row: TextRow) -> list[Fact]:
+    def _values(self, row: TextRow) -> list[Atom | None]:
         cells, layout = row.cells, self._layout
         if row.fault is not None:
             raise row.fault
-        if not "".join(cells).strip():
-            return []
         if len(cells) != layout.width and (
             len(cells) < layout.least or "".join(cells[layout.width :]).strip()
         ):
             raise self._ragged(len(cells))
-        read = self._cells.read
-        return self._template.facts([read(cells[at], as_text) for at, as_text in self._picks], self._report)
+        return [self._reader.read(cells[at], position) for position, at in enumerate(layout.columns)]
 
     def _ragged(self, count: int) -> InputError:
-        usual = "the other rows have" if self._template.by_number else "the header has"
+        usual = "the other rows have" if self._by_number else "the header has"
         error = InputError(f"the row has {count} cell{'s' * (count != 1)}, but {usual} {self._layout.width}")
-        if self._template.by_number and not self._report.read:
+        if self._by_number and not self._has_rows:
             error.hint = "pass over title lines with --skip N, or set bad rows aside with --rejects FILE"
         return error

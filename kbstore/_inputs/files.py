@@ -1,4 +1,4 @@
-"""A path, standard input or an open file, as chunks of bytes. Nothing here seeks."""
+"""A path, standard input or an open file, as chunks of bytes."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from itertools import chain
 from typing import IO, Any
 
 from .._errors import InputError, Place
+from .._storage.files import file_errors
 from .report import reason
 
-_HEAD_BYTES = 512
+_FIRST_CHUNK_BYTES = 1 << 20
 
 
 class File:
@@ -22,8 +23,9 @@ class File:
     def __init__(self, given: Any, advance: Callable[[int], None]) -> None:
         self.advance = advance
         self.is_decoded = False
+        self._reached = 0
         self._stream: IO[Any] | None = None
-        self._opened: IO[bytes] | None = None
+        self._opened: list[IO[bytes]] = []
         self.path = ""
         if hasattr(given, "read") or given == "-":
             self._take_stream(_stdin() if isinstance(given, str) else given)
@@ -58,45 +60,50 @@ class File:
         ordinary = self.path and self.status and stat.S_ISREG(self.status.st_mode)
         return self.status.st_size if ordinary and self.status else None
 
-    def content(self, chunk_bytes: int) -> tuple[bytes, Iterator[bytes]]:
-        """The first bytes, and all the bytes in chunks; unpacked if they are gzipped."""
-        head, chunks = peek(self._chunks(chunk_bytes), _HEAD_BYTES)
-        if head.startswith(b"\x1f\x8b"):
-            return peek(self._unpacked(chunks, chunk_bytes), _HEAD_BYTES)
-        return head, chunks
+    def open(self) -> IO[bytes]:
+        try:
+            self._opened.append(open(self.path, "rb"))  # noqa: SIM115
+        except (OSError, ValueError) as error:
+            raise unreadable(self.name, error) from None
+        return self._opened[-1]
+
+    def copy_of(self, chunks: Iterator[bytes], folder: str | None) -> IO[bytes]:
+        """A temporary file, for formats that are read from their end."""
+        import tempfile
+
+        with file_errors("a spill file"):
+            self._opened.append(copy := tempfile.TemporaryFile(prefix=".kb-spill-", dir=folder, buffering=0))  # noqa: SIM115
+            with open(copy.fileno(), "wb", closefd=False) as writer:
+                writer.writelines(chunks)
+            copy.seek(0)
+        return copy
+
+    def reach(self, position: int) -> None:
+        """Report that so many of its bytes are done."""
+        if position > self._reached:
+            self.advance(position - self._reached)
+            self._reached = position
 
     def close(self) -> None:
-        if self._opened is not None:
-            self._opened.close()
+        while self._opened:
+            self._opened.pop().close()
 
-    def _chunks(self, size: int) -> Iterator[bytes]:
+    def chunks(self, size: int) -> Iterator[bytes]:
         stream = self._stream
         try:
-            if stream is None:
-                stream = self._opened = open(self.path, "rb")  # noqa: SIM115
-            while chunk := stream.read(size):
+            stream = self.open() if stream is None else stream
+            # The first chunks are small, so that the second core soon has one to work on.
+            while chunk := stream.read(min(size, max(_FIRST_CHUNK_BYTES, self._reached // 2))):
                 if isinstance(chunk, str):
                     self.is_decoded = True
                     chunk = chunk.encode(errors="surrogateescape")
-                self.advance(len(chunk))
+                self.reach(self._reached + len(chunk))
                 yield chunk
         except UnicodeError as error:
             hint = "pass the file's path, or open it in binary mode"
             raise InputError(f"cannot decode it: {reason(error)}", Place(self.name), hint) from None
         except (OSError, ValueError, EOFError) as error:
             raise unreadable(self.name, error) from None
-
-    def _unpacked(self, chunks: Iterator[bytes], size: int) -> Iterator[bytes]:
-        import gzip
-        import zlib
-
-        try:
-            with gzip.GzipFile(fileobj=io.BufferedReader(ChunkStream(chunks))) as stream:
-                while chunk := stream.read(size):
-                    yield chunk
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            cause = f"the gzip data is damaged or cut off: {reason(error)}"
-            raise InputError(cause, Place(self.name), "fetch or write the file again") from None
 
 
 class ChunkStream(io.RawIOBase):
@@ -105,6 +112,7 @@ class ChunkStream(io.RawIOBase):
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks = filter(None, chunks)
         self._rest = memoryview(b"")
+        self.given = 0
 
     def readable(self) -> bool:
         return True
@@ -113,6 +121,7 @@ class ChunkStream(io.RawIOBase):
         rest = self._rest or memoryview(next(self._chunks, b""))
         size = min(len(buffer), len(rest))
         buffer[:size], self._rest = rest[:size], rest[size:]
+        self.given += size
         return size
 
 

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from .._errors import Error, InputError, Place
+from .._errors import InputError, Place
 from .lines import Lines
 from .options import Settings
 from .splitting import CellSplitter
-from .templates import ColumnNames, Template, column_number, no_column, no_template
+from .templates import ColumnNames, Template, column_number, no_template
 
 _SAMPLE_ROWS = 100
 _SAMPLE_LINES = 10_000
@@ -25,7 +25,8 @@ class FileLayout(NamedTuple):
 
     splitter: CellSplitter
     columns: list[int]
-    as_text: list[bool]
+    text_columns: list[int]
+    number_columns: list[int]
     least: int
     width: int
 
@@ -42,7 +43,7 @@ class Sniffer:
     def __init__(self, lines: Lines, format: str | None, settings: Settings, notice: Callable[[str], None]):
         self._lines = lines
         self._format = format
-        self._text = settings.text
+        self._text, self._number = settings.text, settings.number
         self._decimal = settings.decimal
         self._notice = notice
         stated = self._stated_delimiter()
@@ -83,12 +84,15 @@ class Sniffer:
             )
         width = width or needed
         least = max([needed, *(_filled_width(row.cells) for row in rows if len(row.cells) == width)])
-        for name in self._text:
+        for name in (*self._text, *self._number):
             if check_text and not 0 < column_number(name) <= width:
-                hint = f"the template names columns by number, so give --text a number from 1 to {width}"
+                hint = (
+                    f"the template names columns by number, "
+                    f"so give --text and --number a number from 1 to {width}"
+                )
                 raise InputError(f"there is no column {name}", Place(self._lines.name), hint)
-        text = [column_number(name) - 1 for name in self._text]
-        return FileLayout(splitter, columns, [column in text for column in columns], least, width)
+        text, number = ([column_number(name) - 1 for name in names] for names in (self._text, self._number))
+        return FileLayout(splitter, columns, text, number, least, width)
 
     def by_header(self, template: Template) -> FileLayout | None:
         """None if the file has only empty rows."""
@@ -98,17 +102,13 @@ class Sniffer:
             return None
         splitter, row = found
         header, place = ColumnNames(row.cells), self._place(row)
-        columns = [_column(header, name, place) for name in template.names]
-        text = [_column(header, name, place) for name in self._text]
+        columns, text, number = (
+            [header.require(name, place) for name in each]
+            for each in (template.names, self._text, self._number)
+        )
         self._lines.advance(row.end)
         least = max(_filled_width(row.cells), max(columns) + 1)
-        return FileLayout(splitter, columns, [column in text for column in columns], least, len(row.cells))
-
-    def first_rows(self, layout: FileLayout) -> Iterator[list[str]]:
-        """The cells of the first rows below the header that may become numbers."""
-        columns = [column for column, text in zip(layout.columns, layout.as_text, strict=True) if not text]
-        for row in self._sample(layout.splitter):
-            yield [row.cells[column] for column in columns if column < len(row.cells)]
+        return FileLayout(splitter, columns, text, number, least, len(row.cells))
 
     def _header(self, names: list[str]) -> tuple[CellSplitter, _Sampled] | None:
         """The first row that has all the names, or else the nearest. A title may have one by chance."""
@@ -181,16 +181,6 @@ class Sniffer:
 
     def _place(self, row: _Sampled) -> Place:
         return Place(self._lines.name, self._lines.number + row.start, 0, self._lines.peek(row.start) or "")
-
-
-def _column(header: ColumnNames, name: str, place: Place) -> int:
-    try:
-        column = header.find(name)
-    except Error as error:
-        raise error._at(place) from None
-    if column is None:
-        raise no_column(name, header.names, place)
-    return column
 
 
 def _filled_width(cells: list[str]) -> int:

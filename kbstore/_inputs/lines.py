@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeVar
 
+from .._background import Background
 from .decoding import TextBlock
 
 # Only this much at a time becomes Python strings, which take many times the room of their bytes.
 PIECE_BYTES = 1 << 16
+
+_Scanned = TypeVar("_Scanned")
 
 
 class Lines:
@@ -20,6 +24,7 @@ class Lines:
         self._returned: list[TextBlock] = []
         self._lines: list[str] = []
         self._next = 0
+        self._upcoming: TextBlock | None = None
 
     @property
     def at_hand(self) -> int:
@@ -75,31 +80,41 @@ class Lines:
         self.advance(self.at_hand)
         return block
 
-    def put_back(self, block: TextBlock) -> int:
+    def upcoming(self) -> TextBlock | None:
+        """The block that comes once those put back have been taken."""
+        self._upcoming = self._upcoming or next(self._blocks, None)
+        return self._upcoming
+
+    def take_piece(self) -> tuple[int, list[str]]:
+        """Some lines, with the number of the first. There are none at the end."""
+        self.peek()
+        first, lines = self.number, self._lines[self._next :]
+        self.advance(len(lines))
+        return first, lines
+
+    def put_back(self, block: TextBlock, first_bytes: int | None = None) -> int:
         """Return a block, to come again in pieces. Says how many."""
         line, data = block
-        pieces, start = [], 0
+        pieces: list[TextBlock] = []
+        start = 0
         while start < len(data):
-            end = data.find(b"\n", start + PIECE_BYTES) + 1 or len(data)
+            size = PIECE_BYTES if pieces or first_bytes is None else first_bytes
+            end = data.find(b"\n", start + size) + 1 or len(data)
             pieces.append(TextBlock(line, data[start:end]))
             line += data.count(b"\n", start, end)
             start = end
         self._returned += reversed(pieces)
         return len(pieces)
 
-    def __iter__(self) -> Iterator[str]:
+    def pieces(self) -> Iterator[tuple[int, list[str]]]:
         while self.peek() is not None:
-            lines = self._lines[self._next :]
-            self.advance(len(lines))
-            yield from lines
+            yield self.take_piece()
+            self._skip_blank_blocks()
 
     def filled(self) -> Iterator[tuple[int, str]]:
         """Each line that is not blank, with its number."""
-        while self.peek() is not None:
-            first, lines = self.number, self._lines[self._next :]
-            self.advance(len(lines))
+        for first, lines in self.pieces():
             yield from ((number, line) for number, line in enumerate(lines, first) if line.strip())
-            self._skip_blank_blocks()
 
     def _skip_blank_blocks(self) -> None:
         while (block := self._next_block()) is not None:
@@ -108,7 +123,10 @@ class Lines:
                 return
 
     def _next_block(self) -> TextBlock | None:
-        return self._returned.pop() if self._returned else next(self._blocks, None)
+        if self._returned:
+            return self._returned.pop()
+        block, self._upcoming = self.upcoming(), None
+        return block
 
     def _decode_piece(self) -> bool:
         block = self._next_block()
@@ -128,3 +146,18 @@ class Lines:
         self._lines += lines
         self._next = 0
         return True
+
+
+class BlockScanner(Generic[_Scanned]):
+    """Runs a scan of the kernel's on each block. The next is scanned meanwhile, in case it comes whole."""
+
+    def __init__(self, lines: Lines, scan: Callable[[bytes], _Scanned]) -> None:
+        self._lines, self._scan = lines, scan
+        self._ahead: tuple[TextBlock, Background[_Scanned]] | None = None
+
+    def scan(self, block: TextBlock) -> _Scanned:
+        own = self._ahead[1] if self._ahead and self._ahead[0] is block else None
+        upcoming = self._lines.upcoming() if own or len(block.data) > 2 * PIECE_BYTES else None
+        if upcoming and not (self._ahead and self._ahead[0] is upcoming):
+            self._ahead = upcoming, Background(lambda: self._scan(upcoming.data))
+        return own.result() if own else self._scan(block.data)

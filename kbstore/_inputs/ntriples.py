@@ -1,51 +1,88 @@
-"""N-Triples. It has one triple on each line, so it needs no library and a bad line can be set aside."""
+"""N-Triples and N-Quads. They have one triple on each line, so a bad line can be set aside."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from .._errors import Error, InputError
-from .._language.terms import Fact, Term, word
-from .lines import Lines
-from .rdf import blank_node, literal
+from .._kernel import scan_triples
+from .._language.sentences import Facts
+from .._language.terms import MAX_NESTING, Fact, Term, too_deep, word
+from .lines import BlockScanner, Lines
+from .rdf import Triples, blank_node, literal
 from .report import Report, cell_text
+from .templates import CellTable
 
 _IRI = r'<[^\x00-\x20<>"]*+>'
 _BLANK = r'_:[^\s<>".\-/](?:\.*+[^\s<>".#/])*+'
 _LITERAL = rf'"([^"\\]*+(?:\\.[^"\\]*+)*+)"(?:\s*@([a-zA-Z]++(?:--?[a-zA-Z0-9]++)*+)|\s*\^\^\s*({_IRI}))?'
-_TRIPLE = re.compile(
-    rf"\s*+({_IRI}|{_BLANK})\s*+({_IRI})\s*+(?:({_IRI}|{_BLANK})|{_LITERAL})\s*+\.\s*+(?:#.*)?"
-)
+_START = re.compile(rf"\s*+({_IRI}|{_BLANK})\s*+({_IRI})\s*+(?:({_IRI}|{_BLANK})|{_LITERAL}|(<<\())")
+_CLOSING = re.compile(r"\s*+\)>>")
+_END = re.compile(rf"\s*+({_IRI}|{_BLANK})?\s*+\.\s*+(?:#.*)?")
 _ESCAPE = re.compile(r"\\(?:u([0-9a-fA-F]{4})|U(00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4})|(.))")
 _ESCAPED = dict(zip("tbnrf\"'\\", "\t\b\n\r\f\"'\\", strict=True))
 
 
 def read_ntriples(
-    lines: Lines, scope: str, facts_of: Callable[[Fact], list[Fact]], report: Report
-) -> Iterator[Fact]:
-    for number, line in lines.filled():
-        try:
-            found = _TRIPLE.fullmatch(line)
-            if found:
-                yield from facts_of(_triple(found, scope))
-            elif not line.lstrip().startswith("#"):
-                raise InputError(
-                    "the line is not a triple of the form <subject> <predicate> object .",
-                    hint="for Turtle pass --format turtle; or set bad rows aside with --rejects FILE",
-                )
-        except Error as error:
-            report.bad_row(error, lines.name, number, line)
+    lines: Lines, has_graphs: bool, scope: str, triples: Triples, report: Report
+) -> Iterator[CellTable | Facts]:
+    def rows(numbered: Iterable[tuple[int, str]]) -> Iterator[Sequence[Term | None]]:
+        for number, line in numbered:
+            try:
+                if line.lstrip()[:1] not in "#":
+                    yield triples.row(*_statement(line, has_graphs, scope))
+            except Error as error:
+                report.bad_row(error, lines.name, number, line)
+
+    if has_graphs:
+        yield from triples.of_rows(rows(lines.filled()))
+    suffix = blank_node("", scope).removeprefix("_:").encode()
+    scanner = BlockScanner(lines, lambda data: scan_triples(data, suffix))
+    while block := lines.take_block():
+        cells, others = scanner.scan(block)
+        yield from triples.of_cells(cells)
+        first, data = block
+        yield from triples.of_rows(
+            rows((first + at, data[start:end].decode()) for at, start, end in others.tuples())
+        )
 
 
-def _triple(found: re.Match[str], scope: str) -> Fact:
-    subject, predicate, node, text, language, datatype = found.groups()
+def _statement(line: str, has_graphs: bool, scope: str) -> tuple[Fact, str | None]:
+    triple, position = _triple(line, 0, scope, 0)
+    end = _END.fullmatch(line, position)
+    if end is None or (end[1] and not has_graphs):
+        raise _not_a_triple("N-Quads" if end else "Turtle")
+    return triple, end[1] and _node(end[1], scope)
+
+
+def _triple(line: str, position: int, scope: str, depth: int) -> tuple[Fact, int]:
+    found = _START.match(line, position)
+    if found is None:
+        raise _not_a_triple("Turtle")
+    subject, predicate, node, text, language, datatype, opening = found.groups()
     value: Term
-    if node:
+    position = found.end()
+    if opening:
+        if depth >= MAX_NESTING:
+            raise too_deep()
+        value, position = _triple(line, position, scope, depth + 1)
+        if (closing := _CLOSING.match(line, position)) is None:
+            raise InputError("a triple term is not closed with `)>>`")
+        position = closing.end()
+    elif node:
         value = _node(node, scope)
     else:
         value = literal(_unescaped(text), language, datatype and _unescaped(datatype))
-    return (_node(subject, scope), _node(predicate, scope), value)
+    return (_node(subject, scope), _node(predicate, scope), value), position
+
+
+def _not_a_triple(other_format: str) -> InputError:
+    option = other_format.replace("-", "").lower()
+    return InputError(
+        "the line is not a triple of the form <subject> <predicate> object .",
+        hint=f"for {other_format} pass --format {option}; or set bad rows aside with --rejects FILE",
+    )
 
 
 def _node(text: str, scope: str) -> str:

@@ -2,78 +2,91 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 from .._errors import Error, InputError, Place
+from .._kernel import Cells
+from .._language.sentences import Facts
 from .._language.terms import Fact, is_ground
 from .._syntax import Syntax
 from .._syntax.native.syntax import PYTHON_PREFIX
-from .records import Columns, TypedRows, row_text
+from .records import Columns, TypedRows, numbered_from, row_text
 from .report import Report
-from .templates import no_template
+from .templates import CellTable, batches, no_template
 
 NAME = "rows"
 _BATCH_ROWS = 256
+_BATCH_BYTES = 1 << 20
 
 
-class NeedsTemplate(Exception):
-    """Carries the refusal of a whole input past the handler of bad rows."""
-
-    def __init__(self, row: object, name: str) -> None:
-        if isinstance(row, Mapping):
-            cells = [str(key) for key in row]
-        else:
-            cells = [""] * (len(row) if isinstance(row, Sequence) else 1)
-        self.error = no_template(cells, Place(name))
+def needs_template(row: object, name: str) -> InputError:
+    if isinstance(row, Mapping):
+        return no_template([str(key) for key in row], Place(name))
+    return no_template([""] * (len(row) if isinstance(row, Sequence) else 1), Place(name))
 
 
-def whole_rows(name: str, syntax: Syntax, report: Report) -> Callable[[object], list[Fact]]:
+def read_facts(rows: Iterable[object], syntax: Syntax, report: Report) -> Iterator[CellTable | Facts]:
     """With no template, a tuple is a fact, and so is an object of the store's own Python grammar."""
     has_objects = (syntax.identity or "").startswith(PYTHON_PREFIX)
 
-    def facts_of(row: object) -> list[Fact]:
-        if not has_objects and not isinstance(row, tuple):
-            if isinstance(row, Mapping | list):
-                raise NeedsTemplate(row, name)
-            raise InputError(f"a row must be an object (dict) or an array (tuple), not {type(row).__name__}")
-        fact = syntax.to_fact(row)
-        if not is_ground(fact):
-            raise InputError("a fact cannot hold a variable")
-        report.read += 1
-        return [fact]
+    def checked(numbered: Iterable[tuple[int, object]]) -> Iterator[Fact]:
+        for number, row in numbered:
+            if isinstance(row, Mapping | list) and not has_objects:
+                raise needs_template(row, NAME)
+            try:
+                if not (has_objects or isinstance(row, tuple)):
+                    raise InputError(
+                        f"a row must be an object (dict) or an array (tuple), not {type(row).__name__}"
+                    )
+                fact = syntax.to_fact(row)
+                if not is_ground(fact):
+                    raise InputError("a fact cannot hold a variable")
+            except Error as error:
+                report.bad_row(error, NAME, number, row_text(row))
+            else:
+                report.read += 1
+                yield fact
 
-    return facts_of
+    rows, first, count = iter(rows), 1, _BATCH_ROWS
+    if has_objects:
+        yield from batches(checked(enumerate(rows, 1)))
+    while batch := list(islice(rows, count)):
+        cells, others = Cells.of_facts(batch, False)
+        report.read += len(cells)
+        yield CellTable((), cells)
+        yield from batches(checked((first + index, batch[index]) for index in others))
+        first += len(batch)
+        # Only plain facts are known to be small.
+        count = _BATCH_ROWS if others else min(2 * count, count * _BATCH_BYTES // cells.nbytes + 1)
 
 
-def read_rows(
-    rows: Iterable[object], facts_of: Callable[[object], list[Fact]], report: Report
-) -> Iterator[Fact]:
-    for number, row in enumerate(rows, 1):
-        try:
-            yield from facts_of(row)
-        except Error as error:
-            report.bad_row(error, NAME, number, row_text(row))
+def read_rows(rows: Iterable[object], records: TypedRows) -> Iterator[Cells]:
+    first = 1
+    # A producer may change one row and give it again.
+    copies = (row.copy() if isinstance(row, dict | list) else row for row in rows)
+    while batch := list(islice(copies, _BATCH_ROWS)):
+        yield records.of_rows(batch, numbered_from(first, batch))
+        first += len(batch)
 
 
-def read_frame(frame: Any, records: TypedRows | None) -> Iterator[Fact]:
+def read_frame(frame: Any, records: TypedRows | None) -> Iterator[CellTable | Facts]:
     """A frame of pandas or Polars, or anything that offers Arrow's stream of batches."""
-    rows: Iterable[Sequence[object]]
+    columns: Iterator[Columns]
     if hasattr(frame, "itertuples"):
         names, rows = _pandas_rows(frame)
+        columns = _in_columns(iter(rows))
     elif hasattr(frame, "iter_rows"):
-        names, rows = frame.columns, frame.iter_rows()
+        names, columns = frame.columns, _in_columns(frame.iter_rows())
     else:
-        from .parquet import arrow_rows
+        from .arrow import arrow_columns
 
-        names, rows = arrow_rows(frame, NAME)
+        names, columns = arrow_columns(frame, NAME)
     if records is None:
         raise no_template([str(name) for name in names], Place(NAME))
     if names:
-        picks = records.picks(tuple(names))
-        records.finish()
-        yield from records.table(NAME, _in_columns(iter(rows)), picks)
+        yield from records.items(records.of_columns(NAME, columns, records.picks(tuple(names))))
 
 
 def _in_columns(rows: Iterator[Sequence[object]]) -> Iterator[Columns]:

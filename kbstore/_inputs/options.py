@@ -7,20 +7,45 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .._errors import InputError
+from .._language.terms import word
 from .._syntax import SENTENCE_FORMATS
 
-FORMATS = (*SENTENCE_FORMATS, "csv", "tsv", "facts", "jsonl", "ntriples", "turtle", "parquet")
+RDF_FORMATS = ("ntriples", "nquads", "turtle", "trig", "n3", "rdfxml", "jsonld")
+FORMATS = (*SENTENCE_FORMATS, "csv", "tsv", "facts", "json", "jsonl", "excel", "parquet", *RDF_FORMATS)
+DATE_ORDERS = ("dmy", "mdy")
 
 _OTHER_NAMES = {
     **dict.fromkeys(("lp", "pl", "dl"), "datalog"),
-    **dict.fromkeys(("ndjson", "json"), "jsonl"),
+    **dict.fromkeys(("sexpr", "lisp"), "sexp"),
+    **dict.fromkeys(("xlsx", "xlsm", "xlsb", "xls", "ods"), "excel"),
     **dict.fromkeys(("pq", "parq"), "parquet"),
     **dict.fromkeys(("nt", "n-triples"), "ntriples"),
-    "sexpr": "sexp",
+    **dict.fromkeys(("nq", "n-quads"), "nquads"),
+    **dict.fromkeys(("rdf", "owl", "rdfs"), "rdfxml"),
+    "ndjson": "jsonl",
+    "psv": "csv",
     "tab": "tsv",
     "ttl": "turtle",
 }
+_PACKINGS = (".gz", ".bz2", ".xz", ".zst", ".zip")
+# Any line of these would pass for a sentence.
+_UNREAD_EXTENSIONS = {
+    *("xml", "html", "htm", "yaml", "yml", "toml", "geojson", "sql", "trix", "owx", "ofn", "omn", "hdt"),
+    *("pdf", "doc", "docx", "odt", "rtf", "fods", "arrow", "feather", "orc", "avro", "sqlite", "sqlite3"),
+    *("tar", "tgz", "7z", "rar", "lz4", "br"),
+}
 _MARK_NAMES = {"\\t": "\t", "tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_TEXT_OPTIONS = (
+    "template",
+    "format",
+    "encoding",
+    "delimiter",
+    "decimal",
+    "thousands",
+    "negation",
+    "dates",
+    "sheet",
+)
 
 
 @dataclass
@@ -37,18 +62,24 @@ class ReadOptions:
     thousands: str | None = None
     negation: str | None = None
     rejects: str | os.PathLike[str] | None = None
+    dates: str | None = None
+    null: str | Iterable[str] | None = None
+    number: str | int | Iterable[str | int] | None = None
+    sheet: str | None = None
 
 
 class Settings:
     """The options, checked and normalised."""
 
     def __init__(self, options: ReadOptions) -> None:
-        for name in ("template", "format", "encoding", "delimiter", "decimal", "thousands", "negation"):
+        for name in _TEXT_OPTIONS:
             if not isinstance(getattr(options, name), str | None):
                 raise InputError(f"{name} must be text, not {type(getattr(options, name)).__name__}")
         self.format = _format(options.format)
-        self.text = _text_columns(options.text)
-        self.encoding = _encoding(options.encoding)
+        self.text, self.number = _columns(options.text), _columns(options.number)
+        self.nulls = _nulls(options.null)
+        self.dates, self.sheet = _date_order(options.dates), options.sheet
+        self.encoding = checked_encoding(options.encoding)
         self.delimiter = _delimiter(options.delimiter)
         self.skip = _skip(options.skip)
         self.decimal, self.thousands = _number_marks(options.decimal, options.thousands)
@@ -57,9 +88,18 @@ class Settings:
 
 def split_name(name: str) -> tuple[str, str | None]:
     """A file's stem, and the format that its extension stands for."""
-    name = os.path.basename(name)
-    stem, extension = os.path.splitext(name[:-3] if name.lower().endswith(".gz") else name)
+    stem, extension = os.path.splitext(_unpacked(os.path.basename(name)))
     return stem, _known_format(extension[1:])
+
+
+def unread_extension(name: str) -> str | None:
+    """The extension, if it is that of a well-known format which no reader here reads."""
+    extension = os.path.splitext(_unpacked(name))[1].lower()
+    return extension if extension[1:] in _UNREAD_EXTENSIONS else None
+
+
+def _unpacked(name: str) -> str:
+    return name.rpartition(".")[0] if name.lower().endswith(_PACKINGS) else name
 
 
 def _known_format(name: str) -> str | None:
@@ -70,20 +110,33 @@ def _known_format(name: str) -> str | None:
 def _format(name: str | None) -> str | None:
     if name is None:
         return None
-    known = _known_format(name.removesuffix(".gz"))
+    known = _known_format(_unpacked(name))
     if known is None:
         raise InputError(f"there is no format {name!r}", hint=f"use one of {', '.join(FORMATS)}")
     return known
 
 
-def _text_columns(text: str | int | Iterable[str | int] | None) -> list[str]:
+def _columns(text: str | int | Iterable[str | int] | None) -> list[str]:
     if text is None:
         return []
     columns = [text] if isinstance(text, str) or not isinstance(text, Iterable) else text
     return [str(column).removeprefix("?") for column in columns]
 
 
-def _encoding(name: str | None) -> str | None:
+def _nulls(given: object) -> frozenset[str]:
+    words = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if given is not None and not all(isinstance(each, str) for each in words):
+        raise InputError("null must be a word, or a list of words", hint="write a number as text too")
+    return frozenset(word(each.strip()) for each in words if isinstance(each, str))
+
+
+def _date_order(given: str | None) -> str | None:
+    if given is not None and given.lower() not in DATE_ORDERS:
+        raise InputError(f"{given!r} is not an order of dates", hint="give --dates dmy or --dates mdy")
+    return given and given.lower()
+
+
+def checked_encoding(name: str | None) -> str | None:
     if name is None:
         return None
     import codecs

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import IO, Any
 
-from .._errors import InputError, LimitError, Place
-from .._language.terms import Fact, read_atom
+from .._errors import InputError, Place
+from .._kernel import Cells
+from .._language.terms import read_atom
+from .arrow import finer, python_values, using_arrow
+from .cells import ColumnKind
 from .files import File, unreadable
 from .options import split_name
-from .records import Columns, TypedRows
-from .report import reason
+from .records import Columns, Pick, TypedRows
 from .templates import no_template
 
-_BATCH_ROWS = 512
+_BATCH_ROWS = 8192
 _BATCH_BYTES = 1 << 22
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
@@ -55,76 +56,80 @@ def is_parquet(file: File) -> bool:
         raise unreadable(file.name, error) from None
 
 
-def read_files(files: Sequence[File], folder: str | None, records: TypedRows | None) -> Iterator[Fact]:
+def read_folder(folder: File, files: Sequence[File], records: TypedRows | None) -> Iterator[Cells]:
     for file in files:
-        partition = _partition(os.path.relpath(file.path, folder)) if folder else {}
-        with _reading(file.name):
-            stream = open(file.path, "rb")  # noqa: SIM115
-        with stream:
-            yield from _read(stream, file.name, partition, records, file.advance, file.size or 0)
+        yield from read_parquet(
+            file, file.open(), records, _partition(os.path.relpath(file.path, folder.path))
+        )
+        file.close()
 
 
-def read_stream(chunks: Iterator[bytes], name: str, records: TypedRows | None) -> Iterator[Fact]:
-    """Parquet is read from its end, so what cannot seek is first copied to a temporary file."""
-    import tempfile
-
-    with _reading(name):
-        copy = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-    with copy:
-        with _reading(name), open(copy.fileno(), "wb", closefd=False) as writer:
-            writer.writelines(chunks)
-        yield from _read(copy, name, {}, records, lambda _: None, 0)
-
-
-def arrow_rows(table: object, name: str) -> tuple[list[object], Iterator[Sequence[object]]]:
-    """The column names and rows of anything that offers Arrow's stream of batches."""
-
-    def rows() -> Iterator[Sequence[object]]:
-        with _reading(name):
-            for batch in reader:
-                for start in range(0, len(batch), _BATCH_ROWS):
-                    yield from zip(*map(_values, batch.slice(start, _BATCH_ROWS).columns), strict=True)
-
-    with _reading(name) as pyarrow:
-        reader = pyarrow.RecordBatchReader.from_stream(table)
-    return reader.schema.names, rows()
-
-
-def _read(
-    stream: IO[bytes],
-    name: str,
-    partition: dict[str, object],
-    records: TypedRows | None,
-    advance: Callable[[int], None],
-    size: int,
-) -> Iterator[Fact]:
-    with _reading(name) as pyarrow:
-        file = pyarrow.parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
-        stored = file.schema_arrow.names
+def read_parquet(
+    file: File, stream: IO[bytes], records: TypedRows | None, partition: dict[str, object]
+) -> Iterator[Cells]:
+    with using_arrow(file.name) as pyarrow:
+        opener = partial(
+            pyarrow.parquet.ParquetFile,
+            stream,
+            buffer_size=1 << 20,
+            pre_buffer=False,
+            page_checksum_verification=True,
+        )
+        # In nanoseconds, Spark's INT96 times would wrap around after the year 2262.
+        table = opener(coerce_int96_timestamp_unit="us")
+        stored, schema = table.schema_arrow.names, table.schema_arrow
+        old_times = {column.path for column in table.schema if column.physical_type == "INT96"}
     names = (*stored, *(key for key in partition if key not in stored))
     if records is None:
-        raise no_template(names, Place(name))
+        raise no_template(names, Place(file.name))
     picks = records.picks(names)
-    wanted = [None if column is None else names[column] for column, _ in picks]
-    as_text = [flag for _, flag in picks]
-    fixed = {
-        key: _partition_value(partition.get(key or ""), flag)
-        for key, flag in zip(wanted, as_text, strict=True)
-    }
+    wanted = [None if pick is None else names[pick.column] for pick in picks]
+    fixed = [
+        _partition_value(partition.get(key or ""), kind == ColumnKind.TEXT)
+        for key, kind in zip(wanted, records.reader.kinds, strict=True)
+    ]
+    for position, pick in enumerate(picks):
+        if pick and pick.inner and pick.column < len(stored):
+            records.expect_field(position, _fields(schema.field(pick.column).type), pick.inner)
     read = [column for column in stored if column in wanted]
 
     def batches() -> Iterator[Columns]:
-        done = reported = 0
-        with _reading(name):
-            for batch in filter(len, _batches(file, read)):
-                yield [_values(batch[key]) if key in read else [fixed[key]] * len(batch) for key in wanted]
+        done = 0
+        with using_arrow(file.name):
+            wrapped = {key: _wrapped_nanoseconds(opener(), key) for key in old_times.intersection(read)}
+            for batch in filter(len, _batches(table, read)):
+                values = {key: python_values(batch[key]) for key in read}
+                for key, counts in wrapped.items():
+                    values[key] = list(
+                        map(_exact_time, values[key], batch[key].view("int64").to_pylist(), counts)
+                    )
+                yield [
+                    values.get(key or "") or [value] * len(batch)
+                    for key, value in zip(wanted, fixed, strict=True)
+                ]
                 done += len(batch)
-                reached = min(size, size * done // max(file.metadata.num_rows, 1))
-                advance(reached - reported)
-                reported = reached
-        advance(size - reported)
+                file.reach((file.size or 0) * done // max(table.metadata.num_rows, done))
+        file.reach(file.size or 0)
 
-    yield from records.table(name, batches(), list(enumerate(as_text)))
+    yield from records.of_columns(
+        file.name, batches(), [Pick(at, pick.inner if pick else "") for at, pick in enumerate(picks)]
+    )
+
+
+def _fields(kind: Any) -> object:
+    """A value with all the fields of a type."""
+    return {field.name: _fields(field.type) for field in kind} if str(kind).startswith("struct<") else None
+
+
+def _wrapped_nanoseconds(table: Any, column: str) -> Iterator[int | None]:
+    for batch in _batches(table, [column]):
+        yield from batch[column].view("int64").to_pylist()
+
+
+def _exact_time(time: object, microseconds: int | None, wrapped: int | None) -> object:
+    if microseconds is None or wrapped is None:
+        return None
+    return finer(time, (wrapped - 1000 * microseconds) % 2**64 % 1000)
 
 
 def _batches(file: Any, columns: list[str]) -> Iterator[Any]:
@@ -135,13 +140,6 @@ def _batches(file: Any, columns: list[str]) -> Iterator[Any]:
         first = sum(batch.nbytes for batch in islice(batches(1), 1))
         row_bytes = max(first, group.total_byte_size // max(group.num_rows, 1), 1)
         yield from batches(max(1, min(_BATCH_ROWS, _BATCH_BYTES // row_bytes)))
-
-
-def _values(column: Any) -> list[object]:
-    if column.type == "float32":
-        column = column.cast("string").cast("float64")  # As it prints: 0.1, not 0.10000000149.
-    values: list[object] = column.to_pylist()
-    return values
 
 
 def _partition(path: str) -> dict[str, object]:
@@ -156,20 +154,3 @@ def _partition(path: str) -> dict[str, object]:
 
 def _partition_value(value: object, as_text: bool) -> object:
     return read_atom(value) if isinstance(value, str) and not as_text else value
-
-
-@contextmanager
-def _reading(name: str) -> Iterator[Any]:
-    """Gives pyarrow, and turns its failures into ours."""
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        hint = "install the extra kbstore[parquet], or run: pip install pyarrow"
-        raise InputError("reading Parquet or Arrow needs pyarrow", Place(name), hint) from None
-    try:
-        yield pyarrow
-    except MemoryError:
-        raise LimitError("its rows are too large for memory (a word may have 1 MiB)", Place(name)) from None
-    except (pyarrow.ArrowException, OSError, ValueError, OverflowError, LookupError) as error:
-        hint = "check that it is Parquet, and was written to its end"
-        raise InputError(f"cannot read it: {reason(error)}", Place(name), hint) from None

@@ -1,4 +1,4 @@
-"""RDF's terms as ours, the same for N-Triples and Turtle.
+"""RDF's terms as ours, the same in every syntax.
 
 An IRI is a word with its angle brackets. A numeric literal is a number, and a plain string a word.
 Any other literal is a group of its text and its tag or datatype: `(chat @fr)`.
@@ -10,15 +10,20 @@ import hashlib
 import math
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
+from typing import Any
 
 from .._errors import Place
-from .._language.terms import Fact, Term, number, read_number, word
-from .decoding import TextBlock
+from .._kernel import Cells
+from .._language.sentences import Facts
+from .._language.terms import Term, clause, number, read_number, word
+from .decoding import Decoder, TextBlock
 from .files import File
+from .options import checked_encoding
+from .packing import Content
 from .report import Report
-from .templates import ColumnNames, Template, no_column
+from .templates import CellTable, ColumnNames, Template, batches, no_column, table_of
 
 _XSD = "<http://www.w3.org/2001/XMLSchema#"
 _INTEGER = re.compile(r"[+-]?[0-9]+")
@@ -35,6 +40,7 @@ _NUMBERS = {
     f"{_XSD}float>": _FLOAT,
     f"{_XSD}double>": _FLOAT,
 }
+_XML_ENCODING = rb"""^(<\?xml[^>]*?)\s+encoding\s*=\s*["']([\w.-]+)["']"""
 _SCOPE_BYTES = 1 << 20
 
 
@@ -63,6 +69,17 @@ def blank_node(label: str, scope: str) -> str:
     return word(f"_:{label}/{scope}")
 
 
+def decoded(
+    name: str, content: Content, encoding: str | None, line_limit: int | None, report: Report
+) -> Iterator[TextBlock]:
+    """XML may declare its encoding. The parser reads only UTF-8, so the declaration is then blanked."""
+    declared = re.match(_XML_ENCODING, content.head)
+    if declared and not encoding and declared[2].lower() not in (b"utf-8", b"utf-16"):
+        encoding = checked_encoding(declared[2].decode())
+    for line, data in Decoder(name, encoding, line_limit, report.notice).blocks(content.head, content.chunks):
+        yield TextBlock(line, re.sub(_XML_ENCODING, rb"\1", data, count=1) if line == 1 else data)
+
+
 def scoped(file: File, blocks: Iterator[TextBlock]) -> tuple[str, Iterator[TextBlock]]:
     """A suffix that keeps this input's blank nodes apart from those of others, and its blocks again.
 
@@ -81,20 +98,45 @@ def scoped(file: File, blocks: Iterator[TextBlock]) -> tuple[str, Iterator[TextB
     return hashlib.blake2b(identity, digest_size=8).hexdigest(), chain(iter(taken), blocks)
 
 
-def facts_of_triples(name: str, template: Template | None, report: Report) -> Callable[[Fact], list[Fact]]:
-    """A triple is a fact as it stands, or a row of three columns for the template."""
-    if template is None:
+class Triples:
+    """A triple is a fact as it stands, or a row for the template, in which a graph's name is column 4."""
 
-        def unchanged(triple: Fact) -> list[Fact]:
-            report.read += 1
-            return [triple]
+    def __init__(self, name: str, template: Template | None, has_graphs: bool, report: Report) -> None:
+        self._name, self._template, self._report = name, template, report
+        names = ["subject", "predicate", "object", "graph"][: 3 + has_graphs]
+        columns = []
+        for variable in template.names if template else ():
+            column = ColumnNames(names).find(variable)
+            if column is None and (column := ColumnNames([name[0] for name in names]).find(variable)) is None:
+                raise no_column(variable, names, Place(name))
+            columns.append(column)
+        self._columns = tuple(columns)
+        self._keeps_quiet = 3 in columns
 
-        return unchanged
-    header = ColumnNames(["subject", "predicate", "object", "s", "p", "o"])
-    columns = []
-    for variable in template.names:
-        column = header.find(variable)
-        if column is None or variable in ("4", "5", "6"):
-            raise no_column(variable, header.names[:3], Place(name))
-        columns.append(column % 3)
-    return lambda triple: template.facts([triple[column] for column in columns], report)
+    def row(self, triple: tuple[Term, ...], graph: Term | None) -> Sequence[Term | None]:
+        """It raises what is wrong with the triple."""
+        if graph is not None and not self._keeps_quiet:
+            self._keeps_quiet = True
+            self._report.notice(
+                f"{self._name}: the names of graphs, such as {graph}, are dropped; "
+                f"--as '?1 ?2 ?3 ?4' keeps them"
+            )
+        if self._template is None:
+            return clause(triple)
+        return self._template.checked([(*triple, graph)[column] for column in self._columns])
+
+    def of_rows(self, rows: Iterable[Any]) -> Iterator[CellTable | Facts]:
+        for batch in batches(rows):
+            if self._template:
+                yield from self._template.items([table_of(batch.facts, len(self._columns))], self._report)
+            else:
+                self._report.read += len(batch.facts)
+                yield batch
+
+    def of_cells(self, cells: Cells) -> Iterator[CellTable | Facts]:
+        if self._template:
+            picked = cells.rewritten(self._columns, [{}] * len(self._columns))
+            yield from self._template.items([picked], self._report)
+        elif len(cells):
+            self._report.read += len(cells)
+            yield CellTable((), cells)

@@ -1,26 +1,42 @@
-"""Rows whose cells have types: JSON objects and arrays, dicts, tuples, and the rows of frames and Parquet."""
+"""Rows whose cells have types: JSON, dicts, tuples, and the rows of workbooks, frames and Parquet."""
 
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import repeat
+from typing import Any, NamedTuple, TypeAlias
 
 from .._caches import BoundedCache
 from .._errors import Error, InputError, Place
-from .._language.terms import Fact, Term, read_number
+from .._kernel import Cells
+from .._language.sentences import Facts
+from .._language.terms import Term
+from .cells import CellReader, ColumnKind
+from .columns import read_columns
 from .options import Settings
-from .report import Report, cell_text
-from .templates import ColumnNames, Template, column_number, no_column
+from .report import Report
+from .templates import CellTable, ColumnNames, Template, column_number, no_column, table_of
 from .values import cell_value
 
 _MOST_SHAPES = 256
 _MOST_NAMES = 50
-_NUMBER_STARTS = "-0123456789"
 
-Columns = Sequence[Sequence[object]]
-Picks = list[tuple[int | None, bool]]
-"""For each variable of the template: its column if the row has one, and whether that is kept as text."""
+Columns: TypeAlias = Sequence[Sequence[object]]
+PlaceOfRow: TypeAlias = Callable[[int], tuple[int, str]]
+"""From a row's index in its batch, to its line and its text."""
+
+
+class Pick(NamedTuple):
+    """Where a name finds its value: in a column, and there in a nested field if `inner` names one."""
+
+    column: int
+    inner: str = ""
+
+
+Picks: TypeAlias = list[Pick | None]
 
 
 class TypedRows:
@@ -31,52 +47,48 @@ class TypedRows:
 
     def __init__(self, name: str, template: Template, settings: Settings, report: Report) -> None:
         self._name = name
-        self._template = template
-        self._text = settings.text
+        self.template = template
+        self._text, self._number = settings.text, settings.number
         self._report = report
+        self.reader = CellReader(name, template.names, settings, report.notice)
         self._shapes = BoundedCache[object, Picks](_MOST_SHAPES)
-        self._unseen = [*template.names, *settings.text]
+        self._inner_picks = BoundedCache[object, Pick | None](_MOST_SHAPES)
+        self._unseen = dict.fromkeys([*template.names, *self._text, *self._number])
         self._seen: dict[str, None] = {}
-        self._has_rows = self._noticed = False
+        self._has_rows = False
 
-    def facts(self, row: object) -> list[Fact]:
-        """The facts of a mapping or a sequence."""
-        if isinstance(row, dict | Mapping):
-            if not row:
-                return []
-            return self._fill(list(row.values()), self.picks(tuple(row), numbered=False))
-        if not isinstance(row, list | tuple) and not hasattr(row, "keys"):
-            raise InputError(f"a row must be an object (dict) or an array (tuple), not {type(row).__name__}")
-        cells: Any = row
-        names = getattr(row, "_fields", None) or (tuple(cells.keys()) if hasattr(row, "keys") else None)
-        if names is None and not self._template.by_number:
-            raise InputError(
-                "the row has no column names",
-                hint="name columns by number, as in '?1 is ?2'; for one big JSON array, use jq -c '.[]'",
-            )
-        return self._fill(list(cells), self.picks(names or range(len(cells)))) if len(cells) else []
+    def items(self, tables: Iterable[Cells]) -> Iterator[CellTable | Facts]:
+        def checked() -> Iterator[Cells]:
+            yield from tables
+            if self._has_rows and self._unseen:
+                raise no_column(next(iter(self._unseen)), list(self._seen), Place(self._name))
 
-    def table(self, name: str, batches: Iterable[Columns], picks: Picks) -> Iterator[Fact]:
-        """The facts of rows that all have the picked columns. A row's number stands for its line."""
+        return self.template.items(
+            read_columns(checked(), self.reader, self._report.spill_folder), self._report
+        )
+
+    def of_rows(self, rows: Sequence[Any], place_of: PlaceOfRow) -> Cells:
+        """The cells of mappings or sequences."""
+        with suppress(Error):
+            if (cells := self._of_alike(rows)) is not None:
+                return cells
+        return self._one_by_one(self._name, rows, self._values, place_of)
+
+    def of_columns(self, name: str, batches: Iterable[Columns], picks: Picks) -> Iterator[Cells]:
+        """The cells of rows that all have the same columns. A row's number stands for its line."""
         first = 1
         for columns in batches:
-            try:
-                values = [self._column(columns[at], as_text) for at, as_text in picks if at is not None]
-                yield from self._template.facts_of_columns(values, self._report)
-            except Error:
-                for number, row in enumerate(zip(*columns, strict=True), first):
-                    try:
-                        yield from self._fill(row, picks)
-                    except Error as error:
-                        self._report.bad_row(error, name, number, row_text(row))
+            yield self.of_table(name, columns, picks, partial(_place_in_columns, first, columns))
             first += len(columns[0])
 
-    def _column(self, cells: Sequence[object], as_text: bool) -> list[Term | None]:
-        values = [cell_value(cell, as_text) for cell in cells]
-        if not as_text and not self._noticed:
-            for text in [value for value in values if type(value) is str and value[0] in _NUMBER_STARTS]:
-                self._notice_number(text)
-        return values
+    def of_table(self, name: str, columns: Columns, picks: Picks, place_of: PlaceOfRow) -> Cells:
+        with suppress(Error):
+            return self._table(
+                [columns[pick.column] if pick else [None] * len(columns[0]) for pick in picks], picks
+            )
+        return self._one_by_one(
+            name, list(zip(*columns, strict=True)), lambda row: self._fill(row, picks), place_of
+        )
 
     def picks(self, columns: tuple[object, ...] | range, *, numbered: bool = True) -> Picks:
         picks = self._shapes.get((columns, numbered))
@@ -86,45 +98,153 @@ class TypedRows:
             picks = self._shapes.remember((columns, numbered), self._locate(columns, numbered))
         return picks
 
+    def _of_alike(self, rows: Sequence[Any]) -> Cells | None:
+        """None unless the rows can be taken a column at a time."""
+        kinds = set(map(type, rows))
+        if kinds == {dict}:
+            keys: list[set[tuple[object, str]]] = [set() for _ in self.template.names]
+            for shape in dict.fromkeys(map(tuple, rows)):
+                if not shape:
+                    return None
+                for own, pick in zip(keys, self.picks(shape, numbered=False), strict=True):
+                    own.update([(shape[pick.column], pick.inner)] if pick else ())
+            if any(len(own) > 1 for own in keys):
+                return None
+            found = [own.pop() if own else (self, "") for own in keys]
+            return self._table(
+                [list(map(dict.get, rows, repeat(key))) for key, _ in found],
+                [Pick(0, inner) for _, inner in found],
+            )
+        if kinds <= {list, tuple} and self.template.by_number and len(set(map(len, rows))) == 1 and rows[0]:
+            picks = self.picks(range(len(rows[0])))
+            return self._table([[row[pick.column] for row in rows] for pick in picks if pick], picks)
+        return None
+
+    def _table(self, columns: list[Sequence[object]], picks: Picks) -> Cells:
+        for position, pick in enumerate(picks):
+            if pick and pick.inner:
+                columns[position] = [self._field(value, pick.inner, position) for value in columns[position]]
+        cells = Cells.of_columns(columns, self.reader.kinds, self._value)
+        for row in cells.tuples() if cells.groups else ():
+            self.template.checked(row)
+        return cells
+
+    def _one_by_one(
+        self,
+        name: str,
+        rows: Sequence[Any],
+        values_of: Callable[[Any], Sequence[Term | None]],
+        place_of: PlaceOfRow,
+    ) -> Cells:
+        good = []
+        for index, row in enumerate(rows):
+            try:
+                if values := values_of(row):
+                    good.append(values)
+            except Error as error:
+                self._report.bad_row(error, name, *place_of(index))
+        return table_of(good, len(self.template.names))
+
+    def _values(self, row: Any) -> Sequence[Term | None]:
+        """Nothing for an empty row."""
+        if isinstance(row, dict | Mapping):
+            return self._fill(list(row.values()), self.picks(tuple(row), numbered=False)) if row else ()
+        if not isinstance(row, list | tuple) and not hasattr(row, "keys"):
+            raise InputError(f"a row must be an object (dict) or an array (tuple), not {type(row).__name__}")
+        names = getattr(row, "_fields", None) or (tuple(row.keys()) if hasattr(row, "keys") else None)
+        if names is None and not self.template.by_number:
+            raise InputError("the row has no column names", hint="name columns by number, as in '?1 is ?2'")
+        return self._fill(list(row), self.picks(names or range(len(row)))) if len(row) else ()
+
     def _locate(self, columns: tuple[object, ...] | range, numbered: bool) -> Picks:
         nameless = isinstance(columns, range)
         header = ColumnNames(["" if nameless else str(column) for column in columns])
-        found: dict[str, int | None] = {}
-        for name in (*self._template.names, *self._text):
+        found: dict[str, Pick | None] = {}
+        for name in (*self.template.names, *self._text, *self._number):
             number = column_number(name)
-            if numbered and self._template.by_number and number:
+            if numbered and self.template.by_number and number:
                 if number > len(columns):
                     raise InputError(f"there is no column {number}: the row has {len(columns)}")
-                found[name] = number - 1
+                found[name] = Pick(number - 1)
             else:
-                found[name] = header.find(name, numbered=numbered)
+                found[name] = _pick(header, name, numbered)
         self._has_rows = True
-        self._unseen = [name for name in self._unseen if found[name] is None]
+        for name, pick in found.items():
+            # A nested field of the template counts once some row has it.
+            if pick and not (pick.inner and name in self.template.names):
+                self._unseen.pop(name, None)
+        self._note_names(header.names)
+        picks, text, number_picks = (
+            [found[name] for name in each] for each in (self.template.names, self._text, self._number)
+        )
+        self.reader.apply_options(picks, text, number_picks)
+        return picks
+
+    def _note_names(self, names: Sequence[str], prefix: str = "") -> None:
         if len(self._seen) < _MOST_NAMES:
-            self._seen.update(dict.fromkeys(header.names[:_MOST_NAMES]))
-        text = [found[name] for name in self._text]
-        return [(found[name], found[name] in text) for name in self._template.names]
+            self._seen.update(dict.fromkeys(prefix + name for name in names[:_MOST_NAMES]))
 
-    def finish(self) -> None:
-        if self._has_rows and self._unseen:
-            raise no_column(self._unseen[0], list(self._seen), Place(self._name))
+    def _field(self, value: object, path: str, position: int) -> object:
+        """The value of a nested field. It is empty where an object lacks it, or there is no object."""
+        name = self.template.names[position]
+        while path:
+            if not isinstance(value, dict | Mapping):
+                return None
+            keys = tuple(value)
+            if (keys, path) not in self._inner_picks:
+                self._inner_picks.remember(
+                    (keys, path), _pick(ColumnNames(list(map(str, keys))), path, False)
+                )
+                self._note_names(list(map(str, keys)), name.removesuffix(path))
+            pick = self._inner_picks[keys, path]
+            if pick is None:
+                return None
+            value, path = value[keys[pick.column]], pick.inner
+        self._unseen.pop(name, None)
+        return value
 
-    def _fill(self, row: Sequence[object], picks: Picks) -> list[Fact]:
-        values: list[Term | None] = []
-        for column, as_text in picks:
-            value = None if column is None else cell_value(row[column], as_text)
-            if type(value) is str and value[0] in _NUMBER_STARTS and not as_text and not self._noticed:
-                self._notice_number(value)
-            values.append(value)
-        return self._template.facts(values, self._report)
+    def expect_field(self, position: int, fields: object, path: str) -> None:
+        """A nested field that is among the `fields` of a schema need be filled in no row."""
+        self._field(fields, path, position)
 
-    def _notice_number(self, text: str) -> None:
-        if not self._noticed and len(text) < 100 and read_number(text) is not None:
-            self._noticed = True
-            self._report.notice(
-                f"{self._name}: {cell_text(text)} is stored as text in the input, so it stays text "
-                "and is not a number (--text COLUMN confirms that)"
+    def _fill(self, row: Sequence[object], picks: Picks) -> Sequence[Term | None]:
+        values = [
+            pick
+            and self._value(
+                self._field(row[pick.column], pick.inner, at) if pick.inner else row[pick.column], at
             )
+            for at, pick in enumerate(picks)
+        ]
+        return self.template.checked(values)
+
+    def _value(self, given: object, position: int) -> Term | None:
+        column = self.reader.columns[position]
+        if isinstance(given, Mapping):
+            example = next((key for key in given if isinstance(key, str) and key.isidentifier()), "field")
+            hint = f"name one of its fields, as in ?{column.name}.{example}"
+            raise InputError(f"column {column.name} holds an object with keys of its own", hint=hint)
+        value = cell_value(given, column.kind == ColumnKind.TEXT)
+        if isinstance(value, tuple) and column.kind == ColumnKind.NUMBER:
+            raise InputError(f"a list in column {column.name} is not a number")
+        return self.reader.read_typed(value, position) if isinstance(value, str) else value
+
+
+def _pick(header: ColumnNames, name: str, numbered: bool) -> Pick | None:
+    """A column that is spelled like the whole name comes before a nested field."""
+    if (column := header.find(name, numbered=numbered)) is not None:
+        return Pick(column)
+    for dot in reversed([at for at, char in enumerate(name[:-1]) if char == "."]):
+        if (column := header.find(name[:dot], numbered=numbered)) is not None:
+            return Pick(column, name[dot + 1 :])
+    return None
+
+
+def _place_in_columns(first: int, columns: Columns, index: int) -> tuple[int, str]:
+    return first + index, row_text(tuple([column[index] for column in columns]))
+
+
+def numbered_from(first: int, rows: Sequence[object]) -> PlaceOfRow:
+    return lambda index: (first + index, row_text(rows[index]))
 
 
 def row_text(row: object) -> str:

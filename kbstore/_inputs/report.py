@@ -14,7 +14,9 @@ _MOST_NOTICES = 50
 class Report:
     """`read` counts the rows and sentences taken, `skipped` the clauses left out, `rejected` the bad rows."""
 
-    def __init__(self) -> None:
+    def __init__(self, spill_folder: str | None = None) -> None:
+        self.spill_folder = spill_folder
+        """Where readers keep temporary files."""
         self.read = self.skipped = self.rejected = 0
         self.notices: list[str] = []
         self._rejects: TextIO | None = None

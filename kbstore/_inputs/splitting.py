@@ -14,7 +14,6 @@ from .._language.terms import MAX_WORD_BYTES
 from .lines import Lines
 
 MAX_COLUMNS = 100_000
-SPARE_DELIMITER = 0x1F
 _MAX_SPAN = 2 * MAX_WORD_BYTES
 _QUOTED_TEXT = re.compile(r'[^"]*+(?:""[^"]*+)*+')
 _QUOTE_HINT = 'close it, double a quote inside a cell (""), or set bad rows aside with --rejects FILE'
@@ -89,18 +88,6 @@ class CellSplitter:
     def _cell_end(self, line: str, start: int) -> int:
         end = line.find(self.delimiter, start)
         return len(line) if end < 0 else end
-
-    def without_quotes(self, data: bytes) -> bytes | None:
-        """The block with `SPARE_DELIMITER` and no quotes, if they only enclose whole cells of one line."""
-        spare, parts = bytes([SPARE_DELIMITER]), data.split(b'"')
-        if spare in data or b"\n" in b"".join(parts[1::2]):
-            return None
-        outside = b'"'.join(parts[0::2]).replace(self.delimiter.encode(), spare)
-        edges = spare + outside.replace(b"\n", spare)
-        if not edges.count(spare + b'"') == edges.count(b'"' + spare) == len(parts) // 2:
-            return None
-        parts[0::2] = outside.split(b'"')
-        return b"".join(parts)
 
 
 def _closing_quote(line: str, start: int) -> int:

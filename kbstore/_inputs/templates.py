@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from operator import itemgetter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 from unicodedata import normalize
 
-from .._errors import InputError, Place
+from .._errors import Error, InputError, Place
+from .._kernel import Cells
 from .._language.sentences import Facts
 from .._language.terms import Fact, Pattern, Term, Var, clause, fill, is_ground, variables
 from .report import Report
-
-if TYPE_CHECKING:
-    from .._kernel import Cells
 
 _BATCH_CHARACTERS = 1 << 18
 _COLUMNS_SHOWN = 12
@@ -22,7 +19,7 @@ _LONGEST_NAME = 1000
 
 
 class CellTable(NamedTuple):
-    """Rows that the kernel split. The clauses are flat, and `Var(str(i))` in them is column i of `cells`."""
+    """The clauses are flat, and `Var(str(i))` in them is column i. With no clause, each row is a fact."""
 
     clauses: tuple[Pattern, ...]
     cells: Cells
@@ -44,46 +41,34 @@ class Template:
         self.by_number = all(column_number(name) for name in self.names)
         renamed = {name: Var(str(place)) for place, name in enumerate(self.names)}
         self.clauses = tuple(fill(pattern, renamed) for pattern in patterns)
-        members = [member for pattern in self.clauses for member in pattern]
-        self._is_nested = any(isinstance(member, tuple) for member in members)
-        self.suits_kernel = not self._is_nested and not any(map(is_ground, patterns))
-        # A flat clause picks its members from the row followed by the constants.
-        self._constants = list(dict.fromkeys(member for member in members if not isinstance(member, Var)))
-        places = {member: place for place, member in enumerate([*renamed.values(), *self._constants])}
-        self._pickers = [_picker([places[member] for member in pattern]) for pattern in self.clauses]
+        self._is_nested = any(isinstance(member, tuple) for pattern in self.clauses for member in pattern)
 
-    def facts(self, row: Sequence[Term | None], report: Report) -> list[Fact]:
-        """The facts of one row, which is counted. An empty cell skips the clauses that use it."""
-        if self._is_nested or tuple in map(type, row):
-            values = {str(place): value for place, value in enumerate(row) if value is not None}
-            facts = [clause(fact) for each in self.clauses if is_ground(fact := fill(each, values))]
-        else:
-            members = [*row, *self._constants]
-            facts = [fact for pick in self._pickers if None not in (fact := pick(members))]
-        report.read += 1
-        report.skipped += len(self.clauses) - len(facts)
-        return facts
+    def facts(self, row: Sequence[Term | None]) -> list[Fact]:
+        """An empty cell skips the clauses that use it."""
+        values = {str(place): value for place, value in enumerate(row) if value is not None}
+        return [clause(fact) for each in self.clauses if is_ground(fact := fill(each, values))]
 
-    def facts_of_columns(self, columns: list[list[Term | None]], report: Report) -> list[Fact]:
-        """As `facts` for many rows at once. If one of them is bad, none is counted."""
-        rows = len(columns[0])
-        if self._is_nested or any(tuple in map(type, column) for column in columns):
-            facts = [fact for row in zip(*columns, strict=True) for fact in self.facts(row, Report())]
-        else:
-            members = [*columns, *([constant] * rows for constant in self._constants)]
-            facts = [
-                fact
-                for pick in self._pickers
-                for fact in zip(*pick(members), strict=True)
-                if None not in fact
-            ]
-        report.read += rows
-        report.skipped += rows * len(self.clauses) - len(facts)
-        return facts
+    def checked(self, row: Sequence[Term | None]) -> Sequence[Term | None]:
+        """Groups can take a clause past the limits, which is to be the fault of their row."""
+        if tuple in map(type, row):
+            self.facts(row)
+        return row
+
+    def items(self, tables: Iterable[Cells], report: Report) -> Iterator[CellTable | Facts]:
+        """Each row fills each clause, and is counted."""
+        for cells in filter(len, tables):
+            report.read += len(cells)
+            for each in self.clauses:
+                used = tuple([int(variable.name) for variable in variables(each)])
+                report.skipped += len(cells) - cells.count_filled(used)
+            if self._is_nested or cells.groups:
+                yield from batches(fact for row in cells.tuples() for fact in self.facts(row))
+            else:
+                yield CellTable(self.clauses, cells)
 
 
-def _picker(places: list[int]) -> Callable[[list[Any]], tuple[Any, ...]]:
-    return itemgetter(*places) if len(places) > 1 else lambda members: (members[places[0]],)
+def table_of(rows: Sequence[Sequence[Term | None]], width: int) -> Cells:
+    return Cells.of_columns(list(zip(*rows, strict=True)) or [()] * width, [0] * width, None)
 
 
 class ColumnNames:
@@ -112,6 +97,15 @@ class ColumnNames:
             return columns[0]
         number = column_number(name)
         return number - 1 if numbered and 0 < number <= len(self.names) else None
+
+    def require(self, name: str, place: Place) -> int:
+        try:
+            column = self.find(name)
+        except Error as error:
+            raise error._at(place) from None
+        if column is None:
+            raise no_column(name, self.names, place)
+        return column
 
 
 def column_number(name: str) -> int:

@@ -52,10 +52,7 @@ def _term(value: object, depth: int) -> Term | None:
         check_size(group)
         return group
     if isinstance(value, Mapping):
-        raise InputError(
-            "a cell holds an object with keys of its own",
-            hint="flatten the rows first; for one big JSON array, use jq -c '.[]'",
-        )
+        raise InputError("a list holds an object with keys of its own", hint="give each such object a row")
     return _library_term(value, depth)
 
 
@@ -70,8 +67,8 @@ def _library_term(value: object, depth: int) -> Term | None:
         return number(value.total_seconds())
     if isinstance(value, decimal.Decimal):
         return _decimal(value)
-    if isinstance(value, bytes):
-        return word(value.decode(errors="surrogateescape").strip())
+    if isinstance(value, bytes | bytearray):
+        return _text_in(value)
     if kind == "UUID":
         return str(value)
     numpy = sys.modules.get("numpy")
@@ -82,6 +79,15 @@ def _library_term(value: object, depth: int) -> Term | None:
     if numpy and isinstance(value, numpy.generic | numpy.ndarray):
         return _term(value.tolist(), depth)
     return from_python(value, depth)
+
+
+def _text_in(data: bytes | bytearray) -> str:
+    """A field of a fixed size is padded with zeros."""
+    try:
+        return word(data.rstrip(b"\0").decode().strip())
+    except UnicodeDecodeError:
+        hint = "have it written as text, such as hexadecimal digits"
+        raise InputError(f"the bytes {bytes(data[:16])!r} are not UTF-8 text", hint=hint) from None
 
 
 def _decimal(value: decimal.Decimal) -> Term | None:

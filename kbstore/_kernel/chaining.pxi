@@ -59,9 +59,7 @@ cdef class Routing:
         cdef size start = 0, stop
         rows = sorted_by(rows, hit, 2)
         while start < rows.count:
-            stop = start + 1
-            while stop < rows.count and compare_by(rows.at(start), rows.at(stop), hit, 2) == 0:
-                stop += 1
+            stop = end_of_group(rows, start, hit, 2)
             key = row_tuple(rows.at(start) + hit[0], 2)
             trigger = cached(self.triggers, key)
             routed.append((self.trigger(*key) if trigger is None else trigger, rows.slice(start, stop)))
@@ -139,16 +137,20 @@ cdef class Deriving:
         cdef Rows seeds
         program = job.program
         outlet = cached(self.outlets, program)
-        price, conclusions = <tuple?>(self._outlet(program) if outlet is None else outlet)
+        price, conclusions, is_safe = <tuple?>(self._outlet(program) if outlet is None else outlet)
         self.counter.work += price
         while (seeds := queue.take()) is not None:
             self.went_wrong = False
-            matches += self._rederive(job, seeds) if job.rederives else self.derive(job, conclusions, seeds, matches)
+            if job.rederives:
+                matches += self._rederive(job, seeds)
+            else:
+                # Seeds that may have to be put aside run a batch at a time.
+                matches += self.derive(job, conclusions, seeds, queue if is_safe else None, matches)
             if self.went_wrong:
                 self._put_aside(job, seeds)
         return matches
 
-    cdef size derive(self, Task job, list conclusions, Rows seeds, size earlier) except -1:
+    cdef size derive(self, Task job, list conclusions, Rows seeds, Queue more, size earlier) except -1:
         cdef Run run = new_run(self.counter, self.spill, job.constants)
         cdef Metering meter = None
         cdef Rows output, facts
@@ -162,6 +164,10 @@ cdef class Deriving:
         if self.facts_have_gone and job.length:
             seeds = self._still_stored(job, seeds)
         cdef Execution outputs = execute(job.plan, seeds, run)
+        outputs.postpones = True
+        if more is not None and more.spool is not None:
+            outputs.add_source(self._seeds_in(job, more.spool), job.plan)
+            more.spool = None
         while (output := outputs.next_batch()) is not None:
             matches += output.count
             if meter is not None:

@@ -8,7 +8,7 @@ cdef enum:
 cdef Operands read_key(Table table, Rows left, tuple key, tuple constants):
     if len(key) > table.width:
         raise ValueError("the key is wider than the table")
-    table.sort_queue()
+    table.prepare(left.count)
     return read_operands(key, constants, left.width)
 
 
@@ -64,7 +64,7 @@ cdef class Join:
             return None
         cdef Rows out = new_rows(self.output.count, min(self.limit, self.left.count - self.row))
         cdef size steps = 0
-        self.table.sort_queue()
+        self.table.prepare(self.left.count)
         while out.count < self.limit and (self.row < self.stop or self.fetch()):
             steps += self.matches.count + 1
             self.emit(out)
@@ -155,13 +155,18 @@ cdef Join new_join(Table table, Rows left, Operands key, Operands pairs, Operand
 cdef Rows semijoin(Table table, Rows left, tuple key_operands, tuple pair_operands, tuple constants, bint wanted):
     cdef Operands key = read_key(table, left, key_operands, constants)
     cdef Operands pairs = read_operands(pair_operands, constants, left.width + table.row_width)
+    if not wanted and table.is_blank():
+        return left
     cdef Rows rows = in_key_order(left, key), out = new_rows(left.width, left.count)
     cdef Rows matches = new_rows(table.row_width, 0), resume = new_rows(table.row_width, 0), probe = new_rows(table.width, 2)
     cdef size i, m, most
     cdef bint found = False, more
+    cdef Rows last = table.last_worth_seeking(rows, key)
     for i in range(rows.count):
         key.gather(probe.cells, rows.at(i))
-        if key.count == table.width and not pairs.count:
+        if is_beyond(probe.cells, last, key.count):
+            found = False
+        elif key.count == table.width and not pairs.count:
             found = table.holds(probe.cells)
         elif not i or pairs.count or compare(probe.cells, probe.at(1), key.count):
             copy_row(probe.at(1), probe.cells, key.count)

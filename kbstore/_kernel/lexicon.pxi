@@ -25,8 +25,9 @@ cdef class Lexicon:
     cdef dict token_cache
     cdef list term_cache
     cdef Rows cached_tokens
-    cdef size misses, members_left, sought
-    cdef BloomFilter bloom_filter
+    cdef size misses, members_left
+    # Whether so many words are being read, in the order of their tokens, that their pages are not cached.
+    cdef bint is_swept
 
     def __cinit__(self, Pages pages not None, u32 count):
         self.pages, self.written = pages, count
@@ -70,7 +71,7 @@ cdef class Lexicon:
                 damaged("a page of words is missing")
             page.low = page.fence - page.words.count + 1
             # A reader that goes through the words in order would only empty the cache.
-            if page.low != self.page_first + self.page.count:
+            if page.low != self.page_first + self.page.count and not self.is_swept:
                 cost = page.words.text.room + page.words.room * sizeof(size)
                 self.pages.cache.keep(self.node, page, cost, self.pages.cache_room())
         self.page, self.page_first = page.words, page.low
@@ -152,11 +153,10 @@ cdef class Lexicon:
         tokens.width, tokens.count, tokens.room = width, len(rows), len(rows)
         return tokens
 
-    def cell_rows(self, Cells cells not None):
-        cdef Rows tokens = new_rows(cells.rows.width, 0)
-        tokens.extend(cells.rows.cells, cells.rows.count)
-        self.resolve(cells.words, tokens, True)
-        return tokens
+    def tokens_of_cells(self, Cells cells not None):
+        cdef WordSet distinct = WordSet()
+        cdef Rows numbers = numbers_in(distinct, cells.words)
+        return translate(numbers, self.resolve(distinct, True))
 
     cdef Rows encode(self, list terms, bint create):
         """The token of each term; 0 for an unknown one, unless `create`."""
@@ -167,7 +167,7 @@ cdef class Lexicon:
         cdef list unknown = []
         cdef size i, j = 0
         for term in terms:
-            token = cache.get(term)
+            token = SMALL_NUMBER + term if type(term) is int and 0 <= term < SMALL_NUMBERS else cache.get(term)
             if token is None:
                 unknown.append(term)
             tokens.push()[0] = 0 if token is None else token
@@ -198,102 +198,81 @@ cdef class Lexicon:
                 passed += len(<tuple>term)
             else:
                 tokens.push()[0] = words.add_atom(term)
-        self.resolve(words, tokens, create)
+        translate(tokens, self.resolve(words, create))
         return tokens
 
-    cdef int resolve(self, WordSet words, Rows rows, bint create) except -1:
-        """Replace each of the numbers from `words` in `rows` by its word's token, in place."""
-        cdef Rows tokens = self.known_tokens(words), fresh = new_rows(2, 0), members
+    cdef Rows resolve(self, WordSet words, bint create):
+        """The token of each of the words, by its number."""
+        cdef Rows tokens = self.known_tokens(words), fresh = new_rows(2, 0)
         cdef size i
-        cdef u32* entry
-        cdef Reader word
-        for i in range(words.words.count if create else 0):
+        for i in range(tokens.count if create else 0):
             if not tokens.cells[i]:
-                if self.written + self.unwritten.count + 1 >= SMALL_NUMBER:
-                    raise LimitError("the store has as many words as it can hold", hint="run `kb compact`")
-                word = words.words.word(i)
-                self.unwritten.append(word)
-                self.pages.held += word.end - word.at + sizeof(size)
-                entry = fresh.push()
-                entry[0] = words.hashes.at(i)[0]
-                entry[1] = tokens.cells[i] = self.written + self.unwritten.count
-                if self.bloom_filter is not None:
-                    self.bloom_filter.add(entry[0])
-                if is_group(word.at[0]):
-                    members = group_members(word)
-                    self.new_groups.append(row_tuple(members.cells, members.count) + (tokens.cells[i],))
+                tokens.cells[i] = self.admit(words.words.word(i), words.hashes.at(i)[0], fresh)
         self.by_hash.enqueue(True, fresh)
-        for i in range(rows.count * rows.width):
-            if rows.cells[i] < SMALL_NUMBER:
-                rows.cells[i] = tokens.cells[rows.cells[i]]
-        return 0
+        return tokens
+
+    cdef u32 admit(self, Reader word, u32 hashed, Rows fresh) except 0:
+        """Give a new word the next token. Its row for `by_hash` goes to `fresh`."""
+        cdef u32 token = self.written + self.unwritten.count + 1
+        cdef Rows members
+        if token >= SMALL_NUMBER:
+            raise LimitError("the store has as many words as it can hold", hint="run `kb compact`")
+        self.unwritten.append(word)
+        self.pages.held += word.end - word.at + sizeof(size)
+        cdef u32* entry = fresh.push()
+        entry[0], entry[1] = hashed, token
+        if is_group(word.at[0]):
+            members = group_members(word)
+            self.new_groups.append(row_tuple(members.cells, members.count) + (token,))
+        return token
 
     cdef Rows known_tokens(self, WordSet words):
-        """Each word's token, or 0.
-
-        Look-ups by hash touch pages all over the table. So a large batch first guesses its tokens, and
-        then leaves out the words that the Bloom filter shows to be new.
-        """
-        cdef Rows tokens = new_rows(1, words.words.count), hashes = words.hashes
+        """Each word's token, or 0."""
+        cdef Rows tokens = new_rows(1, words.words.count), candidates
         cdef size i
-        memset(tokens.cells, 0, words.words.count * 4)
-        if len(self) and hashes.count > thresholds.few_words:
-            self.guess_tokens(words, tokens)
-            self.sought += hashes.count
-            if self.bloom_filter is None and self.sought > max(len(self) // 32, thresholds.words_worth_a_filter):
-                self.bloom_filter = bloom_filter_of(self.by_hash, self.pages.cache_limit)
-            hashes = new_rows(2, 0)
-            for i in range(words.hashes.count):
-                if not tokens.cells[i] and (
-                    self.bloom_filter is None or self.bloom_filter.may_hold(words.hashes.at(i)[0])
-                ):
-                    hashes.extend(words.hashes.at(i), 1)
-        if len(self):
-            self.look_up(words, hashes, tokens)
-        return tokens
-
-    cdef int guess_tokens(self, WordSet words, Rows tokens) except -1:
-        """A file that is loaded again has its words in the order of their tokens, so guess the next."""
-        cdef size i, misses = 0, count = len(self)
-        cdef u32 guess = count + 1
         cdef Reader word
-        for i in range(words.words.count):
-            if guess <= count:
-                self.find_word(guess, &word)
-                if same_word(word, words.words.word(i)):
-                    tokens.cells[i], guess, misses = guess, guess + 1, 0
-                    continue
-            misses += 1
-            # After 2, 4, 8... misses in a row, look one word up by its hash, and guess on from its token.
-            if misses > 1 and not misses & (misses - 1):
-                self.look_up(words, words.hashes.slice(i, i + 1), tokens)
-                if tokens.cells[i] > guess or (tokens.cells[i] and (misses > 8 or guess > count)):
-                    guess = tokens.cells[i] + 1
-        return 0
-
-    cdef int look_up(self, WordSet words, Rows hashes, Rows tokens) except -1:
-        cdef Rows candidates = new_rows(2, 0), resume = new_rows(2, 0), found = self.by_hash.found
-        cdef size i, m
-        cdef int first = 0
-        cdef u32* pair
-        cdef Reader word
-        cdef bint more
-        self.by_hash.sort_queue()
-        hashes = sorted_by(hashes, &first, 1)
-        for i in range(hashes.count):
-            resume.count, more = 0, True
-            while more:
-                more = self.by_hash.collect(hashes.at(i), 1, resume, found, 16)
-                for m in range(found.count):
-                    pair = candidates.push()
-                    pair[0], pair[1] = found.at(m)[1], hashes.at(i)[1]
+        tokens.count = words.words.count
+        memset(tokens.cells, 0, tokens.count * 4)
+        if not (self.written or self.unwritten.count):
+            return tokens
         # In the order of their tokens, so that each page of words is read once.
-        candidates = sorted_distinct(candidates)
+        candidates = sorted_distinct(self.with_the_same_hash(words.hashes))
+        self.is_swept = candidates.count >= thresholds.many_rows
         for i in range(candidates.count):
             self.find_word(candidates.at(i)[0], &word)
             if same_word(word, words.words.word(candidates.at(i)[1])):
                 tokens.cells[candidates.at(i)[1]] = candidates.at(i)[0]
-        return 0
+        self.is_swept = False
+        return tokens
+
+    cdef Rows with_the_same_hash(self, Rows hashes):
+        """From rows of a hash and a number, to rows of each token that has the hash, and the number."""
+        cdef Rows candidates = new_rows(2, 0), resume = new_rows(2, 1), found = self.by_hash.found
+        cdef size i = 0, m, same, start, most = 16
+        cdef int first = 0
+        cdef u32* pair
+        cdef bint more
+        self.by_hash.prepare(hashes.count)
+        hashes = sorted_by(hashes, &first, 1)
+        # A merge of the two, which seeks again after each batch of the table. Batches grow while they serve many.
+        resume.count = 1
+        resume.cells[0] = resume.cells[1] = 0
+        while i < hashes.count:
+            if resume.cells[0] < hashes.at(i)[0]:
+                # No token is 0, so this comes just before the first row that is wanted.
+                resume.cells[0], resume.cells[1] = hashes.at(i)[0], 0
+            more, start = self.by_hash.collect(NULL, 0, resume, found, most if hashes.count > 1 else 2), i
+            for m in range(found.count):
+                while i < hashes.count and hashes.at(i)[0] < found.at(m)[0]:
+                    i += 1
+                same = i
+                while same < hashes.count and hashes.at(same)[0] == found.at(m)[0]:
+                    pair = candidates.push()
+                    pair[0], pair[1], same = found.at(m)[1], hashes.at(same)[1], same + 1
+            if not more:
+                break
+            most = min(2 * most, 1024) if 16 * (i - start) > most else max(most // 2, 2)
+        return candidates
 
     def packed_words(self, size most):
         if self.unwritten.text.used > most:
@@ -325,7 +304,10 @@ cdef class Lexicon:
             body.write(word.at, word.end - word.at)
             count += 1
             if body.used >= thresholds.page_bytes or i + 1 == total:
-                self.pages.transaction.put(key_of(WORDS_TAG, self.written + i + 1), body.as_array(count))
+                # No key comes after those of words, and LMDB fills the pages that are appended to.
+                key = key_of(WORDS_TAG, self.written + i + 1)
+                if not self.pages.transaction.put(key, body.as_array(count), append=True):
+                    damaged("it has a key beyond its last page of words")
                 count = body.used = 0
                 PyErr_CheckSignals()
         self.written += total

@@ -10,7 +10,7 @@ from hashlib import blake2b as blake2b
 from typing import Any, TypeAlias
 
 from .._errors import Error
-from .._language.terms import Atom, Term
+from .._language.terms import Term
 
 _Ints = tuple[int, ...]
 
@@ -25,10 +25,11 @@ class Rows:
     @staticmethod
     def of(width: int, rows: Iterable[Sequence[int]]) -> Rows: ...
     @staticmethod
-    def from_bytes(width: int, count: int, data: bytes) -> Rows: ...
+    def filled_by(width: int, count: int, fill: Callable[[Rows], int]) -> Rows:
+        """`fill` writes to the batch as a buffer, and says how many bytes."""
     @staticmethod
     def concat(batches: list[Rows]) -> Rows: ...
-    def to_bytes(self) -> bytes: ...
+    def __buffer__(self, flags: int) -> memoryview: ...
     def tuples(self) -> list[_Ints]: ...
     def slice(self, start: int, stop: int) -> Rows: ...
     def project(self, operands: _Ints, constants: _Ints = ()) -> Rows: ...
@@ -61,8 +62,11 @@ class Pages:
     def unwritten(self) -> dict[Table, None]: ...
     def packed_changes(self, most: int) -> list[tuple[bytes, bytes, int, bytes, bytes]] | None:
         """Each unwritten table's tag, root, width, added rows and removed rows; None if over `most` bytes."""
-    def flush(self, spared: int = 0) -> None:
-        """Up to `spared` bytes of changes to `of_words` tables stay in memory: they touch many pages."""
+    def flush(self, spared: int = 0, spilled_too: bool = True) -> None:
+        """Up to `spared` bytes of changes stay in memory, where writing them would touch many pages.
+
+        Those are changes to `of_words` tables, and without `spilled_too` to tables that have spilled rows.
+        """
     @property
     def writable(self) -> bool: ...
     @property
@@ -113,6 +117,22 @@ class Table:
         """Whether its counts are right, and its side tries and changes fit what lies below them."""
     def restore(self, added: bytes, removed: bytes) -> None:
         """Give a new table its changes from `Pages.packed_changes`."""
+    spilled: Any
+    """None, or added rows that wait on disk. `spilled.merged_with(rows)` gives them in order."""
+    @property
+    def held(self) -> int: ...
+    @property
+    def of_words(self) -> bool: ...
+    @property
+    def was_read(self) -> bool: ...
+    @property
+    def only_grows(self) -> bool:
+        """Whether it has no removals in memory. Then the next two use no transaction, and suit any thread."""
+    def sort_batches(self) -> None: ...
+    def arranged(self, batches: list[Rows]) -> Rows:
+        """Batches from `take_queue`, sorted and in the table's order. It empties the list."""
+    def take_queue(self) -> list[Rows]:
+        """The additions that wait unsorted. The caller must put them into `spilled`."""
     def flush(self) -> None: ...
     def join(
         self,
@@ -135,9 +155,41 @@ class Table:
         """The left rows that have a match; or with `wanted` false, those that have none."""
 
 class Cells:
-    """Rows of words that have no tokens yet."""
+    """Rows of values that have no tokens yet. A *table* is one that has a single batch."""
 
     def __len__(self) -> int: ...
+    @property
+    def nbytes(self) -> int: ...
+    @property
+    def batches(self) -> list[Rows]:
+        """One for each width. A word stands in them by its number here."""
+    @property
+    def groups(self) -> list[Term]: ...
+    @staticmethod
+    def of_columns(
+        columns: list[Any], kinds: Sequence[int], read: Callable[[Any, int], Term | None] | None
+    ) -> Cells:
+        """A table. A value that is not plainly a cell of its column's kind goes to `read`, with the column.
+
+        Without `read`, each must be a term or None.
+        """
+    @staticmethod
+    def of_facts(facts: list[Any], are_terms: bool) -> tuple[Cells, list[int]]:
+        """The flat facts, and the indexes of all else. Unless they `are_terms`, it takes only plain ones."""
+    def tuples(self) -> list[tuple[Any, ...]]: ...
+    def count_filled(self, columns: _Ints) -> int: ...
+    def survey(self, column: int, most_words: int) -> tuple[int, int, int, list[str], list[tuple[str, int]]]:
+        """Counts of numbers, words and ISO dates; the first other words; and each date-like word's count."""
+    def rewritten(self, columns: _Ints, changes: list[dict[Any, Any]]) -> Cells:
+        """Some columns, each with the values in its `changes` replaced."""
+    def absorb(self, other: Cells) -> list[Rows]:
+        """Take in another's words, and give its batches by their numbers here."""
+    def packed(self) -> tuple[Any, ...]: ...
+    @staticmethod
+    def unpacked(text: bytes, groups: list[Term], width: int, count: int, data: bytes) -> Cells: ...
+
+def with_tokens(cells: Rows, tokens: Rows) -> Rows:
+    """A batch of `Cells`, given the token of each word. An empty cell becomes 0."""
 
 class Lexicon:
     """Terms to tokens and back. Without `create`, an unknown term gets 0, which no fact contains."""
@@ -149,7 +201,8 @@ class Lexicon:
         """The members and then the token of each group made since the caller emptied this list."""
     def tokens(self, terms: Iterable[Term], create: bool) -> _Ints: ...
     def rows(self, width: int, rows: list[tuple[Term, ...]], create: bool) -> Rows: ...
-    def cell_rows(self, cells: Cells) -> Rows: ...
+    def tokens_of_cells(self, cells: Cells) -> Rows:
+        """The token of each of their words, by its number: see `with_tokens`."""
     def term(self, token: int) -> Term: ...
     def terms(self, rows: Rows) -> list[tuple[Term, ...]]: ...
     def dicts(self, rows: Rows, names: tuple[str, ...]) -> list[dict[str, Term]]: ...
@@ -164,24 +217,72 @@ class Lexicon:
 def compare_sorted(a: Rows, b: Rows) -> tuple[Rows, Rows, Rows, Rows]:
     """Read two sorted sets until one ends: the rows only in `a`, only in `b`, and the rest of each."""
 
+def merge_up_to(runs: list[Rows], last: _Ints | None) -> tuple[Rows, list[Rows]]:
+    """The union of some sorted sets as far as the row `last`, or of all; and the rest of each."""
+
 def swap_thresholds(changes: dict[str, int]) -> dict[str, int]:
     """Change some of the sizes in thresholds.pxi, and give all of them as they were."""
+
+class Split:
+    def finish(self, read: Callable[[str, int], Term | None]) -> Cells:
+        """Each distinct cell that is not plainly a word or a number goes to `read`, with its column."""
 
 def split_cells(
     data: bytes,
     delimiter: int,
     width: int,
     columns: Sequence[int],
-    as_text: Sequence[bool],
+    kinds: Sequence[int],
     quoted: bool,
-    read_cell: Callable[[str, bool], Atom | None],
-) -> Cells | None:
-    """Some columns of whole UTF-8 lines that each have `width` cells. Empty lines are passed over.
+    points: bool,
+    three_decimals: bool,
+) -> Split | None:
+    """Some columns of whole UTF-8 lines that each have `width` cells. Empty rows are passed over.
 
-    Each distinct cell that is neither a plain ASCII word nor a small whole number goes to `read_cell`.
-    Gives None for a ragged line, an empty cell, a bare CR, a NUL, bad UTF-8, a `"` if `quoted`, or a
-    None from `read_cell`.
+    With `points` it reads fractions, but those like 1.234 only with `three_decimals`. Gives None for a ragged
+    row, and for a quote that does not simply enclose its cell.
     """
+
+def line_count(data: bytes) -> int: ...
+def with_line_feeds(data: bytes) -> bytes:
+    """Each CRLF and CR as LF."""
+
+def scan_facts(data: bytes, is_datalog: bool) -> tuple[Cells, int, int]:
+    """The first lines that are each a plain fact, but for the last of them; and how many lines and bytes."""
+
+def scan_triples(data: bytes, scope: bytes) -> tuple[Cells, Rows]:
+    """The plain triples, with `scope` after each blank node; and each other line's index, start and end."""
+
+PARTITIONS: int
+
+def guess_tokens(lexicon: Lexicon, cells: Cells) -> Rows:
+    """The token of each word, where words come in the order of their tokens; elsewhere 0."""
+
+def partitioned(cells: Cells, known: Rows) -> tuple[Rows, bytes, Rows]:
+    """The entries and text of the unknown words, by partition; and where each starts in both."""
+
+class WordShare:
+    """The distinct words of some partitions, from all the blocks."""
+
+    def __init__(self, parts: list[tuple[Rows, bytes, int]]) -> None:
+        """Each part is some entries of a block, their text, and the block's first position."""
+
+class NewWords:
+    def __init__(self, lexicon: Lexicon, positions: int) -> None: ...
+    def judge(self, share: WordShare) -> Rows:
+        """The verdict for each entry of the share, which is then used up."""
+    def admit(self, entries: Rows, text: bytes, verdicts: Rows, known: Rows, first_position: int) -> Rows:
+        """Add the next block's new words to the lexicon, and give the token of each word by its number."""
+
+def fact_lines(
+    lexicon: Lexicon,
+    rows: Rows,
+    term_text: Callable[[Term], str],
+    keywords: _Ints,
+    line_of: Callable[[tuple[Term, ...]], str],
+    most: int,
+) -> str | None:
+    """A line for each fact, from `line_of` if it starts with a keyword. None if several pass `most` bytes."""
 
 _OnFailure: TypeAlias = Callable[[Rows, Callable[[], Error]], None]
 """Called with failing matches (the plan's `witness` columns), and a function for the first one's error."""

@@ -2,6 +2,7 @@
 """The loops over rows, compiled as one module. native.pyi documents what Python sees of it."""
 
 cimport cython
+from cpython.buffer cimport PyBuffer_FillInfo
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.dict cimport PyDict_GetItemWithError
 from cpython.exc cimport PyErr_CheckSignals
@@ -10,11 +11,11 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport Py_INCREF, PyObject
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
-from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport calloc, free, realloc
-from libc.string cimport memcmp, memcpy, memmove, memset
+from libc.math cimport isfinite
+from libc.stdint cimport int8_t, int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free, realloc, strtod
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
-from math import isfinite
 from os import urandom
 from time import perf_counter
 
@@ -30,6 +31,19 @@ from kbstore._errors import LimitError, damaged as damage_error
 
 cdef extern from "Python.h":
     bint PyUnicode_IS_ASCII(object text)
+
+cdef extern from *:
+    """
+    #include <sys/mman.h>
+    static void advise_huge_pages(void* block, size_t size) {
+    #ifdef MADV_HUGEPAGE
+        size_t before = (size_t)block & 4095;
+        madvise((char*)block - before, size + before, MADV_HUGEPAGE);
+    #endif
+    }
+    """
+    void advise_huge_pages(void* block, size_t size) nogil
+    int __builtin_popcountll(unsigned long long bits) nogil
 
 ctypedef uint8_t u8
 ctypedef uint32_t u32
@@ -52,9 +66,13 @@ include "runs.pxi"
 include "table.pxi"
 include "join.pxi"
 include "words.pxi"
-include "bloom_filter.pxi"
 include "lexicon.pxi"
 include "cells.pxi"
+include "literals.pxi"
+include "delimited.pxi"
+include "fact_lines.pxi"
+include "bulk_words.pxi"
+include "printing.pxi"
 include "plans.pxi"
 include "ages.pxi"
 include "calculation.pxi"

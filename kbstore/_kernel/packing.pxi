@@ -44,22 +44,27 @@ cdef inline u8* put_big32(u8* to, u32 value) noexcept nogil:
     return put_big16(put_big16(to, value >> 16), value)
 
 
+# For each tag of a longer integer: its bytes after the tag, and which bits of 32 it can set.
+cdef u8 INT_BYTES[256]
+INT_BYTES = [{0xCC: 1, 0xD0: 1, 0xCD: 2, 0xD1: 2, 0xCE: 4, 0xD2: 4}.get(tag, 0) for tag in range(256)]
+cdef u32 INT_BITS[256]
+INT_BITS = [{0xCC: 0xFF, 0xCD: 0xFFFF}.get(tag, 0xFFFFFFFF) for tag in range(256)]
+
+
 cdef inline u32 read_int(Reader* reader) except? 0xDEADBEEFU:
-    """An integer, modulo 2**32."""
+    """An integer, modulo 2**32. Among random keys, a branch on its length would often be mispredicted."""
     cdef u8 tag = take(reader, 1)[0]
     if <int8_t>tag >= -32:
         return <u32><int8_t>tag
-    if tag == 0xD1:
-        return <u32><int16_t>big16(take(reader, 2))
-    if tag == 0xD2 or tag == 0xCE:
-        return big32(take(reader, 4))
-    if tag == 0xD0:
-        return <u32><int8_t>take(reader, 1)[0]
-    if tag == 0xCD:
-        return big16(take(reader, 2))
-    if tag == 0xCC:
-        return take(reader, 1)[0]
-    return damaged("a page has something else where a number belongs")
+    cdef size length = INT_BYTES[tag]
+    cdef u8 last[4]
+    cdef const u8* start = take(reader, length)
+    if not length:
+        damaged("a page has something else where a number belongs")
+    if reader.end - start < 4:
+        memset(last, 0, 4)
+        start = <const u8*>memcpy(last, start, length)
+    return <u32>(<int32_t>big32(start) >> (32 - 8 * length)) & INT_BITS[tag]
 
 
 cdef inline size read_array(Reader* reader) except -1:
@@ -85,15 +90,10 @@ cdef inline u8* put_int(u8* to, u32 bits) noexcept nogil:
     if -32 <= value < 128:
         to[0] = <u8>bits
         return to + 1
-    if -128 <= value < 256:
-        to[0] = 0xD0 if value < 0 else 0xCC
-        to[1] = <u8>bits
-        return to + 2
-    if -32768 <= value < 65536:
-        to[0] = 0xD1 if value < 0 else 0xCD
-        return put_big16(to + 1, bits)
-    to[0] = 0xD2
-    return put_big32(to + 1, bits)
+    cdef int kind = <int>(<u32>(bits + 128) >= 384) + <int>(<u32>(bits + 32768) >= 98304)
+    to[0] = 0xCC + kind + 4 * ((bits >> 31) | (kind >> 1))
+    put_big32(to + 1, bits << (32 - (8 << kind)))
+    return to + 1 + (1 << kind)
 
 
 cdef inline u8* put_array(u8* to, size count) noexcept nogil:
@@ -112,7 +112,7 @@ cdef class Buffer:
     def __dealloc__(self):
         free(self.data)
 
-    cdef inline u8* space(self, size count) except NULL:
+    cdef inline u8* space(self, size count) except NULL nogil:
         """Room for `count` more bytes. The writer then calls `filled`."""
         if self.used + count >= self.room:
             count = max(self.used + count + 64, self.room + self.room // 2)
@@ -120,10 +120,10 @@ cdef class Buffer:
             self.room = count
         return self.data + self.used
 
-    cdef inline void filled(self, u8* end) noexcept:
+    cdef inline void filled(self, u8* end) noexcept nogil:
         self.used = end - self.data
 
-    cdef inline int write(self, const u8* data, size count) except -1:
+    cdef inline int write(self, const u8* data, size count) except -1 nogil:
         memcpy(self.space(count), data, count)
         self.used += count
         return 0

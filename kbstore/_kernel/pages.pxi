@@ -40,11 +40,11 @@ cdef class Pages:
         self.transaction, self.writable = transaction, writable
         self.seek = self.item = None
 
-    def flush(self, size spared=0):
+    def flush(self, size spared=0, bint spilled_too=True):
         cdef Table table
         cdef size kept = 0
         for table in list(self.unwritten):
-            if table.of_words and kept + table.held < spared:
+            if (table.of_words or table.spilled is not None and not spilled_too) and kept + table.held < spared:
                 kept += table.held
             else:
                 table.flush()
@@ -56,6 +56,8 @@ cdef class Pages:
         cdef Table table
         cdef size total = 0
         cdef list packed = []
+        if self.held > 16 * most or any([table.spilled is not None for table in self.unwritten]):
+            return None
         for table in self.unwritten:
             total += table.net_bytes() + len(table.root) + PACKED_TABLE_BYTES
             if total > most:
@@ -171,6 +173,26 @@ cdef Page read_page(Pages pages, TrieNode node, const u32* path, size depth, siz
     return page
 
 
+cdef inline u8* put_child(u8* to, u32* last, u32 token, const u32* rows, size count, size width, size rest) noexcept:
+    """`last` and `rows` start at the token's column, which `rest` more follow."""
+    cdef size i, c
+    cdef u32 cell, gap = token - last[0]
+    last[0] = token
+    to = put_int(to, gap)
+    if not rest:
+        return to
+    if not count:
+        to[0] = NIL
+        return to + 1
+    to = put_array(to, count * rest)
+    for i in range(count):
+        for c in range(1, rest + 1):
+            cell = rows[i * width + c]
+            gap, last[c] = cell - last[c], cell
+            to = put_int(to, gap)
+    return to
+
+
 @cython.final
 cdef class PageWriter:
     """Writes children, in rising order, as the pages that replace one page."""
@@ -179,53 +201,75 @@ cdef class PageWriter:
     cdef bytes stem
     cdef Buffer body
     cdef Rows last
-    cdef size depth, members, target
+    cdef size depth, members, target, finished
+    cdef tuple late
 
-    cdef inline int add(self, u32 token, const u32* rows, size count) except -1:
+    cdef int add(self, u32 token, const u32* rows, size count) except -1:
         """Add a child with its rows; with none, it is a node of its own."""
-        cdef size width = self.last.width, depth = self.depth, i, c
-        cdef u32* last = self.last.cells
+        cdef size width = self.last.width, depth = self.depth
         if self.body.used >= self.target:
-            self.finish(last[depth])
-        cdef u8* to = put_int(self.body.space(10 + 5 * count * width), token - last[depth])
-        last[depth] = token
-        self.members += 1
-        if depth + 1 < width:
-            self.members += 1
-            if count:
-                to = put_array(to, count * (width - depth - 1))
-            else:
-                to[0] = NIL
-                to += 1
-            for i in range(count):
-                for c in range(depth + 1, width):
-                    to = put_int(to, rows[i * width + c] - last[c])
-                    last[c] = rows[i * width + c]
-        self.body.filled(to)
+            self.finish(self.last.cells[depth], False)
+        cdef u8* to = self.body.space(10 + 5 * count * width)
+        self.body.filled(put_child(to, self.last.cells + depth, token, rows + depth, count, width, width - depth - 1))
+        self.members += 1 + (depth + 1 < width)
         return 0
 
     cdef size add_run(self, const u32* rows, size count, u64 bound) except -1:
-        """Add the children below `bound` as they are, up to one that needs a node. Returns the rows taken."""
-        cdef size width = self.last.width, depth = self.depth, taken = 0, stop
-        cdef u32 token
-        while taken < count and rows[taken * width + depth] < bound:
-            token, stop = rows[taken * width + depth], taken + 1
-            while stop < count and rows[stop * width + depth] == token and stop - taken <= thresholds.most_inline:
-                stop += 1
-            if needs_node(stop - taken, width, depth):
-                break
-            while stop < count and rows[stop * width + depth] == token:
-                stop += 1
-            self.add(token, rows + taken * width, stop - taken)
-            taken = stop
+        """Add the children below `bound` as they are, up to one that may need a node. Returns the rows taken."""
+        cdef size rest = self.last.width - self.depth - 1, taken = 0, some = 1
+        while some and taken < count and rows[taken * self.last.width + self.depth] < bound:
+            if self.body.used >= self.target:
+                self.finish(self.last.cells[self.depth], False)
+            self.body.space(self.target + 10 + 5 * max(thresholds.most_inline, 2 * rest))
+            # With a constant, the compiler unrolls the loops over columns.
+            if rest == 1:
+                some = self.fill(rows + taken * self.last.width, count - taken, bound, 1)
+            elif rest == 2:
+                some = self.fill(rows + taken * self.last.width, count - taken, bound, 2)
+            elif rest == 3:
+                some = self.fill(rows + taken * self.last.width, count - taken, bound, 3)
+            else:
+                some = self.fill(rows + taken * self.last.width, count - taken, bound, rest)
+            taken += some
         return taken
 
-    cdef int finish(self, u32 fence) except -1:
+    cdef inline size fill(self, const u32* rows, size count, u64 bound, size rest) noexcept:
+        """As `add_run`, until the page is full."""
+        cdef size width = self.last.width, most = max(2, thresholds.most_inline // max(rest, 1))
+        cdef size taken = 0, children = 0, stop
+        cdef u32* last = self.last.cells + self.depth
+        cdef u8* to = self.body.data + self.body.used
+        cdef const u8* full = self.body.data + self.target
+        cdef u32 token
+        rows += self.depth
+        while to < full and taken < count and rows[taken * width] < bound:
+            token, stop = rows[taken * width], taken + 1
+            while stop < count and rows[stop * width] == token and stop - taken <= most:
+                stop += 1
+            if stop - taken > most:
+                break
+            to = put_child(to, last, token, rows + taken * width, stop - taken, width, rest)
+            taken, children = stop, children + 1
+        self.body.filled(to)
+        self.members += children * (2 if rest else 1)
+        return taken
+
+    cdef int finish(self, u32 fence, bint is_last) except -1:
+        """LMDB splits a full page of its own before its last value, and so would fill three places of four.
+
+        So each fourth value of a long series is put in late, when the split has left room for it.
+        """
         cdef bytes key = key_of(self.stem, fence)
-        if self.members:
-            self.pages.transaction.put(key, self.body.as_array(self.members))
-        else:
+        self.finished += 1
+        if not self.members:
             self.pages.transaction.delete(key)
+        elif self.finished % 4 == 0 and not is_last:
+            self.late = key, self.body.as_array(self.members)
+        else:
+            self.pages.transaction.put(key, self.body.as_array(self.members))
+        if self.late is not None and (is_last or self.finished % 4 == 2):
+            self.pages.transaction.put(*self.late)
+            self.late = None
         self.members = self.body.used = 0
         memset(self.last.cells, 0, self.last.width * 4)
         return PyErr_CheckSignals()

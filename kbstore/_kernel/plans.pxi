@@ -41,8 +41,16 @@ cdef class Operator:
         raise NotImplementedError
 
 
+cdef class Probe(Operator):
+    """It looks each row's key up in a table."""
+
+    cdef readonly Table table
+    cdef readonly tuple key
+
+
 cdef class Plan:
     cdef public Operator operator
+    cdef bint takes_sorted
     cdef public list choices
     cdef public size large_batch
 
@@ -76,13 +84,19 @@ cdef Operator least_fan_out(list choices, Rows rows, Run run):
 @cython.final
 @cython.freelist(8)
 cdef class Execution:
-    """It holds one batch for each join that is under way."""
+    """It holds one batch for each join that is under way.
+
+    Each large batch of keys in no order would sweep over all the pages of a large table. So if it `postpones`,
+    such batches wait until their sources have ended, and are then sorted together.
+    """
 
     cdef Run run
     cdef Plan node
     cdef Rows batch
     # Each source of batches that is under way, followed by the plan that its batches go on to.
     cdef list sources
+    cdef bint postpones
+    cdef dict postponed
 
     def __iter__(self):
         return self
@@ -100,10 +114,13 @@ cdef class Execution:
         self.batch = None
         while True:
             while batch is not None and batch.count:
-                self.run.state.work += batch.count
                 if node is None:
+                    self.run.state.work += batch.count
                     return batch
                 operator = node.operator if node.operator is not None else node.choose(batch, self.run)
+                if batch.count >= thresholds.many_rows and not node.takes_sorted and self.postpone(operator, batch):
+                    break
+                self.run.state.work += batch.count
                 if operator.for_failures is not None and self.run.on_failure is not None:
                     for _ in execute(operator.for_failures, batch, self.run):
                         pass
@@ -113,18 +130,47 @@ cdef class Execution:
                     continue
                 batch = (<Join>result).next_batch() if type(result) is Join else None
                 if type(result) is not Join or not (<Join>result).is_done():
-                    if self.sources is None:
-                        self.sources = []
-                    self.sources.append(result)
-                    self.sources.append(node)
+                    self.add_source(result, node)
             if not self.sources:
-                return None
+                if not self.postponed:
+                    return None
+                self.resume(next(iter(self.postponed)))
             PyErr_CheckSignals()
             source, node = self.sources[len(self.sources) - 2], self.sources[len(self.sources) - 1]
             batch = (<Join>source).next_batch() if type(source) is Join else next(source, None)
             if batch is None:
                 self.sources.pop()
                 self.sources.pop()
+
+    cdef inline int add_source(self, batches, Plan node) except -1:
+        if self.sources is None:
+            self.sources = []
+        self.sources.append(batches)
+        self.sources.append(node)
+        return 0
+
+    cdef bint postpone(self, Operator operator, Rows batch) except -1:
+        if not (self.postpones and self.sources and isinstance(operator, Probe)):
+            return False
+        cdef Table table = (<Probe>operator).table
+        columns = tuple([each for each in (<Probe>operator).key if each >= 0])
+        cdef Operands key = read_operands(columns, (), batch.width)
+        table.prepare(batch.count)
+        if not table.outgrows_cache() or in_order(batch, key.column, key.count):
+            return False
+        if self.postponed is None:
+            self.postponed = {}
+        if operator not in self.postponed:
+            self.postponed[operator] = self.run.spill.new_sorter(columns, batch.width)
+        # One sweep costs no more than so many rows, so there is no use in filling the disk with more.
+        if self.postponed[operator].put(batch) > table.stored.base_count:
+            self.resume(operator)
+        return True
+
+    cdef int resume(self, Operator operator) except -1:
+        cdef Plan node = Plan()
+        node.operator, node.takes_sorted = operator, True
+        return self.add_source(iter(self.postponed.pop(operator)), node)
 
 
 def read_few(batches, Lexicon lexicon not None, size most):
@@ -176,9 +222,8 @@ cdef class Select(Operator):
 
 
 @cython.final
-cdef class Semijoin(Operator):
-    cdef Table table
-    cdef tuple key, pairs
+cdef class Semijoin(Probe):
+    cdef tuple pairs
     cdef bint wanted
 
     def __init__(self, Table table not None, tuple key not None, tuple pairs not None, bint wanted, Plan after):
@@ -188,9 +233,7 @@ cdef class Semijoin(Operator):
         return semijoin(self.table, rows, self.key, self.pairs, run.constants, self.wanted)
 
 
-cdef class JoinOperator(Operator):
-    cdef readonly Table table
-    cdef readonly tuple key
+cdef class JoinOperator(Probe):
     cdef tuple pairs, output
     cdef Operands last_key, last_pairs, last_output
     cdef size most

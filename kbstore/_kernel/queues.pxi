@@ -26,7 +26,7 @@ cdef class Queue:
         self.few = None
         if self.spool is not None:
             rows = self.spool.take()
-            if not self.spool.batches:
+            if not self.spool:
                 self.spool = None
         return rows
 

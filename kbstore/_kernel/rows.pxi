@@ -5,6 +5,7 @@ cdef enum:
     BLOCK_ROWS = 512
     # So many tokens, or operands, are kept in the object itself, so that a batch of one needs no allocation.
     INLINE_CELLS = 24
+    HUGE_BYTES = 1 << 22
 
 
 cdef inline void copy_row(u32* to, const u32* row, size width) noexcept nogil:
@@ -28,10 +29,17 @@ cdef inline int compare(const u32* a, const u32* b, size length) noexcept nogil:
     return 0
 
 
-cdef void* resized(void* block, size count) except NULL:
+cdef int no_memory() except -1 with gil:
+    raise MemoryError()
+
+
+cdef void* resized(void* block, size count) except NULL nogil:
     cdef void* larger = realloc(block, count + 1)
     if larger == NULL:
-        raise MemoryError()
+        no_memory()
+    if count >= HUGE_BYTES:
+        # Most of the cost of a large batch would else be the faults of its fresh pages.
+        advise_huge_pages(larger, count)
     return larger
 
 
@@ -62,7 +70,10 @@ cdef class Rows:
     def __len__(self):
         return self.count
 
-    cdef inline u32* at(self, size index) noexcept:
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        PyBuffer_FillInfo(view, self, self.cells, self.count * self.width * 4, False, flags)
+
+    cdef inline u32* at(self, size index) noexcept nogil:
         return self.cells + index * self.width
 
     cdef int reserve(self, size more) except -1:
@@ -77,9 +88,12 @@ cdef class Rows:
             self.room = more
         return 0
 
-    cdef inline u32* push(self) except NULL:
+    cdef int grow(self) except -1 with gil:
+        return self.reserve(1)
+
+    cdef inline u32* push(self) except NULL nogil:
         if self.count == self.room:
-            self.reserve(1)
+            self.grow()
         self.count += 1
         return self.at(self.count - 1)
 
@@ -121,11 +135,13 @@ cdef class Rows:
         return out
 
     @staticmethod
-    def from_bytes(size width, size count, bytes data):
-        if len(data) != width * count * 4:
-            raise ValueError("the bytes do not make that many rows")
+    def filled_by(size width, size count, fill):
+        if width < 0 or count < 0:
+            raise ValueError("a size is negative")
         cdef Rows out = new_rows(width, count)
-        out.extend(<u32*>PyBytes_AS_STRING(data), count)
+        out.count = count
+        if fill(out) != count * width * 4:
+            raise ValueError("the bytes do not make that many rows")
         return out
 
     @staticmethod
@@ -138,9 +154,6 @@ cdef class Rows:
             same_width(batch, out.width)
             out.extend(batch.cells, batch.count)
         return out
-
-    def to_bytes(self):
-        return PyBytes_FromStringAndSize(<char*>self.cells, self.count * self.width * 4)
 
     def tuples(self):
         cdef size i
@@ -196,9 +209,7 @@ cdef class Rows:
         cdef size start = 0, stop, c
         found = []
         while start < rows.count:
-            stop = start + 1
-            while stop < rows.count and compare_by(rows.at(start), rows.at(stop), key.column, key.count) == 0:
-                stop += 1
+            stop = end_of_group(rows, start, key.column, key.count)
             values = tuple([rows.at(start)[key.column[c]] for c in range(key.count)])
             found.append((values, rows.slice(start, stop)))
             start = stop
@@ -271,7 +282,7 @@ cdef class Operands:
             return self.constant[i]
         return left[column] if column < left_width else right[column - left_width]
 
-    cdef inline void gather(self, u32* to, const u32* row) noexcept:
+    cdef inline void gather(self, u32* to, const u32* row) noexcept nogil:
         cdef size c
         for c in range(self.count):
             to[c] = self.constant[c] if self.column[c] < 0 else row[self.column[c]]
@@ -316,18 +327,27 @@ cdef inline Operands reread(Operands last, tuple operands, tuple constants, size
 
 
 cdef Rows project_onto(Rows out, Rows rows, Operands picked):
+    out.reserve(rows.count)
+    if rows.count == 1:
+        picked.gather(out.at(out.count), rows.cells)
+    elif rows.count < thresholds.many_rows:
+        gather_columns(out.at(out.count), rows, picked)
+    else:
+        with nogil:
+            gather_columns(out.at(out.count), rows, picked)
+    out.count += rows.count
+    return out
+
+
+cdef void gather_columns(u32* out, Rows rows, Operands picked) noexcept nogil:
     cdef size start = 0, c, i, count, width = picked.count, given = rows.width
     cdef const u32* source
     cdef u32* to
     cdef u32 constant
-    out.reserve(rows.count)
-    if rows.count == 1:
-        picked.gather(out.push(), rows.cells)
-        return out
     while start < rows.count:
         count = min(BLOCK_ROWS, rows.count - start)
         for c in range(width):
-            to, constant = out.at(out.count + start) + c, picked.constant[c]
+            to, constant = out + start * width + c, picked.constant[c]
             if picked.column[c] < 0:
                 for i in range(count):
                     to[i * width] = constant
@@ -336,5 +356,3 @@ cdef Rows project_onto(Rows out, Rows rows, Operands picked):
                 for i in range(count):
                     to[i * width] = source[i * given]
         start += count
-    out.count += rows.count
-    return out

@@ -55,8 +55,17 @@ cdef inline int merge_tail(Rows rows, size start, size most) except -1:
 
 cdef int unite(Rows out, const u32* a, size a_count, const u32* b, size b_count) except -1:
     """Append the union of two sorted sets of rows."""
-    cdef size width = out.width
     out.reserve(a_count + b_count)
+    if a_count + b_count < thresholds.many_rows:
+        merge_onto(out, a, a_count, b, b_count)
+    else:
+        with nogil:
+            merge_onto(out, a, a_count, b, b_count)
+    return 0
+
+
+cdef void merge_onto(Rows out, const u32* a, size a_count, const u32* b, size b_count) noexcept nogil:
+    cdef size width = out.width
     cdef u32* to = out.at(out.count)
     # With a constant width, the compiler unrolls the loops over columns.
     if width == 3:
@@ -68,7 +77,6 @@ cdef int unite(Rows out, const u32* a, size a_count, const u32* b, size b_count)
     else:
         to = merge(to, a, a + a_count * width, b, b + b_count * width, width)
     out.count = (to - out.cells) // width
-    return 0
 
 
 cdef inline u32* merge(
@@ -136,3 +144,18 @@ def compare_sorted(Rows a not None, Rows b not None):
         i += order <= 0
         j += order >= 0
     return only_a, only_b, a.slice(i, a.count), b.slice(j, b.count)
+
+
+def merge_up_to(list runs not None, tuple last):
+    cdef Rows run, bound = None if last is None else Rows.of(len(last), [last])
+    cdef list fronts = [], rests = []
+    cdef size stop, i
+    for run in runs:
+        same_width(<Rows?>run, (<Rows?>runs[0]).width if bound is None else bound.width)
+        stop = run.count if bound is None else search(run.cells, run.width, run.count, 0, bound.cells, run.width, 1)
+        fronts.append(run.slice(0, stop))
+        rests.append(run.slice(stop, run.count))
+    while len(fronts) > 1:
+        stop = len(fronts) // 2
+        fronts = [united(fronts[2 * i], fronts[2 * i + 1]) for i in range(stop)] + fronts[2 * stop :]
+    return fronts.pop(), rests

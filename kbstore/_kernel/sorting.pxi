@@ -24,11 +24,30 @@ cdef inline int compare_by(const u32* a, const u32* b, const int* columns, size 
 
 
 cdef bint in_order(Rows rows, const int* columns, size count) noexcept:
-    cdef size i
-    for i in range(1, rows.count):
+    cdef size i, width = rows.width
+    cdef const u32* column = rows.cells + (columns[0] if count else 0)
+    if count == 1:
+        for i in range(1, rows.count):
+            if column[(i - 1) * width] > column[i * width]:
+                return False
+        return True
+    for i in range(1, rows.count if count else 0):
         if compare_by(rows.at(i - 1), rows.at(i), columns, count) > 0:
             return False
     return True
+
+
+cdef size end_of_group(Rows rows, size start, const int* columns, size count) noexcept:
+    """Where the rows, which are sorted by the columns, cease to agree in them with the one at `start`."""
+    cdef size step = 1, last = start
+    cdef bint galloping = True
+    while step:
+        if last + step < rows.count and compare_by(rows.at(start), rows.at(last + step), columns, count) == 0:
+            last += step
+        else:
+            galloping = False
+        step = step * 2 if galloping else step // 2
+    return last + 1
 
 
 cdef Rows sorted_by(Rows rows, const int* columns, size count, bint distinct=False):
@@ -128,28 +147,40 @@ cdef Rows sort_packed(
     Rows rows, const Field* fields, size used, int low, int high, const u32* least, bint distinct
 ):
     """Sort by bits [low, high). With `least`, the fields are the whole row; else its index lies below them."""
-    cdef size count = rows.count, width = rows.width, i, kept = 1
-    cdef Rows packed = new_rows(2, count), out = new_rows(max(width, 2), count)
-    cdef u64* numbers = <u64*>packed.cells
-    for i in range(0, count, BLOCK_ROWS):
+    cdef Rows packed = new_rows(2, rows.count), out = new_rows(max(rows.width, 2), rows.count)
+    out.width = rows.width
+    if rows.count < thresholds.many_rows:
+        sort_into(out, rows, <u64*>packed.cells, fields, used, low, high, least, distinct)
+    else:
+        with nogil:
+            sort_into(out, rows, <u64*>packed.cells, fields, used, low, high, least, distinct)
+    return out
+
+
+cdef void sort_into(
+    Rows out, Rows rows, u64* numbers, const Field* fields, size used, int low, int high, const u32* least, bint distinct
+) noexcept nogil:
+    cdef size count = rows.count, width = rows.width, block, i, kept = 1
+    for block in range((count + BLOCK_ROWS - 1) // BLOCK_ROWS):
+        i = block * BLOCK_ROWS
         pack(numbers + i, rows.cells + i * width, min(BLOCK_ROWS, count - i), width, fields, used)
     for i in range(count if least == NULL else 0):
         numbers[i] |= i
     # Until it is filled, the output serves as the spare copy.
     sort_numbers(numbers, <u64*>out.cells, count, low, high)
-    out.width, out.count = width, count
+    out.count = count
     if least == NULL:
         for i in range(count):
             copy_row(out.at(i), rows.at(numbers[i] & ((<u64>1 << low) - 1)), width)
-        return out
+        return
     if distinct:
         for i in range(1, count):
             numbers[kept] = numbers[i]
             kept += numbers[i] != numbers[kept - 1]
         out.count = kept
-    for i in range(0, out.count, BLOCK_ROWS):
+    for block in range((out.count + BLOCK_ROWS - 1) // BLOCK_ROWS):
+        i = block * BLOCK_ROWS
         unpack(out.at(i), numbers + i, min(BLOCK_ROWS, out.count - i), width, fields, used, least)
-    return out
 
 
 cdef void pack(u64* numbers, const u32* rows, size count, size width, const Field* fields, size used) noexcept nogil:
@@ -223,8 +254,13 @@ cdef inline void scatter(const u64* numbers, u64* out, size count, int shift, in
 cdef bint in_strict_order(Rows rows) noexcept:
     cdef size i, width = rows.width
     cdef const u32* row = rows.cells
+    cdef int order
     for i in range(1, rows.count):
-        if (order3(row, row + 3) if width == 3 else compare(row, row + width, width)) >= 0:
+        if width == 3:
+            order = order3(row, row + 3)
+        else:
+            order = order4(row, row + 4) if width == 4 else compare(row, row + width, width)
+        if order >= 0:
             return False
         row += width
     return True

@@ -160,13 +160,13 @@ cdef class Stored:
 
         So a side trie gets no long series of tombstones, which look-ups would have to pass.
         """
-        cdef Rows dense = new_rows(rows.width, 0), sparse = new_rows(rows.width, 0), sample = new_rows(rows.width, 0)
-        cdef size start = 0, count, most
+        cdef Rows dense = new_rows(rows.width, 0), sparse = new_rows(rows.width, 0)
+        cdef size start = 0, count
+        if rows.count >= thresholds.folded_rows and self.is_dense(rows.cells, rows.count):
+            dense, start = rows, rows.count
         while start < rows.count:
             count = min(thresholds.stretch_rows, rows.count - start)
-            sample.count, most = 0, count * thresholds.side_share
-            self.base.collect(NULL, 0, rows.at(start), sample, most)
-            if sample.count < most or compare(sample.at(most - 1), rows.at(start + count - 1), rows.width) >= 0:
+            if self.is_dense(rows.at(start), count):
                 dense.extend(rows.at(start), count)
             else:
                 sparse.extend(rows.at(start), count)
@@ -174,6 +174,19 @@ cdef class Stored:
             PyErr_CheckSignals()
         self.write_base(dense, adding)
         return sparse
+
+    cdef bint is_dense(self, const u32* rows, size count) except -1:
+        cdef size width = self.base.width, left = count * thresholds.side_share, most
+        cdef Rows sample = new_rows(width, 0), passed = new_rows(width, 1)
+        copy_row(passed.cells, rows, width)
+        while left:
+            sample.count, most = 0, min(left, thresholds.direct_rows)
+            self.base.collect(NULL, 0, passed.cells, sample, most)
+            if sample.count < most or compare(sample.at(most - 1), rows + (count - 1) * width, width) >= 0:
+                return True
+            copy_row(passed.cells, sample.at(most - 1), width)
+            left -= most
+        return False
 
     cdef int fold(self, Trie side, Rows rows, bint adding) except -1:
         """Empty a side trie into the base, a piece at a time, and write `rows` in the same pass."""

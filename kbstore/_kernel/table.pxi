@@ -3,7 +3,8 @@
 # The changes are sorted runs: `added` has new rows, and `removed` has tombstones. The table's rows are those
 # on disk and in `added`, less those of `removed`. A row is live on disk or in one run of `added`, not both.
 # Large changes wait unsorted in `queue` until the table is read or flushed, so an order that a load never
-# reads is sorted and written only once.
+# reads is sorted and written only once. If they outgrow memory meanwhile, they are `spilled` in sorted runs,
+# which count as a part of `added`.
 #
 # A *stamped* table keeps one more number at the end of each row. It is no part of the row's identity:
 # rows are looked up and removed without it.
@@ -22,10 +23,14 @@ cdef class Table:
     cdef Stored stored
     cdef Runs added, removed
     cdef list queue
+    cdef public object spilled
     cdef Rows found
-    cdef size held
+    cdef readonly size held
+    # Whether it has been read since its last flush.
+    cdef readonly bint was_read
     # Whether it is in `pages.unwritten`.
-    cdef bint of_words, listed
+    cdef bint listed
+    cdef readonly bint of_words
     # How many more rows look-ups have passed over because of `removed` than they have given.
     cdef size wasted
     # Counts of changes, by which an open join notices that the table has changed under it.
@@ -52,7 +57,7 @@ cdef class Table:
 
     cpdef Rows with_stamps(self, Rows rows, u32 least=0):
         same_width(rows, self.width)
-        self.sort_queue()
+        self.prepare(rows.count)
         cdef Rows out = new_rows(self.width + 1, rows.count), key = new_rows(self.width, 1)
         cdef size i
         cdef u32 stamp
@@ -109,28 +114,55 @@ cdef class Table:
                 same.insert(rows.at(i), self.row_width)
         return True
 
-    cdef inline int sort_queue(self) except -1:
-        return self.sort_batches() if self.queue else 0
+    cdef inline int prepare(self, size keys) except -1:
+        """Get ready to look up so many keys."""
+        if self.queue:
+            self.sort_batches()
+        if self.spilled is not None:
+            self.write()
+        self.was_read = True
+        self.stored.base.is_swept = keys >= thresholds.many_rows and self.outgrows_cache()
+        return 0
 
-    cdef int sort_batches(self) except -1:
-        cdef list queue = self.queue, batches
-        cdef Rows rows
+    cdef inline bint is_blank(self) except -1:
+        return not self.added.count and self.stored.is_empty()
+
+    cdef inline bint outgrows_cache(self) except -1:
+        cdef size room = self.pages.cache_limit + self.pages.cache_loan
+        return not self.stored.is_empty() and self.stored.base_count * self.row_width * 4 > room
+
+    cpdef sort_batches(self):
+        cdef list queue = self.queue
         self.queue = []
         for adding, batches in queue:
-            if len(batches) == 1 and self.row_columns.is_identity(self.row_width):
-                rows = batches.pop()
-            else:
-                rows = new_rows(self.row_width, sum(map(len, batches)))
-                batches.reverse()
-                while batches:
-                    project_onto(rows, batches.pop(), self.row_columns)
-            rows = sorted_distinct(rows)
             if adding:
-                rows = self.cancel_removals(rows)
-                self.added.add(rows)
+                self.added.add(self.cancel_removals(self.arranged(batches)))
             else:
-                self.removed.add(rows)
-        return 0
+                self.removed.add(self.arranged(batches))
+
+    cpdef Rows arranged(self, list batches):
+        cdef Rows rows
+        if len(batches) == 1 and self.row_columns.is_identity(self.row_width):
+            return sorted_distinct(<Rows?>batches.pop())
+        rows = new_rows(self.row_width, sum(map(len, batches)))
+        batches.reverse()
+        while batches:
+            same_width(<Rows?>batches[len(batches) - 1], self.row_width)
+            project_onto(rows, batches.pop(), self.row_columns)
+        return sorted_distinct(rows)
+
+    @property
+    def only_grows(self):
+        return not self.removed.count and all([adding for adding, _ in self.queue])
+
+    def take_queue(self):
+        if not self.only_grows:
+            raise ValueError("the table has removals")
+        cdef list batches = [rows for _, some in self.queue for rows in some]
+        cdef size left = self.added.count * self.row_width * 4
+        self.pages.held -= self.held - left
+        self.queue, self.held = [], left
+        return batches
 
     cdef Rows cancel_removals(self, Rows rows):
         """Drop the tombstones of rows that are being added again. Returns the rows that had none."""
@@ -141,12 +173,17 @@ cdef class Table:
         return self.removed.cancel(rows)
 
     def flush(self):
-        self.sort_queue()
+        self.sort_batches()
         self.write()
-        self.held = 0
+        self.held, self.was_read = 0, False
 
     cdef int write(self) except -1:
         self.join_runs()
+        if self.spilled is not None:
+            spilled, self.spilled = self.spilled, None
+            for rows in spilled.merged_with(self.added.drain(self.row_width)):
+                same_width(<Rows?>rows, self.row_width)
+                self.stored.write(<Rows>rows, new_rows(self.row_width, 0), False)
         return self.stored.write(self.added.drain(self.row_width), self.removed.drain(self.row_width), False)
 
     cdef int join_runs(self) except -1:
@@ -158,7 +195,7 @@ cdef class Table:
         return 0
 
     cdef size net_bytes(self) except -1:
-        self.sort_queue()
+        self.prepare(0)
         self.join_runs()
         return (self.added.count + self.removed.count) * self.row_width * 4
 
@@ -170,7 +207,7 @@ cdef class Table:
         self.hold(len(added) + len(removed))
 
     def count(self):
-        self.sort_queue()
+        self.prepare(0)
         self.stored.is_empty()
         return (
             self.stored.base_count + self.stored.added_count - self.stored.removed_count
@@ -181,9 +218,9 @@ cdef class Table:
         cdef Rows rows = new_rows(self.row_width, 0), resume = new_rows(self.row_width, 0)
         cdef size count = 0
         cdef bint more = True
+        self.prepare(0)
         if not self.stored.is_sound():
             return False
-        self.sort_queue()
         if not (self.added.count or self.removed.count):
             return True
         # A row that is added twice, or a tombstone with no row, makes the count wrong.
@@ -275,16 +312,31 @@ cdef class Table:
                 return True
         return False
 
+    cdef Rows last_worth_seeking(self, Rows rows, Operands key):
+        """A key beyond which it has no row; or None. Sorted input goes on beyond all that it has added."""
+        if rows.count < thresholds.many_rows or not key.count:
+            return None
+        cdef Rows least = new_rows(self.row_width, 2), resume = new_rows(self.row_width, 1)
+        cdef size i
+        memset(least.cells, 0xFF, self.row_width * 4)
+        for i in range(rows.count):
+            key.gather(least.at(1), rows.at(i))
+            if compare(least.at(1), least.cells, key.count) < 0:
+                copy_row(least.cells, least.at(1), key.count)
+        resume.extend(least.cells, 1)
+        return None if self.collect(NULL, 0, resume, self.found, 1) else least
+
     cdef Rows filter_by_presence(self, Rows rows, bint wanted):
         same_width(rows, self.width)
-        self.sort_queue()
-        if not wanted and not self.added.count and self.stored.is_empty():
+        self.prepare(rows.count)
+        if not wanted and self.is_blank():
             return rows
         cdef Rows out = new_rows(self.width, rows.count), key = new_rows(self.width, 1)
+        cdef Rows last = self.last_worth_seeking(rows, self.columns)
         cdef size i
         for i in range(rows.count):
             self.columns.gather(key.cells, rows.at(i))
-            if self.holds(key.cells) == wanted:
+            if (not is_beyond(key.cells, last, self.width) and self.holds(key.cells)) == wanted:
                 copy_row(out.push(), rows.at(i), self.width)
             if i & 0xFFF == 0xFFF:
                 PyErr_CheckSignals()
@@ -310,3 +362,6 @@ cdef class Table:
     def semijoin(self, Rows left not None, tuple key, tuple pairs, tuple constants, bint wanted):
         return semijoin(self, left, key, pairs, constants, wanted)
 
+
+cdef inline bint is_beyond(const u32* key, Rows last, size length) noexcept:
+    return last is not None and compare(key, last.cells, length) > 0

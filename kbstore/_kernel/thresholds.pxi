@@ -32,14 +32,16 @@ cdef struct Thresholds:
     size cached_numbers
     # How far the lexicon's caches may grow, in words.
     size cached_words
-    # A batch of up to so many words goes through the cache of tokens, and its tokens are not guessed.
+    # A batch of up to so many words goes through the cache of tokens.
     size few_words
     # Joins are compared by their matches for a row, counted up to this at first.
     size first_count
     # So many calculated values wait for their tokens, and so many failures to be reported.
     size values_at_once
-    # A Bloom filter is built only after large batches have looked up more words than this.
-    size words_worth_a_filter
+    # Readers of input remember up to two to the power of this many words.
+    size recent_word_bits
+    # A batch of so many rows is large: it sweeps over a table, and other threads may run while it is sorted.
+    size many_rows
 
 
 cdef Thresholds thresholds = Thresholds(
@@ -62,7 +64,8 @@ cdef Thresholds thresholds = Thresholds(
     few_words=16,
     first_count=32,
     values_at_once=2048,
-    words_worth_a_filter=150000,
+    recent_word_bits=14,
+    many_rows=4096,
 )
 
 

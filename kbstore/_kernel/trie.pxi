@@ -23,6 +23,8 @@ cdef class Trie:
     cdef list fingers
     cdef Rows path
     cdef bint known_empty, of_words
+    # Whether look-ups are passing over more pages than the cache holds, so that it is no use to keep them.
+    cdef bint is_swept
 
     def __cinit__(self, Pages pages not None, bytes tag, bytes root, size width, bint of_words):
         self.of_words = of_words
@@ -61,7 +63,7 @@ cdef class Trie:
             copy_row(finger.path.cells, path, depth)
             finger.node = self.node_at(path, depth)
         if finger.page is None or not finger.page.low <= token <= finger.page.fence:
-            finger.page = read_page(self.pages, finger.node, path, depth, self.width, token, keep)
+            finger.page = read_page(self.pages, finger.node, path, depth, self.width, token, keep and not self.is_swept)
         return finger.page
 
     cdef int collect(self, const u32* key, size length, const u32* after, Rows out, size most) except -1:
@@ -202,7 +204,7 @@ cdef class Trie:
             alive |= kept > 0
             old += old_count
             new += new_count
-        writer.finish(page.fence)
+        writer.finish(page.fence, True)
         return alive
 
     cdef bint add_to_child_nodes(self, Page page, const u32* rows, size count) except -1:

@@ -73,15 +73,15 @@ cdef class WordList:
     def __dealloc__(self):
         free(self.ends)
 
-    cdef inline size start(self, size index) noexcept:
+    cdef inline size start(self, size index) noexcept nogil:
         return self.ends[index - 1] if index else 0
 
-    cdef inline Reader word(self, size index) noexcept:
+    cdef inline Reader word(self, size index) noexcept nogil:
         cdef Reader reader
         reader.at, reader.end = self.text.data + self.start(index), self.text.data + self.ends[index]
         return reader
 
-    cdef inline int close_word(self, size end) except -1:
+    cdef inline int close_word(self, size end) except -1 nogil:
         if self.count == self.room:
             self.ends = <size*>resized(self.ends, (self.room * 2 + 16) * sizeof(size))
             self.room = self.room * 2 + 16
@@ -89,7 +89,7 @@ cdef class WordList:
         self.count += 1
         return 0
 
-    cdef inline int append(self, Reader word) except -1:
+    cdef inline int append(self, Reader word) except -1 nogil:
         self.text.write(word.at, word.end - word.at)
         return self.close_word(self.text.used)
 
@@ -110,11 +110,11 @@ cdef class WordList:
         return 0
 
 
-cdef inline bint same_word(Reader a, Reader b) noexcept:
+cdef inline bint same_word(Reader a, Reader b) noexcept nogil:
     return a.end - a.at == b.end - b.at and memcmp(a.at, b.at, a.end - a.at) == 0
 
 
-cdef inline bint is_group(u8 tag) noexcept:
+cdef inline bint is_group(u8 tag) noexcept nogil:
     return tag & 0xF0 == 0x90 or tag == 0xDC
 
 
@@ -169,68 +169,101 @@ cdef object read_atom(Reader word):
 @cython.final
 @cython.no_gc
 cdef class WordSet:
-    """The distinct words of one batch, numbered from 0 as they come."""
+    """The words of one batch, numbered from 0 as they come.
+
+    They are distinct, unless it is `forgetful`. Its table then stays small enough for the processor's cache,
+    and a word whose slot has been taken since gets another number.
+    """
 
     cdef WordList words
     cdef Rows hashes
     # Each slot is a word's hash, and its number plus one; or zeros.
     cdef u32* slots
     cdef int bits
+    cdef bint forgetful
+    # The first word that is in the table.
+    cdef size first
 
-    def __cinit__(self):
-        self.words, self.hashes = WordList(), new_rows(2, 0)
+    def __cinit__(self, bint forgetful=False):
+        self.words, self.hashes, self.forgetful = WordList(), new_rows(2, 0), forgetful
         self.grow(4)
 
     def __dealloc__(self):
         free(self.slots)
 
-    cdef inline size slot_of(self, u32 hashed) noexcept:
+    cdef inline size slot_of(self, u32 hashed) noexcept nogil:
         return (hashed * SPREAD) >> (64 - self.bits)
 
-    cdef int grow(self, int bits) except -1:
+    cdef int expect(self, size words, size text) except -1:
+        """Make room at once, which spares the copying as it grows."""
+        self.hashes.reserve(words)
+        self.words.text.space(text)
+        return 0
+
+    cdef void forget(self) noexcept nogil:
+        """None of the words so far will come again."""
+        memset(self.slots, 0, <size>8 << self.bits)
+        self.first = self.words.count
+
+    cdef int grow(self, int bits) except -1 nogil:
         cdef u32* slots = <u32*>calloc(<size>2 << bits, 4)
         cdef size i, slot
         if slots == NULL:
-            raise MemoryError()
+            no_memory()
         free(self.slots)
         self.slots, self.bits = slots, bits
-        for i in range(self.hashes.count):
+        for i in range(self.first, self.hashes.count):
             slot = self.slot_of(self.hashes.at(i)[0])
             while slots[2 * slot + 1]:
                 slot = (slot + 1) & ((<size>1 << bits) - 1)
             slots[2 * slot], slots[2 * slot + 1] = self.hashes.at(i)[0], i + 1
         return 0
 
-    cdef size number_of(self, u8* end) except -1:
-        """The number of the word just written, up to `end`, in the free space of `words`."""
-        cdef Reader word
-        word.at, word.end = self.words.text.data + self.words.text.used, end
-        cdef u32 hashed = word_hash(word.at, end - word.at)
-        cdef size slot = self.slot_of(hashed), number = self.words.count
+    cdef size add_hashed(self, Reader word, u32 hashed) except -1 nogil:
+        """The word may lie anywhere, or at the start of the free space of `words`."""
+        cdef size slot = self.slot_of(hashed), number = self.words.count, length = word.end - word.at
         while self.slots[2 * slot + 1]:
             if self.slots[2 * slot] == hashed and same_word(word, self.words.word(self.slots[2 * slot + 1] - 1)):
                 return self.slots[2 * slot + 1] - 1
+            if self.forgetful and self.bits >= thresholds.recent_word_bits:
+                break
             slot = (slot + 1) & ((<size>1 << self.bits) - 1)
-        self.words.text.filled(end)
+        if word.at == self.words.text.data + self.words.text.used:
+            self.words.text.used += length
+        else:
+            self.words.text.write(word.at, length)
         self.words.close_word(self.words.text.used)
         cdef u32* entry = self.hashes.push()
         entry[0], entry[1] = hashed, number
         self.slots[2 * slot], self.slots[2 * slot + 1] = hashed, number + 1
-        if 2 * number >= <size>1 << self.bits:
-            self.grow(self.bits + (2 if self.bits < 18 else 1))
+        if 2 * (number - self.first) >= <size>1 << self.bits:
+            if not (self.forgetful and self.bits >= thresholds.recent_word_bits):
+                self.grow(self.bits + (2 if self.bits < 14 else 1))
         return number
 
-    cdef inline size add_text(self, const u8* text, size length) except -1:
+    cdef inline size add_from(self, WordSet other, size number) except -1 nogil:
+        return self.add_hashed(other.words.word(number), other.hashes.at(number)[0])
+
+    cdef inline size number_of(self, u8* end) except -1 nogil:
+        """The number of the word just written, up to `end`, in the free space of `words`."""
+        cdef Reader word
+        word.at, word.end = self.words.text.data + self.words.text.used, end
+        return self.add_hashed(word, word_hash(word.at, end - word.at))
+
+    cdef inline u8* begin_text(self, size length) except NULL nogil:
+        """Where to write so much text, before calling `number_of`."""
         cdef u8* to = self.words.text.space(length + 5)
         if length < 32:
             to[0] = 0xA0 | length
-            to += 1
-        elif length < 256:
+            return to + 1
+        if length < 256:
             to[0], to[1] = 0xD9, length
-            to += 2
-        else:
-            to[0] = 0xDA if length < 65536 else 0xDB
-            to = put_big16(to + 1, length) if length < 65536 else put_big32(to + 1, length)
+            return to + 2
+        to[0] = 0xDA if length < 65536 else 0xDB
+        return put_big16(to + 1, length) if length < 65536 else put_big32(to + 1, length)
+
+    cdef inline size add_text(self, const u8* text, size length) except -1 nogil:
+        cdef u8* to = self.begin_text(length)
         memcpy(to, text, length)
         return self.number_of(to + length)
 
@@ -241,32 +274,59 @@ cdef class WordSet:
             to = put_int(to, tokens[i])
         return self.number_of(to)
 
+    cdef size add_fraction(self, double fraction) except -1 nogil:
+        cdef u64 bits
+        cdef u8* to = self.words.text.space(9)
+        memcpy(&bits, &fraction, 8)
+        to[0] = 0xCB
+        return self.number_of(put_big32(put_big32(to + 1, bits >> 32), <u32>bits))
+
+    cdef size add_digits(self, const u8* digits, size length) except -1 nogil:
+        cdef u8* to = self.words.text.space(6 + length)
+        to[0], to[5] = 0xC9, 1
+        put_big32(to + 1, length)
+        memcpy(to + 6, digits, length)
+        return self.number_of(to + 6 + length)
+
+    cdef inline size add_whole(self, long long whole) except -1 nogil:
+        """Its number here; or for a small one, its token."""
+        if 0 <= whole < SMALL_NUMBERS:
+            return SMALL_NUMBER + <u32>whole
+        cdef u8 digits[20]
+        cdef u8* start = put_digits_before(digits + 20, whole)
+        return self.add_digits(start, digits + 20 - start)
+
     cdef size add_atom(self, object atom) except -1:
-        """An atom's number here; or for a small whole number, its token."""
         cdef size length
         cdef const char* text
-        cdef double fraction
-        cdef u64 bits
-        cdef u8* to
+        cdef int overflow = 0
         if type(atom) is str:
             text = PyUnicode_AsUTF8AndSize(atom, &length)
             return self.add_text(<const u8*>text, length)
         if type(atom) is float:
-            fraction = atom
-            memcpy(&bits, &fraction, 8)
-            to = self.words.text.space(9)
-            to[0] = 0xCB
-            return self.number_of(put_big32(put_big32(to + 1, bits >> 32), <u32>bits))
+            return self.add_fraction(atom)
         if type(atom) is not int:
             raise TypeError(f"{type(atom).__name__} is not a word or a number")
-        if 0 <= atom < SMALL_NUMBERS:
-            return SMALL_NUMBER + <u32>atom
+        cdef long long whole = PyLong_AsLongLongAndOverflow(atom, &overflow)
+        if not overflow:
+            return self.add_whole(whole)
         cdef bytes digits = b"%d" % atom
-        to = self.words.text.space(6 + len(digits))
-        to[0], to[5] = 0xC9, 1
-        put_big32(to + 1, len(digits))
-        memcpy(to + 6, PyBytes_AS_STRING(digits), len(digits))
-        return self.number_of(to + 6 + len(digits))
+        return self.add_digits(<const u8*>PyBytes_AS_STRING(digits), len(digits))
+
+
+cdef inline u8* put_digits_before(u8* end, long long whole) noexcept nogil:
+    """Write a number in decimal, in at most 20 bytes, and give its start."""
+    cdef u64 rest = -<u64>whole if whole < 0 else <u64>whole
+    while True:
+        end -= 1
+        end[0] = c'0' + rest % 10
+        rest //= 10
+        if not rest:
+            break
+    if whole < 0:
+        end -= 1
+        end[0] = c'-'
+    return end
 
 
 def are_plain(values):

@@ -7,7 +7,7 @@ from itertools import chain
 
 from .._caches import BoundedCache
 from .._kernel import JoinOperator, Plan, Routing, Rows, Table
-from .._language.terms import Term, Var
+from .._language.terms import MAX_CONDITIONS, Term, Var
 from .._query import work as _work
 from .._query.conjuncts import Lookup, PatternLookups
 from .._query.planner import PlanNode, plan
@@ -15,7 +15,8 @@ from .._schema.patterns import LONE_VARIABLE, Branch, Mask, Role
 from .._schema.relation import natural
 from .._schema.rulebook import Rulebook
 from .._schema.state import FACTS, GROUPS, State
-from .._storage.spill import Spill, Spilled
+from .._storage.spill import Spill
+from .._storage.spill_file import Spilled
 from .program import WHOLE, Program
 from .triggers import Outlet, Routed, Trigger, Work
 
@@ -112,6 +113,8 @@ class Router(Routing):
         return spilled
 
     def _has_many_rules(self, rows: Rows) -> bool:
+        if len(rows) >= _FACTS_FOR_NARROW * MAX_CONDITIONS * self._state.header.rules:
+            return False
         hits = len(rows.project((rows.width - 2, rows.width - 1)).distinct())
         return hits > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * hits
 

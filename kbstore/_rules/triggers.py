@@ -17,8 +17,9 @@ from .stages import PartialMatches, Stage
 # From this many seeds times slots, it pays to see whether one run over all the facts would serve.
 _LARGE_BATCH = 512
 
-Outlet: TypeAlias = tuple[int, list[tuple[Mask, tuple[int, ...] | None, bool]]]
-"""The price of running a program; and each conclusion's mask, its columns, and whether it must be sifted."""
+Outlet: TypeAlias = tuple[int, list[tuple[Mask, tuple[int, ...] | None, bool]], bool]
+"""The price of running a program; each conclusion's mask, its columns, and whether it must be sifted; and
+whether nothing can go wrong with a match."""
 
 
 class Job(Task):

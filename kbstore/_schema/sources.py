@@ -33,10 +33,11 @@ class Sources:
             self.make_certain(facts)
         fact, with_source = _columns(facts.width)
         told = state.relation(TOLD, facts.width + 1)
-        held = told.first.absent(facts.distinct().project(with_source, (source,)))
-        if not held:
-            return facts.slice(0, 0)
-        new = told.first.semijoin(held.project(fact), fact, (), (), False)
+        facts = facts.distinct()
+        new = told.first.semijoin(facts, fact, (), (), False)
+        held = facts.project(with_source, (source,))
+        if len(new) < len(facts) and not (held := told.first.absent(held)):
+            return new
         told.add(held)
         state.header.told += len(new)
         self.count(source, facts=len(held))

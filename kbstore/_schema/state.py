@@ -28,9 +28,11 @@ from .._errors import damaged
 from .._kernel import Lexicon, Pages, Rows, Table, WorkCounter
 from .._language.terms import Fact, Term
 from .._storage.environment import Transaction
-from .._storage.spill import Budget, Spill, Spilled
+from .._storage.spill import Budget, Spill
+from .._storage.spill_file import Spilled
 from .._syntax import Syntax
 from . import records
+from .flushing import flush_all, make_room
 from .records import Records, number_key
 from .relation import Order, Relation, by_length, natural, rotation, scan
 
@@ -228,7 +230,8 @@ class State(WorkCounter):
         held = self.pages.held + _RECORD_BYTES * len(self.records.changed)
         if held > self.budget.unwritten and self.pages.writable:
             # Writing new words' hashes touches every page of their table, so put it off while more come.
-            self._flush(self.budget.unwritten * 2 // 3 if len(self.lexicon) > self._words_flushed else 0)
+            words_come = len(self.lexicon) > self._words_flushed
+            self._flush(self.budget.unwritten * 2 // 3 if words_come else self.budget.unwritten // 8)
 
     def count_nodes(self) -> int:
         """The nodes on disk. An overlay's changes have none."""
@@ -293,12 +296,16 @@ class State(WorkCounter):
             ]
             self.pages.journal.clear()
 
-    def _flush(self, spared: int = 0) -> None:
+    def _flush(self, spared: int | None = None) -> None:
+        """Without `spared` it writes everything."""
         self._wrote |= bool(self.pages.unwritten or self.records.changed)
         self._park_journal()
         # In the order of their keys. LMDB fills its pages badly when small values go in just before large.
         self.records.flush()
-        self.pages.flush(spared)
+        if spared is None:
+            flush_all(self.pages, self.new_spill())
+        else:
+            make_room(self.pages, self.new_spill(), spared)
         self.lexicon.flush()
         self._words_flushed = len(self.lexicon)
 

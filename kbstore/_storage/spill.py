@@ -1,7 +1,4 @@
-"""The memory budget, and the temporary space that takes what does not fit.
-
-Spill files have no name from the start, so the system reclaims them however the process ends.
-"""
+"""The memory budget, and the temporary space that takes what does not fit."""
 
 from __future__ import annotations
 
@@ -9,21 +6,20 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
-from heapq import heappop, heappush
 from typing import NamedTuple
 
+from .._background import Background
 from .._errors import InputError
 from .._kernel import Pages, Rows, Table
 from .address_space import take_map_size
-from .files import file_errors
 from .mapping import MAP_STEP, ScratchFile, Transaction
+from .sorted_runs import SortedRuns
+from .spill_file import Spilled, SpillFile
 
 DEFAULT_MEMORY = 1 << 30
 _LEAST_MEMORY = 1 << 16
 # LMDB keeps up to 512 MiB of a transaction's pages on the heap, and offers no way to lower that.
 _LMDB_SHARE = 680 << 20
-_PIECES = 64
 _SMALLEST_SPILL = 256
 _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
@@ -66,31 +62,11 @@ def _read_size(size: int | str) -> int:
     return total
 
 
-class Spilled(NamedTuple):
-    """Where a batch lies in the spill file."""
-
-    offset: int
-    width: int
-    length: int
-
-
-class _SpillFile:
-    def __init__(self, folder: str | None) -> None:
-        import tempfile
-
-        self.file = tempfile.TemporaryFile(prefix=".kb-spill-", dir=folder)  # noqa: SIM115
-        self.end = self.parked = 0
-
-    def __del__(self) -> None:
-        with suppress(OSError, AttributeError):
-            self.file.close()
-
-
 class Spill:
     """The temporary space of one piece of work."""
 
-    queued = 0
-    _open: _SpillFile | None = None
+    queued = _parked = 0
+    _open: SpillFile | None = None
 
     def __init__(self, budget: Budget, folder: str | None) -> None:
         self.budget, self._folder = budget, folder
@@ -101,6 +77,15 @@ class Spill:
 
     def new_spool(self, sorting: bool) -> Spool:
         return SortingSpool(self) if sorting else Spool(self)
+
+    def new_sorter(self, columns: tuple[int, ...], width: int) -> KeySorter:
+        return KeySorter(self, columns, width)
+
+    def new_file(self) -> SpillFile:
+        return SpillFile(self.usable_folder())
+
+    def new_runs(self) -> SortedRuns:
+        return SortedRuns(self.new_file(), self.budget.batch)
 
     def park(self, rows: Rows) -> Rows | Spilled:
         """Keep a batch for later: in memory while there is room. `fetch` it once."""
@@ -115,37 +100,32 @@ class Spill:
             self.queued -= parked.nbytes
             return parked
         rows = self.read_rows(parked)
-        assert self._open is not None
-        self._open.parked -= 1
-        if not self._open.parked:
+        self._parked -= 1
+        if not self._parked:
             self._open = None
         return rows
 
     def write_rows(self, rows: Rows) -> Spilled:
-        return Spilled(self.write(rows.to_bytes()), rows.width, len(rows))
+        return Spilled(self.write(rows), rows.width, len(rows))
 
     def read_rows(self, at: Spilled) -> Rows:
-        return Rows.from_bytes(at.width, at.length, self.read(at.offset, 4 * at.width * at.length))
+        assert self._open is not None
+        return self._open.read_rows(at)
 
-    def write(self, data: bytes) -> int:
-        with file_errors("a spill file"):
-            opened = self._open = self._open or _SpillFile(self._usable_folder())
-            offset = opened.file.seek(opened.end)
-            opened.end += opened.file.write(data)
-        opened.parked += 1
-        return offset
+    def write(self, data: bytes | Rows) -> int:
+        self._open = self._open or self.new_file()
+        self._parked += 1
+        return self._open.write(data)
 
     def read(self, offset: int, size: int) -> bytes:
         assert self._open is not None
-        with file_errors("a spill file"):
-            self._open.file.seek(offset)
-            return self._open.file.read(size)
+        return self._open.read(offset, size)
 
     def scratch_file(self, *, growing: bool = False) -> ScratchFile:
         """If `growing`, it takes only the address space that its `make_room` asks for."""
-        return ScratchFile(self._usable_folder(), (lambda _: MAP_STEP) if growing else take_map_size)
+        return ScratchFile(self.usable_folder(), (lambda _: MAP_STEP) if growing else take_map_size)
 
-    def _usable_folder(self) -> str | None:
+    def usable_folder(self) -> str | None:
         return self._folder if self._folder and os.access(self._folder, os.W_OK) else None
 
 
@@ -157,6 +137,9 @@ class Spool:
     def __init__(self, spill: Spill) -> None:
         self._spill = spill
         self.batches: deque[Rows | Spilled] = deque()
+
+    def __bool__(self) -> bool:
+        return bool(self.batches)
 
     def put(self, rows: Rows) -> None:
         self.batches.append(self._spill.park(rows))
@@ -176,41 +159,85 @@ class Spool:
         return Rows.concat(taken)
 
     def __iter__(self) -> Iterator[Rows]:
-        while self.batches:
+        while self:
             yield self.take()
 
 
 class SortingSpool(Spool):
-    """A spool for rows whose order and repeats do not matter.
+    """A spool that gives its rows in order and without repeats, so that they pass over a table's pages once.
 
-    Batches that spill are sorted and cut into pieces, which come back in the order of their first rows. The
-    rows so reach a table nearly sorted, and each page is touched about once.
+    Rows that are put while it is being read come after all the earlier ones.
     """
 
-    __slots__ = ("_pieces",)
+    __slots__ = ("_held", "_runs", "_sorted", "_unsorted")
 
     def __init__(self, spill: Spill) -> None:
-        self._spill, self.batches = spill, deque()
-        self._pieces: list[tuple[tuple[int, ...], Spilled]] = []
+        self._spill, self._held = spill, 0
+        self._unsorted: list[Rows] = []
+        self._runs: SortedRuns | None = None
+        self._sorted: tuple[Rows, Iterator[Rows]] | None = None
+        """The next batch, and those after it."""
+
+    def __bool__(self) -> bool:
+        return bool(self._unsorted or self._runs or self._sorted)
 
     def put(self, rows: Rows) -> None:
         spill = self._spill
-        # One batch stays in `batches` for as long as any piece is left, to show that it is not empty.
-        if not self.batches or spill.queued + rows.nbytes <= spill.budget.queued or len(rows) < _PIECES:
-            self.batches.append(spill.park(rows))
-            return
-        rows, step = rows.distinct(), spill.budget.rows(rows.width) // _PIECES + _PIECES
-        for start in range(0, len(rows), step):
-            piece = rows.slice(start, start + step)
-            heappush(self._pieces, (piece.slice(0, 1).tuples()[0], spill.write_rows(piece)))
+        if self._held > spill.budget.batch // 8 and self._held + spill.queued > spill.budget.queued:
+            runs = self._runs = self._runs or spill.new_runs()
+            runs.wait()
+            batches = self._release()
+            runs.adding = Background(lambda: runs.add(_sorted_together(batches)))
+        self._unsorted.append(rows)
+        self._held += rows.nbytes
+        spill.queued += rows.nbytes
 
     def take(self) -> Rows:
-        if self._pieces and len(self.batches) <= _PIECES * 2:
-            self.batches += [heappop(self._pieces)[1] for _ in range(min(_PIECES * 2, len(self._pieces)))]
-        rows = Spool.take(self)
-        if self._pieces and not self.batches:
-            self.batches.append(heappop(self._pieces)[1])
+        if self._sorted:
+            rows, rest = self._sorted
+        else:
+            rows = _sorted_together(self._release())
+            most, runs, self._runs = self._spill.budget.rows(rows.width), self._runs, None
+            if runs is None and len(rows) <= most:
+                return rows
+            rest = runs.merged_with(rows) if runs else _in_slices(rows, most)
+            rows = next(rest, rows)
+        following = next(rest, None)
+        self._sorted = None if following is None else (following, rest)
         return rows
+
+    def _release(self) -> list[Rows]:
+        self._spill.queued -= self._held
+        batches, self._unsorted, self._held = self._unsorted, [], 0
+        return batches
+
+
+def _sorted_together(batches: list[Rows]) -> Rows:
+    rows = Rows.concat(batches)
+    batches.clear()
+    return rows.distinct()
+
+
+def _in_slices(rows: Rows, most: int) -> Iterator[Rows]:
+    return (rows.slice(start, start + most) for start in range(0, len(rows), most))
+
+
+class KeySorter:
+    """Gives rows back in the order of some of their columns, and without repeats."""
+
+    def __init__(self, spill: Spill, columns: tuple[int, ...], width: int) -> None:
+        self._order = tuple(dict.fromkeys((*columns, *range(width))))
+        self._spool, self._count = SortingSpool(spill), 0
+
+    def put(self, rows: Rows) -> int:
+        """Says how many rows it has been given in all."""
+        self._spool.put(rows.project(self._order))
+        self._count += len(rows)
+        return self._count
+
+    def __iter__(self) -> Iterator[Rows]:
+        columns = tuple(map(self._order.index, range(len(self._order))))
+        return (rows.project(columns) for rows in self._spool)
 
 
 class ScratchTable:

@@ -9,7 +9,7 @@ from itertools import chain
 
 from .._errors import InputError, Place
 from .._language.sentences import Sentence
-from .native.reader import SentenceReader
+from .native.reader import SentenceReader, SkimmedLines
 from .native.syntax import PYTHON_PREFIX, Syntax
 
 SENTENCE_FORMATS = ("kb", "holmes", "datalog", "sexp")
@@ -34,10 +34,13 @@ def read_sentences(
     if negation not in NEGATIONS:
         raise InputError(f"{negation!r} is not a kind of negation", hint=f"use {' or '.join(NEGATIONS)}")
     if format is None and not syntax.restricts:
-        lines = iter(lines)
-        head = _head(lines)
+        if isinstance(lines, SkimmedLines):
+            head = lines.head(_HEAD_CHARACTERS)
+        else:
+            lines = iter(lines)
+            head = _head(lines)
+            lines = chain(head, lines)
         format = "holmes" if _is_holmes(head) else "kb"
-        lines = chain(head, lines)
     if format is None or format == "kb":
         return SentenceReader(syntax, origin, bulk, stored_grammar).sentences(lines)
     if format == "holmes":

@@ -14,7 +14,7 @@ from contextvars import Token
 from typing import Literal, Protocol, TypeVar
 from weakref import WeakSet
 
-from .._errors import Damage, StoreError
+from .._errors import ChangesLost, Damage, StoreError
 from .._rules.engine import Engine
 from .._schema.state import Savepoint
 from .._storage.environment import STORAGE_FAILURES, Environment, Transaction
@@ -197,5 +197,5 @@ class Session:
 def _may_corrupt_state(error: BaseException) -> bool:
     """Such a failure may leave a table half changed, which no savepoint can undo."""
     if isinstance(error, Exception):
-        return isinstance(error, (Damage, *STORAGE_FAILURES))
+        return isinstance(error, (Damage, ChangesLost, *STORAGE_FAILURES))
     return not isinstance(error, GeneratorExit)

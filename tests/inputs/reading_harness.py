@@ -6,9 +6,8 @@ import pytest
 
 from kbstore._errors import InputError
 from kbstore._inputs import CellTable, InputReader, ReadOptions
-from kbstore._kernel import Lexicon, Pages
 from kbstore._language.sentences import Assertion, Facts
-from kbstore._language.terms import fill
+from kbstore._language.terms import fill, is_ground
 from kbstore._syntax import NATIVE
 
 
@@ -47,9 +46,10 @@ def read(what, template=None, *, block_bytes=1 << 20, progress=None, syntax=NATI
 
 
 def table_facts(table):
-    lexicon = Lexicon(Pages(), 0)
-    rows = lexicon.terms(lexicon.cell_rows(table.cells))
-    return [fill(c, {str(i): value for i, value in enumerate(row)}) for row in rows for c in table.clauses]
+    rows = table.cells.tuples()
+    filled = [{str(i): value for i, value in enumerate(row) if value is not None} for row in rows]
+    facts = [fill(each, values) for values in filled for each in table.clauses]
+    return list(filter(is_ground, facts)) if table.clauses else rows
 
 
 def refusal(what, template=None, *, kind=InputError, **options):

@@ -8,7 +8,7 @@ import pytest
 from store_harness import FUZZ_ROUNDS, mutated
 
 import kbstore
-from kbstore._kernel import Lexicon, Pages, Rows, Table, split_cells
+from kbstore._kernel import Lexicon, Pages, Rows, Table, scan_facts, scan_triples, split_cells, with_tokens
 from kbstore._kernel.native import swap_thresholds
 
 
@@ -142,41 +142,25 @@ def test_damaged_word_pages(environment):
     assert refused
 
 
-def test_split_cells_agrees_with_plain_splitting_or_declines():
-    rng, split = random.Random(0), 0
-    cells = [
-        b"a",
-        b"word",
-        b"7",
-        b"007",
-        b"1234567890",
-        b"-1",
-        b" a",
-        "é".encode(),
-        b"x" * 300,
-        b'"',
-        b"\x7f",
+def test_scanners_of_text_stay_within_it():
+    """What they give is compared with the readers in Python under tests/inputs."""
+    rng, taken = random.Random(0), 0
+    samples = [
+        b'a,"b ""c""",-1.5e3\n\n31/01/2024,\xc3\xa9, 1234567890123456789012 \n"x\ny",Jan 3,0.12345678901234567\n',
+        b'a "b c" -1.5.\np(a, 2)\n<a:b> \xe5\xad\x97 7\nq(x,"y").\nr(\'z\', -0.5).\n',
+        b'<a:s> <a:p> "1.5"^^<http://www.w3.org/2001/XMLSchema#decimal> .\n_:b <a:p> _:c .\n<a:s> <a:p> "x" .\n',
     ]
     for _ in range(FUZZ_ROUNDS * 10):
-        width, delimiter = rng.randint(1, 4), rng.choice([b",", b"\t", b" "])
-        lines = (delimiter.join(rng.choices(cells, k=width)) for _ in range(rng.randrange(4)))
-        data = b"".join(line + rng.choice([b"\n", b"\r\n", b"\n\n"]) for line in lines)
-        data = mutated(rng, data) if rng.random() < 0.5 else data
-        columns = rng.choices(range(width), k=rng.randint(1, 3))
-        found = split_cells(
-            data,
-            delimiter[0],
-            width,
-            columns,
-            [True] * len(columns),
-            rng.random() < 0.3,
-            lambda text, _: text,
-        )
-        if found is not None:
-            split += 1
-            rows = [line.split(delimiter) for line in data.replace(b"\r\n", b"\n").split(b"\n") if line]
+        data = mutated(rng, rng.choice(samples))[: rng.randrange(1, 200)] + b"\n"
+        found = [scan_facts(data, False)[0], scan_facts(data, True)[0], scan_triples(data, b"/x")[0]]
+        flags = [rng.random() < 0.8 for _ in range(3)]
+        if split := split_cells(data, ord(","), 3, [2, 0, 1], rng.choices(range(4), k=3), *flags):
+            with suppress(StoreError):  # Bytes that are not UTF-8 never get this far in a load.
+                found.append(split.finish(lambda text, _: text))
+                assert sum(found[-1].survey(1, 5)[:2]) <= len(found[-1])
+        for cells in found:
             lexicon = Lexicon(Pages(), 0)
-            assert lexicon.terms(lexicon.cell_rows(found)) == [
-                tuple(row[column].decode() for column in columns) for row in rows
-            ]
-    assert split
+            tokens = lexicon.tokens_of_cells(cells)
+            assert sum(len(with_tokens(rows, tokens)) for rows in cells.batches) == len(cells)
+            taken += len(cells)
+    assert taken > FUZZ_ROUNDS

@@ -21,13 +21,16 @@ CONSTANTS = {
     "_BATCH_ROWS": (2, 8),
     "_BULK_TEXT": (1, 40),
     "PIECE_BYTES": (16, 64),
+    "_SHORT_PIECE": (1, 16),
+    "_WORTHWHILE_LINES": (1, 3),
     # Batches.
     "TERMS_AT_ONCE": (1, 4),
     "_FACTS_AT_ONCE": (2, 8),
+    "_FACTS_FOR_BULK": (1, 6),
     "_GROUPS_AT_ONCE": (1, 4),
     "_MATCHES_AT_ONCE": (1, 4),
     "_VALUES_AT_ONCE": (1, 4),
-    "_PIECES": (1, 3),
+    "_SMALLEST_PIECE": (1, 3),
     "_RULES_AT_ONCE": (1, 4),
     "_SMALLEST_SPILL": (1, 40),
     # Choices of method in the forward engine.
@@ -55,6 +58,7 @@ CONSTANTS = {
     "_MOST_INSPECTED": (1, 4),
     "_TURN": (1, 4),
     # Commits.
+    "_MOST_SPILLED": (1, 4),
     "_FACTS_FOR_PENDING": (1, 8),
     "_PENDING_BYTES": (100, 3000),
     # Answers.
@@ -89,7 +93,8 @@ KERNEL = {
     "few_words": (1, 3),
     "first_count": (1, 3),
     "values_at_once": (1, 4),
-    "words_worth_a_filter": (1, 8),
+    "recent_word_bits": (4, 6),
+    "many_rows": (2, 6),
 }
 # In bytes. A row takes four for each column.
 BUDGET = {"unwritten": (32, 512), "queued": (32, 2048), "batch": (64, 512)}

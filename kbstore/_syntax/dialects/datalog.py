@@ -9,6 +9,7 @@ operand  = "-" operand | number | text | variable | name ["(" sum ("," sum)* ")"
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -44,6 +45,7 @@ from ..._language.terms import (
     word,
 )
 from ..native.clauses import check_expression, too_long_a_chain
+from ..native.reader import PAUSE
 from ..native.words import shown
 from .datalog_tokens import UNSUPPORTED, Token, constant, tokens
 
@@ -67,6 +69,7 @@ _PROLOG_BUILT_INS = {
     "nl",
 }
 _PROLOG_BUILT_INS |= {"format", "var", "nonvar", "atom", "atomic", "number", "integer", "functor", "between"}
+_PROLOG_FILE = re.compile(r"\.pl(\.(gz|bz2|xz|zst|zip))?$")
 _BATCH_FACTS = 4096
 
 
@@ -89,6 +92,9 @@ def read_datalog(lines: Iterable[str], origin: str, bulk: bool) -> Iterator[Sent
     stream = tokens(lines, origin, bulk)
     batch: list[Fact] = []
     for first in stream:
+        if first == ():
+            yield PAUSE
+            continue
         if not isinstance(first, Token):
             batch.append(first)
             if len(batch) < _BATCH_FACTS:
@@ -97,7 +103,7 @@ def read_datalog(lines: Iterable[str], origin: str, bulk: bool) -> Iterator[Sent
             yield Facts(batch)
             batch = []
         if isinstance(first, Token) and first.kind != "end":
-            yield _DatalogParser(first, stream, origin.removesuffix(".gz").endswith(".pl")).sentence()
+            yield _DatalogParser(first, stream, _PROLOG_FILE.search(origin) is not None).sentence()
 
 
 class _DatalogParser:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._errors import Error, InputError, Place
 from ..._language.terms import MAX_CLAUSE_WORDS, Atom, Fact, number, read_number, word
-from ..native.reader import numbered
+from ..native.reader import SkimmedLines, numbered
 from ..native.words import QUOTED
 
 _TOKEN = re.compile(
@@ -55,7 +55,10 @@ class Token(NamedTuple):
 
 
 def tokens(lines: Iterable[str], origin: str, bulk: bool) -> Iterator[Token | Fact]:
-    """The tokens, then one of kind "end". In bulk, a line that is one flat fact comes whole."""
+    """The tokens, then one of kind "end". In bulk, a line that is one flat fact comes whole.
+
+    An empty fact stands for a pause in lines that are skimmed.
+    """
     closer, opened = "", Place(origin)  # of an open block comment
     last = Token("sign", ".", Place(origin))
     for line_number, line in numbered(lines):
@@ -63,7 +66,7 @@ def tokens(lines: Iterable[str], origin: str, bulk: bool) -> Iterator[Token | Fa
         if bulk and between and len(line) < MAX_CLAUSE_WORDS and (flat := _FLAT_FACT(line)):
             cells = flat[2].replace(" ", "").split(",")
             yield (flat[1], *[each if each >= "a" else int(each) for each in cells])
-            continue
+            line = ""
         offset = 0
         while True:
             if closer:
@@ -83,6 +86,8 @@ def tokens(lines: Iterable[str], origin: str, bulk: bool) -> Iterator[Token | Fa
                 "variable" if kind == "name" and (text[0] == "_" or text[0].isupper()) else kind, text, place
             )
             yield last
+        if isinstance(lines, SkimmedLines) and lines.is_due and last.text == "." and not closer:
+            yield ()
     if closer:
         raise InputError("this comment is not closed", opened, f"end it with `{closer}`")
     yield Token("end", "", last.place._replace(column=last.place.column + len(last.text)))

@@ -26,6 +26,8 @@ from ..._language.sentences import (
 from ..._language.terms import Pattern, Term, Var, substitute
 from .words import is_bare, number_text, quote, term_text, variable_text, word_text
 
+FIRST_KEYWORDS = ("true", "rule", "not", "ask")
+"""The only words that `fact_text` may spell differently at the start of a fact."""
 _ARROWS = {"forward": "->", "action": "=>"}
 _TIGHTEST = 3
 

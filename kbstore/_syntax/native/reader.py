@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
@@ -26,8 +27,32 @@ def split_lines(text: str) -> Iterator[str]:
     yield text[start:]
 
 
+PAUSE = Facts([])
+"""A reader gives this when its `SkimmedLines` are due, and it has no sentence open but for a plain fact."""
+
+
+class SkimmedLines(ABC):
+    """Lines of which someone else takes runs of plain facts, during each PAUSE."""
+
+    is_due = False
+
+    @abstractmethod
+    def head(self, characters: int) -> list[str]:
+        """The first lines, without taking them."""
+
+    @abstractmethod
+    def numbered(self) -> Iterator[tuple[int, str]]: ...
+
+    def __iter__(self) -> Iterator[str]:
+        return (line for _, line in self.numbered())
+
+
 def numbered(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
     """Each line with its number and without its end. An item that holds several lines is taken apart."""
+    return lines.numbered() if isinstance(lines, SkimmedLines) else _numbered(lines)
+
+
+def _numbered(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
     number = 0
     for line in lines:
         line = line.rstrip("\r\n") if number else line.rstrip("\r\n").removeprefix("\ufeff")
@@ -44,6 +69,7 @@ class LineSyntax(Protocol):
     """What the reader asks of a syntax. `syntax.Syntax` says what each method means."""
 
     identity: str | None
+    restricts: bool
 
     def plain_line(self, line: str, origin: str, number: int) -> Fact | Rule | None: ...
     def is_blank(self, line: str) -> bool: ...
@@ -76,6 +102,7 @@ class SentenceReader:
     def sentences(self, lines: Iterable[str]) -> Iterator[Sentence]:
         held: Fact | Rule | None = None  # the last line's sentence, if it took the fast path
         held_number, held_line, size = 0, "", 0
+        skimmed = lines if isinstance(lines, SkimmedLines) else None
         for number, line in numbered(lines):
             start = line.lstrip()[:1]
             goes_on = directive = False
@@ -107,6 +134,8 @@ class SentenceReader:
                 held, held_number, held_line = self.syntax.plain_line(line, self.origin, number), number, line
             if held is None:
                 yield from self._scan(number, line)
+            elif skimmed and skimmed.is_due and type(held) is tuple and not self.syntax.restricts:
+                yield PAUSE
         if self.draft is not None:
             yield from self._finish(self.draft)
         if self.batch:

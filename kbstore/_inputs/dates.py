@@ -1,0 +1,96 @@
+"""Dates as spreadsheets and locales spell them, and their ISO 8601 form."""
+
+from __future__ import annotations
+
+import re
+from datetime import date
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MONTH_NUMBERS = {
+    name[:letters]: number for number, name in enumerate(_MONTHS, 1) for letters in (3, len(name))
+} | {"sept": 9}
+_DAYS = (
+    r"(?P<first>\d\d?)(?P<mark>[/.-])(?P<second>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
+    r"(?P<year>\d{4})(?P<mark>[/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+    r"(?P<day>\d\d?)(?P<mark>[-/. ])(?P<month>[a-z]{3,9})(?P=mark)(?P<year>\d{4}|\d\d)",
+    r"(?P<month>[a-z]{3,9}) (?P<day>\d\d?), (?P<year>\d{4})",
+)
+_TIME = r"(?:,? +|t)(\d\d?):([0-5]\d)(?::([0-5]\d)(\.\d{1,9})?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?[0-5]\d)?"
+# Two-digit years from here on are of the last century, as in POSIX.
+_PIVOT_YEAR = 69
+
+
+class Readings(NamedTuple):
+    """A spelling in ISO form if it is read day first, and month first. None where that is no date."""
+
+    dmy: str | None
+    mdy: str | None
+    has_order: bool
+    """Whether the spelling itself says which is the month."""
+    has_dots: bool
+    has_short_year: bool
+
+    def in_order(self, order: str) -> str | None:
+        return self.dmy if order == "dmy" else self.mdy
+
+
+def readings(text: str) -> Readings | None:
+    """None if the text is not spelled like a date."""
+    for pattern in _compiled()[:-1]:
+        if found := pattern.match(text):
+            time = _time(text[found.end() :])
+            day = _day(tuple(found.groupdict().items()))
+            if day is None or time is None:
+                return None
+            return (
+                day._replace(dmy=day.dmy and day.dmy + time, mdy=day.mdy and day.mdy + time) if time else day
+            )
+    return None
+
+
+@cache
+def _compiled() -> list[re.Pattern[str]]:
+    return [re.compile(each, re.ASCII | re.IGNORECASE) for each in (*_DAYS, _TIME)]
+
+
+@lru_cache(maxsize=4096)
+def _day(fields: tuple[tuple[str, str], ...]) -> Readings | None:
+    parts = dict(fields)
+    year, is_short = int(parts["year"]), len(parts["year"]) == 2
+    if is_short:
+        year += 1900 if year >= _PIVOT_YEAR else 2000
+    if "first" in parts:
+        first, second = int(parts["first"]), int(parts["second"])
+        return Readings(
+            _iso(year, second, first), _iso(year, first, second), False, parts["mark"] == ".", is_short
+        )
+    month = int(parts["month"]) if parts["month"].isdigit() else _MONTH_NUMBERS.get(parts["month"].lower())
+    if month is None:
+        return None
+    iso = _iso(year, month, int(parts["day"]))
+    return Readings(iso, iso, True, False, is_short)
+
+
+def _iso(year: int, month: int, day: int) -> str | None:
+    try:
+        return date(year, month, day).isoformat()
+    except ValueError:
+        return None
+
+
+def _time(text: str) -> str | None:
+    if not text:
+        return ""
+    found = _compiled()[-1].fullmatch(text)
+    if found is None:
+        return None
+    hours, minutes, seconds, fraction, half, zone = found.groups("")
+    hour = int(hours)
+    if hour > (12 if half else 23):
+        return None
+    if half:
+        hour = hour % 12 + 12 * (half.lower() == "pm")
+    zone = "" if not zone else "Z" if zone.isalpha() else f"{zone[:3]}:{zone[-2:]}"
+    return f"T{hour:02}:{minutes}:{seconds or '00'}{fraction}{zone}"
