@@ -20,7 +20,7 @@ from typing import Any
 import kbstore.cli
 import kbstore.migrations
 
-from . import calls, changes, costs, large, loads
+from . import calls, changes, costs, exports, large, loads
 from .bench import Bench
 from .hard_joins import HARD_JOINS
 from .processes import HERE, Failure
@@ -48,6 +48,8 @@ BENCHMARKS: dict[str, Callable[[Bench], None]] = {
     "cyclic": costs.cyclic,
     "hidden-scans": costs.hidden_scans,
     "long-chains": costs.long_chains,
+    "random-keys": exports.random_keys,
+    "formats": exports.formats,
     "unrelated-rules": calls.unrelated_rules,
     "peg": loads.peg,
     "hundred-million": large.hundred_million,

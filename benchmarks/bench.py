@@ -84,6 +84,11 @@ class Bench:
                 times[name].append((time.perf_counter() - start) / len(some))
         return dict(zip(times, self.record_times(workload, times), strict=True))
 
+    def in_turn(self, workload: str, timed: Mapping[str, Callable[[], float]]) -> list[float]:
+        """Each call gives its own time, so that setting it up does not count."""
+        rounds = [[call() for call in timed.values()] for _ in range(self.runs)]
+        return self.record_times(workload, dict(zip(timed, zip(*rounds, strict=True), strict=True)))
+
     def record_times(self, workload: str, times: Mapping[str, Sequence[float]]) -> list[float]:
         """Record the median of each one's times, and give them."""
         for name, seconds in times.items():

@@ -73,8 +73,8 @@ def hidden_scans(bench: Bench) -> None:
         ) as store:
             return _seconds(partial(store.tell_many, (("d", "owes", n) for n in range(size))))
 
-    few, many = _in_turn(
-        bench, "Facts that meet one `not`", {f"{n:,}": partial(meet_one_not, n) for n in (2000, 8000)}
+    few, many = bench.in_turn(
+        "Facts that meet one `not`", {f"{n:,}": partial(meet_one_not, n) for n in (2000, 8000)}
     )
     bench.target("Four times as many facts that meet one `not`", many / few, 6)
 
@@ -111,7 +111,7 @@ def long_chains(bench: Bench) -> None:
         ),
     }
     for name, (chain, text, bound) in races.items():
-        ours, theirs = _in_turn(bench, name, {"kbstore": chain, "clingo": partial(solve, text)})
+        ours, theirs = bench.in_turn(name, {"kbstore": chain, "clingo": partial(solve, text)})
         bench.target(f"{name}, against clingo", ours / theirs, bound)
 
 
@@ -148,9 +148,3 @@ def _seconds(call: Callable[[], object]) -> float:
     start = time.perf_counter()
     call()
     return time.perf_counter() - start
-
-
-def _in_turn(bench: Bench, workload: str, timed: dict[str, Callable[[], float]]) -> list[float]:
-    """Each call gives its own time, so that setting it up does not count."""
-    rounds = [[call() for call in timed.values()] for _ in range(bench.runs)]
-    return bench.record_times(workload, dict(zip(timed, zip(*rounds, strict=True), strict=True)))

@@ -2,26 +2,28 @@
 
 import mmap
 import os
-import shutil
-import threading
-import time
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from random import Random
 from statistics import median
+
+import lmdb
 
 from . import workloads
 from .bench import Bench
-from .processes import expect, fresh, kb, stats
-from .units import duration, size
+from .exports import MUTUAL, write_pairs
+from .hold_memory import available
+from .processes import HERE, Run, expect, fresh, kb, stats
+from .units import size
 
 MIB = 1 << 20
 RAM = os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
 
-_WORD_BYTES = 1000
-_TEMPLATE = "?1 title ?2, ?1 summary ?3, ?1 body ?4"
-_DISK_FOR_EACH_BYTE = 2.5  # the store, what the load spills beside it, and room to spare
+# The load's heap takes up to 1 GiB of this. The rest is page cache, which the system can take back at need.
+_LEFT = 1700 * MIB
+_DISK_FOR_A_ROW = 400
 
 
 def hundred_million(bench: Bench) -> None:
@@ -43,82 +45,78 @@ def hundred_million(bench: Bench) -> None:
 
 
 def beyond_ram(bench: Bench) -> None:
-    """One load that outgrows RAM, or the largest that the disk has room for, then cold questions."""
-    store, trial = bench.folder / "kb.db", bench.size(50_000, 2_000)
-    load = ("load", "-", "--format", "tsv", "--as", _TEMPLATE)
-    row_bytes = (kb(store, *load, feed=_WideRows(trial)).disk or 0) / trial
-    room = shutil.disk_usage(fresh(store).parent).free / _DISK_FOR_EACH_BYTE
-    rows = _WideRows(int(min(bench.size(1.2 * RAM, 100e6), room) / row_bytes))
-    with _watching(rows, store, every=bench.size(60, 1)) as progress:
-        result = kb(store, *load, feed=rows, heap_limit=1024 * MIB)
-    expect("the facts", stats(store)["facts"], 3 * rows.count)
-    bench.record(f"{rows.count:,} rows of {_WORD_BYTES:,}-byte words", "kbstore", [result])
-    stored = store.stat().st_size
-    bench.note(
-        f"The store is {size(stored)}, {stored / RAM:.2f} × RAM. The peak heap was {size(result.heap)}."
+    """Random pairs under a join, with all of RAM and with little; then 1% more, and cold questions."""
+    store, rows = bench.folder / "kb.db", bench.size(54_000_000, 200_000)
+    bench.need_disk(rows * _DISK_FOR_A_ROW)
+    first, more = bench.folder / "first.tsv", bench.folder / "more.tsv"
+    write_pairs(first, range(rows), rows // 2)
+    write_pairs(more, range(rows, rows + rows // 100), rows // 2)
+
+    def load(file: Path) -> Run:
+        if file == first:
+            kb(fresh(store), "tell", MUTUAL)
+        _evict(file)
+        return kb(store, "load", file, "--as", "?1 links ?2", heap_limit=1024 * MIB)
+
+    roomy = load(first)
+    facts = stats(store)["facts"]
+    with _leaving(bench.size(_LEFT, available() - 100 * MIB)) as left:
+        tight = load(first)
+        expect("the facts", stats(store)["facts"], facts)
+        added = load(more)
+    runs = {"all of RAM": roomy, f"{size(left)} of RAM": tight, "then 1% more": added}
+    measures = [bench.record(f"{rows:,} pairs", name, [each]) for name, each in runs.items()]
+    tries, heap = _bytes_of_tries(store), max(each.heap for each in runs.values())
+    bench.target(
+        "Memory left beside the heap, against the tries and word hashes", (left - tight.heap) / tries, 1 / 3
     )
-    for line in progress:
-        bench.note(line)
+    bench.against("The load beyond RAM, against the same with all of RAM", measures[1], measures[0], 3)
+    bench.against("1% more rows, against that load", measures[2], measures[1], 0.1)
+    bench.target("Peak heap of those loads", heap / MIB, 1024, "MiB")
+    bench.note(
+        f"The tries and word hashes take {size(tries)}, and {size(left - tight.heap)} was left for them."
+    )
+    bench.note(f"The first load wrote {size(tight.bytes_written)}, spill files included.")
+    growth = (added.disk or 0) - (tight.disk or 0)
+    bench.note(f"1% more rows wrote {size(added.bytes_written)}, and the file grew by {size(growth)}.")
+    _cold_questions(bench, store, more)
+
+
+def _cold_questions(bench: Bench, store: Path, pairs: Path) -> None:
     asks = []
-    for row in Random(10).sample(range(rows.count), 5):
-        _evict(store)
-        asks.append(kb(store, "ask", f"document{row} title ?t"))
-        expect("the title's length", len(asks[-1].output), _WORD_BYTES)
+    with pairs.open() as lines:
+        for _ in range(5):
+            key, other = next(lines).split()
+            _evict(store)
+            asks.append(kb(store, "ask", question := f'"{key}" links ?b'))
+            expect("whether the row is found", other in asks[-1].output, True)
     bench.record("`kb ask` with the store out of the page cache", "kbstore", asks)
-    bench.record("The same, warm", "kbstore", [kb(store, "ask", f"document{row} title ?t") for _ in asks])
+    bench.record("The same, warm", "kbstore", [kb(store, "ask", question) for _ in asks])
     pages = median(each.bytes_read for each in asks) / mmap.PAGESIZE
     bench.note(f"A cold `kb ask` read {pages:,.0f} pages of {mmap.PAGESIZE:,} bytes, at the median.")
 
 
-class _WideRows:
-    """Facts are small on disk, so it is long and distinct words that make a store large soon."""
-
-    def __init__(self, count: int) -> None:
-        self.count, self.given = count, 0
-
-    def __iter__(self) -> Iterator[bytes]:
-        random = Random(11)
-        for first in range(0, self.count, 200):
-            rows = range(first, min(first + 200, self.count))
-            words = ["w" + random.randbytes(_WORD_BYTES // 2).hex()[1:] for _ in range(3 * len(rows))]
-            yield "".join(
-                f"document{n}\t{words.pop()}\t{words.pop()}\t{words.pop()}\n" for n in rows
-            ).encode()
-            self.given = rows.stop
-
-
 @contextmanager
-def _watching(rows: _WideRows, store: Path, every: float) -> Iterator[list[str]]:
-    """The load rate along the way: shown as it goes, and kept as a dozen lines or so."""
-    start, done, lines = time.perf_counter(), threading.Event(), list[str]()
-    samples = [(0.0, 0, 0)]
-
-    def sample() -> None:
-        samples.append(
-            (time.perf_counter() - start, rows.given, store.stat().st_size if store.exists() else 0)
-        )
-
-    def watch() -> None:
-        while not done.wait(every):
-            sample()
-            print(f"        ... {_stretch(*samples[-2:])}")
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        yield lines
-    finally:
-        done.set()
-        watcher.join()
-    sample()
-    kept = [*samples[: -1 : 1 + len(samples) // 12], samples[-1]]
-    lines += map(_stretch, kept, kept[1:])
+def _leaving(memory: int) -> Iterator[int]:
+    """Another process holds the rest. It gives what is then available."""
+    command = [sys.executable, "-IS", str(HERE / "hold_memory.py"), str(memory)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        assert holder.stdout is not None
+        yield int(holder.stdout.readline())
+        expect("how the process that holds the memory has ended", holder.poll(), None)
 
 
-def _stretch(before: tuple[float, int, int], after: tuple[float, int, int]) -> str:
-    seconds, rows, stored = after
-    rate = (rows - before[1]) / (seconds - before[0])
-    return f"At {duration(seconds)}: {rows:,} rows read, at {rate:,.0f} a second; the file is {size(stored)}."
+def _bytes_of_tries(store: Path) -> int:
+    """LMDB's pages in use, less those of the words themselves."""
+    with (
+        lmdb.open(str(store), subdir=False, readonly=True, lock=False) as opened,
+        opened.begin(buffers=True) as view,
+    ):
+        pages, cursor = opened.stat(), view.cursor()
+        cursor.set_range(b"w")
+        # Four values fill a page.
+        words = sum(1 for _ in cursor.iternext(keys=True, values=False)) // 4
+    return int((pages["leaf_pages"] + pages["branch_pages"] - words) * pages["psize"])
 
 
 def _evict(path: Path) -> None:

@@ -48,6 +48,7 @@ def launch(command: list[str], cutoff: float, heap_limit: int) -> dict[str, floa
         "memory": usage.ru_maxrss * 1024,
         "heap": heap,
         "bytes_read": usage.ru_inblock * 512,
+        "bytes_written": usage.ru_oublock * 512,
     }
 
 

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +27,7 @@ class Run:
     memory: int
     heap: int
     bytes_read: int
+    bytes_written: int
     cut_off: bool
     output: str  # its last part only
     lines: int
@@ -40,22 +41,21 @@ def run(
     *,
     cutoff: float = 0,
     heap_limit: int = 0,
-    feed: Iterable[bytes] = (),
 ) -> Run:
-    """`heap_limit` is what `ulimit -d` sets. A command that is fed must print little meanwhile."""
+    """`heap_limit` is what `ulimit -d` sets."""
     report = folder / "cost.json"
     launcher = [sys.executable, "-IS", HERE / "launcher.py", report, cutoff, heap_limit, *command]
     with tempfile.TemporaryFile(dir=folder) as errors:
         with subprocess.Popen(
             list(map(str, launcher)),
             cwd=folder,
-            stdin=subprocess.PIPE,
+            stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=errors,
             process_group=0,
         ) as process:
             try:
-                output, lines = _converse(process, feed)
+                output, lines = _output_of(process)
                 process.wait()
             except BaseException:
                 with suppress(ProcessLookupError):
@@ -69,10 +69,8 @@ def run(
     return Run(**cost, output=output, lines=lines)
 
 
-def _converse(process: subprocess.Popen[bytes], feed: Iterable[bytes]) -> tuple[str, int]:
-    assert process.stdin and process.stdout
-    with suppress(BrokenPipeError), process.stdin:
-        process.stdin.writelines(feed)
+def _output_of(process: subprocess.Popen[bytes]) -> tuple[str, int]:
+    assert process.stdout
     tail, lines = b"", 0
     while block := os.read(process.stdout.fileno(), 1 << 16):
         tail = tail[-(1 << 16) :] + block

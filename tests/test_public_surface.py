@@ -28,7 +28,8 @@ CALLS = {
     "KnowledgeBase.index": "(pattern, on)",
     "KnowledgeBase.load": "(inputs, *, template=None, format=None, text=(), source=None, replace=False, "
     "allow_empty=False, dry_run=False, rejects=None, memory=None, encoding=None, delimiter=None, skip=0, "
-    "decimal=None, thousands=None, negation='omission', progress=None, profile=False, max_steps=None)",
+    "decimal=None, thousands=None, dates=None, null=(), number=(), sheet=None, "
+    "negation='omission', progress=None, profile=False, max_steps=None)",
     "KnowledgeBase.migrate": "()",
     "KnowledgeBase.retract": "(sentence=None, params=None, *, rule=None, source=None, format=None, "
     "max_steps=None)",
@@ -64,9 +65,9 @@ ERRORS = ["Error", "InputError", "LimitError", "RuleError", "StoreError"]
 FLAGS = {
     "tell": "--db --format --max-steps --memory --negation --profile --source --trace",
     "retract": "--db --format --max-steps --memory --rule --source",
-    "load": "--allow-empty --as --db --decimal --delimiter --dry-run --encoding --format --json "
-    "--max-steps --memory --negation --profile --rejects --replace --skip --source --text "
-    "--thousands",
+    "load": "--allow-empty --as --dates --db --decimal --delimiter --dry-run --encoding --format --json "
+    "--max-steps --memory --negation --null --number --profile --rejects --replace --sheet --skip "
+    "--source --text --thousands",
     "ask": "--assume --certainty --count --db --derived --format --keep --limit --max-steps --memory"
     " --min-certainty --raw --told",
     "why": "--all --db --format --max-steps",

@@ -13,7 +13,7 @@ from .._schema.state import State
 from .._storage.spill import Spill
 
 
-class _Clause(NamedTuple):
+class _Projection(NamedTuple):
     """How a row becomes a fact followed by its source. An empty cell in one of `holes` skips the row."""
 
     operands: tuple[int, ...]
@@ -24,7 +24,7 @@ class _Clause(NamedTuple):
 class Intake:
     def __init__(self, state: State, spill: Spill) -> None:
         self._state = state
-        self._words: BulkWords[list[_Clause] | int] = BulkWords(state)
+        self._words: BulkWords[list[_Projection] | int] = BulkWords(state)
         self._facts = Queues(spill)
         self.count = 0
         """How many facts have their tokens, with repeats."""
@@ -39,7 +39,7 @@ class Intake:
             fixed = self._state.intern_terms([0 if isinstance(member, Var) else member for member in pattern])
             operands = [int(m.name) if isinstance(m, Var) else ~at for at, m in enumerate(pattern)]
             holes = [each for each in operands if each >= 0 and cells.count_filled((each,)) < len(cells)]
-            made.append(_Clause((*operands, ~len(pattern)), (*fixed, source), tuple(holes)))
+            made.append(_Projection((*operands, ~len(pattern)), (*fixed, source), tuple(holes)))
         self._add(cells, made)
 
     def add_tokens(self, facts: Rows, source: int) -> None:
@@ -53,7 +53,7 @@ class Intake:
             for (source,), alike in rows.groups((rows.width - 1,)):
                 yield alike.project(natural(rows.width - 1)), source
 
-    def _add(self, cells: Cells, label: list[_Clause] | int) -> None:
+    def _add(self, cells: Cells, label: list[_Projection] | int) -> None:
         if len(cells):
             self._words.add(cells, label)
         if self._words.is_full:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from itertools import islice
 from typing import Any
 
@@ -72,7 +73,10 @@ def _with_nanoseconds(column: Any) -> list[Any]:
     if pyarrow.types.is_duration(kind):
         return [count and count / 10**9 for count in counts]
     coarse = pyarrow.timestamp("us", kind.tz) if pyarrow.types.is_timestamp(kind) else pyarrow.time64("us")
-    times = pyarrow.array([count and count // 1000 for count in counts], coarse).to_pylist()
+    times = column.cast(coarse, safe=False).to_pylist()
+    # The cast rounds towards 1970.
+    for at in [at for at, count in enumerate(counts) if count and count < 0 and count % 1000]:
+        times[at] -= timedelta(microseconds=1)
     return [
         time if time is None else finer(time, count % 1000) for time, count in zip(times, counts, strict=True)
     ]

@@ -173,10 +173,12 @@ class CellReader:
 
     def _unsigned(self, digits: str, is_percent: bool) -> int | float | None:
         mark = self._decimal or "."
+        if digits == mark:
+            return None
         digits = re.sub(
             r"^0+(?=[0-9])", "", "0" * digits.startswith(mark) + digits.removesuffix(mark)
         ).lower()
-        value = self._number(digits) if digits.strip("0") or digits == "0" else None
+        value = self._number(digits)
         if value is None and re.fullmatch(_AMBIGUOUS, digits):
             raise _ambiguous(digits)
         if not isinstance(value, int | float):

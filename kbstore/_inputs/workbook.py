@@ -28,7 +28,7 @@ _HEADER_ROWS = 100
 _HINT = "save the sheet as CSV"
 _BATCH_ROWS = 256
 
-_Row: TypeAlias = tuple[int, list[Any]]
+_SheetRow: TypeAlias = tuple[int, list[Any]]
 
 
 def read_workbook(
@@ -39,7 +39,7 @@ def read_workbook(
     numbered = islice(
         enumerate(_sheet_rows(name, content.seekable(), settings.sheet), 1), settings.skip, None
     )
-    rows: Iterator[_Row] = (each for each in numbered if any(str(cell).strip() for cell in each[1]))
+    rows: Iterator[_SheetRow] = (each for each in numbered if any(str(cell).strip() for cell in each[1]))
     first = list(islice(rows, _HEADER_ROWS))
     if not first:
         return
@@ -70,7 +70,7 @@ def _names(row: list[Any]) -> list[str]:
     return [str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip() for cell in row]
 
 
-def _header(rows: list[_Row], wanted: list[str]) -> int:
+def _header(rows: list[_SheetRow], wanted: list[str]) -> int:
     """The first row that has all the names, or else the nearest. A title may have one by chance."""
     scores = []
     for at, (_, row) in enumerate(rows):

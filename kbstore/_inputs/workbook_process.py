@@ -1,7 +1,7 @@
 """Run as a program by `workbook.py`: a workbook on stdin, and the rows of one sheet on stdout.
 
 Its arguments are the most memory that it may take, and the sheet's name if one is given. It writes pickles:
-lists of rows and then None, or else a failure's cause and hint.
+lists of rows and then None, or else a failure's cause and hint. If the sheet is too large, it just ends.
 """
 
 from __future__ import annotations
@@ -47,6 +47,8 @@ def main() -> None:
     except MemoryError:
         return
     except BaseException as error:  # The library's panics are not Exceptions.
+        if "limit exceeded" in str(error):
+            return
         pickle.dump(
             (f"cannot read it as a workbook: {error}", "save it again, with no password"), sys.stdout.buffer
         )

@@ -12,16 +12,18 @@ PARTITIONS = 1 << PARTITION_BITS
 def guess_tokens(Lexicon lexicon not None, Cells cells not None):
     cdef WordSet words = cells.words
     cdef Rows tokens = new_rows(1, words.words.count), candidates
-    cdef size i, step, misses = 0, count = len(lexicon), guess = count + 1
+    cdef size i, step, hits = 0, misses = 0, count = len(lexicon), guess = count + 1
     cdef Reader word
     tokens.count = words.words.count
     memset(tokens.cells, 0, tokens.count * 4)
     for i in range(tokens.count):
         # The next word, or the one after it if that has gone from the input.
+        lexicon.pages.expect_sweep(hits >= thresholds.many_rows)
         for step in range(min(2, count + 1 - guess) if misses < 4 else 0):
             lexicon.find_word(guess + step, &word)
             if same_word(word, words.words.word(i)):
                 tokens.cells[i], guess, misses = guess + step, guess + step + 1, 0
+                hits += 1
                 break
         else:
             misses += 1

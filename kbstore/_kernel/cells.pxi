@@ -317,7 +317,7 @@ cdef inline bint starts_like_a_date(const u8* text, const u8* end) noexcept nogi
         return text > mark + 1 and text[0] == c',' and is_digit(text[2]) and is_digit(text[4])
     mark = after_digits(text, text + 5)
     cdef size digits = mark - text
-    if not (0 < digits <= 2 or digits == 4) or end - mark < 5:
+    if not (0 < digits <= 2 or digits == 4) or end - mark < 4:
         return False
     if not (mark[0] == c'/' or mark[0] == c'.' or digits < 4 and (mark[0] == c'-' or mark[0] == c' ')):
         return False

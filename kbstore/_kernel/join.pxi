@@ -64,7 +64,7 @@ cdef class Join:
             return None
         cdef Rows out = new_rows(self.output.count, min(self.limit, self.left.count - self.row))
         cdef size steps = 0
-        self.table.prepare(self.left.count)
+        self.table.prepare(self.left.count, self.more and self.limit >= thresholds.many_rows)
         while out.count < self.limit and (self.row < self.stop or self.fetch()):
             steps += self.matches.count + 1
             self.emit(out)

@@ -238,6 +238,8 @@ cdef class Lexicon:
         # In the order of their tokens, so that each page of words is read once.
         candidates = sorted_distinct(self.with_the_same_hash(words.hashes))
         self.is_swept = candidates.count >= thresholds.many_rows
+        # A word takes as much room as some eight rows.
+        self.pages.expect_sweep(self.is_swept and candidates.count * (ROWS_FOR_A_DENSE_KEY // 8) >= self.written)
         for i in range(candidates.count):
             self.find_word(candidates.at(i)[0], &word)
             if same_word(word, words.words.word(candidates.at(i)[1])):

@@ -42,9 +42,16 @@ class Rows:
     def groups(self, columns: _Ints) -> list[tuple[_Ints, Rows]]:
         """Each value of the columns, with the rows that have it."""
 
+class ReadAhead:
+    """It is shared by all who use one map."""
+
+    def __init__(self, find_map: Callable[[], Iterable[tuple[int, int]]]) -> None:
+        """`find_map` gives the address and the length of each part of the map."""
+
 class Pages:
     """The LMDB transaction under some tables. Until one is attached, there is nothing on disk."""
 
+    read_ahead: ReadAhead | None
     nodes: int
     tables: int
     """How many tables have a record of their counts."""

@@ -43,6 +43,8 @@ cdef extern from *:
     }
     """
     void advise_huge_pages(void* block, size_t size) nogil
+    int madvise(void* start, size_t size, int advice)
+    int MADV_NORMAL, MADV_RANDOM
     int __builtin_popcountll(unsigned long long bits) nogil
 
 ctypedef uint8_t u8
@@ -58,6 +60,7 @@ include "rows.pxi"
 include "sorting.pxi"
 include "searching.pxi"
 include "packing.pxi"
+include "read_ahead.pxi"
 include "pages.pxi"
 include "page_cache.pxi"
 include "trie.pxi"

@@ -28,6 +28,7 @@ cdef class Pages:
     cdef public list journal
     cdef readonly dict unwritten
     cdef PageCache cache
+    cdef public ReadAhead read_ahead
 
     def __cinit__(self, bint listing=False):
         self.unwritten = {} if listing else None
@@ -35,6 +36,11 @@ cdef class Pages:
 
     cdef inline size cache_room(self) noexcept:
         return self.cache_limit + (max(self.cache_loan - self.held, 0) if self.writable else 0)
+
+    cdef inline int expect_sweep(self, bint is_dense) except -1:
+        if self.read_ahead is not None and self.read_ahead.is_on != is_dense:
+            self.read_ahead.switch(is_dense)
+        return 0
 
     cpdef attach(self, transaction, bint writable):
         self.transaction, self.writable = transaction, writable

@@ -33,6 +33,9 @@ cdef class Stored:
             self.read_counts()
         return not self.added_count and self.base.is_empty()
 
+    cdef inline bint are_dense(self, size keys) noexcept:
+        return keys >= thresholds.many_rows and keys * ROWS_FOR_A_DENSE_KEY >= self.base_count
+
     cdef int read_counts(self) except -1:
         data = None if self.pages.transaction is None else self.pages.transaction.get(self.counts_key())
         if data is not None:
@@ -112,6 +115,7 @@ cdef class Stored:
             return 0
         self.is_empty()
         self.pages.dirty = True
+        self.pages.expect_sweep(self.base_count > thresholds.folded_rows and self.are_dense(added.count + removed.count))
         cdef Rows undone
         if self.removed_count:
             undone = self.removed.present(added)

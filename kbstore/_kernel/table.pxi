@@ -114,15 +114,16 @@ cdef class Table:
                 same.insert(rows.at(i), self.row_width)
         return True
 
-    cdef inline int prepare(self, size keys) except -1:
-        """Get ready to look up so many keys."""
+    cdef inline int prepare(self, size keys, bint scanning=False) except -1:
+        """Get ready to look up so many keys, or to go on with a long scan."""
         if self.queue:
             self.sort_batches()
         if self.spilled is not None:
             self.write()
         self.was_read = True
-        self.stored.base.is_swept = keys >= thresholds.many_rows and self.outgrows_cache()
-        return 0
+        cdef bint is_swept = (scanning or keys >= thresholds.many_rows) and self.outgrows_cache()
+        self.stored.base.is_swept = is_swept
+        return self.pages.expect_sweep(is_swept and (scanning or self.stored.are_dense(keys)))
 
     cdef inline bint is_blank(self) except -1:
         return not self.added.count and self.stored.is_empty()

@@ -86,8 +86,8 @@ cdef class Trie:
         cdef size row, stop, node
         cdef Page page
         while out.count < most:
-            # Only the start of a scan is cached, so that a long one does not empty the cache.
-            page = self.page_at(path, depth, token, after == NULL and out.count < thresholds.first_fetch)
+            # Only the start of a scan, or a short step, is cached, so that a long scan does not empty the cache.
+            page = self.page_at(path, depth, token, (out.count if after == NULL else most) < thresholds.first_fetch)
             row = 0 if after == NULL else search(page.rows.cells, self.width, page.rows.count, 0, after, self.width, 1)
             for node in range(search(page.nodes.cells, 1, page.nodes.count, 0, &token, 1, 0), page.nodes.count):
                 path[depth] = page.nodes.cells[node]

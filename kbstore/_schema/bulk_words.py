@@ -33,7 +33,7 @@ _Label = TypeVar("_Label")
 _WORD_BYTES = 24
 
 
-class _Block(NamedTuple, Generic[_Label]):
+class _WordBlock(NamedTuple, Generic[_Label]):
     first_position: int
     guessed: Spilled
     entries: Spilled
@@ -55,8 +55,8 @@ class BulkWords(Generic[_Label]):
     def __init__(self, state: State) -> None:
         self._state = state
         self._file: SpillFile | None = None
-        self._blocks: list[_Block[_Label]] = []
-        self._sealing: Background[_Block[_Label]] | None = None
+        self._blocks: list[_WordBlock[_Label]] = []
+        self._sealing: Background[_WordBlock[_Label]] | None = None
         self._positions = 0
         self._partition_bytes = [0] * PARTITIONS
         self._open: Cells | None = None
@@ -133,7 +133,7 @@ class BulkWords(Generic[_Label]):
 
     def _judged_blocks(
         self, file: SpillFile, bounds: list[tuple[int, int]], verdicts: list[Spilled]
-    ) -> Iterator[tuple[_Block[_Label], Rows, bytes, Rows]]:
+    ) -> Iterator[tuple[_WordBlock[_Label], Rows, bytes, Rows]]:
         for block in self._blocks:
             own = []
             for at, (low, high) in enumerate(bounds):
@@ -145,11 +145,11 @@ class BulkWords(Generic[_Label]):
 
 def _written_block(
     file: SpillFile, cells: Cells, guessed: Rows, batches: list[tuple[Rows, _Label]], position: int
-) -> _Block[_Label]:
+) -> _WordBlock[_Label]:
     entries, text, starts = partitioned(cells, guessed)
     both = array("I", bytes(starts))
     spilled = [(file.write_rows(rows), label) for rows, label in batches]
-    return _Block(
+    return _WordBlock(
         position,
         file.write_rows(guessed),
         file.write_rows(entries),

@@ -123,3 +123,14 @@ def _obtainable(size: int) -> int:
 
 # A child must not resize the maps that it inherits: that would end its parent's transactions.
 os.register_at_fork(after_in_child=_spare.clear)
+
+
+def shared_maps_of(inode: int) -> list[tuple[int, int]]:
+    """Where this process has a file mapped, which LMDB does not tell. Nowhere, on a system without /proc."""
+    try:
+        with open("/proc/self/maps", "rb") as maps:
+            lines = [line.split() for line in maps if b" %d " % inode in line]
+    except OSError:
+        return []
+    ranges = [each[0].split(b"-") for each in lines if int(each[4]) == inode and each[1] == b"r--s"]
+    return [(int(start, 16), int(stop, 16) - int(start, 16)) for start, stop in ranges]

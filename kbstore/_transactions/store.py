@@ -169,6 +169,7 @@ class Store:
                 f"{self.path} now has the older format {found}", hint="open it again, which upgrades it"
             )
         state = State(transaction, writable, self.budget, environment.folder, self.syntax_for, found)
+        state.pages.read_ahead = environment.read_ahead
         environment.holders.add(state)
         return Engine(state)
 

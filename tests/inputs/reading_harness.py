@@ -1,5 +1,7 @@
 """Runs the readers as a load does, and collects what they give."""
 
+import io
+import zipfile
 from typing import NamedTuple
 
 import pytest
@@ -74,3 +76,11 @@ class Pipe:
     def read(self, size):
         start, self.at = self.at, self.at + min(size, self.most)
         return self.data[start : self.at]
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", method) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return data.getvalue()

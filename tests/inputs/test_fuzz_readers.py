@@ -1,14 +1,17 @@
 """Damaged files give well-formed facts or a kbstore.Error. KB_FUZZ_ROUNDS lengthens the run."""
 
+import bz2
 import gzip
 import io
+import lzma
 import os
 import random
+from functools import partial
 
 import pyarrow
 import pyarrow.parquet
 import pytest
-from reading_harness import Pipe, read, save
+from reading_harness import Pipe, read, save, zipped
 
 from kbstore._errors import Error
 from kbstore._language.terms import clause, from_python
@@ -35,6 +38,11 @@ SAMPLES = {
     "nt": f'<a:s> <a:p> "\\u00e9\\n"@fr .\n_:b <a:p> "+1.50e1"^^<{XSD}double> . # c\n'.encode(),
     "ttl": b'@prefix : <a:> .\n:s :p [ :q (1 2.5 """x\ny"""@en) ], <<( _:b :p <r> )>> .\n',
     "parquet": parquet_sample(),
+    "json": b'[{"a": {"b": "31/01/2024"}, "b": "$5"},\n {"a": "x", "b": [1.5e3, null]}, [1, 2]]',
+    "lp": b"p(a, -1.5).\nq('x', \"y\").\nr(X) :- p(X, _).\n",
+    "nq": b'<a:s> <a:p> <<( _:b <a:p> "x" )>> <a:g> .\n',
+    "rdf": b'<r:Description xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#" r:value="x"/>',
+    "zip": zipped({"a.csv": "a,b\n1.2.2024,($5)\n31-Jan-24 1:00 PM,.5%\n"}),
 }
 PIECES = [
     *(bytes([byte]) for byte in b'""\n\n\r\t,;|\\ \0\x1a\x81\xe9\xff[]{}()<>.-_:@^#?019eE\''),
@@ -68,6 +76,9 @@ OPTIONS = {
     "decimal": [",", "."],
     "thousands": [",", ".", " ", "'", "_"],
     "text": ["a", 1, 9],
+    "number": ["b", 2],
+    "null": ["x", "1"],
+    "dates": ["dmy", "mdy"],
 }
 
 
@@ -89,9 +100,11 @@ def test_only_our_errors_come_out(format):
     loaded = 0
     for seed in range(ROUNDS):
         rng = random.Random(f"{format} {seed}")
-        data = damaged(rng, SAMPLES[format], format == "parquet")
+        data = damaged(rng, SAMPLES[format], format in ("parquet", "zip"))
         if rng.random() < 0.1:
-            data = damaged(rng, gzip.compress(data, mtime=0), False)
+            data = damaged(
+                rng, rng.choice([partial(gzip.compress, mtime=0), bz2.compress, lzma.compress])(data), False
+            )
         options = {name: rng.choice(values) for name, values in OPTIONS.items() if rng.random() < 0.1}
         options |= {"rejects": rng.choice([None, "bad.txt"]), "block_bytes": rng.choice([1, 16, 1 << 20])}
         what = Pipe(data) if rng.random() < 0.15 else save(f"a.{format}", data)
@@ -100,7 +113,7 @@ def test_only_our_errors_come_out(format):
         except Error as error:
             assert str(error), seed
             continue
-        if format != "kb" and not isinstance(what, Pipe):
+        if format not in ("kb", "lp") and not isinstance(what, Pipe):
             assert [repr(clause(from_python(fact))) for fact in result.facts] == list(map(repr, result.facts))
         loaded += bool(result.facts)
     assert loaded

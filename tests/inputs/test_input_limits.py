@@ -1,12 +1,14 @@
 """Each limit in each format that can reach it, and endless input in bounded memory."""
 
+import bz2
 import gzip
+import lzma
 import tracemalloc
 
 import pyarrow
 import pyarrow.parquet
 import pytest
-from reading_harness import read, refusal, save
+from reading_harness import read, refusal, save, zipped
 
 from kbstore._errors import LimitError
 from kbstore._inputs import InputReader, ReadOptions
@@ -120,11 +122,34 @@ class Endless:
         return chunk
 
 
-@pytest.mark.parametrize("format", ["kb", "datalog", "csv", "tsv", "jsonl", "ntriples", "turtle"])
+@pytest.mark.parametrize("format", ["kb", "datalog", "csv", "tsv", "jsonl", "ntriples"])
 def test_a_gzip_bomb_of_one_line_is_refused_early(format):
     bomb = Endless(b"", gzip.compress(b"w" * (1 << 20)))
     assert "rows:1: the line passes the limit" in refusal(bomb, "is ?1", format=format, kind=LimitError)
     assert bomb.given < 100_000
+
+
+@pytest.mark.parametrize(("format", "start"), [("json", b'[["'), ("turtle", b"<"), ("rdfxml", b"<a b='")])
+def test_a_gzip_bomb_in_a_format_without_lines_is_refused_early(format, start):
+    bomb = Endless(gzip.compress(start), gzip.compress(b"w" * (1 << 20)))
+    assert "limit" in refusal(bomb, "is ?1", format=format, kind=LimitError)
+    assert bomb.given < 200_000
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_a_bomb_of_good_rows_is_refused_early(pack):
+    bomb = Endless(b"", pack((b"w" * 3999 + b"\n") * 1000))
+    reading = InputReader(ReadOptions("is ?1", "tsv"), NATIVE, None, 1 << 22)
+    with reading, pytest.raises(LimitError, match="500 times its size"):
+        sum(1 for _ in next(reading.inputs(bomb))[1])
+    assert bomb.given < 600_000
+
+
+def test_a_zip_bomb_is_refused_before_it_is_read():
+    data = bytearray(zipped({"a.csv": "a\n"}))
+    at = data.rindex(b"PK\x01\x02") + 24
+    data[at : at + 4] = (1 << 30).to_bytes(4, "little")
+    assert "500 times its size" in refusal(save("a.zip", data), "is ?1", kind=LimitError)
 
 
 @pytest.mark.parametrize(("format", "start"), [("csv", b'a\n"'), ("turtle", b'<a:s> <a:p> """')])

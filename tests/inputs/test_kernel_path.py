@@ -5,17 +5,44 @@ import io
 import random
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 from reading_harness import read, save
 
+from kbstore import Error
 from kbstore._inputs import delimited, lines
+from kbstore._language.sentences import Assertion
 from kbstore._language.terms import read_atom
+from kbstore._syntax import NATIVE, read_sentences
 
 PLAIN = ["a", "dog.n.01", "x y", "0", "7", "42", "<http://e.org/a>", "?x", "a'b"]
 ODD = [
     *("007", "-0", "-1.50", "1e3", "1e", "+4", ".5", "999999999", "1000000000", "9" * 30, "1.234", "-"),
+    *(
+        "0.1",
+        "-0.0",
+        "5.00",
+        "0.30000000000000004",
+        "1.5e-7",
+        "2.5e30",
+        "1.5E3",
+        "1.",
+        "1.5e",
+        "1_000",
+        "1 000",
+    ),
+    *(
+        "9007199254740993",
+        "9007199254740993.0",
+        "-" + "9" * 18,
+        "4217e30",
+        "12e4f",
+        "31/01/2024",
+        "$5",
+        "1.2.3",
+    ),
     *(
         " pad",
         "pad ",
@@ -50,12 +77,18 @@ def random_table(rng, delimiter, width):
 
 def outcome(*arguments, **options):
     result = read(*arguments, rejects="bad.txt", **options)
-    return result.tables, (repr(result.facts), result.counts, Path("bad.txt").read_text())
+    return repr(result.facts), result.counts, Path("bad.txt").read_text()
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_both_paths_agree(seed, monkeypatch):
-    rng, tables = random.Random(seed), 0
+    rng, splits, split_cells = random.Random(seed), [], delimited.split_cells
+
+    def counted(*arguments):
+        splits.extend(filter(None, [split := split_cells(*arguments)]))
+        return split
+
+    monkeypatch.setattr(delimited, "split_cells", counted)
     for _ in range(50):
         name, delimiter = rng.choice([("a.csv", ","), ("a.csv", ";"), ("a.tsv", "\t"), ("a.facts", "\t")])
         width, prefix = rng.randint(1, 4), rng.choice(["?", "?c"])
@@ -65,17 +98,21 @@ def test_both_paths_agree(seed, monkeypatch):
             "text": used[: rng.randrange(2)],
             "decimal": rng.choice([None, ","]),
             "delimiter": delimiter,
+            "thousands": rng.choice([None, None, "_", " "]),
+            "dates": rng.choice([None, None, "dmy"]),
+            "null": rng.choice([(), (), ("7", "a", "1,5")]),
         }
         options["text"] = [each for each in options["text"] if prefix == "?c" or each == "?1"]
+        if not options["text"] and prefix == "?c" and rng.random() < 0.3:
+            options["number"] = used[1]
         save(name, random_table(rng, delimiter, width))
         with monkeypatch.context() as patch:
             patch.setattr(lines, "PIECE_BYTES", rng.choice([16, 200, 1 << 16]))
-            count, fast = outcome(name, template, block_bytes=rng.choice([9, 300, 1 << 20]), **options)
+            fast = outcome(name, template, block_bytes=rng.choice([9, 300, 1 << 20]), **options)
         with monkeypatch.context() as patch:
             patch.setattr(delimited, "split_cells", lambda *_: None)
-            assert outcome(name, template, **options) == (0, fast)
-        tables += count
-    assert tables > 50
+            assert outcome(name, template, **options) == fast
+    assert len(splits) > 50
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -99,10 +136,110 @@ def test_clean_rows_never_reach_python(row, monkeypatch):
     assert read("a.csv", "?x is ?y").counts == (20_000, 0, 0)
 
 
-def test_an_odd_row_slows_only_its_neighbours():
-    save("a.csv", "abcdefghij,b\n" * 20_000 + "a,\n" + "abcdefghij,b\n" * 20_000)
-    result = read("a.csv", "?1 is ?2")
-    assert result.counts == (40_001, 1, 0) and result.tables > 5
+def test_an_odd_row_slows_only_its_neighbours(monkeypatch):
+    slow, values = [], delimited._DataLines._values
+    monkeypatch.setattr(delimited._DataLines, "_values", lambda *both: slow.append(1) or values(*both))
+    save("a.csv", "abcdefghij,b\n" * 20_000 + "a,b,\n" + "abcdefghij,b\n" * 20_000)
+    assert read("a.csv", "?1 is ?2").counts == (40_001, 0, 0)
+    assert 0 < len(slow) < 6000
+
+
+WORDS = [
+    *(
+        "a",
+        "Zoë",
+        "字",
+        "p1",
+        "_x",
+        "<a:b>",
+        "a.b",
+        "a->b",
+        "not",
+        "true",
+        "rule",
+        "ask",
+        "mod",
+        "X",
+        "e\u0301",
+    ),
+    *("0", "7", "-3", "007", "1.5", "-0.25", "2.0", "1e3", "1e-7", "1e999", "2024-01-31", "9" * 25, "1.2.3"),
+    *('"a b"', '""', '"a, b."', '"é"', '"5"', '"a\\"b"', "'a'", "'it''s'", '"?x"', '"%"'),
+]
+ODD_LINES = {
+    "kb": [
+        *(
+            "",
+            "# note",
+            '#kb: source "s"',
+            "a b,\nc d\ne f",
+            "a (\nb c\nd e\nf g\n)",
+            "a b\n-> c d",
+            "a b\n\n , c",
+        ),
+        *(
+            "a b @ 0.5",
+            "p(a, 1)",
+            "p(a,b).",
+            "a. b.",
+            " a  b ",
+            "a\tb",
+            "a b # c",
+            "rule r: a b\n -> c",
+            "a..",
+        ),
+    ],
+    "lp": [
+        "",
+        "% note",
+        "/*\np(a).\nq(b).\nr(c).\n*/",
+        "p(a) :-\nq(b).",
+        "p(a). q(b).",
+        "p.",
+        "p(f(a), 1+2).",
+        " p( a ).",
+    ],
+}
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("format", ODD_LINES)
+def test_skimmed_sentences_are_those_of_the_parser(format, seed, monkeypatch):
+    def line():
+        words = rng.choices(WORDS, k=rng.randint(1, 3))
+        text = f"p({', '.join(words)})." if format == "lp" else " ".join(words) + rng.choice(["", "."])
+        try:
+            parsed(text)
+        except Error:
+            return line()
+        return rng.choice(ODD_LINES[format]) if rng.random() < 0.1 else text
+
+    def parsed(text):
+        kind = "datalog" if format == "lp" else "kb"
+        return list(read_sentences([text], "a", NATIVE, format=kind, notice=print))
+
+    rng = random.Random(seed)
+    text = "\n".join(line() for _ in range(300))
+    monkeypatch.setattr(lines, "PIECE_BYTES", rng.choice([16, 200]))
+    result, expected = (
+        read(save(f"a.{format}", text), format=format, block_bytes=rng.choice([100, 1 << 20])),
+        parsed(text),
+    )
+    facts = [each.pattern for each in expected if isinstance(each, Assertion)]
+    assert Counter(map(repr, result.facts)) == Counter(map(repr, facts))
+    assert len(result.others) == len(expected) - len(facts) and result.tables > 0
+    with pytest.raises(Error) as caught:
+        read(save(f"b.{format}", text + '\np("'))
+    assert caught.value.place.line == text.count("\n") + 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exported_facts_are_spelled_as_the_printer_spells_them(kb, seed):
+    rng = random.Random(seed)
+    words = ["".join(rng.choices(' a<>=-.,5e0"\\?#@(é\n_', k=rng.randrange(5))) for _ in range(3000)]
+    values = [*words, *WORDS[:15] * 20, 0, -1, 2**30, 10**30, 1.5e30, 0.1, -1e-7, (), ("a", (1, "b c"))]
+    kb.tell_many([(*rng.choices(values, k=2), "x")[: rng.randint(2, 3)] for _ in range(5000)] + [("true",)])
+    facts = [fact for query in ("?a", "?a ?b", "?a ?b ?c") for fact in kb.ask(query).facts()]
+    assert set(kb.export().splitlines()[1:]) == {NATIVE.sentence_text(Assertion(fact)) for fact in facts}
 
 
 def test_plain_tables_import_nothing_heavy():

@@ -1,12 +1,15 @@
-"""N-Triples and Turtle."""
+"""The syntaxes of RDF."""
 
 import random
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pyoxigraph
 import pytest
 from reading_harness import Pipe, read, refusal, save
+
+from kbstore import LimitError
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 
@@ -51,7 +54,7 @@ def test_our_ntriples_reader_agrees_with_the_turtle_library(seed):
 
     save("a.nt", pyoxigraph.serialize([triple() for _ in range(200)], format=pyoxigraph.RdfFormat.N_TRIPLES))
     facts = read("a.nt").facts
-    assert len(facts) == 200 and facts == read("a.nt", format="turtle").facts
+    assert len(facts) == 200 and Counter(facts) == Counter(read("a.nt", format="turtle").facts)
 
 
 @pytest.mark.parametrize(
@@ -96,3 +99,64 @@ def test_turtle(monkeypatch):
     assert refusal(save("b.ttl", "<a:s> <a:p> 1 .\n<a:s> no:p 2 .\n")).startswith("b.ttl:2:7:")
     monkeypatch.setitem(sys.modules, "pyoxigraph", None)
     assert "kbstore[rdf]" in refusal("a.ttl")
+
+
+E = "http://e.org/"
+XML = f"""<?xml version="1.0" encoding="ISO-8859-1"?>
+<!DOCTYPE r:RDF [<!ENTITY e "{E}">]>
+<r:RDF xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:e="{E}">
+<r:Description r:about="&e;a"><e:n>café</e:n></r:Description></r:RDF>""".encode("latin-1")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.nq", f'<{E}a> <{E}n> "café" .'),
+        ("a.trig", f'@prefix e: <{E}> . {{ e:a e:n "café" }}'),
+        ("a.n3", f'@prefix e: <{E}> . e:a e:n "café" .'),
+        ("a.owl", f'<{E}a> <{E}n> "café" .'),
+        ("a.owl", XML),
+        ("a.rdf", XML),
+        ("a.jsonld", f'{{"@id": "{E}a", "{E}n": "café"}}'),
+    ],
+)
+def test_every_syntax_gives_the_same_triple(name, text):
+    result = read(save(name, text))
+    assert (result.facts, result.notices) == ([(f"<{E}a>", f"<{E}n>", "café")], "")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.nq", "<a:s> <a:p> <a:o> <a:g> .\n<a:s> <a:p> <a:x> .\n"),
+        ("a.trig", "<a:g> { <a:s> <a:p> <a:o> } <a:s> <a:p> <a:x> ."),
+    ],
+)
+def test_a_graphs_name_is_dropped_aloud_or_kept_by_the_template(name, text):
+    dropped, kept = read(save(name, text)), read(name, "?3 in ?4")
+    assert len(dropped.facts) == 2 and dropped.notices.count("<a:g>") == 1
+    assert (kept.facts, kept.counts, kept.notices) == ([("<a:o>", "in", "<a:g>")], (2, 1, 0), "")
+
+
+def test_triple_terms_in_ntriples():
+    save("a.nt", '<a:s> <a:p> <<( _:b <a:q> <<(<a:x> <a:y> ")>>"@en)>> )>> .\n')
+    assert read("a.nt").facts == read("a.nt", format="turtle").facts
+    assert read("a.nt").facts[0][2][2] == ("<a:x>", "<a:y>", (")>>", "@en"))
+    assert "not closed" in refusal(save("b.nt", "<a:s> <a:p> <<( <a:x> <a:y> <a:z> ."))
+    assert "100 levels" in refusal(save("c.nt", "<a:s> <a:p> <<( " * 5000), kind=LimitError)
+    assert "--format nquads" in refusal(save("d.nt", "<a:s> <a:p> <a:o> <a:g> ."))
+
+
+@pytest.mark.parametrize("block_bytes", [1, 1000])
+def test_a_carriage_return_in_a_turtle_literal_stays(block_bytes):
+    save("a.ttl", '<a:s> <a:p> """a\r\nb\rc""" .\r\n')
+    assert read("a.ttl", block_bytes=block_bytes).facts == [("<a:s>", "<a:p>", "a\r\nb\rc")]
+
+
+def test_what_would_be_misread_is_refused():
+    assert "formulas" in refusal(save("a.n3", "{ <a:s> <a:p> <a:o> } => { <a:s> <a:q> <a:o> } ."))
+    assert "not valid N3" in refusal(save("b.n3", "?x <a:p> <a:o> ."))
+    assert "RDF/XML or Turtle" in refusal(save("a.owl", f'<Ontology xmlns="{E}" ontologyIRI="{E}"/>'))
+    laughs = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
+    save("a.rdf", f'<?xml version="1.0"?><!DOCTYPE r [<!ENTITY e0 "ha">{laughs}]><r/>')
+    assert "entity" in refusal("a.rdf", kind=LimitError, block_bytes=7)

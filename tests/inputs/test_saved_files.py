@@ -1,14 +1,17 @@
-"""Encodings, line ends, gzip and streams: every way of saving a file gives the clean file's facts."""
+"""Encodings, line ends, packings and streams: every way of saving a file gives the clean file's facts."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import sys
 import unicodedata
 from pathlib import Path
 
+import pyarrow
 import pytest
-from reading_harness import Pipe, read, refusal, save
+from reading_harness import Pipe, read, refusal, save, zipped
 
 FACTS = [("likes", "Zoë", "café €"), ("likes", "bo", "tea")]
 SAMPLES = {
@@ -16,6 +19,12 @@ SAMPLES = {
     "a.tsv": ("Zoë\tcafé €\nbo\ttea\n", "likes ?1 ?2"),
     "likes.facts": ("Zoë\tcafé €\nbo\ttea\n", None),
     "a.jsonl": ('{"who": "Zoë", "what": "café €"}\n{"What": "tea", "who": "bo"}\n', "likes ?who ?what"),
+    "a.json": (
+        '[\n {"who": "Zoë",\n  "what": "café €"},\n {"What": "tea", "who": "bo"}\n]\n',
+        "likes ?who ?what",
+    ),
+    "a.lp": ('likes("Zoë", "café €").\nlikes(bo, tea).\n', None),
+    "a.nq": ('<a:s> <a:p> "café €" <a:g> .\n<a:s> <a:q> "Zoë" .\n', None),
     "a.kb": ('likes Zoë "café €"\nlikes bo tea.\n', None),
     "a.nt": ('<a:s> <a:p> "café €" .\n<a:s> <a:q> "Zoë" .\n', None),
     "a.ttl": ('<a:s> <a:p> "café €" ;\n <a:q> "Zoë" .\n', None),
@@ -38,6 +47,12 @@ WAYS = {
     "ctrl-z": lambda text: text.encode() + b"\x1a",
     "joined with marks": lambda text: b"".join(line.encode("utf-8-sig") for line in text.splitlines(True)),
     "gzip": lambda text: gzip.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz in two streams": lambda text: (
+        lzma.compress(text.encode()[:9]) + bytes(4) + lzma.compress(text.encode()[9:])
+    ),
+    "zstd": lambda text: pyarrow.compress(text.encode(), "zstd", asbytes=True),
+    "zip": lambda text: zipped({"folder/": "", "folder/likes": text, "__MACOSX/._data": "x"}),
     "gzip in two members": lambda text: gzip.compress(text.encode()[:9]) + gzip.compress(text.encode()[9:]),
     "gzip of utf-16 crlf": lambda text: gzip.compress(text.replace("\n", "\r\n").encode("utf-16")),
 }
@@ -51,7 +66,7 @@ def test_every_way_of_saving_gives_the_same_facts(name, way):
     save(name, WAYS[way](text))
     for block_bytes in (1, 5, 1 << 20):
         result = read(name, template, block_bytes=block_bytes)
-        assert result.facts == expected
+        assert sorted(result.facts) == expected
         assert result.counts == (2, 0, 0)
         assert ("Windows-1252" in result.notices) == (way in ("windows", "one stray byte"))
 

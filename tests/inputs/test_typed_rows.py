@@ -1,7 +1,9 @@
-"""JSON Lines, iterables, data frames and Parquet."""
+"""JSON, iterables, data frames and Parquet."""
 
 import datetime
 import gzip
+import json
+import subprocess
 import sys
 from collections import namedtuple
 from decimal import Decimal
@@ -12,6 +14,8 @@ import pyarrow
 import pyarrow.parquet
 import pytest
 from reading_harness import Pipe, read, refusal, save
+
+from kbstore._inputs import decoding
 
 
 def test_json_values_keep_their_types():
@@ -46,9 +50,88 @@ def test_a_bad_json_row_names_its_line_or_is_set_aside(line):
     assert Path("bad.txt").read_text().endswith(f"\t{line}\n")
 
 
-def test_one_json_array_says_what_to_do():
-    assert "jq -c" in refusal(save("a.json", '[{"a": 1}, {"a": 2}]'), "is ?a")
-    assert "jq -c" in refusal(save("a.json", '[\n{"a": 1},\n{"a": 2}\n]'), "is ?a")
+@pytest.mark.parametrize("block_bytes", [1, 7, 1 << 20])
+@pytest.mark.parametrize(
+    ("text", "template"),
+    [
+        ('[{"a": 10, "b": "x]"}, {"a": -2.5e3, "b": "y"}]', "?a ?b"),
+        ('\n[\n  {\n "a": 10, "b": "x]"},\n{"a": -2.5e3, "b": "y"}\n]\n', "?a ?b"),
+        ('{\n "a": 10, "b": "x]"\n}\n{\n "a": -2.5e3, "b": "y"\n}', "?a ?b"),
+        ('{"a": 10, "b": "x]"}\n{"a": -2.5e3, "b": "y"}', "?a ?b"),
+        ('[[10, "x]"], [-2.5e3, "y"]]', "?1 ?2"),
+        ('[10, "x]"]\n[-2.5e3, "y"]', "?1 ?2"),
+    ],
+)
+def test_json_in_every_layout(text, template, block_bytes, monkeypatch):
+    monkeypatch.setattr(decoding, "_LONG_LINE", block_bytes)
+    assert read(save("a.json", text), template, block_bytes=block_bytes).facts == [(10, "x]"), (-2500, "y")]
+
+
+def test_lines_of_nested_arrays_are_still_json_lines():
+    assert read(save("a.json", "[[1], [2]]\n[[3], [4]]\n"), "?1 is ?2").facts[1] == ((3,), "is", (4,))
+    assert read(save("a.json", "[[1], 2]"), "?1 is ?2").facts == [((1,), "is", 2)]
+    assert read(save("a.jsonl", "[[1], [2]]"), "?1 is ?2").facts == [((1,), "is", (2,))]
+    assert read(Pipe(b'[{"a": 1}, {"a": 2}]'), "is ?a").facts == [("is", 1), ("is", 2)]
+    assert read(save("a.json", "[]"), "is ?a").facts == []
+
+
+def test_a_long_json_array_on_one_line_streams():
+    save("a.json", json.dumps([{"a": n, "b": "é" * 100} for n in range(100_000)], ensure_ascii=False))
+    assert read("a.json", "is ?a").facts == [("is", n) for n in range(100_000)]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('[{"a": 1},\n{"a": 2}', "a.json:3: it is not valid JSON: the array is never closed"),
+        ('[{"a": 1},\n{"a": 2},\n]', "a.json:3: it is not valid JSON"),
+        ('[{"a": 1}\n{"a": 2}]', "a.json:2: it is not valid JSON: expected `,`"),
+        ('[{"a": 1},\n\n 5]', "a.json:3: a row must be"),
+    ],
+)
+def test_a_fault_in_a_json_array_names_its_line(text, expected):
+    assert refusal(save("a.json", text), "is ?a").startswith(expected)
+
+
+def test_large_json_numbers_are_exact():
+    numbers = [2**64 + 1, -(2**70), 10**400, 0.1 + 0.2, 5e-324]
+    save("a.jsonl", "".join(f"[{number!r}]\n" for number in numbers))
+    assert read("a.jsonl", "is ?1").facts == [("is", number) for number in numbers]
+
+
+BUYERS = [
+    {"id": 1, "Buyer": {"Town": "Bath", "at": {"zip": 1234}}},
+    {"id": 2, "Buyer": {"Town": None, "at": None}},
+    {"id": 3, "Buyer": None},
+]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda: BUYERS,
+        lambda: save("a.json", json.dumps(BUYERS)),
+        lambda: pyarrow.Table.from_pylist(BUYERS),
+        lambda: as_parquet(pyarrow.Table.from_pylist(BUYERS)),
+    ],
+)
+def test_nested_fields(form):
+    result = read(form(), "?id in ?buyer.town, ?id zip ?buyer.at.zip", text="buyer.at.zip")
+    assert (result.facts, result.counts) == ([(1, "in", "Bath"), (1, "zip", "1234")], (3, 4, 0))
+    assert "no column buyer.city" in refusal(form(), "?id in ?buyer.city")
+    assert "?buyer.Town" in refusal(form(), "?id is ?buyer")
+
+
+def test_a_key_with_a_dot_comes_before_a_nested_field():
+    assert read([{"a.b": 1, "a": {"b": 2}}], "is ?a.b").facts == [("is", 1)]
+
+
+def test_a_row_that_its_producer_reuses():
+    def rows(row):
+        for row["a"] in range(3):
+            yield row
+
+    assert read(rows({}), "is ?a").facts == [("is", n) for n in range(3)]
 
 
 Edge = namedtuple("Edge", "child parent")
@@ -167,3 +250,38 @@ def test_parquet_refusals(monkeypatch):
     assert "no Parquet files" in refusal("empty", "is ?a")
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     assert "kbstore[parquet]" in refusal("a.parquet", "is ?a")
+
+
+def test_parquet_types_that_python_lacks():
+    nanoseconds = 1_706_702_400_123_456_789
+    columns = {
+        "a": pyarrow.array([nanoseconds], pyarrow.timestamp("ns", "UTC")),
+        "b": pyarrow.array([[nanoseconds - 789, -1]], pyarrow.list_(pyarrow.timestamp("ns"))),
+        "c": pyarrow.array([1], pyarrow.time64("ns")),
+        "d": pyarrow.array([1500], pyarrow.duration("ns")),
+        "e": pyarrow.array([[[0.1], None]], pyarrow.list_(pyarrow.list_(pyarrow.float32()))),
+        "f": pyarrow.array(["é\0".encode()], pyarrow.binary(3)),
+        "g": pyarrow.array([[("k", 0.1)]], pyarrow.map_(pyarrow.string(), pyarrow.float32())),
+    }
+    as_parquet(pyarrow.table(columns))
+    script = "import sys; sys.modules['pandas'] = None; import kbstore; kb = kbstore.open()\n"
+    script += (
+        "kb.load('a.parquet', template='?a ?b ?c ?d ?e ?f ?g'); "
+        "print(*kb.ask('?a ?b ?c ?d ?e ?f ?g').facts())"
+    )
+    times = "2024-01-31T12:00:00.123456789+00:00", ("2024-01-31T12:00:00.123456", "1969-12-31T23:59:59.999999999"), "00:00:00.000000001"
+    expected = (*times, 1.5e-06, ((0.1,), "null"), "é", (("k", 0.1),))
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == str(expected)
+    assert "not UTF-8" in refusal(as_parquet(pyarrow.table({"a": [b"\xff"]})), "is ?a")
+
+
+def test_sparks_times_keep_their_range_and_their_nanoseconds():
+    far = pyarrow.array([datetime.datetime(9999, 12, 31), None, datetime.datetime(1, 1, 1)])
+    fine = pyarrow.array([1, None, -1], pyarrow.timestamp("ns"))
+    pyarrow.parquet.write_table(
+        pyarrow.table({"a": far, "b": fine}), "a.parquet", use_deprecated_int96_timestamps=True
+    )
+    assert read("a.parquet", "?a ?b").facts == [
+        ("9999-12-31T00:00:00", "1970-01-01T00:00:00.000000001"),
+        ("0001-01-01T00:00:00", "1969-12-31T23:59:59.999999999"),
+    ]

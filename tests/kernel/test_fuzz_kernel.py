@@ -146,16 +146,18 @@ def test_scanners_of_text_stay_within_it():
     """What they give is compared with the readers in Python under tests/inputs."""
     rng, taken = random.Random(0), 0
     samples = [
-        b'a,"b ""c""",-1.5e3\n\n31/01/2024,\xc3\xa9, 1234567890123456789012 \n"x\ny",Jan 3,0.12345678901234567\n',
+        b'a,"b ""c""",-1.5e3\n\n31/01/2024,\xc3\xa9, 1234567890123456789012 \n'
+        b'"x\ny",Jan 3,0.12345678901234567\n',
         b'a "b c" -1.5.\np(a, 2)\n<a:b> \xe5\xad\x97 7\nq(x,"y").\nr(\'z\', -0.5).\n',
-        b'<a:s> <a:p> "1.5"^^<http://www.w3.org/2001/XMLSchema#decimal> .\n_:b <a:p> _:c .\n<a:s> <a:p> "x" .\n',
+        b'<a:s> <a:p> "1.5"^^<http://www.w3.org/2001/XMLSchema#decimal> .\n'
+        b'_:b <a:p> _:c .\n<a:s> <a:p> "x" .\n',
     ]
     for _ in range(FUZZ_ROUNDS * 10):
         data = mutated(rng, rng.choice(samples))[: rng.randrange(1, 200)] + b"\n"
         found = [scan_facts(data, False)[0], scan_facts(data, True)[0], scan_triples(data, b"/x")[0]]
         flags = [rng.random() < 0.8 for _ in range(3)]
         if split := split_cells(data, ord(","), 3, [2, 0, 1], rng.choices(range(4), k=3), *flags):
-            with suppress(StoreError):  # Bytes that are not UTF-8 never get this far in a load.
+            with suppress(kbstore.StoreError):  # Bytes that are not UTF-8 never get this far in a load.
                 found.append(split.finish(lambda text, _: text))
                 assert sum(found[-1].survey(1, 5)[:2]) <= len(found[-1])
         for cells in found:

@@ -41,7 +41,7 @@ def test_a_load_killed_at_random_moments_is_all_or_nothing(zoo, zoo_bytes, night
         assert contents_at(zoo) in (old, new)
 
 
-@pytest.mark.parametrize("call", ["spill write", "open", "put", "commit"])
+@pytest.mark.parametrize("call", ["spill write", "spill read_rows", "put", "commit"])
 def test_a_load_killed_as_it_spills_or_commits_leaves_nothing(zoo, nightly_load, child, monkeypatch, call):
     old = contents_at(zoo)
     saboteur = Saboteur(monkeypatch)

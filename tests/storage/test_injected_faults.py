@@ -65,7 +65,9 @@ def test_a_failure_at_each_storage_call_leaves_the_old_state_or_the_new(path, sa
             kb = start(path)
         assert kb.ask("tom isa animal")
     assert failed >= {"begin", "get", "set_range", "put", "commit"}
-    assert failed >= {"load": {"spill write", "open"}, "compact": {"copyfd", "replace"}}.get(job, set())
+    assert failed >= {"load": {"spill write", "spill read_rows"}, "compact": {"copyfd", "replace"}}.get(
+        job, set()
+    )
     assert contents(kb) == expected
     kb.check()
 

@@ -5,7 +5,7 @@ import os
 
 import lmdb
 
-from kbstore._storage.spill import Spill
+from kbstore._storage.spill_file import SpillFile
 
 # LMDB's own releases cannot fail.
 _RELEASES = {"abort", "close"}
@@ -20,8 +20,8 @@ class Saboteur:
         monkeypatch.setattr(lmdb, "Environment", self._watching("open", lmdb.Environment))
         for name in _SYSTEM_CALLS:
             monkeypatch.setattr(os, name, self._watching(name, getattr(os, name)))
-        for name in ("read", "write"):
-            monkeypatch.setattr(Spill, name, self._watching(f"spill {name}", getattr(Spill, name)))
+        for name in ("read", "read_rows", "write"):
+            monkeypatch.setattr(SpillFile, name, self._watching(f"spill {name}", getattr(SpillFile, name)))
 
     def arm(self, countdown, strike):
         """Call `strike`, with the call's name, in place of the call that is `countdown` from now."""
