@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from math import inf
 
 from .._kernel import Rows
@@ -45,13 +45,12 @@ def told_sentences(engine: Engine) -> Iterator[Assertion | Rule | Directive | Ro
 def scratch_store(beside: State) -> Iterator[tuple[ScratchFile, Engine]]:
     """An empty store like another, in a write transaction on a file with no name."""
     scratch = beside.new_spill().scratch_file()
-    try:
-        yield (
-            scratch,
-            Engine(State(scratch.begin(write=True), True, beside.budget, beside.folder, beside.syntax_for)),
-        )
-    finally:
-        scratch.close()
+    with closing(scratch):
+        state = State(scratch.begin(write=True), True, beside.budget, beside.folder, beside.syntax_for)
+        try:
+            yield scratch, Engine(state)
+        finally:
+            state.abandon()
 
 
 def rebuild(

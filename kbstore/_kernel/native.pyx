@@ -33,18 +33,6 @@ cdef extern from "Python.h":
     bint PyUnicode_IS_ASCII(object text)
 
 cdef extern from *:
-    """
-    #include <sys/mman.h>
-    static void advise_huge_pages(void* block, size_t size) {
-    #ifdef MADV_HUGEPAGE
-        size_t before = (size_t)block & 4095;
-        madvise((char*)block - before, size + before, MADV_HUGEPAGE);
-    #endif
-    }
-    """
-    void advise_huge_pages(void* block, size_t size) nogil
-    int madvise(void* start, size_t size, int advice)
-    int MADV_NORMAL, MADV_RANDOM
     int __builtin_popcountll(unsigned long long bits) nogil
 
 ctypedef uint8_t u8
@@ -56,6 +44,7 @@ cdef u32 LAST_TOKEN = 0xFFFFFFFFU
 cdef u64 NO_TOKEN = 0x100000000ULL
 
 include "thresholds.pxi"
+include "memory.pxi"
 include "rows.pxi"
 include "sorting.pxi"
 include "searching.pxi"

@@ -110,7 +110,7 @@ cdef class Buffer:
     cdef size used, room
 
     def __dealloc__(self):
-        free(self.data)
+        release(self.data)
 
     cdef inline u8* space(self, size count) except NULL nogil:
         """Room for `count` more bytes. The writer then calls `filled`."""

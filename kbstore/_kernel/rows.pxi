@@ -5,7 +5,6 @@ cdef enum:
     BLOCK_ROWS = 512
     # So many tokens, or operands, are kept in the object itself, so that a batch of one needs no allocation.
     INLINE_CELLS = 24
-    HUGE_BYTES = 1 << 22
 
 
 cdef inline void copy_row(u32* to, const u32* row, size width) noexcept nogil:
@@ -27,34 +26,6 @@ cdef inline int compare(const u32* a, const u32* b, size length) noexcept nogil:
         if a[c] != b[c]:
             return -1 if a[c] < b[c] else 1
     return 0
-
-
-cdef int no_memory() except -1 with gil:
-    raise MemoryError()
-
-
-cdef void* resized(void* block, size count) except NULL nogil:
-    cdef void* larger = realloc(block, count + 1)
-    if larger == NULL:
-        no_memory()
-    if count >= HUGE_BYTES:
-        # Most of the cost of a large batch would else be the faults of its fresh pages.
-        advise_huge_pages(larger, count)
-    return larger
-
-
-@cython.final
-cdef class HeapBlock:
-    """Memory from the heap. An object that frees something is slower to drop, so small batches have none."""
-
-    cdef void* data
-
-    def __dealloc__(self):
-        free(self.data)
-
-    cdef void* resize(self, size count) except NULL:
-        self.data = resized(self.data, count)
-        return self.data
 
 
 @cython.final

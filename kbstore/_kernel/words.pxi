@@ -71,7 +71,7 @@ cdef class WordList:
         self.text = Buffer()
 
     def __dealloc__(self):
-        free(self.ends)
+        release(self.ends)
 
     cdef inline size start(self, size index) noexcept nogil:
         return self.ends[index - 1] if index else 0

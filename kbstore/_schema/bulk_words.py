@@ -93,8 +93,7 @@ class BulkWords(Generic[_Label]):
         if (file := self._file) is None:
             return
         self._note_sealed()
-        new_words, bounds = NewWords(self._state.lexicon, self._positions), self._bounds_of_shares()
-        shares = two_at_a_time(partial(self._share, file), bounds)
+        new_words, (bounds, shares) = NewWords(self._state.lexicon, self._positions), self._shares(file)
         verdicts = [file.write_rows(new_words.judge(share)) for share in shares]
         for block, entries, text, own in ahead(self._judged_blocks(file, bounds, verdicts)):
             tokens = new_words.admit(entries, text, own, file.read_rows(block.guessed), block.first_position)
@@ -118,9 +117,17 @@ class BulkWords(Generic[_Label]):
             ends = map(add, block.text_starts, [_WORD_BYTES * count for count in block.entry_starts])
             self._partition_bytes = list(map(add, self._partition_bytes, [b - a for a, b in pairwise(ends)]))
 
-    def _bounds_of_shares(self) -> list[tuple[int, int]]:
+    def _shares(self, file: SpillFile) -> tuple[list[tuple[int, int]], Iterator[WordShare]]:
+        """Each share of known words takes a sweep over the lexicon. For new words, gathering is all the work."""
+        room, gather = self._state.budget.queued, partial(self._share, file)
+        if 4 * len(self._state.lexicon) > self._positions:
+            bounds = self._bounds_of_shares(room)
+            return bounds, ahead(map(gather, bounds))
+        bounds = self._bounds_of_shares(min(room // 2, sum(self._partition_bytes) // 4))
+        return bounds, two_at_a_time(gather, bounds)
+
+    def _bounds_of_shares(self, room: int) -> list[tuple[int, int]]:
         starts, taken = [0], 0
-        room = min(self._state.budget.queued, sum(self._partition_bytes) // 4 + max(self._partition_bytes))
         for partition, size in enumerate(self._partition_bytes):
             if taken and taken + size > room:
                 starts.append(partition)

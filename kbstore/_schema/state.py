@@ -254,6 +254,11 @@ class State(WorkCounter):
         self._wrote = self.pages.dirty = False
         return True
 
+    def abandon(self) -> None:
+        """Give back the uncommitted changes' spill files, without waiting for the collector."""
+        for table in self.pages.unwritten:
+            table.spilled = None
+
     def savepoint(self) -> Savepoint:
         """Start noting changes, so that they can be undone. Savepoints nest, and each must be released."""
         if self.records.journal is None:
@@ -287,7 +292,7 @@ class State(WorkCounter):
 
     def _limit_cache(self) -> None:
         # A few scattered changes read many pages, several times, and leave most of their own share unused.
-        self.pages.cache_limit, self.pages.cache_loan = self.budget.queued, self.budget.unwritten // 2
+        self.pages.cache_limit, self.pages.cache_loan = self.budget.queued, self.budget.unwritten * 3 // 4
 
     def _park_journal(self) -> None:
         if self.pages.journal:

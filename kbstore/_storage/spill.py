@@ -25,7 +25,7 @@ _UNITS = {"": 0, "k": 10, "m": 20, "g": 30, "t": 40}
 
 
 class Budget(NamedTuple):
-    """The memory budget, in bytes for each use. The shares leave room for the copy that sorting needs.
+    """The memory budget, in bytes for each use. The shares leave room for sorting, on two threads.
 
     `unwritten` is for changes to tables that are not flushed yet, `queued` for batches that wait in queues,
     and `batch` for one batch.
@@ -39,7 +39,7 @@ class Budget(NamedTuple):
     def of(cls, memory: int | str | None) -> Budget:
         total = DEFAULT_MEMORY if memory is None else _read_size(memory)
         ours = max(total - _LMDB_SHARE, total // 3)
-        return cls(unwritten=ours // 4, queued=ours // 10, batch=min(ours // 32, 64 << 20))
+        return cls(unwritten=ours // 6, queued=ours // 10, batch=min(ours // 32, 64 << 20))
 
     def rows(self, width: int) -> int:
         """How many rows of this width make a batch."""

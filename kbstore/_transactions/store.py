@@ -140,6 +140,8 @@ class Store:
         finally:
             session.fault = session.fault or "its transaction has ended"
             transaction = session.engine.state.records.transaction
+            if not commit:
+                session.engine.state.abandon()
             if dropped_at_exit or threading.get_ident() != thread:
                 session.environment.abandon(transaction)
             else:

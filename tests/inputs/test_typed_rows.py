@@ -264,7 +264,8 @@ def test_parquet_types_that_python_lacks():
         "g": pyarrow.array([[("k", 0.1)]], pyarrow.map_(pyarrow.string(), pyarrow.float32())),
     }
     as_parquet(pyarrow.table(columns))
-    script = "import sys; sys.modules['pandas'] = None; import kbstore; kb = kbstore.open()\n"
+    save("pandas.py", "raise ImportError")
+    script = "import kbstore; kb = kbstore.open()\n"
     script += (
         "kb.load('a.parquet', template='?a ?b ?c ?d ?e ?f ?g'); "
         "print(*kb.ask('?a ?b ?c ?d ?e ?f ?g').facts())"
