@@ -22,7 +22,7 @@ MIB = 1 << 20
 RAM = os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE
 
 # The load's heap takes up to 1 GiB of this. The rest is page cache, which the system can take back at need.
-_LEFT = 1700 * MIB
+_LEFT = 1550 * MIB
 _DISK_FOR_A_ROW = 400
 
 

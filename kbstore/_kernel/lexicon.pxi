@@ -22,6 +22,8 @@ cdef class Lexicon:
     cdef WordList unwritten, page
     cdef u32 written, page_first
     cdef readonly list new_groups
+    # Making a set costs as much as looking up one word, so a small one is used again.
+    cdef WordSet spare_words
     cdef dict token_cache
     cdef list term_cache
     cdef Rows cached_tokens
@@ -184,7 +186,6 @@ cdef class Lexicon:
         return tokens
 
     cdef Rows encode_batch(self, list terms, bint create):
-        cdef WordSet words = WordSet()
         cdef Rows tokens = new_rows(1, len(terms)), inner = None
         cdef list members = []
         cdef size passed = 0
@@ -192,6 +193,8 @@ cdef class Lexicon:
             if type(term) is tuple:
                 members.extend(<tuple>term)
         inner = self.encode(members, create) if members else new_rows(1, 0)
+        cdef WordSet words = WordSet() if self.spare_words is None else self.spare_words
+        self.spare_words = None
         for term in terms:
             if type(term) is tuple:
                 tokens.push()[0] = words.add_group(inner.cells + passed, len(<tuple>term))
@@ -199,13 +202,18 @@ cdef class Lexicon:
             else:
                 tokens.push()[0] = words.add_atom(term)
         translate(tokens, self.resolve(words, create))
+        if words.bits == FIRST_WORD_BITS and words.words.text.room < LONGEST_PLAIN:
+            words.clear()
+            self.spare_words = words
         return tokens
 
     cdef Rows resolve(self, WordSet words, bint create):
         """The token of each of the words, by its number."""
         cdef Rows tokens = self.known_tokens(words), fresh = new_rows(2, 0)
         cdef size i
-        for i in range(tokens.count if create else 0):
+        if not create:
+            return tokens
+        for i in range(tokens.count):
             if not tokens.cells[i]:
                 tokens.cells[i] = self.admit(words.words.word(i), words.hashes.at(i)[0], fresh)
         self.by_hash.enqueue(True, fresh)

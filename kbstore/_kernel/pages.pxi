@@ -109,21 +109,34 @@ cdef class Page:
     cdef size depth, stored_bytes, cached_bytes, row_hint, node_hint
 
     cdef int decode(self, bytes data, const u32* path) except -1:
-        cdef Reader reader = reader_of(data)
         cdef size width = self.rows.width, depth = self.depth, rest = width - depth - 1
-        cdef size entries = read_array(&reader), entry, cells, c
-        cdef u32 token = 0, gap
-        if rest and entries % 2 or not entries:
-            damaged("a page has a token without a child")
         # A number takes at least a byte, which bounds the rows.
         self.rows.reserve(len(data) // max(rest, 1) + 2)
+        # Most pages are a root's, for which the compiler makes a shorter loop.
+        if depth == 0:
+            self.decode_rows(data, path, 0, rest)
+        else:
+            self.decode_rows(data, path, depth, rest)
+        self.stored_bytes = len(data)
+        if self.rows.count:
+            self.low = min(self.low, self.rows.cells[depth])
+        if self.nodes.count:
+            self.low = min(self.low, self.nodes.cells[0])
+        return 0
+
+    cdef inline int decode_rows(self, bytes data, const u32* path, size depth, size rest) except -1:
+        cdef Reader reader = reader_of(data)
+        cdef size width = depth + 1 + rest, entries = read_array(&reader), entry, cells, c
+        cdef u32 token = 0, gap, fence = self.fence
+        if rest and entries % 2 or not entries:
+            damaged("a page has a token without a child")
         cdef u32* row = self.rows.cells
         # The row that the deltas start from. For the first, that is a row of zeros which it then overwrites.
         cdef const u32* last = row
         memset(row, 0, width * 4)
         for entry in range(entries // 2 if rest else entries):
             gap = read_int(&reader)
-            if gap > self.fence - token or entry and not gap:
+            if gap > fence - token or entry and not gap:
                 damaged("a page's tokens are out of order")
             token += gap
             if rest and reader.at < reader.end and reader.at[0] == NIL and depth < DEEPEST_NODE:
@@ -134,8 +147,11 @@ cdef class Page:
             while True:
                 if cells < rest:
                     damaged("a page has a broken row")
-                for c in range(width):
-                    row[c] = last[c] + read_int(&reader) if c > depth else token if c == depth else path[c]
+                for c in range(depth):
+                    row[c] = path[c]
+                row[depth] = token
+                for c in range(depth + 1, width):
+                    row[c] = last[c] + read_int(&reader)
                 last = row
                 row += width
                 cells -= rest
@@ -144,11 +160,6 @@ cdef class Page:
         if reader.at != reader.end:
             damaged("a page runs on past its end")
         self.rows.count = (row - self.rows.cells) // width
-        self.stored_bytes = len(data)
-        if self.rows.count:
-            self.low = min(self.low, self.rows.cells[depth])
-        if self.nodes.count:
-            self.low = min(self.low, self.nodes.cells[0])
         return 0
 
     cdef inline bint has_node(self, u32 token) noexcept:
@@ -227,15 +238,7 @@ cdef class PageWriter:
             if self.body.used >= self.target:
                 self.finish(self.last.cells[self.depth], False)
             self.body.space(self.target + 10 + 5 * max(thresholds.most_inline, 2 * rest))
-            # With a constant, the compiler unrolls the loops over columns.
-            if rest == 1:
-                some = self.fill(rows + taken * self.last.width, count - taken, bound, 1)
-            elif rest == 2:
-                some = self.fill(rows + taken * self.last.width, count - taken, bound, 2)
-            elif rest == 3:
-                some = self.fill(rows + taken * self.last.width, count - taken, bound, 3)
-            else:
-                some = self.fill(rows + taken * self.last.width, count - taken, bound, rest)
+            some = self.fill(rows + taken * self.last.width, count - taken, bound, rest)
             taken += some
         return taken
 

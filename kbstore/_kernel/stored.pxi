@@ -165,14 +165,17 @@ cdef class Stored:
         So a side trie gets no long series of tombstones, which look-ups would have to pass.
         """
         cdef Rows dense = new_rows(rows.width, 0), sparse = new_rows(rows.width, 0)
-        cdef size start = 0, count
+        cdef size start = 0, count, span = 1
         if rows.count >= thresholds.folded_rows and self.is_dense(rows.cells, rows.count):
             dense, start = rows, rows.count
         while start < rows.count:
             count = min(thresholds.stretch_rows, rows.count - start)
             if self.is_dense(rows.at(start), count):
                 dense.extend(rows.at(start), count)
+                span = 1
             else:
+                # Each look reads a few pages. So while the rows are sparse, it stands for more and more of them.
+                count, span = min(count * span, rows.count - start), min(2 * span, thresholds.side_share)
                 sparse.extend(rows.at(start), count)
             start += count
             PyErr_CheckSignals()

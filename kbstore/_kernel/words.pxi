@@ -5,6 +5,9 @@
 #
 # A whole number below 2**30 is not stored: its token is SMALL_NUMBER plus the number.
 
+cdef enum:
+    FIRST_WORD_BITS = 4
+
 cdef u32 SMALL_NUMBER = 0xC0000000U
 cdef u32 SMALL_NUMBERS = 0x40000000U
 # Spreads hashes over slots in a way that the author of an input cannot foresee.
@@ -186,7 +189,7 @@ cdef class WordSet:
 
     def __cinit__(self, bint forgetful=False):
         self.words, self.hashes, self.forgetful = WordList(), new_rows(2, 0), forgetful
-        self.grow(4)
+        self.grow(FIRST_WORD_BITS)
 
     def __dealloc__(self):
         free(self.slots)
@@ -199,6 +202,10 @@ cdef class WordSet:
         self.hashes.reserve(words)
         self.words.text.space(text)
         return 0
+
+    cdef void clear(self) noexcept:
+        self.words.count = self.words.text.used = self.hashes.count = 0
+        self.forget()
 
     cdef void forget(self) noexcept nogil:
         """None of the words so far will come again."""

@@ -62,7 +62,9 @@ class Queries:
         plans, repeats = self._plans.get(query.key) or self._plans.remember(
             query.key, self._compile(*query.parts)
         )
-        values = [*query.constants, *map(bindings.__getitem__, query.given)]
+        values = query.constants.copy()
+        for name in query.given:
+            values.append(bindings[name])
         run = Run(
             state,
             None,

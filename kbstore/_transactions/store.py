@@ -101,9 +101,9 @@ class Store:
 
     def read(self, mode: Mode = "read") -> Session:
         while True:
-            environment = (
-                self.live_environment() if self.environment.stale or self.closed else self.environment
-            )
+            environment = self.environment
+            if environment.stale or self.closed:
+                environment = self.live_environment()
             try:
                 transaction = environment.begin_read()
                 break

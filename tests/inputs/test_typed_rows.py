@@ -270,7 +270,11 @@ def test_parquet_types_that_python_lacks():
         "kb.load('a.parquet', template='?a ?b ?c ?d ?e ?f ?g'); "
         "print(*kb.ask('?a ?b ?c ?d ?e ?f ?g').facts())"
     )
-    times = "2024-01-31T12:00:00.123456789+00:00", ("2024-01-31T12:00:00.123456", "1969-12-31T23:59:59.999999999"), "00:00:00.000000001"
+    times = (
+        "2024-01-31T12:00:00.123456789+00:00",
+        ("2024-01-31T12:00:00.123456", "1969-12-31T23:59:59.999999999"),
+        "00:00:00.000000001",
+    )
     expected = (*times, 1.5e-06, ((0.1,), "null"), "é", (("k", 0.1),))
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == str(expected)
     assert "not UTF-8" in refusal(as_parquet(pyarrow.table({"a": [b"\xff"]})), "is ?a")
