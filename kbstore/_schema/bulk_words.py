@@ -118,10 +118,11 @@ class BulkWords(Generic[_Label]):
             self._partition_bytes = list(map(add, self._partition_bytes, [b - a for a, b in pairwise(ends)]))
 
     def _shares(self, file: SpillFile) -> tuple[list[tuple[int, int]], Iterator[WordShare]]:
-        """Each share of known words takes a sweep over the lexicon. For new words, gathering is all the work."""
+        """Each share of known words sweeps over the lexicon. For new words, gathering is all the work."""
         room, gather = self._state.budget.queued, partial(self._share, file)
         if 4 * len(self._state.lexicon) > self._positions:
-            bounds = self._bounds_of_shares(room)
+            # Two shares are in memory at once, so a lone one may be twice as large.
+            bounds = self._bounds_of_shares(2 * room if sum(self._partition_bytes) <= 2 * room else room)
             return bounds, ahead(map(gather, bounds))
         bounds = self._bounds_of_shares(min(room // 2, sum(self._partition_bytes) // 4))
         return bounds, two_at_a_time(gather, bounds)
