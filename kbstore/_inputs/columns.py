@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .dates import Readings
 
 _WORDS_KEPT = 20
-_HOLE = r"(?i)#?n[/.]?a\.?|null|nil|none|nan|\\n|-+|[–—?.]|missing|unknown|tb[acd]|#[a-z/0]+[!?]"
+_HOLE = r"(?i)#?n[/.]?a\.?|null|nil|none|nan|-?inf|\\n|-+|[–—?.]|missing|unknown|tb[acd]|#[a-z/0]+[!?]"
 # Up to this part of a column of numbers may be words, for them to seem out of place.
 _STRAY_WORDS = 0.1
 

@@ -23,7 +23,6 @@ from .._language.core import binds
 from .._language.terms import Var
 from .._schema.state import TOLD, State
 from .access import Access, Layout, gives_one_row, make_direct
-from .computing import ReadTotal, calculate
 from .conjuncts import RULE, AgeTest, Check, Compute, Conjunct, Lookup, Shortcut, Tally, is_constant
 from .operators import Factored, SubplanCheck, join, semijoin
 
@@ -303,6 +302,8 @@ class PlanNode(Plan):
         return None
 
     def _tally(self, conjunct: Tally) -> Operator:
+        from .computing import ReadTotal
+
         after = self._after(conjunct, {**self.layout, conjunct.result: self.width}, self.width + 1)
         if conjunct.result in self.layout:
             after = after.behind(Select((self.layout[conjunct.result], self.width), True, after))
@@ -317,6 +318,8 @@ class PlanNode(Plan):
         return reached and not self._connected(lookups)
 
     def _calculate(self, conjunct: Compute, target: str | None) -> Operator:
+        from .computing import calculate
+
         after = self._after(conjunct)
         if target is not None:
             after = self._after(conjunct, {**self.layout, target: self.width}, self.width + 1)

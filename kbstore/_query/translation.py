@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import assert_never
+from typing import TYPE_CHECKING, assert_never
 
 from .._language.core import Aggregation, Comparison, Equation, Negative, Positive, Subgoal
 from .._language.terms import Var
 from .._schema.relation import Relation
 from .._schema.state import State
 from .access import Layout
-from .aggregates import GroupTotals
 from .conjuncts import Check, Compute, Conjunct, PatternLookups, Tally
+
+if TYPE_CHECKING:
+    from .aggregates import GroupTotals
 
 
 class Translator(PatternLookups):
@@ -34,6 +36,8 @@ class Translator(PatternLookups):
             case Comparison() | Equation():
                 return [Compute(subgoal)]
             case Aggregation():
+                from .aggregates import GroupTotals
+
                 number, inner = len(self.totals), list(map(self.conjuncts, subgoal.body.subgoals))
                 relation_for = self._totals_relation and partial(self._totals_relation, number)
                 self.totals[subgoal] = GroupTotals(

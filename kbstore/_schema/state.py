@@ -32,7 +32,6 @@ from .._storage.spill import Budget, Spill
 from .._storage.spill_file import Spilled
 from .._syntax import Syntax
 from . import records
-from .flushing import flush_all, make_room
 from .records import Records, number_key
 from .relation import Order, Relation, by_length, natural, rotation, scan
 
@@ -303,6 +302,8 @@ class State(WorkCounter):
 
     def _flush(self, spared: int | None = None) -> None:
         """Without `spared` it writes everything."""
+        from .flushing import flush_all, make_room
+
         self._wrote |= bool(self.pages.unwritten or self.records.changed)
         self._park_journal()
         # In the order of their keys. LMDB fills its pages badly when small values go in just before large.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from .._background import Background, ahead
 from .._kernel import Rows, merge_up_to
@@ -24,6 +24,10 @@ class SortedRuns:
         """The rows must be sorted and distinct."""
         if rows:
             self._runs.append((_row(rows, 0), self._file.write_rows(rows)))
+
+    def add_in_background(self, make: Callable[[], Rows]) -> None:
+        self.wait()
+        self.adding = Background(lambda: self.add(make()))
 
     def wait(self) -> None:
         if self.adding:

@@ -6,15 +6,17 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
-from .._background import Background
 from .._errors import InputError
 from .._kernel import Pages, Rows, Table
 from .address_space import take_map_size
 from .mapping import MAP_STEP, ScratchFile, Transaction
-from .sorted_runs import SortedRuns
 from .spill_file import Spilled, SpillFile
+
+if TYPE_CHECKING:
+    from .sorted_runs import SortedRuns
 
 DEFAULT_MEMORY = 1 << 30
 _LEAST_MEMORY = 1 << 16
@@ -85,6 +87,8 @@ class Spill:
         return SpillFile(self.usable_folder())
 
     def new_runs(self) -> SortedRuns:
+        from .sorted_runs import SortedRuns
+
         return SortedRuns(self.new_file(), self.budget.batch)
 
     def park(self, rows: Rows) -> Rows | Spilled:
@@ -184,10 +188,8 @@ class SortingSpool(Spool):
     def put(self, rows: Rows) -> None:
         spill = self._spill
         if self._held > spill.budget.batch // 8 and self._held + spill.queued > spill.budget.queued:
-            runs = self._runs = self._runs or spill.new_runs()
-            runs.wait()
-            batches = self._release()
-            runs.adding = Background(lambda: runs.add(_sorted_together(batches)))
+            self._runs = self._runs or spill.new_runs()
+            self._runs.add_in_background(partial(_sorted_together, self._release()))
         self._unsorted.append(rows)
         self._held += rows.nbytes
         spill.queued += rows.nbytes

@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from ..._errors import InputError, Place
 from ..._language.sentences import Assertion, Condition, Directive, Facts, Rule, Sentence
 from ..._language.terms import Fact, is_ground, too_many_conditions
 from .draft import MAX_CLAUSES, Draft, too_many_conclusions
-from .parser import Parser
+
+if TYPE_CHECKING:
+    from .parser import Parser
 
 _LINE_END = re.compile(r"\r\n?|\n")
 _DIRECTIVES = ("source", "index", "fired", "grammar")

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import TYPE_CHECKING
 
 from ..._errors import InputError, Place
 from ..._language.sentences import Assertion, Condition, Rule, Sentence
 from ..._language.terms import Fact, Pattern, Term, clause, from_python
 from .draft import MAX_CLAUSES, Draft
-from .parser import Parser
 from .plain import plain_fact, plain_query, plain_rule
 from .printer import Printer
 from .reader import SentenceReader
 from .words import ARROWS, SEPARATORS, TOKEN
+
+if TYPE_CHECKING:
+    from .parser import Parser
 
 PYTHON_PREFIX = "python:"
 """How the identity of a grammar in Python starts. That of a PEG is its text."""
@@ -84,7 +88,7 @@ class Syntax(Printer):
         return line
 
     def parser(self, draft: Draft) -> Parser:
-        return Parser(draft)
+        return _parser_class()(draft)
 
     def scan(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
         """Add the line's tokens to the draft. If the sentence ends or the draft fills, say where."""
@@ -98,6 +102,14 @@ class Syntax(Printer):
             if len(draft.clauses) >= MAX_CLAUSES:
                 return found.end()
         return None
+
+
+@cache
+def _parser_class() -> type[Parser]:
+    """A plain question needs no parser, and an import statement is slow to repeat."""
+    from .parser import Parser
+
+    return Parser
 
 
 NATIVE = Syntax()
