@@ -111,6 +111,7 @@ def compact(store: StoreOptions) -> None:
 
 
 @command
+@memory_option
 def migrate(store: StoreOptions) -> None:
     """Upgrade the store to this version's format.
 

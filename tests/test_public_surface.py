@@ -82,7 +82,7 @@ FLAGS = {
     "check": "--db --max-steps --memory",
     "backup": "--db",
     "compact": "--db --memory",
-    "migrate": "--db",
+    "migrate": "--db --memory",
 }
 
 

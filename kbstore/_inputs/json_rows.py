@@ -32,12 +32,12 @@ class JsonRows(NamedTuple):
 
 
 def is_json_lines(start: bytes, is_named_json: bool) -> bool:
-    """From the first few MiB. One line of arrays in an array is a whole table only in a `.json` file."""
+    """From the first MiB. One line of arrays in an array is a whole table only in a `.json` file."""
     first, end, rest = start.lstrip().partition(b"\n")
     if not first.startswith((b"[", b"{")) or (first.startswith(b"{") and first.rstrip().endswith(b"}")):
         return True
     if first.startswith(b"[") and first[1:].lstrip()[:1] not in b"[{]":
-        return first.rstrip().endswith(b"]")
+        return first.rstrip().endswith(b"]") or not end
     with suppress(ValueError, RecursionError):
         if end and isinstance(value := json.loads(first), list):
             is_table = all(

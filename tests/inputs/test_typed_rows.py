@@ -72,6 +72,7 @@ def test_lines_of_nested_arrays_are_still_json_lines():
     assert read(save("a.json", "[[1], 2]"), "?1 is ?2").facts == [((1,), "is", 2)]
     assert read(save("a.jsonl", "[[1], [2]]"), "?1 is ?2").facts == [((1,), "is", (2,))]
     assert read(Pipe(b'[{"a": 1}, {"a": 2}]'), "is ?a").facts == [("is", 1), ("is", 2)]
+    assert len(read(save("a.json", json.dumps(["w" * 2**20, 1])), "?2 is ?1").facts) == 1
     assert read(save("a.json", "[]"), "is ?a").facts == []
 
 
