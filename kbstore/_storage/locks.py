@@ -16,6 +16,7 @@ import os
 import stat
 import struct
 import sys
+import time
 from contextlib import suppress
 
 from .._errors import StoreError
@@ -26,6 +27,8 @@ MOST_READERS = 2048
 _MAGIC = (0xBEEFC0DE).to_bytes(4, sys.byteorder)
 _READER_TABLE_BYTES = 128 + 64 * MOST_READERS
 _STAMP_BYTES = 16
+_STAMP_ATTEMPTS = 50
+_STAMP_PAUSE = 0.02
 
 _RECORD_LOCK = struct.Struct("hhqqi0q")  # Linux's `struct flock`: type, whence, start, length and process
 # The offsets in a store's file that `claim_name` locks: a range for readers, and one for writers.
@@ -200,13 +203,19 @@ def stamp_lock_file(lock_file: int, store: int, path: str) -> None:
     stamp = os.fstat(store).st_ino.to_bytes(_STAMP_BYTES)
     if os.pread(lock_file, _STAMP_BYTES, _READER_TABLE_BYTES) == stamp:
         return
-    try:
-        fcntl.lockf(lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1)
-    except (BlockingIOError, PermissionError):
-        fcntl.lockf(lock_file, fcntl.LOCK_SH, 1)
-        if os.pread(lock_file, _STAMP_BYTES, _READER_TABLE_BYTES) not in (stamp, b""):
-            raise replaced_in_use(path) from None
-        return
+    for attempts_left in reversed(range(_STAMP_ATTEMPTS)):
+        try:
+            fcntl.lockf(lock_file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1)
+            break
+        except (BlockingIOError, PermissionError):
+            fcntl.lockf(lock_file, fcntl.LOCK_SH, 1)
+            if os.pread(lock_file, _STAMP_BYTES, _READER_TABLE_BYTES) in (stamp, b""):
+                return
+            if not attempts_left:
+                raise replaced_in_use(path) from None
+        # A compaction that has just been killed lets go of the store a moment before its lock file.
+        fcntl.lockf(lock_file, fcntl.LOCK_UN, 1)
+        time.sleep(_STAMP_PAUSE)
     # LMDB maps this file, and a hole in it would kill the process on a full disk.
     if hasattr(os, "posix_fallocate"):
         os.posix_fallocate(lock_file, 0, _READER_TABLE_BYTES + _STAMP_BYTES)

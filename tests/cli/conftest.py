@@ -65,6 +65,9 @@ class Terminal:
         shown, _, self.unread = self.unread.partition(text.encode())
         return shown.decode()
 
+    def has_more(self, seconds):
+        return bool(select.select([self.descriptor], [], [], seconds)[0])
+
     def rest(self):
         while self._read():
             pass

@@ -110,8 +110,12 @@ def test_the_shell_at_a_terminal(kb, terminal):
     shell.until("kb> ")
     shell.type("tell a ?x,\n")
     shell.until("... ")
-    time.sleep(0.1)  # Python's readline misses a signal that comes before it waits for a key
-    shell.process.send_signal(signal.SIGINT)
+    for _ in range(100):
+        # Python's readline misses a signal that comes before it waits for a key.
+        time.sleep(0.1)
+        shell.process.send_signal(signal.SIGINT)
+        if shell.has_more(1):
+            break
     shell.until("kb> ")
     shell.type("as\tsus\tisa human\n")
     shell.until("yes")
