@@ -72,6 +72,7 @@ class Engine:
         for start in range(0, len(rows), TERMS_AT_ONCE):
             for number, *tokens in rows.slice(start, start + TERMS_AT_ONCE).tuples():
                 rule = self.rules[number]
+                written = self.rules.written(rule)
                 names = [rule.variables[int(name)] for name in stage.columns[1:]]
                 values = dict(zip(names, map(term, tokens), strict=True))
-                yield stage.specialised_rule(self.rules.written(rule), values)
+                yield stage.specialised_rule(written, values)

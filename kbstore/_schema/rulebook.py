@@ -158,9 +158,12 @@ class Rulebook:
         found = self._written.get(rule.number)
         if found is None:
             term, tokens, names = self._state.lexicon.term, rule.tokens, rule.variables
-            found = build_rule(
-                self.shape(rule.shape)[1], lambda k: term(tokens[~k]) if k < 0 else Var(names[k])
-            )
+            try:
+                found = build_rule(
+                    self.shape(rule.shape)[1], lambda k: term(tokens[~k]) if k < 0 else Var(names[k])
+                )
+            except IndexError:
+                raise damaged("a rule lacks some of its words or variables") from None
             found.name, found.certainty = rule.name, rule.certainty
             self._written.remember(rule.number, found)
         return found

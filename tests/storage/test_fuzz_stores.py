@@ -92,3 +92,17 @@ def test_a_damaged_pending_record(path, with_pending, seed):
             table[at] = bytes(byte ^ (rng.random() < 0.05) for byte in table[at])
         transaction.put(b"!pending", msgpack.packb(value))
     use(path, rng)
+
+
+def test_a_rule_that_has_lost_the_names_of_its_variables(path):
+    with kbstore.open(path) as kb:
+        kb.tell("a ?x, b ?x -> c ?x. a 1")
+    with raw(path) as transaction:
+        key, value = next((key, value) for key, value in transaction.cursor() if key.startswith(b"D"))
+        record = msgpack.unpackb(value)
+        record[3] = []
+        transaction.put(key, msgpack.packb(record))
+    with kbstore.open(path) as kb:
+        for call in (kb.compact, kb.rules, lambda: kb.rules(specialised=True)):
+            with pytest.raises(kbstore.StoreError):
+                call()
