@@ -13,7 +13,7 @@ from .._language.core import Positive
 from .._language.lowering import lower
 from .._language.safety import check_body
 from .._language.sentences import Condition, Match, condition_variables, fill_condition, patterns_read
-from .._language.terms import Bindings, Fact, Pattern, Row, Term, clause, fill, is_ground, names
+from .._language.terms import Bindings, Fact, Pattern, Row, Term, Var, clause, fill, is_ground, names
 from .._query.queries import Only, Query
 from .._rules.engine import Engine
 from .._schema.patterns import Role
@@ -41,14 +41,14 @@ class ParsedQuery:
 
     __slots__ = (
         "_body",
-        "queries",
         "columns",
         "conditions",
-        "is_one_fact",
+        "holes",
         "names_every_variable",
         "parameters",
         "pattern",
         "place",
+        "queries",
     )
 
     def __init__(
@@ -63,10 +63,12 @@ class ParsedQuery:
         self.pattern: Pattern | None = None
         if len(body.subgoals) == 1 and isinstance(only := body.subgoals[0], Positive):
             self.pattern = only.pattern
-        self.is_one_fact = bool(
-            self.pattern and len(found) == len(parameters) and (not found or len(self.pattern) == 1)
-        )
-        """Whether it is a fact as written, or a parameter that holds one. That needs no plan."""
+        self.holes: list[tuple[int, str]] | None = None
+        """If its parameters make it one fact, which needs no plan: the place and the name of each."""
+        if self.pattern and all(
+            is_ground(m) or (isinstance(m, Var) and m.name in parameters) for m in self.pattern
+        ):
+            self.holes = [(at, m.name) for at, m in enumerate(self.pattern) if isinstance(m, Var)]
         self.queries: dict[Only, Query] = {}
 
     def query(self, only: Only) -> Query:
@@ -135,10 +137,13 @@ def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: 
     searches = (
         state.header.backward > 0 and only != "told" and _needs_search(engine, question.filled(bindings))
     )
-    if question.is_one_fact and not (
+    if question.holes is not None and not (
         searches or certainty or min_certainty is not None or only or limit == 0
     ):
-        holds = state.holds(clause(fill(question.pattern or (), bindings)))
+        fact = [*(question.pattern or ())]
+        for at, name in question.holes:
+            fact[at] = bindings[name]
+        holds = state.holds(fact if len(fact) > 1 else clause((fact[0],)))
         return Answers((), state.syntax, question.pattern, bindings, [()] if holds else [])
     if certainty:
         if "certainty" in columns:

@@ -98,11 +98,13 @@ class KnowledgeBase:
         `rule` names a rule. `source` alone takes back a whole source; with more, it limits it to that source.
         """
         steps = self._steps(max_steps)
-        return self._change(
-            lambda session: _writer().retracting(
-                session.engine, steps, sentence, params, rule, source, format
-            )
-        )
+
+        def work(session: Session) -> Changes:
+            change = _writer().reused(session.engine, steps)
+            change.retract(sentence, params, rule, source, format)
+            return change.finish()
+
+        return self._change(work)
 
     def load(
         self,
@@ -343,11 +345,14 @@ class KnowledgeBase:
         max_steps: int | None,
     ) -> Changes:
         steps = self._max_steps if max_steps is None else read_steps(max_steps)
-        return self._change(
-            lambda session: _writer().telling(
-                session.engine, steps, items, params, source, format, negation, trace, profile
-            )
-        )
+
+        def work(session: Session) -> Changes:
+            kind, engine = _writer(), session.engine
+            change = kind(engine, steps, trace, profile) if trace or profile else kind.reused(engine, steps)
+            change.tell(items, params, source, format, negation)
+            return change.finish()
+
+        return self._change(work)
 
     def _change(self, work: Callable[[Session], Changes], keep: bool = True) -> Changes:
         started = perf_counter()

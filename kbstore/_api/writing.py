@@ -48,44 +48,12 @@ class Change:
         observer = Observer(engine, trace, profile, on_facts) if trace or profile or on_facts else None
         self._engine, self._observer = engine, observer
         self.editor = Editor(Chainer(engine, max_steps, observer), replacing=replacing)
-        self._max_steps = max_steps
+        self._max_steps, self._header = max_steps, engine.state.header
         self._notices: list[str] = []
         self._begin()
 
     @classmethod
-    def telling(
-        cls,
-        engine: Engine,
-        max_steps: int | None,
-        items: Iterable[object],
-        params: object,
-        source: str | None,
-        format: str | None,
-        negation: str,
-        trace: Callable[[str], object] | None,
-        profile: bool,
-    ) -> Changes:
-        change = cls(engine, max_steps, trace, profile) if trace or profile else cls._spare(engine, max_steps)
-        change.tell(items, params, source, format, negation)
-        return change.finish()
-
-    @classmethod
-    def retracting(
-        cls,
-        engine: Engine,
-        max_steps: int | None,
-        item: object,
-        params: object,
-        rule: str | None,
-        source: str | None,
-        format: str | None,
-    ) -> Changes:
-        change = cls._spare(engine, max_steps)
-        change.retract(item, params, rule, source, format)
-        return change.finish()
-
-    @classmethod
-    def _spare(cls, engine: Engine, max_steps: int | None) -> Change:
+    def reused(cls, engine: Engine, max_steps: int | None) -> Change:
         """Making a chainer costs as much as telling a fact, so one that has ended clean is used again."""
         change, engine.spare_change = engine.spare_change, None
         if (
@@ -98,7 +66,7 @@ class Change:
         return change
 
     def _begin(self) -> None:
-        header = self._engine.state.header
+        header = self._header
         self._derived_before, self._changes_before = header.facts - header.told, self._engine.sources.changes
         self.editor.received = 0
         self.editor.chainer.start_change()
@@ -167,7 +135,7 @@ class Change:
                     raise error._at(getattr(item, "place", None)) from None
 
     def finish(self, until: Callable[[], bool] | None = None) -> Changes:
-        editor, header = self.editor, self._engine.state.header
+        editor, header = self.editor, self._header
         editor.finish(until)
         derived = header.facts - header.told - self._derived_before
         chainer, rules = editor.chainer, editor.rules

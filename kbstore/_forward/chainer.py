@@ -50,12 +50,10 @@ class Chainer(Chaining):
     The loop, and adding a batch, are in `_kernel/chaining.pxi`.
     """
 
-    added = removed = 0
-    """How many facts have come to be told, and have ceased to be."""
-
     def __init__(self, engine: Engine, max_steps: float | None, observer: Observer | None = None) -> None:
         self.engine, self.state = engine, engine.state
         spill, router = engine.state.new_spill(), engine.router
+        self._router, self._overlaps = router, engine.overlaps
         self.guard = ChainGuard(engine, max_steps)
         self.action_matches = ActionMatches(spill)
         self.deriver = Deriver(engine, spill, self.guard, self.action_matches)
@@ -64,11 +62,13 @@ class Chainer(Chaining):
         self.start_change()
 
     def start_change(self) -> None:
-        self.added = self.removed = self.action_matches.generation = 0
+        self.added = self.removed = 0
+        """How many facts have come to be told, and have ceased to be."""
+        self.action_matches.generation = 0
         self.deriver.facts_have_gone = False
         self.guard.start_change()
-        self.engine.overlaps.begin()
-        self.engine.router.narrow_only = self._is_profiled
+        self._overlaps.begin()
+        self._router.narrow_only = self._is_profiled
 
     @cached_property
     def upkeep(self) -> TotalUpkeep:

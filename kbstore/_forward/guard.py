@@ -42,11 +42,13 @@ class ChainGuard(Guarding):
     def __init__(self, engine: Engine, max_steps: float | None) -> None:
         Guarding.__init__(self, engine.state)
         self.state, self._engine, self._max_steps = engine.state, engine, max_steps
+        self._known_to_end: set[int] = set()
 
     def start_change(self) -> None:
         self.input_facts = self.steps = self.most_steps = 0
-        self.meters, self._actions_loop = {}, False
-        self._known_to_end: set[int] = set()
+        self._actions_loop = False
+        self.meters.clear()
+        self._known_to_end.clear()
 
     def meter(self, rule: StoredRule, conclusions: int = 1) -> Meter | None:
         """The rule's meter; None if it is known to end."""

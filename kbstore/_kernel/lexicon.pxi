@@ -155,6 +155,11 @@ cdef class Lexicon:
         tokens.width, tokens.count, tokens.room = width, len(rows), len(rows)
         return tokens
 
+    def is_row_of(self, Table table not None, terms):
+        cdef Rows row = self.encode(terms if type(terms) is list else list(terms), False)
+        row.width, row.count, row.room = row.count, 1, 1
+        return table.filter_by_presence(row, True).count > 0
+
     def tokens_of_cells(self, Cells cells not None):
         cdef WordSet distinct = WordSet()
         cdef Rows numbers = numbers_in(distinct, cells.words)

@@ -25,14 +25,13 @@ if TYPE_CHECKING:
 class Engine:
     """The parts that only a change needs are imported on first use, so that a question starts fast."""
 
-    spare_change: object = None
-    """A finished `_api.writing.Change`, for the next one to use again."""
-
     def __init__(self, state: State) -> None:
         self.state = state
         self.sources = Sources(state)
         self.rules = Rulebook(state, self.sources)
         self.queries = Queries(state)
+        self.spare_change: object = None
+        """A finished `_api.writing.Change`, for the next one to use again."""
 
     @cached_property
     def router(self) -> Router:

@@ -30,9 +30,8 @@ def rotation(width: int, start: int) -> Order:
 
 def by_length(rows: list[_AnyRow]) -> dict[int, list[_AnyRow]]:
     """A batch has one width, so rows of several are split up first."""
-    lengths = set(map(len, rows))
-    if len(lengths) == 1:
-        return {lengths.pop(): rows}
+    if len(rows) == 1 or len(set(map(len, rows))) == 1:
+        return {len(rows[0]): rows}
     alike: dict[int, list[_AnyRow]] = {}
     for row in rows:
         alike.setdefault(len(row), []).append(row)

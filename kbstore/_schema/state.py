@@ -26,7 +26,7 @@ from typing import Any, TypeAlias
 from .._caches import BoundedCache
 from .._errors import damaged
 from .._kernel import Lexicon, Pages, Rows, Table, WorkCounter
-from .._language.terms import Fact, Term
+from .._language.terms import Term
 from .._storage.environment import Transaction
 from .._storage.spill import Budget, Spill
 from .._storage.spill_file import Spilled
@@ -67,15 +67,21 @@ class RuleTable(IntEnum):
 class Header:
     """Counts and flags. Each is a number, or a tuple that is replaced whole."""
 
-    words = nodes = tables = facts = told = specialised = 0
-    forward = backward = action = 0
-    last_rule = last_shape = last_stamp = 0
-    uncertain = 0
-    """Told facts and rules that are less than certain."""
-    layered = 0
-    """`has_strata`, under the name that it is stored by."""
-    lengths: tuple[int, ...] = ()
-    """Every length that a fact has had."""
+    def __init__(self, stored: object) -> None:
+        self.words = self.nodes = self.tables = self.facts = self.told = self.specialised = 0
+        self.forward = self.backward = self.action = 0
+        self.last_rule = self.last_shape = self.last_stamp = 0
+        self.uncertain = 0
+        """Told facts and rules that are less than certain."""
+        self.layered = 0
+        """`has_strata`, under the name that it is stored by."""
+        self.lengths: tuple[int, ...] = ()
+        """Every length that a fact has had."""
+        if not (
+            isinstance(stored, dict) and all(type(vars(self).get(k)) is type(v) for k, v in stored.items())
+        ):
+            raise damaged("its header cannot be read")
+        vars(self).update(stored)
 
     @property
     def has_strata(self) -> bool:
@@ -115,8 +121,7 @@ class State(WorkCounter):
         self.attach(transaction, writable)
         self._wrote = False
         self._words_flushed = 0
-        self.header = Header()
-        vars(self.header).update(_checked_header(self.records.get(records.HEADER, {})))
+        self.header = Header(self.records.get(records.HEADER, {}))
         self.pages.nodes, self.pages.tables = self.header.nodes, self.header.tables
         self.lexicon = Lexicon(self.pages, self.header.words)
         self.syntax_for = syntax_for
@@ -133,8 +138,7 @@ class State(WorkCounter):
         """Move to another transaction, which must see the same contents as this state."""
         self.pages.attach(transaction, writable)
 
-    @property
-    def reusable(self) -> bool:
+    def is_reusable(self) -> bool:
         """Whether it equals what is on disk, and is small enough to keep."""
         return not (self.pages.dirty or self.records.changed) and len(self._tables) < 4000
 
@@ -209,10 +213,8 @@ class State(WorkCounter):
             self._store_new_groups()
         return tokens
 
-    def holds(self, fact: Fact) -> bool:
-        return bool(
-            self.relation(FACTS, len(fact)).first.present(self.lexicon.rows(len(fact), [fact], False))
-        )
+    def holds(self, fact: Sequence[Term]) -> bool:
+        return self.lexicon.is_row_of(self.relation(FACTS, len(fact)).first, fact)
 
     def terms(self, rows: Rows) -> Iterator[tuple[Term, ...]]:
         """The rows as terms, a few at a time."""
@@ -285,7 +287,6 @@ class State(WorkCounter):
         while self.records.journal and len(self.records.journal) > records_mark:
             key, data = self.records.journal.pop()
             self.records.changed[key] = data
-        vars(self.header).clear()
         vars(self.header).update(header)
         self.clear_caches()
 
@@ -369,9 +370,3 @@ def _built_in_orders(tag: bytes, width: int) -> list[Order]:
     if tag in (GROUPS, TOLD) and width > 1:
         return [natural(width), rotation(width, width - 1)]
     return [natural(width)]
-
-
-def _checked_header(stored: object) -> dict[str, Any]:
-    if isinstance(stored, dict) and all(type(getattr(Header, k, None)) is type(v) for k, v in stored.items()):
-        return stored
-    raise damaged("its header cannot be read")

@@ -33,7 +33,14 @@ class Reservation:
         self.lock = threading.RLock()
         self._lmdb, self._descriptor, self._is_idle = lmdb, descriptor, is_idle
         self.covers_disk, self._size = False, 0
+        self._addresses: list[tuple[int, int]] | None = None
         self._note_size()
+
+    def addresses(self) -> list[tuple[int, int]]:
+        """The start and the length of the map. A transaction must be open, so that it cannot move."""
+        if self._addresses is None:
+            self._addresses = _shared_maps_of(os.fstat(self._descriptor).st_ino)
+        return self._addresses
 
     def widen(self) -> None:
         """Enlarge the map, unless it has room to grow. The store must have no open transaction."""
@@ -45,7 +52,7 @@ class Reservation:
         _spare.pop(self, None)
         size = self._size + _obtainable(take_map_size(self._descriptor) - self._size)
         if size - used > 2 * (self._size - used):
-            self._lmdb.set_mapsize(size)
+            self._resize(size)
         self._note_size()
 
     def narrow_if_idle(self) -> None:
@@ -57,7 +64,7 @@ class Reservation:
                     _spare.pop(self, None)
                     # LMDB rounds this up to the pages in use. The next `widen` reports any failure.
                     with suppress(*STORAGE_FAILURES):
-                        self._lmdb.set_mapsize(MAP_STEP)
+                        self._resize(MAP_STEP)
                         self._size = self._lmdb.info()["map_size"]
             finally:
                 self.lock.release()
@@ -72,6 +79,10 @@ class Reservation:
 
     def end(self) -> None:
         _spare.pop(self, None)
+
+    def _resize(self, size: int) -> None:
+        self._addresses = None
+        self._lmdb.set_mapsize(size)
 
     def _note_size(self) -> None:
         self._size = self._lmdb.info()["map_size"]
@@ -125,7 +136,7 @@ def _obtainable(size: int) -> int:
 os.register_at_fork(after_in_child=_spare.clear)
 
 
-def shared_maps_of(inode: int) -> list[tuple[int, int]]:
+def _shared_maps_of(inode: int) -> list[tuple[int, int]]:
     """Where this process has a file mapped, which LMDB does not tell. Nowhere, on a system without /proc."""
     try:
         with open("/proc/self/maps", "rb") as maps:

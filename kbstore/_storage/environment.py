@@ -15,14 +15,13 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import Any, Protocol
 from weakref import WeakSet
 
 from .._errors import StoreError
 from .._kernel import ReadAhead
 from . import locks
-from .address_space import Reservation, shared_maps_of, take_map_size
+from .address_space import Reservation, take_map_size
 from .files import (
     LOCK_SUFFIX,
     copy_permissions,
@@ -69,7 +68,7 @@ class Environment:
         self.readers = 0
         self.holders: WeakSet[Holder] = WeakSet()
         """The objects that refer to a transaction, even an ended one. A forked child detaches them."""
-        self.read_ahead = ReadAhead(partial(shared_maps_of, os.fstat(descriptor).st_ino))
+        self.read_ahead = ReadAhead(lambda: self._reservation.addresses())
         self._descriptor = descriptor
         self._users = 1
         self._writing = threading.RLock()

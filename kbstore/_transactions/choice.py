@@ -183,7 +183,15 @@ class Sessions:
 
     def _session_to_change(self) -> Session | None:
         block = self._blocks.last_entered()
-        if block and block.session is None and self._blocks.outlived_a_failure():
+        session = block.session if block else None
+        if (
+            block
+            and session
+            and not (session.blocks or self._is_view)
+            and block.thread == threading.get_ident()
+        ):
+            return session
+        if block and session is None and self._blocks.outlived_a_failure():
             raise StoreError(
                 "this task was started inside a transaction that has been rolled back, so it cannot write",
                 hint="start the task outside the block, or end it before the block ends",

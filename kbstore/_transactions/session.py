@@ -56,30 +56,32 @@ class Block:
 
 
 class Session:
-    """It ends when its last user releases it. Whoever uses its engine holds its `lock`."""
+    """It ends when its last user releases it. Whoever uses its engine holds its `lock`.
 
-    changing = False
-    blocks: tuple[Block, ...] = ()
-    """The inner blocks that are open in it, outermost first. Each has a savepoint."""
-    trial: object = None
-    """The what-if that is under way in it, which alone may change it."""
-    fault: str | None = None
-    """Why it can no longer be used."""
-    dependents: WeakSet[Dependent] | None = None
+    The store may then keep it idle, with its engine, and begin it again for another reader.
+    """
 
     def __init__(
         self,
         store: SessionOwner,
         environment: Environment,
-        transaction: Transaction,
+        engine: Engine,
+        version: int,
         mode: Mode,
         base: Session | None = None,
     ) -> None:
         self.store, self.environment, self.mode, self.base = store, environment, mode, base
+        self.engine, self.pages, self.version = engine, engine.state.pages, version
         self.users = 1
         self.mutex: RLock = base.mutex if base else RLock()
-        self.version = transaction.id() - (mode == "write")
-        self.engine = store.engine_for(environment, self.version, transaction, mode == "write")
+        self.changing = False
+        self.blocks: tuple[Block, ...] = ()
+        """The inner blocks that are open in it, outermost first. Each has a savepoint."""
+        self.trial: object = None
+        """The what-if that is under way in it, which alone may change it."""
+        self.fault: str | None = None
+        """Why it can no longer be used."""
+        self.dependents: WeakSet[Dependent] | None = None
 
     @property
     def lock(self) -> AbstractContextManager[object]:
@@ -117,7 +119,8 @@ class Session:
         """A session for trying things out, above this read-only one."""
         with self.mutex:
             transaction = self.usable().state.records.transaction
-            session = Session(self.store, self.environment, transaction, "overlay", self)
+            engine = self.store.engine_for(self.environment, self.version, transaction, False)
+            session = Session(self.store, self.environment, engine, self.version, "overlay", self)
         self.users += 1
         return session
 
@@ -132,7 +135,7 @@ class Session:
         if self.base:
             self.base.release()
             return
-        self.environment.end_read(self.engine.state.pages.transaction)
+        self.environment.end_read(self.pages.transaction)
         if not self.fault:
             self.store.keep_idle(self, self.version)
 

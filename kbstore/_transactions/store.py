@@ -49,7 +49,7 @@ class Store:
         self.on_close: Callable[[], object] | None = None
         self._grammar, self._durable = grammar, durable
         self.syntax_for = partial(_syntax_for, grammar)
-        self._idle: list[tuple[Environment, int, Engine]] = []
+        self._idle: list[Session] = []
         self.is_new = create and not (readonly or os.path.exists(self.path))
         try:
             with self.errors():
@@ -110,7 +110,14 @@ class Store:
             except Stale:
                 continue
         try:
-            return Session(self, environment, transaction, mode)
+            version = transaction.id()
+            if mode == "read" and (session := self._take_idle(environment, version)):
+                session.pages.attach(transaction, False)
+                session.users = 1
+                return session
+            return Session(
+                self, environment, self.engine_for(environment, version, transaction, False), version, mode
+            )
         except BaseException:
             environment.end_read(transaction)
             raise
@@ -157,14 +164,9 @@ class Store:
     def engine_for(
         self, environment: Environment, version: int, transaction: Transaction, writable: bool
     ) -> Engine:
-        while True:
-            try:
-                of, known, engine = self._idle.pop()
-            except IndexError:
-                break
-            if known == version and of is environment:
-                engine.state.pages.attach(transaction, writable)
-                return engine
+        if idle := self._take_idle(environment, version):
+            idle.pages.attach(transaction, writable)
+            return idle.engine
         found = migrations._version_of(transaction, self.path) or migrations._current_version()
         if writable and found != migrations._current_version():
             raise StoreError(
@@ -176,8 +178,10 @@ class Store:
         return Engine(state)
 
     def keep_idle(self, session: Session, version: int) -> None:
-        if session.engine.state.reusable and len(self._idle) < _MOST_IDLE and not self.closed:
-            self._idle.append((session.environment, version, session.engine))
+        if session.engine.state.is_reusable() and len(self._idle) < _MOST_IDLE and not self.closed:
+            if session.mode != "read":
+                session = Session(self, session.environment, session.engine, version, "read")
+            self._idle.append(session)
 
     def live_environment(self) -> Environment:
         """It opens the path again after a fork, or once compaction has swapped the file."""
@@ -189,6 +193,14 @@ class Store:
         if self.closed:
             raise StoreError(f"{self.path} is closed", hint="open it again")
         return self.environment
+
+    def _take_idle(self, environment: Environment, version: int) -> Session | None:
+        try:
+            while (session := self._idle.pop()).version != version or session.environment is not environment:
+                pass
+        except IndexError:
+            return None
+        return session
 
     def _open(self, create: bool) -> Environment:
         with file_errors(self.path):
@@ -205,8 +217,10 @@ class Store:
             except Stale:
                 continue
         try:
-            environment.require_sole_writer(self.path, transaction.id() - 1)
-            return Session(self, environment, transaction, "write")
+            environment.require_sole_writer(self.path, version := transaction.id() - 1)
+            return Session(
+                self, environment, self.engine_for(environment, version, transaction, True), version, "write"
+            )
         except BaseException:
             environment.end_write(transaction, commit=False)
             raise
