@@ -31,6 +31,7 @@ def upgrade(transaction: Transaction, old: State, progress: Callable[[int, int],
             raise damaged("its counts do not fit what it was told, so it is not upgraded")
         new.state.finish()
         new.state.records.transaction.commit()
+        scratch.reopen_to_read()
         _replace_keys(transaction, scratch.begin(write=False))
 
 

@@ -128,7 +128,7 @@ class Change:
             for item in items:
                 try:
                     if isinstance(item, CellTable):
-                        editor.tell_cells(item.clauses, item.cells)
+                        editor.tell_cells(item)
                     else:
                         editor.tell(item)
                 except Error as error:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 from .._errors import InputError, RuleError
 from .._kernel import Cells, Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
-from .._language.terms import MAX_CLAUSE_WORDS, Fact, Pattern, fill, is_ground, variables, word
+from .._language.terms import MAX_CLAUSE_WORDS, Fact, Pattern, is_ground, variables, word
 from .._schema.relation import by_length, differences, natural
 from .._schema.state import FACTS, GROUPS
 from .._storage.spill import SortingSpool, Spool
@@ -16,6 +17,9 @@ from .chainer import Chainer
 from .intake import Intake
 from .rederivation import rules_giving
 from .rule_editor import RuleEditor
+
+if TYPE_CHECKING:
+    from .._inputs import CellTable
 
 _FACTS_AT_ONCE = 1 << 16
 _FACTS_FOR_BULK = 1000
@@ -72,13 +76,11 @@ class Editor:
         if len(self._waiting) >= self._most_waiting:
             self._flush_waiting()
 
-    def tell_cells(self, clauses: Sequence[Pattern], cells: Cells) -> None:
-        """Tell each flat clause for each row, or with no clause the rows themselves: see `Intake`."""
+    def tell_cells(self, table: CellTable) -> None:
+        """Its clauses must be flat: see `Intake`."""
         self._flush_waiting()
-        if self.state.syntax.restricts:
-            for row in cells.tuples():
-                values = {str(column): value for column, value in enumerate(row) if value is not None}
-                self._check(filter(is_ground, [fill(each, values) for each in clauses] or [row]))
+        self._check(table.facts())
+        clauses, cells = table
         if clauses:
             self._bulk().add_table(clauses, cells, self._source_token())
         else:
@@ -165,8 +167,9 @@ class Editor:
 
     def _flush_intake(self, intake: Intake) -> None:
         self._intake = None
-        for number, (facts, source) in enumerate(intake.sorted_facts()):
-            self._tell_rows(facts, source, 0 if number else intake.count)
+        self._count_input(intake.finish())
+        for facts, source in intake.sorted_facts():
+            self._tell_rows(facts, source)
 
     def _flush_waiting(self) -> None:
         waiting, self._waiting = self._waiting, {}
@@ -192,17 +195,20 @@ class Editor:
     def _tell_facts(self, facts: list[Fact]) -> None:
         source = self._source or self._source_token()
         if self._intake is None and len(facts) < _FACTS_FOR_BULK:
+            self._count_input(len(facts))
             for length, alike in by_length(facts).items():
-                self._tell_rows(self.state.intern(length, alike), source, len(alike))
+                self._tell_rows(self.state.intern(length, alike), source)
             return
         cells, others = Cells.of_facts(facts, True)
         self._bulk().add_facts(cells, source)
         for length, alike in by_length([facts[at] for at in others]).items():
             self._bulk().add_tokens(self.state.intern(length, alike), source)
 
-    def _tell_rows(self, facts: Rows, source: int, received: int) -> None:
-        self.received += received
-        self.chainer.guard.input_facts += received
+    def _count_input(self, facts: int) -> None:
+        self.received += facts
+        self.chainer.guard.input_facts += facts
+
+    def _tell_rows(self, facts: Rows, source: int) -> None:
         if self._incoming is None:
             self.chainer.tell(facts, source)
         else:

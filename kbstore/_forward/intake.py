@@ -26,8 +26,7 @@ class Intake:
         self._state = state
         self._words: BulkWords[list[_Projection] | int] = BulkWords(state)
         self._facts = Queues(spill)
-        self.count = 0
-        """How many facts have their tokens, with repeats."""
+        self._count = 0
 
     def add_facts(self, cells: Cells, source: int) -> None:
         self._add(cells, source)
@@ -45,9 +44,13 @@ class Intake:
     def add_tokens(self, facts: Rows, source: int) -> None:
         self._put(facts.project((*natural(facts.width), -1), (source,)))
 
+    def finish(self) -> int:
+        """Give the last words their tokens. Says how many facts have come, with repeats."""
+        self._resolve()
+        return self._count
+
     def sorted_facts(self) -> Iterator[tuple[Rows, int]]:
         """Batches of facts, each with its source. Those of one length and source come in rising order."""
-        self._resolve()
         while self._facts:
             rows = self._facts.take()
             for (source,), alike in rows.groups((rows.width - 1,)):
@@ -72,6 +75,6 @@ class Intake:
                 self._put(filled.project(operands, constants))
 
     def _put(self, rows: Rows) -> None:
-        self.count += len(rows)
+        self._count += len(rows)
         self._facts.put(rows)
         self._state.flush_if_full()

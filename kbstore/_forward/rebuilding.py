@@ -71,7 +71,7 @@ def rebuild(
     chainer.deriver.lenient = lenient
     editor = Editor(chainer)
     for item in told_sentences(old):
-        for sentence in as_terms(old.state, item) if isinstance(item, Rows) else (item,):
+        for sentence in _as_terms(old.state, item) if isinstance(item, Rows) else (item,):
             editor.tell(sentence)
     editor.finish()
 
@@ -87,7 +87,7 @@ def _told_facts(engine: Engine, rows: Rows) -> Iterator[Assertion | Rows]:
     yield rows
 
 
-def as_terms(state: State, rows: Rows) -> Iterator[Facts]:
+def _as_terms(state: State, rows: Rows) -> Iterator[Facts]:
     step = min(_FACTS_AT_ONCE, state.budget.batch // 64 + 1)
     for start in range(0, len(rows), step):
         yield Facts(state.lexicon.terms(rows.slice(start, start + step)))

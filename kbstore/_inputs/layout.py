@@ -11,7 +11,7 @@ from .._errors import InputError, Place
 from .lines import Lines
 from .options import Settings
 from .splitting import CellSplitter
-from .templates import ColumnNames, Template, column_number, no_template
+from .templates import ColumnNames, Template, best_header, column_number, no_template
 
 _SAMPLE_ROWS = 100
 _SAMPLE_LINES = 10_000
@@ -111,19 +111,10 @@ class Sniffer:
         return FileLayout(splitter, columns, text, number, least, len(row.cells))
 
     def _header(self, names: list[str]) -> tuple[CellSplitter, _Sampled] | None:
-        """The first row that has all the names, or else the nearest. A title may have one by chance."""
-        best, best_score = None, (-1, 0)
-        for splitter in self._splitters:
-            for row in self._sample(splitter):
-                if not "".join(row.cells).strip(_NO_CONTENT):
-                    continue
-                header = ColumnNames(row.cells)
-                matched = sum(bool(header.matches(name)) for name in names)
-                filled = sum(bool(cell.strip()) for cell in row.cells)
-                if matched == len(names) and filled > 1:
-                    return splitter, row
-                if (matched, filled) > best_score:
-                    best, best_score = (splitter, row), (matched, filled)
+        rows = ((splitter, row) for splitter in self._splitters for row in self._sample(splitter))
+        best = best_header(
+            ((each, each[1].cells) for each in rows if "".join(each[1].cells).strip(_NO_CONTENT)), names
+        )
         if best is None:
             self._expect_only_empty_rows()
         return best

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from unicodedata import normalize
 
 from .._errors import Error, InputError, Place
@@ -17,12 +17,24 @@ _BATCH_CHARACTERS = 1 << 18
 _COLUMNS_SHOWN = 12
 _LONGEST_NAME = 1000
 
+_Row = TypeVar("_Row")
+
 
 class CellTable(NamedTuple):
-    """The clauses are flat, and `Var(str(i))` in them is column i. With no clause, each row is a fact."""
+    """`Var(str(i))` in the clauses is column i. With no clause, each row is a fact."""
 
     clauses: tuple[Pattern, ...]
     cells: Cells
+
+    def facts(self) -> Iterator[Fact]:
+        for row in self.cells.tuples():
+            yield from facts_of_row(self.clauses, row) if self.clauses else [row]
+
+
+def facts_of_row(clauses: Iterable[Pattern], row: Sequence[Term | None]) -> list[Fact]:
+    """An empty cell skips the clauses that use it."""
+    values = {str(place): value for place, value in enumerate(row) if value is not None}
+    return [clause(fact) for each in clauses if is_ground(fact := fill(each, values))]
 
 
 class Template:
@@ -43,15 +55,10 @@ class Template:
         self.clauses = tuple(fill(pattern, renamed) for pattern in patterns)
         self._is_nested = any(isinstance(member, tuple) for pattern in self.clauses for member in pattern)
 
-    def facts(self, row: Sequence[Term | None]) -> list[Fact]:
-        """An empty cell skips the clauses that use it."""
-        values = {str(place): value for place, value in enumerate(row) if value is not None}
-        return [clause(fact) for each in self.clauses if is_ground(fact := fill(each, values))]
-
     def checked(self, row: Sequence[Term | None]) -> Sequence[Term | None]:
         """Groups can take a clause past the limits, which is to be the fault of their row."""
         if tuple in map(type, row):
-            self.facts(row)
+            facts_of_row(self.clauses, row)
         return row
 
     def items(self, tables: Iterable[Cells], report: Report) -> Iterator[CellTable | Facts]:
@@ -61,10 +68,8 @@ class Template:
             for each in self.clauses:
                 used = tuple([int(variable.name) for variable in variables(each)])
                 report.skipped += len(cells) - cells.count_filled(used)
-            if self._is_nested or cells.groups:
-                yield from batches(fact for row in cells.tuples() for fact in self.facts(row))
-            else:
-                yield CellTable(self.clauses, cells)
+            table = CellTable(self.clauses, cells)
+            yield from batches(table.facts()) if self._is_nested or cells.groups else [table]
 
 
 def table_of(rows: Sequence[Sequence[Term | None]], width: int) -> Cells:
@@ -106,6 +111,19 @@ class ColumnNames:
         if column is None:
             raise no_column(name, self.names, place)
         return column
+
+
+def best_header(rows: Iterable[tuple[_Row, Sequence[str]]], names: Sequence[str]) -> _Row | None:
+    """The first row whose cells have all the names, or else the nearest. A title may have one by chance."""
+    best, best_score = None, (-1, 0)
+    for row, cells in rows:
+        header = ColumnNames(cells)
+        score = sum(bool(header.matches(name)) for name in names), sum(bool(cell.strip()) for cell in cells)
+        if score[0] == len(names) and score[1] > 1:
+            return row
+        if score > best_score:
+            best, best_score = row, score
+    return best
 
 
 def column_number(name: str) -> int:

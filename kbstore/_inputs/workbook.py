@@ -21,7 +21,7 @@ from .options import Settings
 from .packing import Content
 from .records import TypedRows, row_text
 from .report import reason
-from .templates import ColumnNames, column_number, no_template
+from .templates import ColumnNames, best_header, column_number, no_template
 
 _MOST_BYTES = 1 << 30
 _HEADER_ROWS = 100
@@ -49,7 +49,8 @@ def read_workbook(
         )
     names: tuple[str, ...] | range = range(len(first[0][1]))
     if not records.template.by_number:
-        at = _header(first, [each for each in records.template.names if not column_number(each)])
+        wanted = [each for each in records.template.names if not column_number(each)]
+        at = best_header(enumerate(_names(row) for _, row in first), wanted) or 0
         names, place = tuple(_names(first[at][1])), Place(name, first[at][0])
         for each in (*records.template.names, *settings.text, *settings.number):
             ColumnNames(names).require(each, place)
@@ -68,17 +69,6 @@ def read_workbook(
 
 def _names(row: list[Any]) -> list[str]:
     return [str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip() for cell in row]
-
-
-def _header(rows: list[_SheetRow], wanted: list[str]) -> int:
-    """The first row that has all the names, or else the nearest. A title may have one by chance."""
-    scores = []
-    for at, (_, row) in enumerate(rows):
-        header = ColumnNames(_names(row))
-        scores.append((sum(bool(header.matches(name)) for name in wanted), sum(map(bool, header.names))))
-        if scores[-1][0] == len(wanted) and scores[-1][1] > 1:
-            return at
-    return scores.index(max(scores))
 
 
 def _sheet_rows(name: str, file: IO[bytes], sheet: str | None) -> Iterator[list[Any]]:

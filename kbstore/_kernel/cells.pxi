@@ -265,12 +265,6 @@ cdef inline bint is_flat_fact(fact, bint is_term) except -1:
     return True
 
 
-cdef inline bint fits_64_bits(whole) except -1:
-    cdef int overflow = 0
-    PyLong_AsLongLongAndOverflow(whole, &overflow)
-    return not overflow
-
-
 cdef inline size typed_cell(WordSet words, value, u32 kind) except -1:
     """The cell for a value that has a type, if that needs no checking and no notice."""
     cdef size length

@@ -336,17 +336,18 @@ cdef inline u8* put_digits_before(u8* end, long long whole) noexcept nogil:
     return end
 
 
-def are_plain(values):
+cdef inline bint fits_64_bits(whole) except -1:
     cdef int overflow = 0
+    PyLong_AsLongLongAndOverflow(whole, &overflow)
+    return not overflow
+
+
+def are_plain(values):
     for value in values:
         if type(value) is str:
             if len(<str>value) > LONGEST_CACHED or not PyUnicode_IS_ASCII(value):
                 return False
-        elif type(value) is int:
-            PyLong_AsLongLongAndOverflow(value, &overflow)
-            if overflow:
-                return False
-        else:
+        elif not (type(value) is int and fits_64_bits(value)):
             return False
     return True
 

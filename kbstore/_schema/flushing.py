@@ -8,8 +8,9 @@ once: when it is first read, or at the commit. Sorting is done on the second cor
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
-from .._background import Background, ahead
+from .._background import ahead
 from .._errors import ChangesLost, StoreError
 from .._kernel import Pages, Rows, Table
 from .._storage.sorted_runs import SortedRuns
@@ -69,15 +70,9 @@ def _spill(tables: list[Table], spill: Spill) -> None:
     for table in tables:
         table.spilled = table.spilled or TableRuns(spill.new_runs())
         table.spilled.runs.wait()
-    queues = [(table, table.spilled.runs, table.take_queue()) for table in tables]
-
-    def add_runs() -> None:
-        for table, runs, batches in queues:
-            runs.add(table.arranged(batches))
-
-    adding = Background(add_runs) if queues else None
-    for _, runs, _ in queues:
-        runs.adding = adding
+    SortedRuns.add_in_background(
+        [(table.spilled.runs, partial(table.arranged, table.take_queue())) for table in tables]
+    )
 
 
 def _lost(error: StoreError) -> ChangesLost:

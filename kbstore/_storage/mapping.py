@@ -107,8 +107,8 @@ def page_faults(path: str) -> list[str]:
 class ScratchFile:
     """An LMDB file with no name, so that nothing is left of it after a crash."""
 
-    def __init__(self, folder: str | None, size_for: Callable[[int], int]) -> None:
-        """`size_for` is given the file's descriptor, and says how much to map."""
+    def __init__(self, folder: str | None, size_for: Callable[[int], int], reopens: bool) -> None:
+        """`size_for` is given the file's descriptor, and says how much to map. If it `reopens`, close it."""
         import tempfile
 
         # LMDB wants a path. Without /proc, the file has a name for a moment.
@@ -117,6 +117,14 @@ class ScratchFile:
         with file_errors("a spill file"), make(prefix=".kb-spill-", dir=folder) as file:
             path = f"/proc/self/fd/{file.fileno()}" if nameless else file.name
             self._lmdb = map_file(path, size_for(file.fileno()), readonly=False, lock=False, sync=False)
+            self._file = open(os.dup(file.fileno()), "rb", buffering=0) if reopens else None  # noqa: SIM115
+
+    def reopen_to_read(self) -> None:
+        """LMDB keeps the heap that its largest transaction took, until it is closed."""
+        assert self._file is not None
+        size = self._lmdb.info()["map_size"]
+        self._lmdb.close()
+        self._lmdb = map_file(f"/dev/fd/{self._file.fileno()}", size, readonly=True, lock=False, sync=False)
 
     def make_room(self, incoming: int) -> None:
         """Grow the map, between transactions. The next may copy every page, and split those it fills."""
@@ -127,6 +135,8 @@ class ScratchFile:
 
     def close(self) -> None:
         self._lmdb.close()
+        if self._file is not None:
+            self._file.close()
 
     def begin(self, *, write: bool) -> Transaction:
         return self._lmdb.begin(write=write)

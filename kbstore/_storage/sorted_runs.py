@@ -12,33 +12,42 @@ _SMALLEST_PIECE = 64
 
 
 class SortedRuns:
-    """`batch_bytes` is about the size of the batches that it gives, and of all that it holds of the runs."""
+    """`batch_rows` says, for a width, about how many rows it gives at once, and holds of all the runs."""
 
-    def __init__(self, file: SpillFile, batch_bytes: int) -> None:
-        self._file, self._batch_bytes = file, batch_bytes
+    def __init__(self, file: SpillFile, batch_rows: Callable[[int], int]) -> None:
+        self._file, self._batch_rows = file, batch_rows
         self._runs: list[tuple[tuple[int, ...], Spilled]] = []
-        self.adding: Background[None] | None = None
-        """Whoever calls `add` in the background says so here."""
+        self._adding: Background[None] | None = None
 
     def add(self, rows: Rows) -> None:
         """The rows must be sorted and distinct."""
         if rows:
             self._runs.append((_row(rows, 0), self._file.write_rows(rows)))
 
-    def add_in_background(self, make: Callable[[], Rows]) -> None:
-        self.wait()
-        self.adding = Background(lambda: self.add(make()))
+    @staticmethod
+    def add_in_background(jobs: list[tuple[SortedRuns, Callable[[], Rows]]]) -> None:
+        """Make a run for each, one after another on the second core."""
+
+        def add_all() -> None:
+            for runs, make in jobs:
+                runs.add(make())
+
+        for runs, _ in jobs:
+            runs.wait()
+        adding = Background(add_all) if jobs else None
+        for runs, _ in jobs:
+            runs._adding = adding
 
     def wait(self) -> None:
-        if self.adding:
-            self.adding.result()
-            self.adding = None
+        if self._adding:
+            self._adding.result()
+            self._adding = None
 
     def merged_with(self, rows: Rows) -> Iterator[Rows]:
         """All the rows and one more run, in order and without repeats."""
         self.wait()
         self.add(rows)
-        return ahead(self._batches(self._batch_bytes // (4 * rows.width + 4) + 1))
+        return ahead(self._batches(self._batch_rows(rows.width)))
 
     def _batches(self, most: int) -> Iterator[Rows]:
         gathered: list[Rows] = []

@@ -88,7 +88,7 @@ class Spill:
     def new_runs(self) -> SortedRuns:
         from .sorted_runs import SortedRuns
 
-        return SortedRuns(self.new_file(), self.budget.batch)
+        return SortedRuns(self.new_file(), self.budget.rows)
 
     def park(self, rows: Rows) -> Rows | Spilled:
         """Keep a batch for later: in memory while there is room. `fetch` it once."""
@@ -126,7 +126,9 @@ class Spill:
 
     def scratch_file(self, *, growing: bool = False) -> ScratchFile:
         """If `growing`, it takes only the address space that its `make_room` asks for."""
-        return ScratchFile(self.usable_folder(), (lambda _: MAP_STEP) if growing else take_map_size)
+        return ScratchFile(
+            self.usable_folder(), (lambda _: MAP_STEP) if growing else take_map_size, not growing
+        )
 
     def usable_folder(self) -> str | None:
         return self._folder if self._folder and os.access(self._folder, os.W_OK) else None
@@ -188,7 +190,7 @@ class SortingSpool(Spool):
         spill = self._spill
         if self._held > spill.budget.batch // 8 and self._held + spill.queued > spill.budget.queued:
             self._runs = self._runs or spill.new_runs()
-            self._runs.add_in_background(partial(_sorted_together, self._release()))
+            self._runs.add_in_background([(self._runs, partial(_sorted_together, self._release()))])
         self._unsorted.append(rows)
         self._held += rows.nbytes
         spill.queued += rows.nbytes
