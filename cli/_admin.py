@@ -36,13 +36,20 @@ def init(store: StoreOptions, grammar: str | None) -> None:
     "--on",
     type=checked_text,
     multiple=True,
-    required=True,
     metavar="?VARIABLE...",
     help="The variables whose values the look-ups will give.",
 )
+@click.option(
+    "--sorted",
+    type=checked_text,
+    metavar="?VARIABLE",
+    help="Make ranges, sorting, `min` and `max` on this variable direct.",
+)
 @click.argument("more", nargs=-1, type=checked_text, metavar="")
 @memory_option
-def index(store: StoreOptions, pattern: str, on: tuple[str, ...], more: tuple[str, ...]) -> None:
+def index(
+    store: StoreOptions, pattern: str, on: tuple[str, ...], sorted: str | None, more: tuple[str, ...]
+) -> None:
     """Make look-ups by some variables of a pattern direct.
 
     Facts of up to three words need no index, and rules add those that they need.
@@ -51,9 +58,12 @@ def index(store: StoreOptions, pattern: str, on: tuple[str, ...], more: tuple[st
     Example:
       kb index 'flight ?number from ?origin to ?goal' --on '?goal'
       kb index 'sale ?shop ?day ?item ?price' --on '?item' '?day'
+      kb index 'grant ?g ends ?day' --sorted '?day'
     """
+    if not on and (sorted is None or more):
+        raise click.UsageError("Say what to index by: --on VARIABLE..., --sorted VARIABLE, or both.")
     with store.writing() as kb:
-        added = kb.index(pattern, on=" ".join(on + more).replace(",", " ").split())
+        added = kb.index(pattern, on=" ".join(on + more).replace(",", " ").split(), sorted=sorted)
     note("added an index" if added else "those look-ups are already direct")
 
 

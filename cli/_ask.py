@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from itertools import chain
+from typing import Any
 
 import click
 
 import kbstore
-from kbstore._api.for_cli import Syntax, answer_batches, syntax_of
+from kbstore._api.for_cli import Syntax, answer_batches, reads_facts, syntax_of
 
-from ._command import command, max_steps_option, memory_option, sentence_text
+from ._command import checked_text, command, max_steps_option, memory_option, sentence_text
 from ._rows import FORMATS, write_rows
 from ._store import StoreOptions
 from ._terminal import counted, note, show
@@ -26,6 +28,16 @@ from ._terminal import counted, note, show
 @click.option("--raw", is_flag=True, help="Do not guard formulas in CSV, or control characters in TSV.")
 @click.option("--count", is_flag=True, help="Print only the number of answers.")
 @click.option("--limit", type=click.IntRange(min=0), metavar="N", help="Stop after N answers.")
+@click.option(
+    "--order-by",
+    type=checked_text,
+    multiple=True,
+    metavar="[-]?VARIABLE",
+    help="Sort by this column, descending after a `-`. Repeatable.",
+)
+@click.option(
+    "--offset", type=click.IntRange(min=0), default=0, metavar="N", help="Pass over the first N answers."
+)
 @click.option("--told", is_flag=True, help="Keep only answers that use told facts alone.")
 @click.option("--derived", is_flag=True, help="Keep only answers that use a derived fact.")
 @click.option(
@@ -40,20 +52,7 @@ from ._terminal import counted, note, show
 @click.option("--min-certainty", type=float, metavar="C", help="Leave out answers less certain than C.")
 @max_steps_option
 @memory_option
-def ask(
-    store: StoreOptions,
-    query: str,
-    format: str | None,
-    raw: bool,
-    count: bool,
-    limit: int | None,
-    told: bool,
-    derived: bool,
-    assume: tuple[str, ...],
-    keep: bool,
-    certainty: bool,
-    min_certainty: float | None,
-) -> bool:
+def ask(store: StoreOptions, query: str, format: str | None, raw: bool, count: bool, **options: Any) -> bool:
     """Answer a query.
 
     QUERY is any conditions that a rule could have. With no variables the answer is yes or no. Otherwise
@@ -63,19 +62,13 @@ def ask(
     Example:
       kb ask 'susan isa animal'
       kb ask '?p earns ?pay, ?pay > 50000, not ?p is manager' --format csv
+      kb ask '?p earns ?pay' --order-by '-?pay' --limit 5
       kb ask '?p gets loan' --assume 'ann has deposit'
     """
-    with store.writing(create=False) if keep else store.reading() as kb:
-        answers = kb.ask(
-            query,
-            limit=limit,
-            told=told,
-            derived=derived,
-            assume=assume,
-            keep=keep,
-            certainty=certainty,
-            min_certainty=min_certainty,
-        )
+    certainty = options["certainty"]
+    no_store = not (os.path.exists(store.db) or options["keep"]) and not reads_facts(query)
+    with store.writing(create=False) if options["keep"] else store.reading(temporary=no_store) as kb:
+        answers = kb.ask(query, **options)
         if count:
             number = answers.count()
             show(str(number))

@@ -59,7 +59,7 @@ def command(function: Callable[..., bool | None]) -> Command:
     """Make a command of a function that takes a `StoreOptions` first."""
     name = function.__name__.replace("_", "-")
     made = click.command(name, cls=Command)(click.pass_obj(function))
-    db_option(made)
+    store_options(made)
     return made
 
 
@@ -98,7 +98,13 @@ def _store_option(name: str, **settings: Any) -> Callable[[Any], Any]:
     return click.option(name, callback=_set_on_store, expose_value=False, **settings)
 
 
-db_option = _store_option("--db", type=PATH, help="The store.  [default: $KB_DB, else kb.db]")
+def store_options(target: Any) -> Any:
+    """Those of every command. They may stand on either side of the verb."""
+    help = "A module whose dict FUNCTIONS has the functions that rules call under `py.`."
+    _store_option("--functions", metavar="MODULE", help=help)(target)
+    return _store_option("--db", type=PATH, help="The store.  [default: $KB_DB, else kb.db]")(target)
+
+
 memory_option = _store_option(
     "--memory", metavar="SIZE", help="Spill to disk to stay within this much memory, such as 512M or 4G."
 )

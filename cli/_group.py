@@ -12,7 +12,7 @@ import click
 
 import kbstore
 
-from ._command import Command, db_option
+from ._command import Command, store_options
 from ._store import StoreOptions
 from ._terminal import complain, note, show
 
@@ -73,7 +73,7 @@ class _Group(click.Group):
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(kbstore.__version__, message="kb %(version)s")
-@db_option
+@store_options
 def kb() -> None:
     """Tell a store facts and rules, and it keeps all that follows from them.
 

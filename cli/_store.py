@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
 
 import kbstore
 from kbstore._api.for_cli import discard_if_unused, open_store
@@ -19,9 +22,13 @@ class StoreOptions:
         self.db = db
         self.memory: str | None = None
         self.max_steps: int | None = None
+        self.functions: str | None = None
 
-    def reading(self) -> kbstore.KnowledgeBase:
-        return kbstore.open(self.db, readonly=True, memory=self.memory, max_steps=self.max_steps)
+    def reading(self, *, temporary: bool = False) -> kbstore.KnowledgeBase:
+        path, functions = None if temporary else self.db, self._functions()
+        return kbstore.open(
+            path, readonly=not temporary, memory=self.memory, max_steps=self.max_steps, functions=functions
+        )
 
     @contextmanager
     def writing(
@@ -30,7 +37,15 @@ class StoreOptions:
         """Open for writing. A store that is made for a failed command or a dry run does not stay."""
         with upgrade_progress(self.db) as on_upgrade:
             kb = open_store(
-                self.db, False, create, grammar, self.memory, self.max_steps, self._waiting, on_upgrade
+                self.db,
+                False,
+                create,
+                grammar,
+                self.memory,
+                self.max_steps,
+                self._waiting,
+                self._functions(),
+                on_upgrade,
             )
         done = False
         try:
@@ -41,6 +56,21 @@ class StoreOptions:
                 kb.close()
             else:
                 discard_if_unused(kb)
+
+    def _functions(self) -> Any:
+        """The module is looked for on Python's path, and then in the current folder."""
+        if self.functions is None:
+            return None
+        name, hint = self.functions.removesuffix(".py"), "name a module that has a dict FUNCTIONS"
+        sys.path.append("")
+        try:
+            return import_module(name).FUNCTIONS
+        except Exception as error:
+            raise kbstore.InputError(
+                f"cannot take functions from {name}: {type(error).__name__}: {error}", hint=hint
+            ) from error
+        finally:
+            sys.path.remove("")
 
     def _waiting(self) -> None:
         note(f"waiting for another writer of {self.db} to finish")

@@ -70,6 +70,10 @@ class Unfinished(LimitError):
     """The guard has stopped rules that may have no end."""
 
 
+class MissingFunction(RuleError):
+    """A rule calls a function of the application's that this process lacks. It is no fault of any values."""
+
+
 class Damage(StoreError):
     """What was read from the store cannot be right."""
 
@@ -85,7 +89,14 @@ def damaged(what: str) -> Damage:
 def blamed(error: Error, rule: str) -> Error:
     """The error of a calculation, reworded to name the rule that it happened in."""
     kind = LimitError if isinstance(error, LimitError) else RuleError
-    return kind(f"rule {rule} failed: {error.cause}", error.place, error.hint)
+    return reworded(error, kind, f"rule {rule} failed: {error.cause}")
+
+
+def reworded(error: Error, kind: type[Error], cause: str) -> Error:
+    """It keeps the exception of an application's function that lies behind it."""
+    new = kind(cause, error.place, error.hint)
+    new.__cause__ = error.__cause__
+    return new
 
 
 def _excerpt(place: Place) -> list[str]:

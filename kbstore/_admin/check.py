@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from .._errors import Damage, Error, RuleError, StoreError, Unfinished
+from .._errors import Damage, Error, MissingFunction, RuleError, StoreError, Unfinished
 from .._forward.rebuilding import rebuild, scratch_store
 from .._kernel import Rows, Run, Table, execute
+from .._language.functions import OWN_PREFIX
+from .._language.sentences import calls_made
 from .._language.terms import Fact
 from .._query.aggregates import GroupTotals
 from .._rules.engine import Engine
@@ -16,6 +18,7 @@ from .._rules.program import NO_FACT, WHOLE, Program
 from .._schema import records
 from .._schema.relation import Relation, natural
 from .._schema.rulebook import StoredRule
+from .._schema.sorted_indexes import SortedIndex
 from .._schema.state import CERTAINTIES, FACTS, GROUPS, HASHES, RULES, TERMS_AT_ONCE, TOLD, State
 from .._storage.files import file_errors
 from .._transactions.store import Store
@@ -54,7 +57,7 @@ def _faults_inside(store: Store, max_steps: int | None) -> list[Fault]:
         return faults or _invariant(session.engine, max_steps)
     except Damage as error:
         return [Fault(error.cause.partition(": ")[2])]
-    except (StoreError, Unfinished):
+    except (StoreError, Unfinished, MissingFunction):
         raise
     except Error as error:
         remedy = _RETRACT if isinstance(error, RuleError) else _RESTORE
@@ -81,6 +84,8 @@ def _structure(engine: Engine) -> Iterator[str]:
                 yield f"the path orders of the {what} of length {length} disagree"
             elif tag == FACTS:
                 facts += count
+    if not all(_is_complete(state, index) for index in state.sorted_indexes()):
+        yield "a sorted index does not fit its facts"
     if facts != header.facts:
         yield f"it counts {header.facts:,} facts, but holds {facts:,}"
     if any(number > header.last_shape for _, (number, _, _) in state.records.scan(records.SHAPE)):
@@ -92,6 +97,16 @@ def _structure(engine: Engine) -> Iterator[str]:
             yield f"rule {rule.name} is missing from the rule trie"
     if state.version > 1 and not all(table.is_sound() for table in state.known_tables()):
         yield "a table's counts, or its recent changes, do not fit its rows"
+
+
+def _is_complete(state: State, index: SortedIndex) -> bool:
+    count = 0
+    for facts in state.scan(state.relation(FACTS, len(index.pattern.words)).first):
+        for descending, table in zip((False, True), index.tables, strict=True):
+            count += len(rows := index.rows_of(facts, descending))
+            if table.absent(rows.distinct()):
+                return False
+    return count == sum(table.count() for table in index.tables)
 
 
 def _keys(state: State) -> Iterator[str]:
@@ -159,7 +174,15 @@ def _invariant(old: Engine, max_steps: int | None) -> list[Fault]:
         told = list(map(Fault, islice(_told_differences(old, new), _MOST_SHOWN)))
         if told:
             return told
-        return [Fault(text, _COMPACT) for text in islice(_derived_differences(old, new), _MOST_SHOWN)]
+        derived = list(islice(_derived_differences(old, new), _MOST_SHOWN))
+        remedy = _remedy(old) if derived else ""
+        return [Fault(text, remedy) for text in derived]
+
+
+def _remedy(engine: Engine) -> str:
+    calls = (call for rule in engine.rules for call in calls_made(engine.rules.written(rule).conditions))
+    own = sorted({call.function for call in calls if call.function.startswith(OWN_PREFIX)})
+    return f"{' or '.join(own[:10])} may have changed, or may not be pure; {_COMPACT}" if own else _COMPACT
 
 
 def _told_differences(old: Engine, new: Engine) -> Iterator[str]:

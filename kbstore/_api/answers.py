@@ -223,8 +223,8 @@ class _Record:
         if batch is None:
             self.complete = True
         elif isinstance(batch, Rows):
-            for start in range(0, len(batch), TERMS_AT_ONCE):
-                self._keep(session.engine.state.lexicon.terms(batch.slice(start, start + TERMS_AT_ONCE)))
+            for rows in session.engine.state.term_batches(batch):
+                self._keep(rows)
         else:
             self._keep(batch)
         return not self.complete

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._errors import InputError
-from .asking import Asking
+from .asking import Asking, Paging
 
 
 def read_path(path: Any) -> str:
@@ -34,14 +34,29 @@ def listed(items: Any) -> Iterable[Any]:
 
 
 def read_asking(
-    limit: object, told: bool, derived: bool, certainty: bool, min_certainty: object, max_steps: int | None
+    limit: object,
+    told: bool,
+    derived: bool,
+    certainty: bool,
+    min_certainty: object,
+    max_steps: int | None,
+    paging: Paging | None,
 ) -> Asking:
     if told and derived:
         raise InputError("ask for told answers or for derived ones, not both")
     if not (min_certainty is None or (isinstance(min_certainty, int | float) and 0 <= min_certainty <= 1)):
         raise InputError(f"min_certainty must be a number from 0 to 1, not {min_certainty!r}")
     only = "told" if told else "derived" if derived else None
-    return Asking(_count(limit, "limit"), only, bool(certainty), min_certainty, max_steps)  # type: ignore[arg-type]
+    return Asking(_count(limit, "limit"), only, bool(certainty), min_certainty, max_steps, paging)  # type: ignore[arg-type]
+
+
+def read_paging(order_by: Any, offset: object, after: object) -> Paging:
+    names = tuple(listed(order_by or ()))
+    if not all(type(name) is str for name in names):
+        raise InputError("order_by must be names of columns", hint='write it as ["a", "-b"]')
+    if after is not None and not names:
+        raise InputError("`after` needs an order", hint="give order_by too, the same as for the page before")
+    return Paging(names, _count(offset, "offset") or 0, after)
 
 
 def _count(value: object, name: str) -> int | None:

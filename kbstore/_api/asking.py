@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from itertools import chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._errors import Error, InputError, Place
 from .._kernel import Rows, are_plain_bindings, read_few
 from .._language.core import Positive
 from .._language.lowering import lower
-from .._language.safety import check_body
-from .._language.sentences import Condition, Match, condition_variables, fill_condition, patterns_read
+from .._language.safety import check_body, check_calls
+from .._language.sentences import (
+    Condition,
+    Match,
+    calls_made,
+    condition_variables,
+    fill_condition,
+    patterns_read,
+)
 from .._language.terms import Bindings, Fact, Pattern, Row, Term, Var, clause, fill, is_ground, names
 from .._query.queries import Only, Query
 from .._rules.engine import Engine
@@ -21,9 +28,18 @@ from .._syntax import NATIVE, Syntax
 from .._transactions.session import Session
 from .answers import Answers, Batch
 
+if TYPE_CHECKING:
+    from .paging import Sorting
+
 _LONGEST_CACHED = 2000
 # Up to this many answers are read at once and kept, so that they need hold no snapshot.
 _FEW = 250
+
+
+class Paging(NamedTuple):
+    order_by: tuple[str, ...]
+    offset: int
+    after: object
 
 
 class Asking(NamedTuple):
@@ -34,6 +50,7 @@ class Asking(NamedTuple):
     certainty: bool = False
     min_certainty: float | None = None
     max_steps: int | None = None
+    paging: Paging | None = None
 
 
 class ParsedQuery:
@@ -41,6 +58,7 @@ class ParsedQuery:
 
     __slots__ = (
         "_body",
+        "calls",
         "columns",
         "conditions",
         "holes",
@@ -69,6 +87,7 @@ class ParsedQuery:
             is_ground(m) or (isinstance(m, Var) and m.name in parameters) for m in self.pattern
         ):
             self.holes = [(at, m.name) for at, m in enumerate(self.pattern) if isinstance(m, Var)]
+        self.calls = any(True for _ in calls_made(conditions))
         self.queries: dict[Only, Query] = {}
 
     def query(self, only: Only) -> Query:
@@ -133,18 +152,20 @@ def require_known(parameters: tuple[str, ...], variables: list[str]) -> None:
 
 def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: Asking) -> Answers:
     engine, state, columns = session.engine, session.engine.state, question.columns
-    limit, only, certainty, min_certainty, _ = asking
+    limit, only, certainty, min_certainty, _, paging = asking
     searches = (
         state.header.backward > 0 and only != "told" and _needs_search(engine, question.filled(bindings))
     )
     if question.holes is not None and not (
-        searches or certainty or min_certainty is not None or only or limit == 0
+        searches or certainty or min_certainty is not None or only or limit == 0 or paging
     ):
         fact = [*(question.pattern or ())]
         for at, name in question.holes:
             fact[at] = bindings[name]
         holds = state.holds(fact if len(fact) > 1 else clause((fact[0],)))
         return Answers((), state.syntax, question.pattern, bindings, [()] if holds else [])
+    if question.calls:
+        check_calls(question.conditions, state.calculator, question.place)
     if certainty:
         if "certainty" in columns:
             raise InputError(
@@ -165,21 +186,46 @@ def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: 
 def _batches(
     engine: Engine, question: ParsedQuery, bindings: Bindings, asking: Asking, searches: bool
 ) -> Iterator[Batch]:
-    limit, only, certainty, min_certainty, _ = asking
+    limit, only, certainty, min_certainty, _, paging = asking
+    offset, sorting = 0, None
+    if paging is not None:
+        offset, columns = paging.offset, question.columns + ("certainty",) * certainty
+        if paging.order_by:
+            sorting = _sorting_class()(
+                engine, columns, paging.order_by, paging.after, limit and offset + limit
+            )
+    batches: Iterator[Batch]
     if searches or ((certainty or min_certainty is not None) and engine.state.header.uncertain):
         if not question.columns:
             limit = 1 if limit is None else min(limit, 1)
-        return _limited(_row_by_row(engine, question, bindings, asking, searches), limit)
-    batches: Iterator[Batch] = engine.queries.run(
-        question.queries.get(only) or question.query(only), bindings
-    )
-    if limit is not None:
-        batches = _limited(batches, limit)
-    return _all_certain(engine, batches) if certainty else batches
+        batches = _row_by_row(engine, question, bindings, asking, searches)
+    else:
+        query = question.queries.get(only) or question.query(only)
+        if sorting and not certainty:
+            return _limited(sorting.of_query(query, bindings), offset, limit)
+        batches = engine.queries.run(query, bindings)
+        if certainty:
+            batches = _all_certain(engine, batches)
+    if sorting:
+        batches = sorting.of_batches(batches)
+    return batches if limit is None and not offset else _limited(batches, offset, limit)
+
+
+@cache
+def _sorting_class() -> type[Sorting]:
+    """A plain question has no need of it, and an import statement is slow to repeat."""
+    from .paging import Sorting
+
+    return Sorting
 
 
 def _all_certain(engine: Engine, batches: Iterator[Batch]) -> Iterator[Batch]:
-    return ([(*row, 1) for row in engine.state.terms(rows)] for rows in batches if isinstance(rows, Rows))
+    return (
+        [(*row, 1) for row in rows]
+        for batch in batches
+        if isinstance(batch, Rows)
+        for rows in engine.state.term_batches(batch)
+    )
 
 
 def _needs_search(engine: Engine, conditions: Sequence[Condition]) -> bool:
@@ -207,12 +253,13 @@ def facts_behind(
     return [clause(fact) for fact in filled if is_ground(fact)]
 
 
-def _limited(batches: Iterator[Batch], limit: int | None) -> Iterator[Batch]:
-    if limit is None:
-        yield from batches
-    while limit and (batch := next(batches, None)) is not None:
-        yield batch.slice(0, min(limit, len(batch))) if isinstance(batch, Rows) else batch[:limit]
-        limit -= min(limit, len(batch))
+def _limited(batches: Iterator[Batch], offset: int, limit: int | None) -> Iterator[Batch]:
+    while limit != 0 and (batch := next(batches, None)) is not None:
+        start, offset = min(offset, len(batch)), max(offset - len(batch), 0)
+        stop = len(batch) if limit is None else min(start + limit, len(batch))
+        if start < stop:
+            yield batch.slice(start, stop) if isinstance(batch, Rows) else batch[start:stop]
+        limit = None if limit is None else limit - (stop - start)
 
 
 def _row_by_row(

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from .._language.sentences import patterns_read
 from .._language.terms import Row, Term
-from .._syntax import SENTENCE_FORMATS, Syntax
+from .._syntax import NATIVE, SENTENCE_FORMATS, Syntax
 from .._syntax.escaping import without_controls
 from .._syntax.formats import NEGATIONS
 from .._syntax.native.words import ARROWS, QUOTED, SEPARATORS, TOKEN
@@ -26,6 +27,7 @@ __all__ = [
     "answer_batches",
     "discard_if_unused",
     "open_store",
+    "reads_facts",
     "rule_lines",
     "syntax_of",
     "without_controls",
@@ -36,6 +38,11 @@ __all__ = [
 def answer_batches(answers: Answers) -> Iterator[list[Row]]:
     """The answers as tuples of terms, which are quicker to print than dicts."""
     return answers._batches()
+
+
+def reads_facts(query: str) -> bool:
+    """False for a query that only calculates, and so needs no store."""
+    return any(True for _ in patterns_read(NATIVE.query(query)))
 
 
 def syntax_of(kb: KnowledgeBase) -> Syntax:

@@ -14,7 +14,7 @@ from .._storage.environment import STORAGE_FAILURES, storage_error
 from .._transactions.choice import Sessions
 from .._transactions.session import Session
 from .answers import Answers
-from .arguments import listed, read_asking, read_path, read_steps
+from .arguments import listed, read_asking, read_paging, read_path, read_steps
 from .asking import Asking, answer, read_pattern, read_question
 from .changes import Changes
 
@@ -172,22 +172,24 @@ class KnowledgeBase:
         keep: bool = False,
         certainty: bool = False,
         min_certainty: float | None = None,
+        order_by: str | Iterable[str] = (),
+        offset: int = 0,
+        after: Mapping[str, object] | Sequence[object] | None = None,
         max_steps: int | None = None,
     ) -> Answers:
         """Answer any conditions that a rule could have.
 
         `told` keeps the matches that use only told facts, and `derived` the others. `assume` is text, or
         a list of sentences, to be taken as told for this question alone. `keep` tells the answers.
-        `certainty` adds it as a last column.
+        `certainty` adds it as a last column. `order_by` names columns, with `-` before one that descends.
+        `after` is the last row of the page before.
         """
         asking = self._plain_asking
-        if (
-            told
-            or derived
-            or certainty
-            or not (limit is None and min_certainty is None and max_steps is None)
-        ):
-            asking = read_asking(limit, told, derived, certainty, min_certainty, self._steps(max_steps))
+        paging = read_paging(order_by, offset, after) if order_by or offset or after is not None else None
+        if told or derived or certainty or paging or not (limit is min_certainty is max_steps is None):
+            asking = read_asking(
+                limit, told, derived, certainty, min_certainty, self._steps(max_steps), paging
+            )
         if assume or keep:
             from .supposing import ask_and_keep, ask_assuming
 
@@ -260,13 +262,16 @@ class KnowledgeBase:
         with self._sessions.reading() as engine:
             return stats(engine, self._sessions.store.environment.size())
 
-    def index(self, pattern: object, on: str | Sequence[str]) -> bool:
-        """Make look-ups of a pattern by those variables direct. False if they already are."""
+    def index(self, pattern: object, on: str | Sequence[str] = (), *, sorted: str | None = None) -> bool:
+        """Make look-ups of a pattern by those variables direct. False if they already are.
+
+        With `sorted`, so are ranges, sorting, `min` and `max` on that variable.
+        """
         from .._admin.listing import add_index
 
         return self._sessions.change(
             lambda session: add_index(
-                session.engine, read_pattern(session.engine.state.syntax, pattern, None), listed(on)
+                session.engine, read_pattern(session.engine.state.syntax, pattern, None), listed(on), sorted
             )
         )
 

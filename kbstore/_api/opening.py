@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from .._errors import InputError, Place
 from .._storage.files import file_errors, store_file_at
@@ -25,15 +25,17 @@ def open(
     memory: int | str | None = None,
     max_steps: int | None = None,
     on_wait: Callable[[], object] | None = None,
+    functions: Mapping[str, Callable[..., object]] | None = None,
 ) -> KnowledgeBase:
     """Open the store at `path`, or with no path a temporary one.
 
     Unless it is `readonly`, a missing store is made (if `create`) and an older format is upgraded.
     `grammar` is a PEG, as a path or text, or a grammar from `kbstore.grammars`; a new store keeps it.
     `memory` is the budget, in bytes or as "512M". `max_steps` is the default for every call.
-    `on_wait` is called when a write has to wait for another writer.
+    `on_wait` is called when a write has to wait for another writer. `functions` are those that rules call
+    under `py.`, by name. They must be pure.
     """
-    return open_store(path, readonly, create, grammar, memory, max_steps, on_wait)
+    return open_store(path, readonly, create, grammar, memory, max_steps, on_wait, functions)
 
 
 def open_store(
@@ -44,6 +46,7 @@ def open_store(
     memory: int | str | None,
     max_steps: int | None,
     on_wait: Callable[[], object] | None,
+    functions: object,
     on_upgrade: Callable[[int, int], object] | None = None,
 ) -> KnowledgeBase:
     """During an upgrade, `on_upgrade` is told how many facts are done, and about how many there are."""
@@ -51,8 +54,15 @@ def open_store(
         raise InputError(f"it is {what}, not a grammar", Place(os.fsdecode(grammar)), "check the path")
     syntax = None if grammar is None else load_grammar(grammar)
     budget, max_steps = Budget.of(memory), read_steps(max_steps)
+    own = None
+    if functions is not None:
+        from .._language.own_functions import checked_functions
+
+        own = checked_functions(functions)
     if path is not None:
-        store = Store(read_path(path), readonly, create, syntax, budget, on_wait, on_upgrade=on_upgrade)
+        store = Store(
+            read_path(path), readonly, create, syntax, budget, on_wait, on_upgrade=on_upgrade, functions=own
+        )
         return KnowledgeBase(Sessions(store), max_steps)
     if readonly or not create:
         raise InputError("a temporary store has to be made and written", hint="give a path")
@@ -68,7 +78,9 @@ def open_store(
             shutil.rmtree(folder, ignore_errors=True)
 
     try:
-        store = Store(os.path.join(folder, "kb.db"), False, True, syntax, budget, on_wait, durable=False)
+        store = Store(
+            os.path.join(folder, "kb.db"), False, True, syntax, budget, on_wait, durable=False, functions=own
+        )
     except BaseException:
         remove_folder()
         raise

@@ -2,36 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from .._language.core import Comparison, Equation
-from .._language.evaluation import compare, evaluate
-from .._language.sentences import Call, Expression
+from .._language.evaluation import Calculator, contains
+from .._language.sentences import Call, expression_variables
 from .._language.terms import Bindings, Term, Var
 from .._language.unify import unify
 from .goals import canonical
 
 
-def compared(comparison: Comparison | Equation, bindings: Bindings) -> Bindings | None:
-    """The bindings if a comparison that can run holds, with whatever `=` binds; else None."""
-    left, right = _value(comparison.left, bindings), _value(comparison.right, bindings)
-    if isinstance(comparison, Comparison):
-        return (
-            bindings
-            if compare(comparison.operator, _whole(left, bindings), _whole(right, bindings))
-            else None
-        )
-    if type(left) is Var and type(right) is not Var and type(right) is not tuple:
-        return {**bindings, left.name: right}
-    return unify(left, right, bindings)
+def compared(calculator: Calculator, test: Comparison | Equation, bindings: Bindings) -> Iterable[Bindings]:
+    """Each way in which a comparison that can run holds, with whatever `=` binds. Failures raise at once."""
+    left, right = test.left, test.right
+    if isinstance(test, Comparison) or (type(left) is Call and type(right) is Call):
+        return [bindings] if calculator.holds(test, _values(test.names, bindings)) else []
+    call, other = (left, right) if type(left) is Call else (right, left)
+    assert not isinstance(other, Call)
+    if not isinstance(call, Call):
+        found = unify(other, call, bindings)
+        return [] if found is None else [found]
+    names = [var.name for var in expression_variables(call)]
+    values = calculator.values(call, _values(names, bindings))
+    wanted, unknown = canonical((other,), bindings)
+    if not unknown:
+        return [bindings] if contains(values, wanted[0]) else []
+    if type(wanted[0]) is Var:
+        return ({**bindings, unknown[0]: value} for value in values)
+    return (found for value in values if (found := unify(other, value, bindings)) is not None)
 
 
-def _value(side: Expression, bindings: Bindings) -> Term:
-    if isinstance(side, Call):
-        arguments = tuple([_whole(_value(each, bindings), bindings) for each in side.arguments])
-        return evaluate(Call(side.function, arguments), {})
-    while type(side) is Var and side.name in bindings:
-        side = bindings[side.name]
-    return side
-
-
-def _whole(term: Term, bindings: Bindings) -> Term:
-    return canonical((term,), bindings)[0][0] if type(term) is tuple else term
+def _values(names: list[str], bindings: Bindings) -> dict[str, Term]:
+    values = {name: bindings[name] for name in names}
+    for name, value in values.items():
+        if type(value) is Var or type(value) is tuple:
+            values[name] = canonical((value,), bindings)[0][0]
+    return values

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple
 
-from .._errors import Error, RuleError
+from .._errors import Error, RuleError, reworded
 from .._language.core import Body
 from .._language.lowering import lower_rule
 from .._language.sentences import Rule, patterns_read
@@ -20,7 +20,7 @@ def in_rule(error: Error, body: Body) -> Error:
     """The error, saying which rule met it."""
     if body.rule is None:
         return error
-    return type(error)(f"in rule {body.rule.name}: {error.cause}", error.place, error.hint)
+    return reworded(error, type(error), f"in rule {body.rule.name}: {error.cause}")
 
 
 class Use(NamedTuple):

@@ -176,11 +176,13 @@ class Search:
                 case Comparison() | Equation():
                     self.guard.work += _work.SEARCH_MOVE
                     try:
-                        outcome = compared(subgoal, bindings)
+                        outcomes = iter(compared(self.view.calculator, subgoal, bindings))
                     except CALCULATION_FAILURES as error:
                         use = use.failed(in_rule(error, use.body))
                         continue
-                    if outcome is None:
+                    if subgoal.gives_many:
+                        return use, rest, outcomes
+                    if (outcome := next(outcomes, None)) is None:
                         return use, rest, _NOTHING
                     bindings = outcome
                 case Aggregation():

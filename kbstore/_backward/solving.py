@@ -24,8 +24,7 @@ def solutions(search: Search, body: Body, index: int, bindings: Bindings) -> Ite
             if first_match(search, goal_of(subgoal.pattern, bindings)[0]) is None:
                 yield bindings
         case Comparison() | Equation():
-            if (found := compared(subgoal, bindings)) is not None:
-                yield found
+            yield from compared(search.view.calculator, subgoal, bindings)
         case Aggregation():
             total = search.total(subgoal, bindings)
             if total is not None and (found := unify(subgoal.result, total, bindings)) is not None:

@@ -8,7 +8,7 @@ from itertools import islice
 from .._errors import CALCULATION_FAILURES, Error, RuleError
 from .._language.core import Aggregation, Subgoal
 from .._language.terms import Bindings, Pattern, Row, Term, Var
-from .._language.totals import Total
+from .._language.totals import total_of
 from .._language.unify import unify
 from .goals import renamed_apart
 from .rule_finder import Use, in_rule
@@ -93,15 +93,14 @@ class AggregateTable(AnswerTable):
     def add_up(self) -> None:
         """Work out the result, now that the table is done."""
         function, value = self.aggregate.function, self.aggregate.value
-        total, column = Total(function), None if value is None else self.columns.index(value)
+        column = None if value is None else self.columns.index(value)
         try:
             if self.has_open_answers:
                 raise RuleError(
                     f"cannot take the {function} of matches that leave a variable without a value",
                     hint="add a condition in the braces that gives it one",
                 )
-            total.add(0 if column is None else row[column] for row in self.answers)
-            self.result = total.result()
+            self.result = total_of(function, [0 if column is None else row[column] for row in self.answers])
         except CALCULATION_FAILURES as error:
             self.failures.setdefault((), in_rule(error, self.aggregate.body))
 

@@ -25,6 +25,7 @@ class StoreView:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._state = engine.state
+        self.calculator = engine.state.calculator
 
     @property
     def syntax(self) -> Syntax:

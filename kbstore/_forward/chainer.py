@@ -23,8 +23,9 @@ the order of the work, so an error in one of them is not raised until the store 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 
+from .._errors import blamed
 from .._kernel import Chaining, Plan, Rows, Run, execute
 from .._query import work as _work
 from .._query.execution import Explain
@@ -42,6 +43,7 @@ from .guard import ChainGuard
 from .observer import Observer
 from .rederivation import by_age, unfounded
 from .total_upkeep import TotalUpkeep
+from .twins import by_twins
 
 
 class Chainer(Chaining):
@@ -54,6 +56,7 @@ class Chainer(Chaining):
         self.engine, self.state = engine, engine.state
         spill, router = engine.state.new_spill(), engine.router
         self._router, self._overlaps = router, engine.overlaps
+        self._cutoffs_begun: set[tuple[int, int, int]] = set()
         self.guard = ChainGuard(engine, max_steps)
         self.action_matches = ActionMatches(spill)
         self.deriver = Deriver(engine, spill, self.guard, self.action_matches)
@@ -66,6 +69,7 @@ class Chainer(Chaining):
         """How many facts have come to be told, and have ceased to be."""
         self.action_matches.generation = 0
         self.deriver.facts_have_gone = False
+        self._cutoffs_begun.clear()
         self.guard.start_change()
         self._overlaps.begin()
         self._router.narrow_only = self._is_profiled
@@ -118,7 +122,12 @@ class Chainer(Chaining):
         """Make suspects of a rule's conclusions, and drop all that is kept for it. No job may be waiting."""
         whole = self.engine.router.trigger(rule.number, WHOLE)
         program = whole.program
-        if not program.acts:
+        if program.calls_own and not (program.acts or program.unwraps):
+            # The function may be gone, or have changed.
+            for slot in range(len(program.slots) - len(program.conclusions), len(program.slots)):
+                for rows in self.trace(program.fitting(slot, False), NO_FACT, rule.constants):
+                    self.suspects.put(rows.project(natural(rows.width - 1)))
+        elif not program.acts:
             self.mark_suspects(whole.derivation, NO_FACT)
         self.upkeep.forget(rule)
         self.engine.overlaps.forget(rule.number)
@@ -143,6 +152,8 @@ class Chainer(Chaining):
         run = Run(self.state, self.spill, job.trigger.constants)
         if program.aggregations:
             run.on_tally = self.upkeep.recheck_later
+        if program.calls_own and not (self.agenda or self.deriver.has_failures):
+            run.on_failure = partial(_raise_own_exception, job.trigger)
         for rows in execute(job.plan, seeds, run):
             if program.acts:
                 self.action_matches.recheck_later(job.trigger.number, rows)
@@ -183,11 +194,38 @@ class Chainer(Chaining):
             if trigger.is_negated == negated:
                 if trigger.aggregation:
                     in_braces = True
-                else:
+                elif rows := self._end_past_twins(trigger, rows) if trigger.has_cutoff else rows:
                     for least_stamp, seeds in [(0, rows)] if negated else by_age(self.engine, trigger, rows):
                         self.mark_suspects(trigger.derivation, seeds, least_stamp)
         if in_braces:
             self.upkeep.revise(routed, negated, False)
+
+    def _end_past_twins(self, trigger: Trigger, seeds: Rows) -> Rows:
+        """Trace the matches that no twin keeps up. Gives the seeds that have no twin."""
+        recursion = self.engine.recursion
+        if trigger.slot in recursion.slots_on_cycles(trigger):
+            return seeds
+        seeds, twinned = by_twins(self.state, self.spill, trigger, seeds)
+        if twinned:
+            # The other conclusions now rest on the twin, which may be younger than they are.
+            recursion.waive(trigger, frozenset(trigger.program.plain_slots) - {trigger.slot})
+            for job in trigger.crossings:
+                self.mark_suspects(job, twinned)
+        return seeds
+
+    def _begin_past_twins(self, trigger: Trigger, seeds: Rows) -> Rows:
+        """Queue the matches that no twin has given. Gives the seeds that have no twin."""
+        # A twin that came in this change may go again before its own job has run.
+        shape, begun = trigger.program.number, self._cutoffs_begun
+        is_settled = begun.isdisjoint([(shape, 0, trigger.slot), (shape, trigger.number, trigger.slot)])
+        begun.add((shape, trigger.number, trigger.slot))
+        if not is_settled:
+            return seeds
+        seeds, twinned = by_twins(self.state, self.spill, trigger, seeds)
+        if twinned:
+            for job in trigger.crossings:
+                self.agenda.put(job, twinned)
+        return seeds
 
     def _run_whole_if_first(self, trigger: Trigger) -> None:
         """If a condition has had no fact, every match of its rule is new, and one run finds them all."""
@@ -205,3 +243,9 @@ class Chainer(Chaining):
         run = Run(self.state, self.spill, trigger.constants, on_failure=on_failure)
         for _ in execute(trigger.program.fills(trigger.slot, kept, for_failures=True), seeds, run):
             self.state.flush_if_full()
+
+
+def _raise_own_exception(trigger: Trigger, _: Rows, explain: Explain) -> None:
+    """No match failed when the rule last ran. So the function has changed, and what it gave is unknown."""
+    if trigger.rule and (error := explain()).__cause__:
+        raise blamed(error, trigger.rule.name) from error.__cause__

@@ -45,6 +45,10 @@ class Deriver(Deriving):
         self._aside: list[tuple[Job, Rows | Spilled]] = []
         self._unreviewed = Queues(spill)
 
+    @property
+    def has_failures(self) -> bool:
+        return bool(self._aside)
+
     def review_later(self, facts: Rows) -> None:
         """Queue facts that may now make an overlap true: they are untold, or a new rule reads them."""
         if self._engine.rules.patterns.all_readers_by_accident(facts.width):
@@ -147,4 +151,4 @@ class Deriver(Deriving):
         if not self._settled:
             self.went_wrong = True
         elif not self.lenient:
-            raise error from None
+            raise error from error.__cause__

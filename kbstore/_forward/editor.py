@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from .._errors import InputError, RuleError
 from .._kernel import Cells, Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
-from .._language.terms import MAX_CLAUSE_WORDS, Fact, Pattern, is_ground, variables, word
+from .._language.terms import Fact, Pattern, is_ground, variables, word
 from .._schema.relation import by_length, differences, natural
-from .._schema.state import FACTS, GROUPS
 from .._storage.spill import SortingSpool, Spool
 from .actions import Actions
 from .chainer import Chainer
+from .index_directives import add_sorted_index, read_order, read_sorted_index
 from .intake import Intake
 from .rederivation import rules_giving
 from .rule_editor import RuleEditor
@@ -237,8 +237,12 @@ class Editor:
                 self._switch_source(word(value))
         elif name == "fired" and isinstance(value, bool):
             self._fired = value
-        elif name == "index" and (order := _read_order(value)):
+        elif name == "index" and (order := read_order(value)):
             self.state.add_order(*order)
+        elif name == "index" and (index := read_sorted_index(value)):
+            # Words may get no token while others wait for theirs.
+            self.flush_facts()
+            add_sorted_index(self.state, *index)
         elif name == "grammar" and isinstance(value, str):
             self.flush_facts()
             if self.state.syntax.identity != value:
@@ -254,16 +258,3 @@ class Editor:
                 self.state.set_grammar(value)
         else:
             raise InputError(f"the directive `{name}` is unknown, or has the wrong value", place)
-
-
-def _read_order(value: object) -> tuple[bytes, tuple[int, ...]] | None:
-    if isinstance(value, list | tuple) and len(value) == 3 and isinstance(value[2], list | tuple):
-        length, of_groups, order = value
-        whole = all(type(each) is int for each in (length, *order))
-        if (
-            whole
-            and 0 < length <= MAX_CLAUSE_WORDS
-            and sorted(order) == list(range(length + bool(of_groups)))
-        ):
-            return GROUPS if of_groups else FACTS, tuple(order)
-    return None

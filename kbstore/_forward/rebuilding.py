@@ -25,6 +25,9 @@ def told_sentences(engine: Engine) -> Iterator[Assertion | Rule | Directive | Ro
         yield Directive("grammar", state.syntax.identity)
     for tag, order in state.extra_orders():
         yield Directive("index", [len(order) - (tag == GROUPS), tag == GROUPS, list(order)])
+    for words, on, column in (index.pattern for index in state.sorted_indexes()):
+        pattern = [state.lexicon.term(token) if token else None for token in words]
+        yield Directive("index", {"pattern": pattern, "on": list(on), "sorted": column})
     if state.header.action:
         yield Directive("fired", True)
     current = None
@@ -46,7 +49,9 @@ def scratch_store(beside: State) -> Iterator[tuple[ScratchFile, Engine]]:
     """An empty store like another, in a write transaction on a file with no name."""
     scratch = beside.new_spill().scratch_file()
     with closing(scratch):
-        state = State(scratch.begin(write=True), True, beside.budget, beside.folder, beside.syntax_for)
+        state = State(
+            scratch.begin(write=True), True, beside.budget, beside.folder, beside.syntax_for, beside.functions
+        )
         try:
             yield scratch, Engine(state)
         finally:

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .._errors import Place
-from .._language.safety import check_rule
-from .._language.sentences import FileLocalName, Rule
+from .._language.safety import check_calls, check_rule
+from .._language.sentences import FileLocalName, Match, Rule
 from .._language.terms import Term
 from .._schema.rulebook import StoredRule, rule_digest, shape_digest
 from .._schema.shapes import Shape, ShapeBuilder
@@ -61,6 +61,8 @@ class RuleEditor:
         if key not in self._shapes:
             check_rule(rule)
             self._shapes[key] = shape
+        if not all(type(each) is Match for each in rule.conditions):
+            check_calls(rule.conditions, self._engine.state.calculator, rule.place)
         constants, names = builder.constants, tuple(builder.variables)
         identity = rule_digest(key, constants)
         name = self._name_for(rule.name, identity, source)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from itertools import chain
 
 from .._kernel import Rows, Run, execute
-from .._query.aggregates import GroupKey, GroupTotals
+from .._query.aggregates import GroupTotals
 from .._query.execution import satisfied
 from .._rules.engine import Engine
 from .._rules.triggers import Job, Routed, Trigger
@@ -42,10 +43,11 @@ class TotalUpkeep:
                     matches = seen[key].add(matches)
                 for start in range(0, len(matches), _MATCHES_AT_ONCE):
                     part = matches.slice(start, start + _MATCHES_AT_ONCE)
-                    self._replace(trigger, aggregation, aggregation.revised(part, gained))
+                    self._replace(trigger, aggregation, *aggregation.revised(part, gained))
             for keys in failed:
-                rows = aggregation.stored_rows(keys.distinct()).tuples()
-                self._replace(trigger, aggregation, [(row, None) for row in rows])
+                old = aggregation.stored_rows(keys.distinct())
+                unknown = (*natural(keys.width), *[-1] * (old.width - keys.width))
+                self._replace(trigger, aggregation, old, old.project(unknown, (0,)))
 
     def recheck_later(self, aggregate: int, keys: Rows, run: Run) -> None:
         """A match that read these totals is ending, so they may be needed no longer."""
@@ -75,16 +77,18 @@ class TotalUpkeep:
             found.put(matches)
         return found, failed
 
-    def _replace(
-        self, trigger: Trigger, aggregation: GroupTotals, rows: Iterable[tuple[GroupKey, GroupKey | None]]
-    ) -> None:
-        """Put new rows in the place of old ones. A group with None is worked out again when it is read."""
-        relation, size = aggregation.relation, len(aggregation.key)
+    def _replace(self, trigger: Trigger, aggregation: GroupTotals, old: Rows, new: Rows) -> None:
+        """Put new rows in the place of old ones. A group with no count is worked out again when read."""
+        relation, size, width = aggregation.relation, len(aggregation.key), old.width
         assert relation is not None
-        changes = [(old, new) for old, new in rows if old != new]
-        moved = Rows.of(size, [old[:size] for old, new in changes if new is None or new[size] != old[size]])
-        if moved:
-            self._before_change(Job(trigger, trigger.program.of_groups(aggregation)), moved)
-        aggregation.remove(Rows.of(relation.width, [old for old, new in changes if new is None]))
-        relation.remove(Rows.of(relation.width, [old for old, new in changes if new is not None]))
-        relation.add(Rows.of(relation.width, [new for _, new in changes if new is not None]))
+        before, after = natural(width), tuple(range(width, 2 * width))
+        both, has_no_count = old.beside(new), (width + size + 1, -1)
+        unknown, known = both.select(has_no_count, (0,)), both.select(has_no_count, (0,), False)
+        known = known.select(tuple(chain(*zip(before, after, strict=True))), (), False)
+        if moved := Rows.concat([unknown, known.select((size, width + size), (), False)]):
+            self._before_change(
+                Job(trigger, trigger.program.of_groups(aggregation)), moved.project(natural(size))
+            )
+        aggregation.remove(unknown.project(before))
+        relation.remove(known.project(before))
+        relation.add(known.project(after))

@@ -10,13 +10,11 @@ from collections.abc import Mapping
 from .._errors import InputError
 from .._language.terms import (
     MAX_CLAUSE_WORDS,
-    MAX_DIGITS,
     MAX_NESTING,
     Term,
     check_size,
     from_python,
     number,
-    read_atom,
     too_deep,
     too_many_words,
     word,
@@ -61,12 +59,10 @@ def _library_term(value: object, depth: int) -> Term | None:
     kind = type(value).__name__
     if kind in ("NAType", "NaTType"):
         return None
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
     if isinstance(value, datetime.timedelta):
         return number(value.total_seconds())
-    if isinstance(value, decimal.Decimal):
-        return _decimal(value)
+    if isinstance(value, decimal.Decimal) and value.is_nan():
+        return None
     if isinstance(value, bytes | bytearray):
         return _text_in(value)
     if kind == "UUID":
@@ -88,11 +84,3 @@ def _text_in(data: bytes | bytearray) -> str:
     except UnicodeDecodeError:
         hint = "have it written as text, such as hexadecimal digits"
         raise InputError(f"the bytes {bytes(data[:16])!r} are not UTF-8 text", hint=hint) from None
-
-
-def _decimal(value: decimal.Decimal) -> Term | None:
-    if value.is_nan():
-        return None
-    if value.is_finite() and value == value.to_integral_value() and abs(value.adjusted()) <= 2 * MAX_DIGITS:
-        return read_atom(format(value.to_integral_value(), "f"))
-    return number(float(value))

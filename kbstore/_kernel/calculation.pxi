@@ -13,6 +13,7 @@ cdef dict OPERATIONS = {
 }
 cdef double EXACT = 9007199254740992.0
 cdef size MOST_TEXT = 1 << 24
+cdef object NO_VALUE = object()
 
 
 cdef inline bint is_whole(double number) noexcept nogil:
@@ -93,7 +94,7 @@ cdef class Formula:
         return formula
 
     cdef object work_out(self, const u32* inputs, Lexicon lexicon, WorkCounter counter, double* number):
-        """The value, in the form that `unboxed` gives."""
+        """The value, in the form that `unboxed` gives; or NO_VALUE."""
         cdef double x = 0, y = 0
         cdef Formula argument
         cdef list values
@@ -106,35 +107,45 @@ cdef class Formula:
             values = []
             for argument in self.arguments:
                 left = argument.work_out(inputs, lexicon, counter, &x)
+                if left is NO_VALUE:
+                    return left
                 values.append(boxed(left, x))
         else:
             left = (<Formula>self.arguments[0]).work_out(inputs, lexicon, counter, &x)
+            if left is NO_VALUE:
+                return left
             right = (<Formula>self.arguments[1]).work_out(inputs, lexicon, counter, &y)
+            if right is NO_VALUE:
+                return right
+            if self.operation >= LESS and type(left) is str and type(right) is str:
+                operate(self.operation, compare_ranked(ranked(left), ranked(right)), 0, number)
+                return None
             if left is None and right is None and operate(self.operation, x, y, number):
                 return None
             values = [boxed(left, x), boxed(right, y)]
         counter.work += self.price
-        return unboxed(self.function(values), number)
+        result = self.function(values)
+        return NO_VALUE if result is None else unboxed(result, number)
 
 
 @cython.final
 cdef class Calculate(Operator):
     cdef Lexicon lexicon
     cdef Formula formula
-    cdef tuple operands, failures
+    cdef tuple operands
     cdef Operands last
     cdef Rows inputs
-    cdef bint assigns
+    cdef bint assigns, negated
     cdef object intern, report
 
     def __init__(
         self, Lexicon lexicon not None, Formula formula not None, tuple operands not None, bint assigns,
-        tuple failures not None, intern, report, Plan after,
+        bint negated, intern, report, Plan after,
     ):
         if formula.inputs > len(operands):
             raise ValueError("the formula has more inputs than there are operands")
         self.lexicon, self.formula, self.operands, self.assigns = lexicon, formula, operands, assigns
-        self.failures, self.intern, self.report, self.next = failures, intern, report, after
+        self.negated, self.intern, self.report, self.next = negated, intern, report, after
         self.inputs = new_rows(len(operands), 1)
 
     cpdef object apply(self, Rows rows, Run run):
@@ -152,7 +163,7 @@ cdef class Calculate(Operator):
             operands.gather(inputs.cells, rows.at(i))
             try:
                 value = self.formula.work_out(inputs.cells, self.lexicon, run.state, &number)
-            except self.failures as error:
+            except CALCULATION_FAILURES as error:
                 run.has_failed_rows = True
                 if run.on_failure is not None:
                     if failed is None:
@@ -164,8 +175,10 @@ cdef class Calculate(Operator):
                         failed = None
                 continue
             if not self.assigns:
-                if value is True or value is None and number:
+                if (value is True or value is None and number != 0) != self.negated:
                     out.extend(rows.at(i), 1)
+                continue
+            if value is NO_VALUE:
                 continue
             row = out.push()
             copy_row(row, rows.at(i), rows.width)

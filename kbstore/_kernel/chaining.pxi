@@ -20,7 +20,7 @@ cdef inline Run new_run(WorkCounter state, spill, tuple constants):
 cdef class Listener:
     cdef public tuple constants
     cdef public size large_batch
-    cdef public bint is_negated, is_in_braces
+    cdef public bint is_negated, is_in_braces, has_cutoff
 
 
 cdef class Routing:
@@ -265,7 +265,7 @@ cdef class Chaining:
         cdef bint ends_matches = False
         cdef Listener trigger
         inlet = cached(self.inlets, facts.width)
-        tables, descents = <tuple?>(self.router.inlet(facts.width) if inlet is None else inlet)
+        tables, sorted_indexes, descents = <tuple?>(self.router.inlet(facts.width) if inlet is None else inlet)
         table = tables[0]
         facts = table.filter_by_presence(sorted_distinct(facts), False)
         if not facts.count:
@@ -280,6 +280,8 @@ cdef class Chaining:
             self._end_matches(routed, True)
         for table in tables:
             table.add(facts, stamp)
+        for index in <list?>sorted_indexes:
+            index.change(facts, True)
         self.header.facts += facts.count
         self.counter.work += self.price_of_a_fact * facts.count
         if facts.width not in <tuple?>self.header.lengths:
@@ -301,7 +303,10 @@ cdef class Chaining:
                 if trigger.is_in_braces:
                     in_braces = True
                 elif not self.agenda.whole or trigger.number not in self.agenda.whole:
-                    self.agenda.put(trigger.derivation, rows)
+                    if trigger.has_cutoff:
+                        rows = self._begin_past_twins(trigger, rows)
+                    if (<Rows?>rows).count:
+                        self.agenda.put(trigger.derivation, rows)
         if in_braces:
             self.upkeep.revise(routed, negated, True)
         return 0

@@ -184,15 +184,23 @@ cdef Rows semijoin(Table table, Rows left, tuple key_operands, tuple pair_operan
     return out.trimmed()
 
 
-cdef double fan_out(Table table, Rows left, tuple key_operands, tuple constants, size most) except -1:
+cdef inline size sample_size(Rows rows) noexcept:
+    return min(1 + rows.count // 16, SAMPLES, rows.count)
+
+
+cdef inline const u32* sampled(Rows rows, size i) noexcept:
+    """Steps of the golden ratio spread a sample evenly, even over rows that repeat with a period."""
+    return rows.at((<u64>(<u32>((i + 1) * 0x9E3779B9U)) * rows.count) >> 32)
+
+
+cdef double mean_matches(Table table, Rows left, tuple key_operands, tuple constants, size most) except -1:
     """The mean number of matches of a left row, from a sample, counting to about `most` at most."""
     cdef Operands key = read_key(table, left, key_operands, constants)
     cdef Rows matches = new_rows(table.row_width, 0), resume = new_rows(table.row_width, 0), probe = new_rows(table.width, 1)
-    cdef size samples = min(1 + left.count // 16, SAMPLES, left.count), i, total = 0
+    cdef size samples = sample_size(left), i, total = 0
     cdef bint more
     for i in range(samples):
-        # Steps of the golden ratio spread the sample evenly, even over rows that repeat with a period.
-        key.gather(probe.cells, left.at((<u64>(<u32>((i + 1) * 0x9E3779B9U)) * left.count) >> 32))
+        key.gather(probe.cells, sampled(left, i))
         resume.count, more = 0, True
         while more and total < most * samples:
             more = table.collect(probe.cells, key.count, resume, matches, min(most * samples - total, 4096))

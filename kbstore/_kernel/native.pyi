@@ -342,7 +342,7 @@ class Plan:
     """
 
     operator: Operator | None
-    choices: list[JoinOperator]
+    choices: list[Operator]
     large_batch: int
     """If not 0, a batch this large goes first to the subclass's `choose_for_large`, which may give None."""
 
@@ -351,7 +351,10 @@ class Operator:
     for_failures: Plan | None
     """If the run reports failures, each batch first goes through this plan, whose output is dropped."""
     def apply(self, rows: Rows, run: Run) -> Rows | Iterator[Rows]: ...
+    def fan_out(self, rows: Rows, run: Run, most: int) -> float:
+        """For one of `choices`: the mean matches of a sample of the rows, counted to about `most`."""
 
+def least_fan_out(choices: list[Operator], rows: Rows, run: Run) -> Operator: ...
 def execute(start: Plan, rows: Rows, run: Run) -> Iterator[Rows]:
     """The plan's output for the seed rows, in batches that are not empty."""
 
@@ -412,9 +415,9 @@ class Formula:
         """`function` is skipped where the kernel knows the operator `name`. A call adds `price` to work."""
 
 class Calculate(Operator):
-    """Keeps the rows for which a formula is true; or if it `assigns`, adds a column with its value.
+    """Keeps the rows for which a formula is true, or is not; or if it `assigns`, adds its value.
 
-    `intern` gives the tokens of values. Rows that raise one of `failures` go to `report`, with their errors.
+    `intern` gives the tokens of values. Rows on which it fails go to `report`, with their errors.
     """
 
     def __init__(
@@ -423,11 +426,107 @@ class Calculate(Operator):
         formula: Formula,
         operands: _Ints,
         assigns: bool,
-        failures: tuple[type[Error], ...],
+        negated: bool,
         intern: Callable[[list[Term], Run], _Ints],
         report: Callable[[Rows, list[Error], Run], None],
         after: Plan,
     ) -> None: ...
+
+KEY_WIDTH: int
+
+def key_of_value(value: Term, descending: bool) -> _Ints: ...
+def keyed(
+    lexicon: Lexicon,
+    rows: Rows,
+    column: int,
+    descending: bool,
+    low: _Ints | None = None,
+    high: _Ints | None = None,
+) -> Rows:
+    """Each row behind the key of one column's value, if that key is from `low` to `high`."""
+
+def split_last_key(rows: Rows) -> tuple[Rows, Rows]:
+    """Of sorted rows that start with a key: those before the last key, and those that have it."""
+
+class SortKey:
+    def __lt__(self, other: SortKey) -> bool: ...
+
+class RowOrder:
+    """Gives the sort key of a row of terms. `columns` has each column, with whether it descends."""
+
+    def __init__(self, columns: list[tuple[int, bool]]) -> None: ...
+    def __call__(self, row: tuple[Term, ...]) -> SortKey: ...
+
+class Side:
+    """One side of a comparison: a formula, and the operands of its inputs."""
+
+    def __init__(self, lexicon: Lexicon, formula: Formula, operands: _Ints) -> None: ...
+
+class RangeOperator(Operator):
+    """Joins rows with a table whose rows are `key`, the key of a value, the value, and any more.
+
+    It `serves` only a run in which the constants `fixed` are the tokens `words`.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        fixed: _Ints,
+        words: _Ints,
+        key: _Ints,
+        lows: list[Side],
+        highs: list[Side],
+        descending: bool,
+        pairs: _Ints,
+        output: _Ints,
+        most: int,
+        distinct: bool,
+        after: Plan | None,
+    ) -> None: ...
+    def serves(self, run: Run) -> bool: ...
+    def scan(self, rows: Rows, run: Run, first: int, start: _Ints | None) -> Iterator[Rows]:
+        """As `apply`, with a first batch of `first` rows, and no key before `start`."""
+
+class Inequality:
+    def __init__(self, left: Side, operator: str, right: Side) -> None: ...
+
+class Intervals:
+    """Rows, made ready to meet others that start with their `key`, and for which the inequalities hold."""
+
+    def __init__(
+        self, rows: Rows, key: _Ints, first: Inequality, second: Inequality | None, run: Run
+    ) -> None: ...
+    def pair(self, right: Rows, position: int, output: _Ints, most: int) -> tuple[Rows, int]:
+        """About `most` pairs, for the right rows from `position` on; and where to go on from."""
+
+def largest_group(rows: Rows, key: _Ints) -> int: ...
+
+class GroupTotal:
+    @property
+    def count(self) -> int: ...
+    @property
+    def members(self) -> Rows | None:
+        """If it has a `depth`: the rows that it took last."""
+    depth: int
+    best: int
+    error: object
+    is_lost: bool
+    """Whether it must be read again."""
+
+class Totals:
+    """It starts from groups' stored rows, or from their keys alone. `definition` is `_language.totals`."""
+
+    def __init__(
+        self, lexicon: Lexicon, definition: object, function: str, rows: Rows, key_width: int
+    ) -> None: ...
+    def take(self, members: Rows, gained: bool) -> None:
+        """Each row is a key and a value. One whose key is not among the groups is passed over."""
+    def large(self, least: int) -> list[tuple[_Ints, GroupTotal]]:
+        """The groups that have so many members, or a `depth`."""
+    def fail(self, keys: Rows, error: object) -> None: ...
+    def first_error(self) -> Any: ...
+    def rows(self, intern: Callable[[list[Term]], _Ints]) -> Rows:
+        """In the order of their keys. A group that is lost or has failed has zeros."""
 
 class Queues:
     """Facts that wait, by length. Beyond a few, they go to `spill.new_spool(sorting)`."""
@@ -457,6 +556,7 @@ class Listener:
     large_batch: int
     is_negated: bool
     is_in_braces: bool
+    has_cutoff: bool
 
 class Agenda:
     """Jobs that wait to run, with their seeds. Those of the lowest `level` run first."""
@@ -464,6 +564,7 @@ class Agenda:
     @property
     def whole(self) -> set[int]:
         """The rules that are queued to run over all the facts, and so need no job for new ones."""
+    def __bool__(self) -> bool: ...
     def put(self, job: Task, seeds: Rows) -> None: ...
 
 class Routing:

@@ -10,8 +10,8 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport Py_INCREF, PyObject
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
-from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
-from libc.math cimport isfinite
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_Compare, PyUnicode_DecodeUTF8
+from libc.math cimport INFINITY, isfinite
 from libc.stdint cimport int8_t, int32_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, realloc, strtod
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset
@@ -27,7 +27,8 @@ except ImportError:
 
 from msgpack import UnpackException, packb, unpackb
 
-from kbstore._errors import LimitError, damaged as damage_error
+from kbstore._errors import CALCULATION_FAILURES, LimitError, damaged as damage_error
+from kbstore._language.order import rank, spelling
 
 cdef extern from "Python.h":
     bint PyUnicode_IS_ASCII(object text)
@@ -67,6 +68,10 @@ include "bulk_words.pxi"
 include "printing.pxi"
 include "plans.pxi"
 include "ages.pxi"
+include "order.pxi"
 include "calculation.pxi"
+include "ranges.pxi"
+include "intervals.pxi"
+include "totals.pxi"
 include "queues.pxi"
 include "chaining.pxi"

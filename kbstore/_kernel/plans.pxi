@@ -40,6 +40,9 @@ cdef class Operator:
     cpdef object apply(self, Rows rows, Run run):
         raise NotImplementedError
 
+    cpdef double fan_out(self, Rows rows, Run run, size most) except -1:
+        raise NotImplementedError
+
 
 cdef class Probe(Operator):
     """It looks each row's key up in a table."""
@@ -60,21 +63,23 @@ cdef class Plan:
         if self.operator is not None:
             return self.operator
         if self.large_batch and rows.count >= self.large_batch:
-            operator = self.choose_for_large(rows)
+            operator = self.choose_for_large(rows, run)
             if operator is not None:
                 return operator
         return self.choices[0] if len(self.choices) == 1 else least_fan_out(self.choices, rows, run)
 
 
-cdef Operator least_fan_out(list choices, Rows rows, Run run):
-    cdef JoinOperator each, best = None
+cpdef Operator least_fan_out(list choices, Rows rows, Run run):
+    cdef Operator each, best = None
     cdef size most = thresholds.first_count
     cdef double least, count
+    if not choices or rows is None or run is None:
+        raise ValueError("there is nothing to choose from")
     while best is None:
         # Counting stops near the smallest count, so it costs no more than the join that wins.
         least = most
         for each in choices:
-            count = fan_out(each.table, rows, each.key, run.constants, most)
+            count = each.fan_out(rows, run, most)
             if count < least:
                 best, least = each, count
         most *= 8
@@ -245,6 +250,9 @@ cdef class JoinOperator(Probe):
     ):
         self.table, self.key, self.pairs, self.output = table, key, pairs, output
         self.most, self.distinct, self.next = most, distinct, after
+
+    cpdef double fan_out(self, Rows rows, Run run, size most) except -1:
+        return mean_matches(self.table, rows, self.key, run.constants, most)
 
     cpdef object apply(self, Rows rows, Run run):
         cdef size width = rows.width + self.table.row_width

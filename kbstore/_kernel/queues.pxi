@@ -84,6 +84,9 @@ cdef class Agenda:
     def __cinit__(self, spill):
         self.spill, self.levels, self.jobs, self.whole = spill, [], [], set()
 
+    def __bool__(self):
+        return len(self.levels) > 0
+
     cpdef put(self, Task job, Rows seeds):
         if job is None or seeds is None:
             raise TypeError("a job and rows are needed")

@@ -10,8 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence, Set
 from functools import cached_property
 from typing import TypeAlias, assert_never
 
-from .functions import AGGREGATES, FUNCTIONS, NUMBER, ValueType
-from .sentences import Call, Condition, Expression, Rule, expression_variables
+from .functions import AGGREGATES, function_named
+from .sentences import Call, Condition, Expression, Rule, expression_variables, gives_many
+from .signatures import NUMBER, ValueType
 from .terms import Pattern, Term, Var, names, variables
 
 
@@ -36,15 +37,21 @@ class Negative:
 
 
 class _TwoSides:
-    __slots__ = ("left", "names", "operator", "right")
+    __slots__ = ("gives_many", "left", "names", "operator", "right")
 
     def __init__(self, operator: str, left: Expression, right: Expression) -> None:
         self.operator, self.left, self.right = operator, left, right
         self.names = names([*expression_variables(left), *expression_variables(right)])
+        self.gives_many = gives_many(left) or gives_many(right)
 
     @property
     def calls_a_function(self) -> bool:
         return type(self.left) is Call or type(self.right) is Call
+
+    @property
+    def is_ordering(self) -> bool:
+        """Whether it is `<` or one of its kin, between two single values."""
+        return self.operator[:1] in ("<", ">") and not self.gives_many
 
     @property
     def can_fail(self) -> bool:
@@ -56,6 +63,16 @@ class Comparison(_TwoSides):
     """A test of two values, by any operator but `=`."""
 
     __slots__ = ()
+
+
+class Predicate(Comparison):
+    """A call of a function that tests. The call stands for both sides."""
+
+    __slots__ = ("negated",)
+
+    def __init__(self, call: Expression, negated: bool) -> None:
+        super().__init__("", call, call)
+        self.negated = negated
 
 
 class Equation(_TwoSides):
@@ -190,7 +207,7 @@ class Body:
                     if name in self.constants:
                         continue
                     if isinstance(value, Call):
-                        yield name, FUNCTIONS[value.function].gives
+                        yield name, function_named(value.function).gives
                     elif self.builds_group((value,)):
                         yield name, None
             case Aggregation():

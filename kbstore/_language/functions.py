@@ -1,54 +1,27 @@
 """The table of functions, operators, comparisons and aggregates. Every parser, printer and engine reads it.
 
-To add a function, add one entry to `FUNCTIONS`. Its arguments are checked against its types before it is
-called, and its result is normalised (see `terms.py`).
+A function's arguments are checked against its types before it is called, and its result is normalised (see
+`terms.py`). Those with a prefix are in `library/`, except the application's own, which come with the store.
 """
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from .._errors import LimitError
-from .terms import MAX_WORD_BYTES, Term, sort_key
+from .order import sort_key
+from .signatures import ANY, GROUP, NUMBER, TEXT, TEXT_OR_GROUP, TEXT_OR_NUMBER, Function, ValueType
+from .terms import MAX_WORD_BYTES
 
-
-class ValueType(NamedTuple):
-    """The Python types that pass, and what an error says of a value of any other."""
-
-    classes: tuple[type, ...]
-    complaint: str = ""
-
-
-NUMBER = ValueType((int, float), "{} is not a number")
-TEXT = ValueType((str,), "it needs text")
-TEXT_OR_NUMBER = ValueType((str, int, float), "a group is not text")
-TEXT_OR_GROUP = ValueType((str, tuple), "it needs text")
-ANY = ValueType((str, int, float, tuple))
-
-
-class Function(NamedTuple):
-    apply: Callable[..., Term]
-    takes: tuple[ValueType, ...]
-    gives: ValueType
-    optional: int = 0
-    """How many of its last arguments may be left out."""
-    variadic: bool = False
-    """Whether its last argument may be repeated."""
-    precedence: int = 0
-    """For an operator, which is written between its arguments: the higher, the more tightly it binds."""
-
-    def accepts(self, count: int) -> bool:
-        return len(self.takes) - self.optional <= count and (self.variadic or count <= len(self.takes))
-
-    def arity_text(self) -> str:
-        most, least = len(self.takes), len(self.takes) - self.optional
-        counts = " or ".join(_NUMERALS[count] for count in range(least, most + 1))
-        return f"{counts} value{'s' * (most != 1)}{' or more' * self.variadic}"
-
-
-_NUMERALS = ("no", "one", "two", "three", "four")
+OWN_PREFIX = "py."
+_LIBRARY = {"math.": "numbers", "text.": "text", "time.": "times", "list.": "groups"}
+PREFIXES = (*_LIBRARY, OWN_PREFIX)
+_OWN = Function(NotImplementedError, (ANY,), ANY, optional=1, variadic=True, partial=True)
+"""All that is known of a function of the application's, until a store gives it."""
 
 
 def _minus(value: float, *others: float) -> float:
@@ -81,11 +54,43 @@ OPERATORS = {name: each.precedence for name, each in FUNCTIONS.items() if each.p
 NAMED_FUNCTIONS = {name: each for name, each in FUNCTIONS.items() if not each.precedence}
 
 
+def is_function_name(name: str) -> bool:
+    """Whether `name(...)` in an expression is a call, and not a group. The function may not exist."""
+    return name in NAMED_FUNCTIONS or name.startswith(PREFIXES)
+
+
+def function_named(name: str) -> Function:
+    """Raises KeyError."""
+    if name.startswith(OWN_PREFIX):
+        return _OWN
+    return FUNCTIONS.get(name) or _library(name[: name.find(".") + 1])[name]
+
+
+def library_names() -> list[str]:
+    return [name for prefix in _LIBRARY for name in _library(prefix)]
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The name that was most likely meant, judged by what follows the prefix."""
+    from difflib import get_close_matches
+
+    prefix, _, rest = name.rpartition(".")
+    ranked = sorted(known, key=lambda each: each.startswith(f"{prefix}."))
+    by_rest = {each.rpartition(".")[2]: each for each in ranked}
+    return next((by_rest[each] for each in get_close_matches(rest, by_rest, 1, 0.5)), None)
+
+
+@cache
+def _library(prefix: str) -> dict[str, Function]:
+    module = import_module(f".library.{_LIBRARY[prefix]}", __package__)
+    return {prefix + name: function for name, function in module.FUNCTIONS.items()}
+
+
 class Comparator(NamedTuple):
     holds: Callable[[Any, Any], bool]
     opposite: str
     orders: bool = True
-    """Whether it compares the values' sort keys, and not the values."""
+    """Whether it compares the values' ranks, and not the values."""
 
 
 COMPARISONS = {
@@ -113,4 +118,5 @@ AGGREGATES = {
     "min": Aggregator(ANY, picks_member=True),
     "max": Aggregator(ANY, picks_member=True),
     "avg": Aggregator(NUMBER),
+    "list": Aggregator(GROUP),
 }

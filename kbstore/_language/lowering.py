@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence, Set
 from typing import assert_never
 
-from .core import Aggregation, Body, Comparison, Equation, Negative, Positive, Subgoal
-from .sentences import Aggregate, Compare, Condition, Match, Not, Rule, condition_variables
+from .core import Aggregation, Body, Comparison, Equation, Negative, Positive, Predicate, Subgoal
+from .sentences import Aggregate, Compare, Condition, Match, Not, Rule, Truth, condition_variables
 from .terms import Var, names, variables
 
 
@@ -37,7 +37,7 @@ def given_by_goal(rule: Rule) -> list[str]:
 
 def _outer_variables(condition: Condition) -> Iterator[Var]:
     match condition:
-        case Match() | Compare():
+        case Match() | Compare() | Truth():
             return condition_variables(condition)
         case Not():
             return iter(())
@@ -57,6 +57,8 @@ def _subgoal(condition: Condition, outer: Set[str], constants: Set[str], rule: R
             return Equation(condition.left, condition.right)
         case Compare():
             return Comparison(condition.operator, condition.left, condition.right)
+        case Truth():
+            return Predicate(condition.call, condition.negated)
         case Aggregate():
             inside = [var for each in condition.conditions for var in condition_variables(each)]
             value = [] if condition.value is None else [condition.value]

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-from .._errors import LimitError, RuleError
+from .._errors import LimitError, Place, RuleError
 from .core import Aggregation, Body
+from .functions import function_named
 from .lowering import given_by_goal, lower_rule
-from .sentences import Rule, condition_count
+from .sentences import Condition, Rule, calls_made, condition_count
 from .terms import MAX_CONDITIONS, Var, too_many_conditions, variables
+
+if TYPE_CHECKING:
+    from .evaluation import Calculator
 
 
 def check_body(body: Body, given: Iterable[str] = ()) -> set[str]:
@@ -27,6 +32,17 @@ def check_body(body: Body, given: Iterable[str] = ()) -> set[str]:
             if subgoal.value is not None and subgoal.value.name not in inside:
                 raise RuleError(f"no condition in the braces of {subgoal.function} binds {subgoal.value}")
     return bound
+
+
+def check_calls(conditions: Sequence[Condition], calculator: Calculator, place: Place | None) -> None:
+    """Refuse a missing function or a bad regular expression at once, and not when a fact meets it."""
+    try:
+        for call in calls_made(conditions):
+            caller, at = calculator.caller(call.function), function_named(call.function).regex_at
+            if at is not None and isinstance(regex := call.arguments[at], str):
+                caller(["", regex])
+    except RuleError as error:
+        raise error._at(place) from None
 
 
 def check_rule(rule: Rule) -> None:

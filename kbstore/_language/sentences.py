@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 from .._errors import Place
+from .functions import function_named
 from .terms import Bindings, Fact, Pattern, Term, Var, substitute, variables
 
 
@@ -61,6 +62,17 @@ class Compare:
 
 
 @dataclass(slots=True)
+class Truth:
+    """A function that tests is true of its arguments; or if `negated`, it is not."""
+
+    call: Expression
+    negated: bool = False
+
+    tag: ClassVar = "truth"
+    parts: ClassVar[Parts] = {"call": "expression", "negated": "plain"}
+
+
+@dataclass(slots=True)
 class Aggregate:
     """`result = function value { conditions }`. Only `count` has no value. Aggregates do not nest."""
 
@@ -78,7 +90,7 @@ class Aggregate:
     }
 
 
-Condition: TypeAlias = Match | Not | Compare | Aggregate
+Condition: TypeAlias = Match | Not | Compare | Truth | Aggregate
 CONDITIONS: dict[str, type[Condition]] = {each.tag: each for each in get_args(Condition)}
 Kind: TypeAlias = Literal["forward", "backward", "action"]
 
@@ -145,6 +157,25 @@ def expression_variables(expression: Expression) -> Iterator[Var]:
             yield from expression_variables(argument)
     else:
         yield from variables(expression)
+
+
+def calls_in(expression: Expression) -> Iterator[Call]:
+    if isinstance(expression, Call):
+        yield expression
+        for argument in expression.arguments:
+            yield from calls_in(argument)
+
+
+def gives_many(expression: Expression) -> bool:
+    return any(function_named(call.function).many for call in calls_in(expression))
+
+
+def calls_made(conditions: Iterable[Condition]) -> Iterator[Call]:
+    """Every call in the conditions, those in braces too."""
+    for condition in flattened(conditions):
+        for name, holds in condition.parts.items():
+            if holds == "expression":
+                yield from calls_in(getattr(condition, name))
 
 
 def condition_variables(condition: Condition) -> Iterator[Var]:
@@ -216,6 +247,10 @@ def map_rule(
 
 def fill_condition(condition: Condition, bindings: Bindings) -> Condition:
     return map_condition(condition, lambda term: substitute(term, bindings))
+
+
+def fill_expression(expression: Expression, bindings: Bindings) -> Expression:
+    return _map(expression, lambda term: substitute(term, bindings))
 
 
 def fill_rule(rule: Rule, bindings: Bindings) -> Rule:

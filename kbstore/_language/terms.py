@@ -10,7 +10,7 @@ import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import repeat
-from typing import Any, TypeAlias
+from typing import TypeAlias
 from unicodedata import normalize
 
 from .._errors import InputError, LimitError
@@ -106,7 +106,7 @@ def read_atom(text: str) -> Atom:
 
 
 def from_python(value: object, depth: int = 0) -> Term:
-    """A caller's str, int, float or nested tuple as a term. Nothing is parsed."""
+    """A caller's text, number, date or nested tuple as a term. Nothing is parsed."""
     if type(value) is str and value.isascii() and len(value) <= MAX_WORD_BYTES:
         return value
     if isinstance(value, str):
@@ -124,10 +124,26 @@ def from_python(value: object, depth: int = 0) -> Term:
             return number(int(value))
         if isinstance(value, float | numbers.Real):
             return number(float(value))
+        if (term := _date_or_decimal(value)) is not None:
+            return term
     raise InputError(
         f"a value of type {type(value).__name__} cannot be part of a fact",
-        hint="use str, int, float, or tuples of them",
+        hint="use str, int, float, Decimal, date, datetime, or tuples of them",
     )
+
+
+def _date_or_decimal(value: object) -> Atom | None:
+    from datetime import date, time
+    from decimal import Decimal
+
+    if isinstance(value, date | time):
+        # pandas's NaT is a datetime too.
+        return value.isoformat() if value == value else None
+    if not isinstance(value, Decimal):
+        return None
+    if value.is_finite() and value == value.to_integral_value() and abs(value.adjusted()) <= 2 * MAX_DIGITS:
+        return read_atom(format(value.to_integral_value(), "f"))
+    return number(math.nan if value.is_nan() else float(value))
 
 
 def clause(members: Pattern) -> Pattern:
@@ -173,13 +189,6 @@ def names(found: Iterable[Var]) -> list[str]:
     return list(dict.fromkeys([var.name for var in found]))
 
 
-def sort_key(term: Term) -> tuple[int, Any]:
-    """Numbers sort before text, and text before groups."""
-    if isinstance(term, tuple):
-        return 2, [sort_key(member) for member in term]
-    return int(isinstance(term, str)), term
-
-
 def is_ground(term: Term) -> bool:
     return next(variables(term), None) is None
 
@@ -202,6 +211,12 @@ def fill(pattern: Pattern, bindings: Bindings) -> Pattern:
             for member in pattern
         ]
     )
+
+
+def brief(value: Term) -> str:
+    """A value for an error message: text in quotes, and nothing very long."""
+    shown = f"({' '.join(map(brief, value))})" if isinstance(value, tuple) else repr(value)
+    return shown if len(shown) <= 60 else shown[:57] + "..."
 
 
 def too_deep() -> LimitError:

@@ -1,81 +1,52 @@
-"""The running value of one aggregate over one group.
+"""The value of an aggregate over one group. `_kernel/totals.pxi` keeps many at once, by the same helpers.
 
 Sums are kept exactly and rounded once, when read, so they do not depend on the order of their members.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from .._errors import RuleError
-from .evaluation import brief
-from .terms import Term, number, sort_key
-
-if TYPE_CHECKING:
-    from fractions import Fraction
+from .order import sort_key
+from .terms import Term, brief, check_size, number
 
 
-def ratio(numerator: int | Fraction, denominator: int) -> int | Fraction:
-    if denominator == 1:
-        return numerator
-    # Imported late: `fractions` imports `decimal`, which would slow the start of every command.
-    from fractions import Fraction
+def total_of(function: str, values: Sequence[Term]) -> Term | None:
+    """There is one value for each match. The result is None where the aggregate has none."""
+    if function == "count":
+        return len(values)
+    if function in ("min", "max"):
+        return (min if function == "min" else max)(values, key=sort_key, default=None)
+    if function == "list":
+        check_size(tuple(values))
+        return tuple(sorted(values, key=sort_key))
+    numerator, shift = 0, 0
+    for value in values:
+        numerator, shift = added(numerator, shift, *binary_fraction(function, value))
+    return rounded(function, numerator, shift, len(values))
 
-    return Fraction(numerator, denominator)
+
+def binary_fraction(function: str, value: Term) -> tuple[int, int]:
+    """A number as a numerator, over 2 to the power of a shift."""
+    if not isinstance(value, int | float):
+        raise RuleError(f"cannot take the {function} of {brief(value)}: it is not a number")
+    numerator, denominator = value.as_integer_ratio()
+    return numerator, denominator.bit_length() - 1
 
 
-class Total:
-    __slots__ = ("count", "extreme", "function", "sum")
+def added(numerator: int, shift: int, other: int, other_shift: int) -> tuple[int, int]:
+    if shift < other_shift:
+        return (numerator << other_shift - shift) + other, other_shift
+    return numerator + (other << shift - other_shift), shift
 
-    def __init__(self, function: str) -> None:
-        self.function = function
-        self.count = 0
-        self.sum: int | Fraction = 0
-        self.extreme: Term | None = None
 
-    def add(self, values: Iterable[Term]) -> None:
-        """Take in one value for each new match. For `count`, any value will do."""
-        members = list(values)
-        self.count += len(members)
-        if self.function in ("sum", "avg"):
-            self.sum += self._exact_sum(members)
-        elif self.function != "count" and members:
-            if self.extreme is not None:
-                members.append(self.extreme)
-            self.extreme = (min if self.function == "min" else max)(members, key=sort_key)
-
-    def remove(self, values: Iterable[Term]) -> bool:
-        """Take values out. False if the extreme has gone, so that the group must be read again."""
-        members = list(values)
-        self.count -= len(members)
-        if self.function in ("sum", "avg"):
-            self.sum -= self._exact_sum(members)
-        return self.extreme not in members
-
-    def result(self) -> Term | None:
-        """The aggregate's value, or None where it has none."""
-        if self.function == "count":
-            return self.count
-        if self.function in ("min", "max"):
-            return self.extreme
-        if self.function == "avg" and not self.count:
-            return None
-        exact = ratio(self.sum, self.count) if self.function == "avg" else self.sum
-        try:
-            return number(exact.numerator if exact.denominator == 1 else float(exact))
-        except OverflowError:
-            raise RuleError(f"the {self.function} is too large") from None
-
-    def _exact_sum(self, members: list[Term]) -> int | Fraction:
-        by_denominator: dict[int, int] = {}
-        whole = 0
-        for value in members:
-            if type(value) is int:
-                whole += value
-            elif type(value) is float:
-                numerator, denominator = value.as_integer_ratio()
-                by_denominator[denominator] = by_denominator.get(denominator, 0) + numerator
-            else:
-                raise RuleError(f"cannot take the {self.function} of {brief(value)}: it is not a number")
-        return whole + sum(ratio(top, bottom) for bottom, top in by_denominator.items())
+def rounded(function: str, numerator: int, shift: int, count: int) -> int | float | None:
+    """The `sum` or the `avg` of so many values, from their exact sum."""
+    denominator = (count if function == "avg" else 1) << shift
+    if not denominator:
+        return None
+    try:
+        return number(numerator / denominator if numerator % denominator else numerator // denominator)
+    except OverflowError:
+        raise RuleError(f"the {function} is too large") from None

@@ -12,25 +12,27 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from .._errors import CALCULATION_FAILURES, Error, damaged
-from .._kernel import Rows, Run, execute
-from .._language.core import Aggregation, Negative, Positive
-from .._language.terms import Term
-from .._language.totals import Total, ratio
+from .._errors import Error, damaged
+from .._kernel import Rows, Run, Totals, execute
+from .._language import totals as definition
+from .._language.core import Aggregation, Comparison, Equation, Negative, Positive
 from .._schema.relation import Relation, natural
 from . import work as _work
 from .access import Layout
 from .conjuncts import RULE, Conjunct, Lookup, PatternLookups, Shortcut, is_constant
 from .execution import Explain
 from .planner import PlanNode, plan
-from .tournament import Tournaments, depth_for
+from .tournament import LARGE_GROUP, Tournaments, depth_for
+
+if TYPE_CHECKING:
+    from .sorting import IndexedOrder
 
 _STATE_COLUMNS = 4
 _VALUES_AT_ONCE = 1 << 16
-_FAILED = (0,) * _STATE_COLUMNS
+_MEMBERS_FOR_A_SEEK = 64
 
 GroupKey = tuple[int, ...]
 
@@ -95,59 +97,41 @@ class GroupTotals:
         found = list(self.relation.first.join(keys, natural(size), (), output, (), len(keys)))
         return Rows.concat(found) if found else Rows.of(width, [])
 
-    def revised(self, matches: Rows, gained: bool) -> Iterator[tuple[GroupKey, GroupKey | None]]:
-        """Each changed group's row, and its new row; None if the group must be read again."""
-        size = len(self.key)
-        groups = matches.project(natural(size + 1)).groups(natural(size))
-        stored = self.stored_rows(Rows.of(size, [key for key, _ in groups]))
-        rows = {row[:size]: row for row in stored.tuples()}
-        for key, members in groups:
-            if key in rows:
-                try:
-                    state = self._revised(key, rows[key][size:], members, gained)
-                except CALCULATION_FAILURES:
-                    state = None
-                yield rows[key], state and key + state
-
-    def _revised(self, key: GroupKey, state: GroupKey, members: Rows, gained: bool) -> GroupKey | None:
-        if state == _FAILED:
-            return None
-        total, depth = self._read(state), self._depth_of(state)
-        if gained:
-            total.add(self._values(members))
-        is_known = gained or total.remove(self._values(members))
-        if self.tournaments and depth_for(total.count) > depth:
-            return None
-        if self.tournaments and depth:
-            self.tournaments.update(key, depth, _counted(members, 1 if gained else -1))
-            if not is_known:
-                best = self.tournaments.best(key, depth)
-                total.extreme, is_known = self._state.lexicon.term(best) if best else None, True
-        return self._write(total, depth) if is_known else None
+    def revised(self, matches: Rows, gained: bool) -> tuple[Rows, Rows]:
+        """The rows of the matches' groups, and their new rows. One that must be read again has zeros."""
+        members = matches.project(natural(len(self.key) + 1))
+        old = self.stored_rows(members.project(natural(len(self.key))).distinct()).distinct()
+        totals = self._totals(old)
+        self._take(totals, members, gained)
+        for key, group in totals.large(LARGE_GROUP) if self.tournaments else ():
+            if depth_for(group.count) > group.depth:
+                group.is_lost = True
+            elif self.tournaments and group.members:
+                self.tournaments.update(key, group.depth, _counted(group.members, 1 if gained else -1))
+                if group.is_lost:
+                    group.best, group.is_lost = self.tournaments.best(key, group.depth), False
+        return old, totals.rows(self._state.intern_terms)
 
     def remove(self, rows: Rows) -> None:
         """Forget these groups, given by their rows."""
         assert self.relation is not None
         self.relation.remove(rows)
-        size = len(self.key)
-        for row in rows.tuples() if self.tournaments else ():
-            if self.tournaments and self._depth_of(row[size:]):
-                self.tournaments.drop(row[:size])
-
-    def _depth_of(self, state: GroupKey) -> int:
-        depth = self._state.lexicon.term(state[-1]) if self.tournaments and state[-1] else 0
-        assert isinstance(depth, int)
-        return depth
+        if self.tournaments:
+            for key in (
+                rows.select((self.width - 1, -1), (0,), False).project(natural(len(self.key))).tuples()
+            ):
+                self.tournaments.drop(key)
 
     def work_out(self, keys: Rows, run: Run) -> Rows:
         """The rows of groups, from their members. If the run makes totals, large groups get tournaments."""
-        states, _ = self._work_out(keys, run)
-        for key, state in states.items() if run.makes_totals and self.tournaments else ():
-            if self.tournaments and (depth := self._depth_of(state)):
-                for values in self._counted_values(key, run):
-                    self.tournaments.update(key, depth, values)
-                    self._state.flush_if_full()
-        return Rows.of(self.width, [key + state for key, state in states.items()])
+        totals = self._worked_out(keys, run)
+        for key, group in totals.large(LARGE_GROUP) if self.tournaments else ():
+            group.depth = 0 if group.error else depth_for(group.count)
+            for values in self._counted_values(key, run) if run.makes_totals and group.depth else ():
+                assert self.tournaments
+                self.tournaments.update(key, group.depth, values)
+                self._state.flush_if_full()
+        return totals.rows(self._state.intern_terms)
 
     def _counted_values(self, key: GroupKey, run: Run) -> Iterator[dict[int, int]]:
         """A group's values, each with its number of matches, a batch at a time."""
@@ -158,38 +142,54 @@ class GroupTotals:
 
     def has_sound_tournament(self, row: GroupKey, run: Run) -> bool:
         assert self.tournaments
-        key, state = row[: len(self.key)], row[len(self.key) :]
-        return self.tournaments.is_sound(
-            key, self._depth_of(state), self._read(state).count, self._counted_values(key, run)
+        return all(
+            self.tournaments.is_sound(key, group.depth, group.count, self._counted_values(key, run))
+            for key, group in self._totals(Rows.of(self.width, [row])).large(0)
         )
 
     def error_of(self, key: Rows, run: Run) -> Error:
         """Why one group has no total."""
-        _, failures = self._work_out(key, run)
-        return failures.popitem()[1]() if failures else damaged("a total is missing")
+        totals = self._worked_out(key, run)
+        totals.rows(self._state.intern_terms)
+        error: Error | Explain = totals.first_error() or damaged("a total is missing")
+        return error if isinstance(error, Error) else error()
 
-    def _work_out(self, keys: Rows, outer: Run) -> tuple[dict[GroupKey, GroupKey], dict[GroupKey, Explain]]:
-        size = len(self.key)
-        totals = {key: Total(self.function) for key in keys.tuples()}
-        failures: dict[GroupKey, Explain] = {}
+    def _worked_out(self, keys: Rows, outer: Run) -> Totals:
+        totals = self._totals(keys)
+        run = Run(outer.state, outer.spill, outer.constants, True, totals.fail)
+        order = self._indexed_order
+        if order is None or not order.has_more_rows_than(_MEMBERS_FOR_A_SEEK * len(keys)):
+            batches = execute(self.members, keys, run)
+        else:
+            seeds = (keys.slice(at, at + 1) for at in range(len(keys)))
+            batches = (rows for seed in seeds for rows in order.first_matches(seed, run))
+        for matches in batches:
+            self._take(totals, matches.project(natural(len(self.key) + 1)), True)
+        return totals
 
-        def on_failure(groups: Rows, explain: Explain) -> None:
-            failures.update(dict.fromkeys(groups.tuples(), explain))
+    @cached_property
+    def _indexed_order(self) -> IndexedOrder | None:
+        """A query's `min` or `max` needs only the first members in a sorted index. A rule needs a count."""
+        lookups = [each for each in self._all_conjuncts() if isinstance(each, Lookup)]
+        can_fail = any(isinstance(each, Comparison | Equation) and each.can_fail for each in self._subgoals)
+        if (
+            self.relation
+            or can_fail
+            or self.function not in ("min", "max")
+            or not any(each.relation.sorted for each in lookups)
+        ):
+            return None
+        from .sorting import IndexedOrder
 
-        run = Run(outer.state, outer.spill, outer.constants, on_failure=on_failure)
-        for matches in execute(self.members, keys, run):
-            for key, members in matches.project(natural(size + 1)).groups(natural(size)):
-                try:
-                    totals[key].add(self._values(members))
-                except CALCULATION_FAILURES as error:
-                    failures[key] = partial(_itself, error)
-        states = dict.fromkeys(totals, _FAILED)
-        for key, total in totals.items():
-            try:
-                states[key] = _FAILED if key in failures else self._write(total, depth_for(total.count))
-            except CALCULATION_FAILURES as error:
-                failures[key] = partial(_itself, error)
-        return states, failures
+        return IndexedOrder(self.members, self._outputs[len(self.key)], self.function == "max")
+
+    def _totals(self, rows: Rows) -> Totals:
+        self._state.work += _work.TOTAL * len(rows)
+        return Totals(self._state.lexicon, definition, self.function, rows, len(self.key))
+
+    def _take(self, totals: Totals, members: Rows, gained: bool) -> None:
+        self._state.work += _work.MEMBER * len(members)
+        totals.take(members, gained)
 
     def _all_conjuncts(self, without: int | None = None) -> list[Conjunct]:
         return [
@@ -199,39 +199,8 @@ class GroupTotals:
             for conjunct in conjuncts
         ]
 
-    def _values(self, members: Rows) -> Any:
-        if self.function == "count":
-            return range(len(members))
-        self._state.work += _work.CALCULATION // 4 * len(members)
-        return [row[0] for row in self._state.lexicon.terms(members.project((members.width - 1,)))]
-
-    def _read(self, tokens: GroupKey) -> Total:
-        count, first, second = (self._state.lexicon.term(token) if token else None for token in tokens[1:])
-        total = Total(self.function)
-        assert isinstance(count, int)
-        total.count = count
-        if self.function in ("sum", "avg") and isinstance(first, int) and isinstance(second, int):
-            total.sum = ratio(first, second)
-        else:
-            total.extreme = first
-        return total
-
-    def _write(self, total: Total, depth: int) -> GroupKey:
-        self._state.work += _work.TOTAL
-        parts: list[Term | None] = [total.result(), total.count, total.extreme, None]
-        if self.function in ("sum", "avg"):
-            parts[2:] = total.sum.numerator, total.sum.denominator
-        elif self.tournaments:
-            parts[3] = depth or None
-        tokens = iter(self._state.intern_terms([part for part in parts if part is not None]))
-        return tuple([0 if part is None else next(tokens) for part in parts])
-
 
 def _counted(members: Rows, sign: int) -> dict[int, int]:
     """The tokens in the last column, each with how often it is there."""
     counts = Counter(members.project((members.width - 1,)).tuples())
     return {token: sign * count for (token,), count in counts.items()}
-
-
-def _itself(error: Error) -> Error:
-    return error

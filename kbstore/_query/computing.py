@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, repeat
 
 from .._errors import CALCULATION_FAILURES, Error
 from .._kernel import Calculate, Formula, Operator, Plan, Rows, Run
-from .._language.core import Comparison, Equation
-from .._language.evaluation import apply_function, compare
-from .._language.sentences import Call, Expression
+from .._language.core import Comparison, Equation, Predicate
+from .._language.evaluation import compare
+from .._language.functions import PREFIXES
+from .._language.sentences import Call, Expression, calls_in
 from .._language.terms import Term, Var, check_size
 from .._schema.relation import natural
-from .._schema.state import State
+from .._schema.state import TERMS_AT_ONCE, State
 from .._storage.spill import ScratchTable
 from . import work as _work
 from .access import Layout
@@ -27,29 +28,88 @@ def calculate(
 ) -> Operator:
     """Tests each row; or adds a column with the value of `target`. A row that raises goes to `rest`."""
     inputs = [name for name in subgoal.names if name != target]
-
-    def formula(expression: Expression, in_group: bool = False) -> Formula:
-        if isinstance(expression, Var):
-            return Formula.of_input(inputs.index(expression.name))
-        if isinstance(expression, Call):
-            name, arguments = expression.function, list(map(formula, expression.arguments))
-            return Formula.of_call(name, partial(apply_function, name), arguments, _work.CALCULATION)
-        assert isinstance(expression, tuple), "the words of a rule or a query are constants of its plans"
-        members = [formula(member, True) for member in expression]
-        return Formula.of_call("", tuple if in_group else _checked_group, members, _work.CALCULATION)
+    operands = tuple([layout[name] for name in inputs])
+    value = dict(subgoal.assignments())[target] if target and isinstance(subgoal, Equation) else None
 
     def report(failed: Rows, errors: list[Error], run: Run) -> None:
         report_failures(rest, failed, errors.__getitem__, run)
 
-    if target is not None and isinstance(subgoal, Equation):
-        whole = formula(dict(subgoal.assignments())[target])
+    if subgoal.gives_many:
+        return _ManyValues(state, subgoal, value, inputs, operands, report, after)
+    if value is not None or isinstance(subgoal, Predicate):
+        whole = formula(state, subgoal.left if value is None else value, inputs, as_test=value is None)
     else:
-        name, sides = subgoal.operator, [formula(subgoal.left), formula(subgoal.right)]
+        name, sides = (
+            subgoal.operator,
+            [formula(state, side, inputs) for side in (subgoal.left, subgoal.right)],
+        )
         whole = Formula.of_call(name, lambda values: compare(name, *values), sides, _work.CALCULATION)
-    operands = tuple([layout[name] for name in inputs])
-    return Calculate(
-        state.lexicon, whole, operands, target is not None, CALCULATION_FAILURES, _intern, report, after
-    )
+    negated = isinstance(subgoal, Predicate) and subgoal.negated
+    return Calculate(state.lexicon, whole, operands, value is not None, negated, _intern, report, after)
+
+
+def formula(
+    state: State, expression: Expression, inputs: list[str], *, as_test: bool = False, in_group: bool = False
+) -> Formula:
+    if isinstance(expression, Var):
+        return Formula.of_input(inputs.index(expression.name))
+    if isinstance(expression, Call):
+        name, arguments = expression.function, [formula(state, each, inputs) for each in expression.arguments]
+        price = _work.LIBRARY_CALL if name.startswith(PREFIXES) else _work.CALCULATION
+        return Formula.of_call(name, state.calculator.caller(name, as_test), arguments, price)
+    assert isinstance(expression, tuple), "the words of a rule or a query are constants of its plans"
+    members = [formula(state, member, inputs, in_group=True) for member in expression]
+    return Formula.of_call("", tuple if in_group else _checked_group, members, _work.CALCULATION)
+
+
+class _ManyValues(Operator):
+    """As the kernel's `Calculate`, where a function gives each of several values in turn."""
+
+    def __init__(
+        self,
+        state: State,
+        subgoal: Comparison | Equation,
+        value: Expression | None,
+        inputs: list[str],
+        operands: tuple[int, ...],
+        report: Callable[[Rows, list[Error], Run], None],
+        after: Plan,
+    ) -> None:
+        self._state, self._subgoal, self._value, self._inputs = state, subgoal, value, inputs
+        self._operands, self._report, self.next = operands, report, after
+        # A function that is missing is no failure of some row, so it must be met here.
+        for call in (*calls_in(subgoal.left), *calls_in(subgoal.right)):
+            state.calculator.caller(call.function)
+
+    def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
+        for start in range(0, len(rows), TERMS_AT_ONCE):
+            matches = self._matches(rows.slice(start, start + TERMS_AT_ONCE), run)
+            while some := list(islice(matches, TERMS_AT_ONCE)):
+                run.state.work += _work.CALCULATION * len(some)
+                found = Rows.of(rows.width, [row for row, _ in some])
+                if self._value is not None:
+                    found = found.beside(Rows.of(1, list(zip(_intern([value for _, value in some], run)))))
+                yield found
+
+    def _matches(self, rows: Rows, run: Run) -> Iterator[tuple[tuple[int, ...], Term]]:
+        calculator, failed, errors = self._state.calculator, [], list[Error]()
+        inputs = self._state.lexicon.terms(rows.project(self._operands, run.constants))
+        run.state.work += _work.LIBRARY_CALL * len(rows)
+        for row, terms in zip(rows.tuples(), inputs, strict=True):
+            bindings = dict(zip(self._inputs, terms, strict=True))
+            try:
+                if self._value is None:
+                    values: Iterable[Term] = [0] * calculator.holds(self._subgoal, bindings)
+                else:
+                    values = calculator.values(self._value, bindings)
+            except CALCULATION_FAILURES as error:
+                failed.append(row)
+                errors.append(error)
+            else:
+                yield from zip(repeat(row), values)
+        run.has_failed_rows |= bool(failed)
+        if failed and run.on_failure:
+            self._report(Rows.of(rows.width, failed), errors, run)
 
 
 def _checked_group(members: list[Term]) -> Term:

@@ -5,12 +5,12 @@ Every argument is a name. One that starts with `$` is a constant of the rule or 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from itertools import count
 from typing import NamedTuple, Protocol, TypeAlias
 
 from .._errors import Error
-from .._kernel import Rows, Run
+from .._kernel import Plan, Rows, Run
 from .._language.core import Comparison, Equation
 from .._language.terms import Pattern, Var
 from .._schema.relation import Relation
@@ -85,6 +85,15 @@ class Tally:
         self.names = frozenset((*totals.groups, result))
 
 
+class Onward(NamedTuple):
+    """What follows a join: the names that it keeps, its batch size, whether rows can repeat, the plan."""
+
+    kept: tuple[str, ...]
+    most: int
+    distinct: bool
+    after: Plan | None
+
+
 class TotalSource(Protocol):
     """What a plan needs of `aggregates.GroupTotals`, which has plans of its own."""
 
@@ -103,6 +112,19 @@ Conjunct: TypeAlias = Lookup | Check | Compute | Tally | AgeTest
 
 def is_constant(name: str) -> bool:
     return name[0] == "$"
+
+
+def connected_patterns(names: dict[int, set[str]], inputs: Set[str]) -> tuple[int, ...]:
+    """Patterns that give all the inputs, and that share variables. None if that takes a cross product."""
+    chosen = [next(at for at in names if names[at] & inputs)]
+    known = set(names[chosen[0]])
+    while not inputs <= known:
+        near = [at for at in names if at not in chosen and names[at] & known]
+        if not near:
+            return ()
+        chosen.append(next((at for at in near if names[at] & (inputs - known)), near[0]))
+        known |= names[chosen[-1]]
+    return tuple(sorted(chosen))
 
 
 def constant_layout(count: int) -> dict[str, int]:

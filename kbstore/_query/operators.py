@@ -8,18 +8,18 @@ from .._kernel import JoinOperator, Operator, Pages, Plan, Rows, Run, Semijoin, 
 from .._schema.relation import UNIT, natural
 from .._storage.spill import ScratchTable
 from .access import Access
+from .conjuncts import Onward
 from .execution import satisfied
 
 _SCANS_BEFORE_SORTING = 4
 
 
-def join(
-    access: Access, kept: tuple[str, ...], most: int, distinct: bool, after: Plan | None
-) -> JoinOperator:
-    """`kept` names the output columns. Dropping the others may leave duplicates, which `distinct` removes."""
-    if access.scans:
-        return _ScanningJoin(access, kept, most, distinct, after)
-    return JoinOperator(access.table, access.key, access.pairs, access.output(kept), most, distinct, after)
+def join(access: Access, onward: Onward) -> JoinOperator:
+    return _ScanningJoin(access, onward) if access.scans else _plain_join(access, onward)
+
+
+def _plain_join(access: Access, onward: Onward) -> JoinOperator:
+    return JoinOperator(access.table, access.key, access.pairs, access.output(onward.kept), *onward[1:])
 
 
 def semijoin(access: Access, wanted: bool, after: Plan) -> Operator:
@@ -29,18 +29,12 @@ def semijoin(access: Access, wanted: bool, after: Plan) -> Operator:
 
 
 class _ScanningJoin(JoinOperator):
-    def __init__(
-        self, access: Access, kept: tuple[str, ...], most: int, distinct: bool, after: Plan | None
-    ) -> None:
-        super().__init__(access.table, access.key, access.pairs, access.output(kept), most, distinct, after)
-        self._access, self._kept, self._most, self._distinct = access, kept, most, distinct
+    def __init__(self, access: Access, onward: Onward) -> None:
+        super().__init__(access.table, access.key, access.pairs, access.output(onward.kept), *onward[1:])
+        self._access, self._onward = access, onward
 
     def apply(self, rows: Rows, run: Run) -> Rows | Iterator[Rows]:
-        access = _sorted_copy(self._access, rows, run)
-        output = access.output(self._kept)
-        return JoinOperator(
-            access.table, access.key, access.pairs, output, self._most, self._distinct, None
-        ).apply(rows, run)
+        return _plain_join(_sorted_copy(self._access, rows, run), self._onward).apply(rows, run)
 
 
 class _ScanningSemijoin(Operator):
@@ -83,7 +77,9 @@ class Factored(Operator):
         carried: tuple[int, ...],
         output: tuple[int, ...],
         seeded: bool,
+        least_rows: int,
     ) -> None:
+        self.least_rows = least_rows
         self.plan, self.key, self.carried, self.output, self.seeded = plan, key, carried, output, seeded
 
     def pays(self, rows: Rows) -> bool:

@@ -18,12 +18,23 @@ from itertools import chain
 from typing import NamedTuple, TypeVar
 
 from .._errors import RuleError
-from .._kernel import JoinOperator, OlderThan, Operator, Plan, Project, Rows, Select, Semijoin
+from .._kernel import (
+    JoinOperator,
+    OlderThan,
+    Operator,
+    Plan,
+    Project,
+    Rows,
+    Run,
+    Select,
+    Semijoin,
+    least_fan_out,
+)
 from .._language.core import binds
 from .._language.terms import Var
 from .._schema.state import TOLD, State
 from .access import Access, Layout, gives_one_row, make_direct
-from .conjuncts import RULE, AgeTest, Check, Compute, Conjunct, Lookup, Shortcut, Tally, is_constant
+from .conjuncts import RULE, AgeTest, Check, Compute, Conjunct, Lookup, Onward, Shortcut, Tally, is_constant
 from .operators import Factored, SubplanCheck, join, semijoin
 
 _MOST_CHOICES = 6
@@ -81,6 +92,7 @@ class PlanNode(Plan):
         self.purpose, self.layout, self.width, self.conjuncts = purpose, layout, width, conjuncts
         self.state, self.outputs = purpose.state, purpose.outputs
         self.factored: Factored | None = None
+        self.by_intervals: Operator | None = None
 
     def behind(self, operator: Operator) -> PlanNode:
         """A node that runs the operator, which leads on to this one."""
@@ -90,7 +102,7 @@ class PlanNode(Plan):
 
     def without_unused_columns(self) -> PlanNode:
         """Seeds that differ only in variables which nothing uses would each repeat the same joins."""
-        live = self._live_after(None)
+        live = self._live_in(self.conjuncts)
         columns = [name for name, operand in self.layout.items() if operand >= 0]
         if all(name in live or is_constant(name) for name in columns) or not self.conjuncts:
             return self
@@ -98,8 +110,10 @@ class PlanNode(Plan):
         after = PlanNode(self.purpose, self._layout_of(kept), len(kept), self.conjuncts)
         return after.behind(Project(tuple([self.layout[name] for name in kept]), True, after))
 
-    def choose_for_large(self, rows: Rows) -> Operator | None:
-        return self.factored if self.factored and self.factored.pays(rows) else None
+    def choose_for_large(self, rows: Rows, run: Run) -> Operator | None:
+        if self.factored and len(rows) >= self.factored.least_rows and self.factored.pays(rows):
+            return self.factored
+        return self.by_intervals and least_fan_out([self.by_intervals, *self.choices], rows, run)
 
     def add_orders(self, most: int = _MOST_ORDERS) -> None:
         """Add the path orders that make the plan's look-ups direct, the likeliest ways through it first."""
@@ -124,14 +138,26 @@ class PlanNode(Plan):
             return
         for lookup in lookups if most_orders else ():
             make_direct(self.state, lookup, self.layout, most_orders)
-        choices = [*shortcuts, *map(self._join, lookups)]
+        joins: dict[Lookup, Operator] = {lookup: self.join(lookup) for lookup in lookups}
+        choices = [*shortcuts, *self._by_inequalities(joins), *joins.values()]
         self.factored = self._factor()
         if self.factored:
-            self.large_batch = _ROWS_FOR_FACTORING if self.factored.seeded else 2
-        if len(choices) == 1 and not self.factored:
+            self.large_batch = min(self.large_batch or self.factored.least_rows, self.factored.least_rows)
+        if len(choices) == 1 and not self.large_batch:
             self.operator = choices[0]
         else:
             self.choices = choices
+
+    def _by_inequalities(self, joins: dict[Lookup, Operator]) -> Iterable[Operator]:
+        """The joins through sorted indexes. It also makes ready for batches that are worth sorting."""
+        if not any(isinstance(each, Compute) and each.subgoal.is_ordering for each in self.conjuncts):
+            return ()
+        from . import inequalities
+
+        bounds = inequalities.bounds_at(self)
+        self.by_intervals = inequalities.IntervalJoin.at(self, joins, bounds)
+        self.large_batch = inequalities.ROWS_FOR_SORTING if self.by_intervals else 0
+        return inequalities.range_joins(self, list(joins), bounds)
 
     def _shortcuts(self) -> list[JoinOperator]:
         """The joins that lead back from a calculated value to the patterns that it is calculated from."""
@@ -144,7 +170,7 @@ class PlanNode(Plan):
                 lost = set().union(*[each.names for each in replaced]) - lookup.names - self.layout.keys()
                 if any(lost & each.names for each in rest):
                     rest += [each for each in replaced if isinstance(each, Lookup)]
-                joins.append(PlanNode(self.purpose, self.layout, self.width, (lookup, *rest))._join(lookup))
+                joins.append(PlanNode(self.purpose, self.layout, self.width, (lookup, *rest)).join(lookup))
         return joins
 
     def _factor(self) -> Factored | None:
@@ -168,6 +194,7 @@ class PlanNode(Plan):
             tuple([self.layout[name] for name in carried]),
             tuple([joined[name] for name in self.outputs]),
             seeded,
+            _ROWS_FOR_FACTORING if seeded else 2,
         )
 
     def _is_only_calculated(self, name: str) -> bool:
@@ -214,8 +241,8 @@ class PlanNode(Plan):
             )
         return operator
 
-    def _live_after(self, conjunct: Conjunct | None) -> set[str]:
-        return {RULE, *self.outputs}.union(*[each.names for each in self.conjuncts if each is not conjunct])
+    def _live_in(self, conjuncts: Sequence[Conjunct]) -> set[str]:
+        return {RULE, *self.outputs}.union(*[each.names for each in conjuncts])
 
     def _take_aliases(self) -> None:
         """`?a = ?b` with one side bound only gives a column a second name."""
@@ -340,18 +367,28 @@ class PlanNode(Plan):
         connected.sort(key=lambda lookup: sum(name not in self.layout for name in lookup.names))
         return connected[:_MOST_CHOICES]
 
-    def _join(self, lookup: Lookup) -> JoinOperator:
-        access, budget = Access(lookup, self.layout, self.width), self.state.budget
-        if len(self.conjuncts) == 1:
-            operator = join(access, self.outputs, budget.join_rows(len(self.outputs)), False, None)
-            return self._with_failed_rows(lookup, operator)
-        live = self._live_after(lookup)
-        columns = [name for name, operand in self.layout.items() if operand >= 0] + list(access.found)
+    def join(self, lookup: Lookup) -> JoinOperator:
+        access = Access(lookup, self.layout, self.width)
+        return self._with_failed_rows(lookup, join(access, self.onward([lookup], list(access.found))))
+
+    def onward(self, done: Sequence[Conjunct], found: Sequence[str]) -> Onward:
+        """What follows a join that does the work of some conjuncts, and gives values to some names."""
+        budget, rest = self.state.budget, tuple([each for each in self.conjuncts if each not in done])
+        if not rest:
+            return Onward(self.outputs, budget.join_rows(len(self.outputs)), False, None)
+        live = self._live_in(rest)
+        columns = [name for name, operand in self.layout.items() if operand >= 0]
+        columns += dict.fromkeys(name for name in found if name not in self.layout)
         kept = tuple([name for name in columns if name in live])
         distinct = any(not is_constant(name) and name not in live for name in columns)
         most = budget.join_rows(len(kept)) // (1 + len(self.conjuncts) // 4)
-        after = self._after(lookup, self._layout_of(kept), len(kept))
-        return self._with_failed_rows(lookup, join(access, kept, most, distinct, after))
+        return Onward(kept, most, distinct, PlanNode(self.purpose, self._layout_of(kept), len(kept), rest))
+
+    def inner_plan(
+        self, seed: Sequence[str | None], conjuncts: Sequence[Conjunct], outputs: Sequence[str]
+    ) -> PlanNode:
+        """Another plan, with the same constants."""
+        return plan(self.state, self._layout_of([]), seed, conjuncts, outputs)
 
     def _end(self) -> Operator:
         if self.conjuncts and not self.purpose.partial:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import marshal
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar
 
 from .._caches import BoundedCache
-from .._errors import Error
+from .._errors import Error, RuleError
 from .._kernel import Rows, Run, execute
 from .._language.lowering import lower
 from .._language.sentences import Condition, Match, flattened, patterns_read
@@ -21,6 +21,11 @@ from .execution import Explain
 from .planner import PlanNode, plan
 from .translation import Translator
 
+if TYPE_CHECKING:
+    from .sorting import IndexedOrder, Stretches, Wanted
+
+_Batch = TypeVar("_Batch")
+_Output = TypeVar("_Output", Rows, Rows | None)
 Only: TypeAlias = Literal["told", "derived"] | None
 _MOST_PLANS = 1000
 
@@ -55,28 +60,54 @@ class Queries:
     def __init__(self, state: State) -> None:
         self._state = state
         self._plans: BoundedCache[Shape | bytes, tuple[list[PlanNode], bool]] = state.new_cache(_MOST_PLANS)
+        self._orders: BoundedCache[tuple[bytes, int, bool], IndexedOrder] = state.new_cache(_MOST_PLANS)
 
     def run(self, query: Query, bindings: Bindings) -> Iterator[Rows]:
         """The distinct answers, in batches."""
-        state = self._state
-        plans, repeats = self._plans.get(query.key) or self._plans.remember(
-            query.key, self._compile(*query.parts)
-        )
-        values = query.constants.copy()
-        for name in query.given:
-            values.append(bindings[name])
-        run = Run(
-            state,
-            None,
-            state.intern_terms(values) if query.makes_tokens else state.lexicon.tokens(values, False),
-            True,
-        )
+        plans, repeats = self._plans.get(query.key) or self._compiled(query)
+        run = self._start(query, bindings)
         if query.plain and not repeats:
             return execute(plans[0], UNIT, run)
         batches: Iterator[Rows] = (rows for each in plans for rows in execute(each, UNIT, run))
         if repeats:
             batches = _distinct(batches, run)
         return batches if query.plain else _failing_last(batches, run)
+
+    def in_order(self, query: Query, bindings: Bindings, wanted: Wanted) -> Stretches:
+        """The answers in stretches: see `sorting.py`. One may come twice in its stretch."""
+        key = query.key, wanted.column, wanted.descending
+        order = self._orders.get(key) or self._orders.remember(key, self._indexed_order(query, wanted))
+        run = self._start(query, bindings)
+        stretches = order.stretches(UNIT, run, wanted.most, wanted.start)
+        if stretches is None:
+            return self._sorting_all(query, bindings, wanted)
+        return stretches if query.plain else _failing_last(stretches, run)
+
+    def _indexed_order(self, query: Query, wanted: Wanted) -> IndexedOrder:
+        from .sorting import IndexedOrder
+
+        plans, _ = self._plans.get(query.key) or self._compiled(query)
+        # A query that needs several plans has no one index to follow.
+        name = plans[0].outputs[wanted.column] if len(plans) == 1 else ""
+        return IndexedOrder(plans[0] if plans else plan(self._state, {}, (), (), ()), name, wanted.descending)
+
+    def _sorting_all(self, query: Query, bindings: Bindings, wanted: Wanted) -> Stretches:
+        from .sorting import sorted_stretches
+
+        errors: list[Error] = []
+        yield from sorted_stretches(self._state, until_failure(self.run(query, bindings), errors), wanted)
+        if errors:
+            raise errors[0]
+
+    def _compiled(self, query: Query) -> tuple[list[PlanNode], bool]:
+        return self._plans.remember(query.key, self._compile(*query.parts))
+
+    def _start(self, query: Query, bindings: Bindings) -> Run:
+        state, values = self._state, query.constants.copy()
+        for name in query.given:
+            values.append(bindings[name])
+        tokens = state.intern_terms(values) if query.makes_tokens else state.lexicon.tokens(values, False)
+        return Run(state, None, tokens, True)
 
     def facts_matching(self, pattern: Pattern) -> Iterable[Rows]:
         state = self._state
@@ -126,7 +157,15 @@ class Queries:
         ) != 1
 
 
-def _failing_last(batches: Iterator[Rows], run: Run) -> Iterator[Rows]:
+def until_failure(batches: Iterator[_Batch], errors: list[Error]) -> Iterator[_Batch]:
+    """Keep the error of a failing match, so that it can be raised after the sorted answers."""
+    try:
+        yield from batches
+    except RuleError as error:
+        errors.append(error)
+
+
+def _failing_last(batches: Iterator[_Output], run: Run) -> Iterator[_Output]:
     """Raise an error only after all the answers, so that what a caller sees does not depend on the plan."""
     errors: list[Error] = []
 
@@ -138,7 +177,7 @@ def _failing_last(batches: Iterator[Rows], run: Run) -> Iterator[Rows]:
     try:
         for rows in batches:
             yield rows
-            if not rows.width:
+            if rows is not None and not rows.width:
                 return
     finally:
         # The run and the function refer to each other, which would keep its spill files open.

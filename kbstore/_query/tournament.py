@@ -14,19 +14,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from .._kernel import Rows, Table
-from .._language.terms import sort_key
+from .._language.order import sort_key
 from .._schema.relation import natural
 from .._schema.state import State
 
 # Up to this many members are read again sooner than a tree is kept.
-_LARGE_GROUP = 256
+LARGE_GROUP = 256
 _BRANCH_BITS = 6
 
 
 def depth_for(members: int) -> int:
     """The depth at which a leaf has fewer than a large group. 0 is for a group that needs no tree."""
     depth = 0
-    while members >= _LARGE_GROUP << (_BRANCH_BITS * depth) and _BRANCH_BITS * (depth + 1) <= 32:
+    while members >= LARGE_GROUP << (_BRANCH_BITS * depth) and _BRANCH_BITS * (depth + 1) <= 32:
         depth += 1
     return depth
 

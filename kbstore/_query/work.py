@@ -16,9 +16,12 @@ FOR_AN_INPUT_FACT = 600
 # In plans and the chainer.
 CALCULATION = 50
 """One function on one row, or an operator that the kernel leaves to Python."""
+LIBRARY_CALL = 150
+"""The same, for a function with a prefix."""
 STORED_FACT = 20
-TOTAL = 300
-"""Working out or revising the total of one group."""
+TOTAL = 60
+"""Working out or revising the total of one group. Each member that comes or goes adds a MEMBER."""
+MEMBER = 2
 JOB = 150
 """Running a rule once, however few facts it has. Each of its conditions, and each mask, adds a CONDITION."""
 CONDITION = 20
@@ -39,13 +42,13 @@ FIRING = 1500
 SEARCH_MOVE = 200
 SEARCH_LOOKUP = 600
 
-_MEMBER = 100
+_MEMBER_OF_A_GROUP = 100
 
 
 def of_value(value: Term) -> int:
     """What a large value adds to the price of making it and reading it again."""
     if type(value) is tuple:
-        return _MEMBER * len(value) + sum(map(of_value, value))
+        return _MEMBER_OF_A_GROUP * len(value) + sum(map(of_value, value))
     if type(value) is int:
         # It is stored in decimal, and converting takes quadratic time.
         return value.bit_length() ** 2 // 3000

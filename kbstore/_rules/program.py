@@ -14,8 +14,10 @@ from typing import Literal, NamedTuple, assert_never
 
 from .._kernel import Rows
 from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.functions import OWN_PREFIX
 from .._language.lowering import lower_rule
-from .._language.terms import Pattern, Var
+from .._language.sentences import calls_made
+from .._language.terms import Pattern, Var, variables
 from .._query.aggregates import GroupTotals
 from .._query.conjuncts import (
     RULE,
@@ -34,6 +36,7 @@ from .._schema.relation import Relation, natural
 from .._schema.rulebook import WIDEST
 from .._schema.shapes import Shape, as_variable, build_rule, patterns_of
 from .._schema.state import ALL_ORDERS_UP_TO, RuleTable, State
+from .cutoffs import Cutoff, find_cutoff
 from .indexes import Indexes
 from .kept_matches import Kept
 from .stages import Stage, find_stages
@@ -88,6 +91,11 @@ class Program:
         self._indexes = Indexes(state, number, self._translator, self.kept)
         if self.rule.kind != "backward" and state.version > 1:
             self._indexes.add_for(body, self._conjuncts, self.stages, self._plain_slots)
+        self.cutoffs = self._cutoffs() if self.rule.kind == "forward" and state.version > 1 else {}
+        self.calls_own = any(
+            call.function.startswith(OWN_PREFIX) for call in calls_made(self.rule.conditions)
+        )
+        """Whether it calls a function of the application's."""
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
         self.concludes_new_values = body.concludes_new_values
         self.runs_last = self.concludes_new_values or bool(self.aggregations)
@@ -106,6 +114,33 @@ class Program:
     def matches(self, slot: int, wide: bool = False) -> PlanNode:
         """From a slot's facts, to the conclusions of their matches; for an action, to the matches."""
         return self._plans.get((slot, wide)) or self._remember((slot, wide), self._matches(slot, wide))
+
+    def twins(self, slot: int) -> PlanNode:
+        """From the facts of a slot that has a cutoff, to each followed by the `columns` of a twin."""
+        if ("twins", slot) not in self._plans:
+            cutoff, fact = self.cutoffs[slot], self._translator.lookups(self.slots[slot].pattern)[0]
+            outputs = (*fact.arguments, *cutoff.columns)
+            self._plans["twins", slot] = self._plan(
+                fact.arguments, cutoff.finding_twins(fact), outputs, False
+            )
+        return self._plans["twins", slot]
+
+    def crossings(self, slot: int) -> list[PlanNode]:
+        """As `matches`, from the output of `twins`. Together they give those that the twin lacks."""
+        cutoff, (seed, conjuncts) = (
+            self.cutoffs[slot],
+            self._seeded(slot, self.body.everything, self._conjuncts),
+        )
+        return [
+            self._from(
+                "crossings",
+                (*seed, *cutoff.columns),
+                [*conjuncts, test, *self._making],
+                self._outputs,
+                (slot, at),
+            )
+            for at, test in enumerate(cutoff.crossings())
+        ]
 
     def fills(self, slot: int, kept: Kept, wide: bool = False, for_failures: bool = False) -> PlanNode:
         """From a slot's facts, to their rows for one of `kept`; or to be run for those that fail."""
@@ -212,6 +247,15 @@ class Program:
                 case _:
                     assert_never(subgoal)
 
+    def _cutoffs(self) -> dict[int, Cutoff]:
+        if not any(isinstance(each, Comparison) and each.is_ordering for each in self.body.subgoals):
+            return {}
+        concluded = {var.name for each in self.rule.conclusions for var in variables(each.pattern)}
+        found = {
+            slot: find_cutoff(self.body, self.slots[slot].position, concluded) for slot in self.plain_slots
+        }
+        return {slot: cutoff for slot, cutoff in found.items() if cutoff}
+
     def _concluded(self) -> tuple[str, ...]:
         outputs: list[str] = []
         for conclusion in (slot for slot in self.slots if slot.kind == "conclusion"):
@@ -249,11 +293,28 @@ class Program:
         conditions: Sequence[int] = range(len(self._conjuncts))
         position = self.slots[slot].position if slot in self.plain_slots else None
         waiting = [Kept(stage, self._conjuncts) for stage in self.stages if stage.waits_for == position][-1:]
+        waiting = [kept for kept in waiting if not self._has_sorted_index(kept)]
         for kept in waiting:
             conditions = [at for at in conditions if at not in kept.matches.conditions]
         seed, conjuncts = self._seeded(slot, conditions, self._conjuncts)
         conjuncts = [*map(Kept.lookup, waiting), *conjuncts, *self._making]
         return self._plan(seed, conjuncts, self._outputs, wide, self._indexes.shortcuts)
+
+    def _has_sorted_index(self, stage: Kept) -> bool:
+        """Whether a comparison may find a stage's facts more directly than the stage's own rows do."""
+        fact = self._conjuncts[stage.matches.conditions[0]][0]
+        assert isinstance(fact, Lookup)
+        compared = {
+            name
+            for each in self.body.subgoals
+            if isinstance(each, Comparison) and each.is_ordering
+            for name in each.names
+        }
+        return len(stage.matches.conditions) == 1 and any(
+            fact.arguments[index.pattern.column] in compared
+            and all(is_constant(fact.arguments[at]) for at in index.pattern.fixed)
+            for index in fact.relation.sorted
+        )
 
     def _plan(
         self,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
+from typing import TypeAlias
 
 from .._caches import BoundedCache
 from .._kernel import JoinOperator, Plan, Routing, Rows, Table
@@ -14,6 +15,7 @@ from .._query.planner import PlanNode, plan
 from .._schema.patterns import LONE_VARIABLE, Branch, Mask, Role
 from .._schema.relation import natural
 from .._schema.rulebook import Rulebook
+from .._schema.sorted_indexes import SortedIndex
 from .._schema.state import FACTS, GROUPS, State
 from .._storage.spill import Spill
 from .._storage.spill_file import Spilled
@@ -25,6 +27,9 @@ _FACTS_FOR_NARROW = 200
 _FEW_RULES = 8
 _MOST_PROGRAMS = 2000
 _MOST_TRIGGERS = 20_000
+
+Inlet: TypeAlias = tuple[list[Table], list[SortedIndex], list[Plan]]
+"""Where facts of one length are stored, and the plans that lead them to their readers."""
 
 
 class SpilledWork:
@@ -49,7 +54,7 @@ class Router(Routing):
         self._programs: BoundedCache[bytes, Program] = state.new_cache(_MOST_PROGRAMS)
         self._descents: dict[Branch, Plan] = rules.patterns.new_cache()
         self._triggers: BoundedCache[tuple[int, ...], Trigger] = rules.new_cache(_MOST_TRIGGERS)
-        self.inlets: BoundedCache[int, tuple[list[Table], list[Plan]]] = rules.patterns.new_cache()
+        self.inlets: BoundedCache[int, Inlet] = rules.patterns.new_cache()
         self.outlets: BoundedCache[Program, Outlet] = rules.patterns.new_cache(_MOST_PROGRAMS)
         self.narrow_only = False
         super().__init__(state, self._triggers, _FEW_RULES)
@@ -71,15 +76,17 @@ class Router(Routing):
             self._triggers.remember((number, slot), trigger)
         return trigger
 
-    def inlet(self, length: int) -> tuple[list[Table], list[Plan]]:
-        """Where facts of a length are stored, and the plans that lead them to their readers."""
-        return self.inlets.get(length) or self.inlets.remember(
-            length, (self._state.relation(FACTS, length).tables, self._descents_to(Role.READS, length))
+    def inlet(self, length: int) -> Inlet:
+        if length in self.inlets:
+            return self.inlets[length]
+        facts = self._state.relation(FACTS, length)
+        return self.inlets.remember(
+            length, (facts.tables, facts.sorted, self._descents_to(Role.READS, length))
         )
 
     def reading(self, facts: Rows, spill: Spill) -> Routed:
         """The work for the forward and action rules that read these facts."""
-        return self.route(self.inlet(facts.width)[1], facts, spill)
+        return self.route(self.inlet(facts.width)[2], facts, spill)
 
     def descent(self, branch: Branch) -> Plan:
         """From facts, to each with the rule and slot of each pattern that has its words."""

@@ -53,6 +53,7 @@ class Trigger(Listener):
             self.kind, _, self.mask, _, self.aggregation = program.slots[slot]
         self.length, self.is_negated = len(self.mask), self.kind == "not"
         self.is_in_braces = self.aggregation is not None
+        self.has_cutoff = slot in program.cutoffs
         may_run_whole = rule and program.stages and slot in program.plain_slots
         self.large_batch = -(-_LARGE_BATCH // len(program.slots)) if may_run_whole else sys.maxsize
 
@@ -60,6 +61,10 @@ class Trigger(Listener):
     def derivation(self) -> Job:
         length = self.length if self.kind == "match" else 0
         return Job(self, self.program.matches(self.slot, self.wide), length)
+
+    @cached_property
+    def crossings(self) -> list[Job]:
+        return [Job(self, plan, self.length) for plan in self.program.crossings(self.slot)]
 
     @cached_property
     def rederivation(self) -> Job:

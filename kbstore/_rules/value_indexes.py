@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence, Set
 from typing import NamedTuple
 
 from .._language.core import Body, Comparison, Equation, Positive, binds
-from .._query.conjuncts import RULE
+from .._query.conjuncts import RULE, connected_patterns
 from .._schema.relation import Relation
 from .stages import PartialMatches, Stage, variables_of
 
@@ -78,23 +78,10 @@ def _values_for(body: Body, plain: list[int], user: Set[str]) -> Iterator[tuple[
                 yield (at,), value
     for value in _calculated(body, set().union(*names.values())):
         if value.name in user and value.name not in served:
-            patterns = _joined(names, value.inputs)
+            patterns = connected_patterns(names, value.inputs)
             # A join has more rows than one pattern, so it is stored only where the user has no other way in.
             if patterns and all(user.isdisjoint(names[at]) for at in patterns):
                 yield patterns, value
-
-
-def _joined(names: dict[int, set[str]], inputs: Set[str]) -> tuple[int, ...]:
-    """Patterns that give all the inputs, and that share variables. A cross product is never stored."""
-    chosen = [next(at for at in names if names[at] & inputs)]
-    known = set(names[chosen[0]])
-    while not inputs <= known:
-        near = [at for at in names if at not in chosen and names[at] & known]
-        if not near:
-            return ()
-        chosen.append(next((at for at in near if names[at] & (inputs - known)), near[0]))
-        known |= names[chosen[-1]]
-    return tuple(sorted(chosen))
 
 
 def _calculated(body: Body, matched: Set[str]) -> Iterator[Calculated]:

@@ -4,6 +4,7 @@
     !header                    counts and flags: see state.Header
     !grammar                   the grammar, if the store has one
     !orders  tag width         the extra path orders of facts or groups of one width
+    !sorted  length            the sorted indexes of facts of one length: see sorted_indexes.py
     !masks   role length       the masks in use in the rule trie
     !pending                   small changes that are in no page yet: see State.finish
     !source  token             how many facts and rules the source holds
@@ -32,6 +33,7 @@ FORMAT = b"!format"
 HEADER = b"!header"
 GRAMMAR = b"!grammar"
 ORDERS = b"!orders"
+SORTED = b"!sorted"
 MASKS = b"!masks"
 PENDING = b"!pending"
 SOURCE = b"!source"
@@ -40,7 +42,21 @@ IDENTITY = b"I"
 NAME = b"N"
 RULE = b"D"
 SHAPE = b"S"
-PREFIXES = FORMAT, HEADER, GRAMMAR, ORDERS, MASKS, PENDING, SOURCE, COUNTS, IDENTITY, NAME, RULE, SHAPE
+PREFIXES = (
+    FORMAT,
+    HEADER,
+    GRAMMAR,
+    ORDERS,
+    SORTED,
+    MASKS,
+    PENDING,
+    SOURCE,
+    COUNTS,
+    IDENTITY,
+    NAME,
+    RULE,
+    SHAPE,
+)
 
 
 def number_key(prefix: bytes, *numbers: int) -> bytes:
@@ -97,6 +113,13 @@ def _is_sound(key: bytes, value: Any) -> bool:
     if key.startswith(ORDERS):
         return all(
             _are_numbers(each) and sorted(each) == [*range(len(each))] and len(each) == size for each in value
+        )
+    if key.startswith(SORTED):
+        return all(
+            _are_numbers((*words, *on, column))
+            and len(words) == size
+            and len({at for at in (*on, column) if at < size and not words[at]}) == len(on) + 1
+            for words, on, column in value
         )
     if key == HEADER:
         counts = dict(value)

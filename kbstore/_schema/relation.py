@@ -8,9 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Set
 from functools import lru_cache
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from .._kernel import Rows, Table, compare_sorted
+
+if TYPE_CHECKING:
+    from .sorted_indexes import SortedIndex
 
 Order = tuple[int, ...]
 _AnyRow = TypeVar("_AnyRow", bound=tuple[object, ...])
@@ -66,10 +69,11 @@ def key_length(table: Table, bound: Set[int]) -> int:
 
 
 class Relation:
-    __slots__ = ("first", "tables", "width")
+    __slots__ = ("first", "sorted", "tables", "width")
 
     def __init__(self, tables: list[Table]) -> None:
         self.tables = tables
+        self.sorted: list[SortedIndex] = []
         self.first = tables[0]
         self.width = self.first.width
 
@@ -77,11 +81,15 @@ class Relation:
         """The rows must be absent."""
         for table in self.tables:
             table.add(rows, stamp)
+        for index in self.sorted:
+            index.change(rows, True)
 
     def remove(self, rows: Rows) -> None:
         """The rows must be present."""
         for table in self.tables:
             table.remove(rows)
+        for index in self.sorted:
+            index.change(rows, False)
 
     def include(self, rows: Rows) -> Rows:
         """Add any rows, and give those that are new."""

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, TypeAlias, get_args
 
-from .._language.functions import AGGREGATES, COMPARISONS, FUNCTIONS
+from .._language.functions import AGGREGATES, COMPARISONS, function_named
 from .._language.sentences import CONDITIONS, Call, Conclusion, Condition, Expression, Kind, Match, Rule
 from .._language.terms import Term, Var, is_ground
 
@@ -144,7 +144,7 @@ def is_known(shape: Shape) -> bool:
 def _is_known_expression(part: Any) -> bool:
     if not (isinstance(part, tuple) and part and isinstance(part[0], str)):
         return True
-    return FUNCTIONS[part[0]].accepts(len(part) - 1) and all(map(_is_known_expression, part[1:]))
+    return function_named(part[0]).accepts(len(part) - 1) and all(map(_is_known_expression, part[1:]))
 
 
 def patterns_of(shape: Shape) -> tuple[list[Shape], list[Shape]]:

@@ -13,7 +13,7 @@ A table's root is a tag and a path of numbers:
     g  width order...          groups: their members, then their own token
     t  width order...          told facts, then their source
     c  width order...          told facts that are less than certain, then their certainty
-    r  kind ...                the rule trie: see RuleTable
+    r  kind ...                the rule trie, and sorted indexes: see RuleTable
 """
 
 from __future__ import annotations
@@ -21,7 +21,9 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
-from typing import Any, TypeAlias
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._caches import BoundedCache
 from .._errors import damaged
@@ -33,7 +35,11 @@ from .._storage.spill_file import Spilled
 from .._syntax import Syntax
 from . import records
 from .records import Records, number_key
-from .relation import Order, Relation, by_length, natural, rotation, scan
+from .relation import Order, Relation, by_length, key_length, natural, rotation, scan
+
+if TYPE_CHECKING:
+    from .._language.evaluation import Calculator, OwnFunctions
+    from .sorted_indexes import SortedIndex
 
 FACTS, GROUPS, TOLD, CERTAINTIES, RULES, HASHES = b"f", b"g", b"t", b"c", b"r", b"h"
 FORMAT_VERSION = 2
@@ -62,6 +68,7 @@ class RuleTable(IntEnum):
     NOT_CALCULATED = 12
     TOURNAMENTS = 13
     AGE_WAIVED = 14
+    SORTED = 15
 
 
 class Header:
@@ -109,8 +116,10 @@ class State(WorkCounter):
         budget: Budget,
         folder: str,
         syntax_for: Callable[[str | None], Syntax],
+        functions: OwnFunctions,
         version: int = FORMAT_VERSION,
     ) -> None:
+        self.functions = functions
         self.version = version
         """Of the format. An older one is only ever read, or changed in an overlay."""
         self.budget = budget
@@ -138,9 +147,19 @@ class State(WorkCounter):
         """Move to another transaction, which must see the same contents as this state."""
         self.pages.attach(transaction, writable)
 
-    def is_reusable(self) -> bool:
-        """Whether it equals what is on disk, and is small enough to keep."""
-        return not (self.pages.dirty or self.records.changed) and len(self._tables) < 4000
+    def is_reusable(self, only_read: bool) -> bool:
+        """Whether it equals what is on disk, and is small enough to keep.
+
+        A query makes tokens for the words that it calculates. Other readers do not mind a few.
+        """
+        is_changed = self.pages.dirty and not (only_read and self.pages.held < self.budget.batch // 8)
+        return not (is_changed or self.records.changed) and len(self._tables) < 4000
+
+    @cached_property
+    def calculator(self) -> Calculator:
+        from .._language.evaluation import Calculator
+
+        return Calculator(self.functions)
 
     def new_cache(self, most: int = sys.maxsize) -> BoundedCache[Any, Any]:
         self.caches.append(BoundedCache(most))
@@ -173,6 +192,9 @@ class State(WorkCounter):
         if relation is None:
             orders = [*_built_in_orders(tag, width), *self._extra_orders(tag, width)]
             relation = self._relations[tag, width] = Relation([self.table(tag, (), each) for each in orders])
+            if tag == FACTS:
+                stored = self.records.get(number_key(records.SORTED, width), ())
+                relation.sorted += [self._sorted_index(*each) for each in stored]
         return relation
 
     def rule_relation(self, path: Sequence[int], *orders: Order) -> Relation:
@@ -191,6 +213,26 @@ class State(WorkCounter):
         extra = (*self._extra_orders(tag, len(order)), order)
         self.records.put(number_key(records.ORDERS + tag, len(order)), extra)
         return True
+
+    def add_sorted_index(self, words: Order, on: Order, column: int) -> bool:
+        """See `IndexedPattern`. It reads the facts that have its words, once."""
+        relation, index = self.relation(FACTS, len(words)), self._sorted_index(words, on, column)
+        if any(each.pattern == index.pattern for each in relation.sorted):
+            return False
+        table = relation.best_table({*index.pattern.fixed})
+        prefix = [words[at] for at in table.order[: key_length(table, {*index.pattern.fixed})]]
+        most = self.budget.rows(index.pattern.width)
+        for facts in scan(table, most, tuple(prefix)):
+            index.change(facts, True)
+            self.flush_if_full()
+        relation.sorted.append(index)
+        self.records.put(number_key(records.SORTED, len(words)), [each.pattern for each in relation.sorted])
+        self.clear_caches()
+        return True
+
+    def sorted_indexes(self) -> Iterator[SortedIndex]:
+        for key, _ in self.records.scan(records.SORTED):
+            yield from self.relation(FACTS, int.from_bytes(key)).sorted
 
     def extra_orders(self) -> Iterator[tuple[bytes, Order]]:
         for key, orders in self.records.scan(records.ORDERS):
@@ -217,9 +259,12 @@ class State(WorkCounter):
         return self.lexicon.is_row_of(self.relation(FACTS, len(fact)).first, fact)
 
     def terms(self, rows: Rows) -> Iterator[tuple[Term, ...]]:
+        return chain.from_iterable(self.term_batches(rows))
+
+    def term_batches(self, rows: Rows) -> Iterator[list[tuple[Term, ...]]]:
         """The rows as terms, a few at a time."""
         for start in range(0, len(rows), TERMS_AT_ONCE):
-            yield from self.lexicon.terms(rows.slice(start, start + TERMS_AT_ONCE))
+            yield self.lexicon.terms(rows.slice(start, start + TERMS_AT_ONCE))
 
     def set_grammar(self, identity: str) -> None:
         self.syntax = self.syntax_for(identity)
@@ -356,6 +401,15 @@ class State(WorkCounter):
         self.lexicon.new_groups.clear()
         for width, rows in by_width.items():
             self.relation(GROUPS, width).add(Rows.of(width, rows))
+
+    def _sorted_index(self, words: Order, on: Order, column: int) -> SortedIndex:
+        from .sorted_indexes import IndexedPattern, SortedIndex
+
+        pattern = IndexedPattern(words, on, column)
+        paths = [(RuleTable.SORTED, descending, column, len(on), *on, *words) for descending in (0, 1)]
+        return SortedIndex(
+            pattern, self.lexicon, [self.table(RULES, path, natural(pattern.width)) for path in paths]
+        )
 
     def _extra_orders(self, tag: bytes, width: int) -> tuple[Order, ...]:
         if tag == GROUPS or (tag == FACTS and width > ALL_ORDERS_UP_TO):

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 from .._errors import Error, InputError
+from .._language.order import spelling
 from .._language.terms import (
     MAX_CLAUSE_WORDS,
     MAX_NESTING,
@@ -21,7 +22,6 @@ from .._language.terms import (
     check_size,
     from_python,
     read_number,
-    sort_key,
     too_deep,
     too_many_words,
     word,
@@ -113,7 +113,7 @@ def _tree_term(paths: list[LeafPath], depth: int, as_fact: bool = False) -> Term
             branches.setdefault(_step(path[depth]), []).append(path)
     if len(leaves) == 1 and not branches and not as_fact:
         return leaves.pop()
-    steps = sorted(branches, key=sort_key)
+    steps = sorted(branches, key=spelling)
     children = tuple([_tree_term(branches[step], depth + 1) for step in steps])
     if not leaves and steps == list(range(len(steps))) and _reads_as_row(children, as_fact):
         return children

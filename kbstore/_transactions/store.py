@@ -12,6 +12,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 from .. import migrations
 from .._errors import InputError, StoreError
@@ -23,6 +24,9 @@ from .._storage.locks import remove_if_empty
 from .._storage.spill import Budget
 from .._syntax import NATIVE, Syntax, stored_grammar
 from .session import Mode, Session
+
+if TYPE_CHECKING:
+    from .._language.evaluation import OwnFunctions
 
 _MOST_IDLE = 8
 
@@ -41,8 +45,10 @@ class Store:
         on_wait: Callable[[], object] | None,
         durable: bool = True,
         on_upgrade: Callable[[int, int], object] | None = None,
+        functions: OwnFunctions | None = None,
     ) -> None:
         self.closed = True
+        self.functions = functions or {}
         with file_errors(path):
             self.path = os.path.realpath(path)
         self.readonly, self.budget, self.on_wait = readonly, budget, on_wait
@@ -164,7 +170,8 @@ class Store:
     def engine_for(
         self, environment: Environment, version: int, transaction: Transaction, writable: bool
     ) -> Engine:
-        if idle := self._take_idle(environment, version):
+        # The words that queries have made are not to be stored.
+        if (idle := self._take_idle(environment, version)) and not (writable and idle.pages.dirty):
             idle.pages.attach(transaction, writable)
             return idle.engine
         found = migrations._version_of(transaction, self.path) or migrations._current_version()
@@ -172,13 +179,19 @@ class Store:
             raise StoreError(
                 f"{self.path} now has the older format {found}", hint="open it again, which upgrades it"
             )
-        state = State(transaction, writable, self.budget, environment.folder, self.syntax_for, found)
+        state = State(
+            transaction, writable, self.budget, environment.folder, self.syntax_for, self.functions, found
+        )
         state.pages.read_ahead = environment.read_ahead
         environment.holders.add(state)
         return Engine(state)
 
     def keep_idle(self, session: Session, version: int) -> None:
-        if session.engine.state.is_reusable() and len(self._idle) < _MOST_IDLE and not self.closed:
+        if (
+            session.engine.state.is_reusable(session.mode == "read")
+            and len(self._idle) < _MOST_IDLE
+            and not self.closed
+        ):
             if session.mode != "read":
                 session = Session(self, session.environment, session.engine, version, "read")
             self._idle.append(session)
@@ -246,7 +259,9 @@ class Store:
         return found or migrations._current_version()
 
     def _old_state(self, transaction: Transaction, version: int) -> State:
-        return State(transaction, False, self.budget, self.environment.folder, self.syntax_for, version)
+        return State(
+            transaction, False, self.budget, self.environment.folder, self.syntax_for, self.functions, version
+        )
 
     def _adopt_grammar(self, grammar: Syntax) -> None:
         refusal = InputError(

@@ -62,3 +62,14 @@ def test_action_rules(seed, tmp_path):
 def test_action_rules_with_calculations_that_fail(seed, tmp_path):
     features = programs.FAILURES._replace(vocabulary=programs.NARROW)
     run_histories(seed, tmp_path, features, {"acted": 4, "refused": 3}, MOSTLY_ACTIONS)
+
+
+@seeds(3)
+def test_functions_with_no_value_or_several(seed, tmp_path):
+    run_histories(seed, tmp_path, programs.FUNCTIONS, {"derived": 10})
+
+
+@seeds(5)
+def test_inequalities_and_sorted_indexes(seed, tmp_path):
+    draws = programs.random_inequality_join, programs.random_inequality_join, programs.random_rule
+    run_histories(seed, tmp_path, programs.ORDERINGS, {"derived": 20}, draws)

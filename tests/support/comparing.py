@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import naive
+from naive_values import in_order
 
 import kbstore
 from kbstore._syntax import NATIVE
@@ -53,3 +54,30 @@ def verify_query(kb, facts, conditions, **options):
         limited = ask(kb, conditions, limit=len(expected), **options)
         assert limited == (expected, False), query_text(conditions)
     return expected, failing
+
+
+def verify_order(rng, kb, facts, conditions):
+    """One page of a query's answers, in a random order."""
+    names, (rows, fails) = naive.columns(conditions), naive.answers(facts, conditions)
+    if names and not fails:
+        steps = [
+            (at, rng.random() < 0.5)
+            for at in rng.sample(range(len(names)), min(len(names), rng.choice((1, 2))))
+        ]
+        rows = in_order(rows, steps)
+        start, offset, limit = (
+            rng.choice((0, rng.randint(0, len(rows)))),
+            rng.choice((0, 0, 2)),
+            rng.choice((None, 1, 3)),
+        )
+        options = {
+            "order_by": ["-" * descending + names[at] for at, descending in steps],
+            "offset": offset,
+            "limit": limit,
+        }
+        options["after"] = dict(zip(names, rows[start - 1], strict=True)) if start else None
+        text = query_text(conditions)
+        assert [tuple(row.values()) for row in kb.ask(text, **options)] == rows[start + offset :][:limit], (
+            text,
+            options,
+        )

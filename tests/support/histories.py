@@ -9,7 +9,7 @@ import naive
 import naive_actions
 import programs
 import pytest
-from comparing import all_facts, text_of, verify_query
+from comparing import all_facts, text_of, verify_order, verify_query
 from naive_patterns import fill, match, names_in
 
 import kbstore
@@ -41,6 +41,8 @@ class History:
             if roll < 0.05:
                 self.kb.close()
                 self.kb = kbstore.open(self.path, memory=self.memory)
+            elif roll < 0.3 and self.features.sorted_indexes and self.rng.random() < 0.6:
+                self._add_sorted_index()
             elif roll < 0.15:
                 self._steps_inside(self.kb.transaction(), keep=self.rng.random() < 0.5)
             elif roll < 0.2:
@@ -63,6 +65,13 @@ class History:
         with lmdb.open(str(self.path), subdir=False, readonly=True) as env, env.begin() as transaction:
             assert {key.lstrip(b"#+")[:1] for key, _ in transaction.cursor()} <= {b"!", b"g", b"h", b"w"}
 
+    def _add_sorted_index(self):
+        word, *places = self.features.vocabulary.shape(self.rng)
+        names = [f"v{at}" for at in range(len(places))]
+        value, *on = self.rng.sample(names, self.rng.randint(1, min(2, len(names))))
+        print(f"kb.index({(pattern := text_of((word, *map(Var, names))))!r}, {on}, sorted={value!r})")
+        self.kb.index(pattern, on, sorted=value)
+
     def _steps_inside(self, context, keep):
         before = self.told, self.rules, self.known
         with suppress(Abort), context as inner:
@@ -80,6 +89,8 @@ class History:
         assert [text.partition(":")[0] for text in kb.rules()] == [f"rule {name}" for name in self.rules]
         with suppress(naive.TooLarge):
             verify_query(kb, self.known, programs.random_query(self.rng, self.features))
+            if self.features.sorted_indexes:
+                verify_order(self.rng, kb, self.known, programs.random_query(self.rng, self.features))
 
     def _step(self, kb):
         rng, roll = self.rng, self.rng.random()

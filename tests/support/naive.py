@@ -4,11 +4,13 @@ It is written from docs/language.md, and takes nothing from the product but the 
 A rule's kind is ignored: each is read as "if the conditions hold, so do the conclusions".
 """
 
+from itertools import product
+
 from naive_patterns import fill, match, names_in
 from naive_strata import Unstratified, edges_between, layers, strata
-from naive_values import Failure, calculate, compare, total
+from naive_values import Failure, compare, results, total
 
-from kbstore._language.sentences import Aggregate, Call, Compare, Match, Not
+from kbstore._language.sentences import Aggregate, Call, Compare, Match, Not, Truth
 from kbstore._language.terms import Var
 
 MOST_MATCHES = 1500
@@ -96,28 +98,27 @@ def matches(facts, conditions, given, settled=None, most=MOST_MATCHES):
     others = [(each, outer.intersection(_inputs(each))) for each in conditions if not isinstance(each, Match)]
     good, failing = [], []
     for bindings in found:
-        bindings, failed = _work_out(
-            facts if settled is None else settled, others, bindings, 2 * most // len(found)
-        )
-        if bindings is not None:
-            (failing if failed else good).append(bindings)
+        known = facts if settled is None else settled
+        for outcome, failed in _work_out(known, others, bindings, False, 2 * most // len(found)):
+            (failing if failed else good).append(outcome)
     return good, failing
 
 
-def _work_out(facts, conditions, bindings, most):
-    """The bindings after the conditions, or None if any is false; and whether any failed.
+def _work_out(facts, waiting, bindings, failed, most):
+    """Each way in which no condition is false: the bindings, and whether any failed.
 
     A condition that needs a value which a failed one would have given is never ready, so it is passed over.
     """
-    waiting, failed = list(conditions), False
-    while bindings is not None and (ready := [each for each in waiting if _is_ready(*each, bindings)]):
-        waiting.remove(ready[0])
-        try:
-            bindings = _apply(facts, *ready[0], bindings, most)
-        except Failure:
-            failed = True
-    assert bindings is None or failed or not waiting, f"nothing gives {waiting} its values"
-    return bindings, failed
+    ready = next((each for each in waiting if _is_ready(*each, bindings)), None)
+    if ready is None:
+        assert failed or not waiting, f"nothing gives {waiting} its values"
+        return [(bindings, failed)]
+    try:
+        outcomes = [(each, failed) for each in _apply(facts, *ready, bindings, most)]
+    except Failure:
+        outcomes = [(bindings, True)]
+    rest = [each for each in waiting if each is not ready]
+    return [end for outcome in outcomes for end in _work_out(facts, rest, *outcome, most)]
 
 
 def _is_ready(condition, inputs, bindings):
@@ -129,26 +130,42 @@ def _is_ready(condition, inputs, bindings):
 
 
 def _apply(facts, condition, inputs, bindings, most):
+    """The bindings for each way in which it holds."""
     if isinstance(condition, Not):
-        return None if facts.matching(condition.pattern, bindings) else bindings
+        return [] if facts.matching(condition.pattern, bindings) else [bindings]
+    if isinstance(condition, Truth):
+        return [bindings] * (any(_evaluate(condition.call, bindings)) != condition.negated)
     if isinstance(condition, Aggregate):
         group = {name: bindings[name] for name in inputs}
         members, failing = matches(facts, condition.conditions, group, most=most)
         if failing:
             raise Failure(condition)
         result = total(condition.function, [fill(condition.value, member) for member in members])
-        return None if result is None else match(condition.result, result, bindings)
+        found = None if result is None else match(condition.result, result, bindings)
+        return [] if found is None else [found]
     for one, other in (condition.left, condition.right), (condition.right, condition.left):
         if isinstance(one, Var) and one.name not in bindings:
-            return {**bindings, one.name: _evaluate(other, bindings)}
-    sides = _evaluate(condition.left, bindings), _evaluate(condition.right, bindings)
-    return bindings if compare(condition.operator, *sides) else None
+            return [{**bindings, one.name: value} for value in _evaluate(other, bindings)]
+    pairs = _combinations((condition.left, condition.right), bindings)
+    return [bindings] * any(compare(condition.operator, *pair) for pair in pairs)
 
 
 def _evaluate(expression, bindings):
-    if isinstance(expression, Call):
-        return calculate(expression.function, [_evaluate(each, bindings) for each in expression.arguments])
-    return fill(expression, bindings)
+    """All its values."""
+    if not isinstance(expression, Call):
+        return [fill(expression, bindings)]
+    calls = _combinations(expression.arguments, bindings)
+    return list(dict.fromkeys([value for each in calls for value in results(expression.function, each)]))
+
+
+def _combinations(expressions, bindings):
+    """Working from the left, it stops at the first that has no value."""
+    choices = []
+    for expression in expressions:
+        choices.append(_evaluate(expression, bindings))
+        if not choices[-1]:
+            break
+    return list(product(*choices))
 
 
 def _outer_names(conditions):

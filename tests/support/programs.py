@@ -13,7 +13,7 @@ from typing import NamedTuple
 import naive
 from naive_patterns import names_in
 
-from kbstore._language.sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule
+from kbstore._language.sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule, Truth
 from kbstore._language.terms import Var
 
 X = None  # a place for a value
@@ -64,6 +64,12 @@ CLASHING = Vocabulary(
     ("a", 1),
     {("p", X): 1, ("q", X): 1, ("r", X): 1, (X, "big"): 1, (X, "red"): 1, (X, "old"): 1},
 )
+# Spellings of one instant, and words and numbers that differ only beyond the key of a sorted index.
+ORDERED = Vocabulary(
+    (-1.5, 0, 1, 2, 2**60, 2**60 + 1, "2024-03-01", "2024-03-01T02:00:00+02:00", "2024-02-29 23:30:00", "a"),
+    ("x" * 30 + "a", "x" * 30 + "b", (1, "a"), (2,), -(10**400), "2024-03"),
+    {("p", X): 2, ("q", X): 2, ("edge", X, X): 4, ("r", X, X): 1, ("t", X, X, X): 2},
+)
 
 
 class Features(NamedTuple):
@@ -74,6 +80,8 @@ class Features(NamedTuple):
     arithmetic: float = 0
     aggregates: float = 0
     failures: float = 0
+    functions: float = 0
+    sorted_indexes: bool = False
     vocabulary: Vocabulary = WIDE
 
 
@@ -81,6 +89,8 @@ PLAIN = Features()
 EVERY_FEATURE = Features(negation=0.35, comparisons=0.35, arithmetic=0.3, aggregates=0.3)
 TOTALS = Features(negation=0.2, comparisons=0.1, aggregates=0.6, vocabulary=NUMBERS)
 FAILURES = EVERY_FEATURE._replace(arithmetic=0.1, failures=0.6)
+FUNCTIONS = EVERY_FEATURE._replace(functions=0.7, arithmetic=0.1)
+ORDERINGS = Features(negation=0.1, comparisons=0.6, aggregates=0.3, sorted_indexes=True, vocabulary=ORDERED)
 OVERLAPS = Features(negation=0.6, aggregates=0.15, vocabulary=CLASHING)
 
 
@@ -115,6 +125,22 @@ def random_total(rng, features):
     aggregate = scope.aggregate()
     conclusion = ("total", rng.randrange(100), *(0, 0, *scope.bound)[-3:])
     return Rule("forward", (pattern, aggregate), (Conclusion(conclusion),))
+
+
+def random_inequality_join(rng, features):
+    """Two patterns that are joined by one or two inequalities. The second's value is often a cutoff."""
+    a, b, c, t, u = map(Var, "abctu")
+    first = rng.choice(([("edge", a, b)], [("t", c, a, b)], [("edge", c, a), ("r", c, b)]))
+    second = rng.choice((("p", t), ("q", t), ("r", a, t), ("edge", u, t)))
+    side = rng.choice((t, t, _call("max", t, 1), Var("moved")))
+    sought = rng.sample((a, b, b, _call("min", a, b)), rng.choice((1, 2)))
+    conditions = [*map(Match, (*first, second))]
+    conditions += [
+        Compare(rng.choice(("<", "<=", ">", ">=")), *rng.sample((side, each), 2)) for each in sought
+    ]
+    conditions += [Compare("=", side, _call("min", t, "a"))] * (side == Var("moved"))
+    conclusion = rng.choice((("s", a), ("s", a, b), ("s", b, t), ("q", b), ("r", b, a)))
+    return shuffled(rng, Rule("forward", tuple(conditions), (Conclusion(conclusion),)))
 
 
 def random_action(rng, features):
@@ -224,6 +250,8 @@ class _Scope:
             conditions.append(self._safe_calculation())
         if self.bound and self._chance(features.failures):
             conditions += self._risky_calculation()
+        if self.bound and features.functions and self._chance(features.functions):
+            conditions += self._library_call()
         if self._chance(features.aggregates):
             conditions.append(self.aggregate())
         if self.bound and self._chance(features.failures / 3):
@@ -251,6 +279,28 @@ class _Scope:
         operand = _call("min", self.rng.choice(self.bound), 3)
         value = _call("%", _call(self.rng.choice("+-*"), operand, self.rng.choice((1, 2, 3))), 4)
         return Compare("=", self._new(), _call("//", value, 1))
+
+    def _library_call(self):
+        """A test, or a function that has no value or several, with any guard that keeps it from failing."""
+        rng, value, other = self.rng, self.rng.choice(self.bound), self._known()
+        numbers = _call("list.range", 0, _call("//", _call("min", value, 3), 1))
+        given = rng.choice(
+            (numbers, _call("list.member", (value, other, 1)), _call("list.at", (other, 2), numbers))
+        )
+        return rng.choice(
+            (
+                lambda: [Truth(_call("math.is_number", rng.choice((value, given))), self._chance(0.5))],
+                lambda: [Compare("=", self._new(), _call("text.number", _call("min", value, "z")))],
+                lambda: [
+                    Truth(
+                        _call("text.contains", _call("concat", _call("min", value, "z")), "a"),
+                        self._chance(0.5),
+                    )
+                ],
+                lambda: [Compare("=", self._new(), given)],
+                lambda: [self._comparison(other, given)],
+            )
+        )()
 
     def _risky_calculation(self):
         """A calculation that fails on some values, and sometimes the comparison that guards it."""
@@ -297,6 +347,7 @@ class _Scope:
         if inner.bound and self._chance(features.comparisons):
             conditions.append(self._comparison(rng.choice(inner.bound), inner._known()))
         function = rng.choice(("count", "count", "sum", "min", "max", "avg")) if matched else "count"
+        function = "list" if matched and features.functions and self._chance(0.3) else function
         value = None if function == "count" else rng.choice(matched)
         if function in ("sum", "avg") and not self._chance(features.failures):
             conditions.append(Compare("<", value, 1000))

@@ -9,7 +9,7 @@ from random_sentences import Generator, renumbered
 from syntax_samples import read, reprinted
 
 from kbstore._errors import InputError
-from kbstore._language.evaluation import evaluate
+from kbstore._language.evaluation import Calculator
 from kbstore._language.sentences import Assertion, Conclusion, Directive, Facts, Match, Not, Rule
 from kbstore._language.terms import Var
 from kbstore._syntax import NATIVE, Syntax
@@ -78,7 +78,7 @@ def test_sentences(text, sentences):
     ],
 )
 def test_expressions(text, value):
-    assert evaluate(NATIVE.query(f"?v = {text}")[0].right, {"a": 7}) == value
+    assert Calculator({}).value(NATIVE.query(f"?v = {text}")[0].right, {"a": 7}) == value
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from ..._errors import Error, InputError, Place
-from ..._language.evaluation import evaluate
+from ..._language.evaluation import Calculator
 from ..._language.functions import COMPARISONS
 from ..._language.sentences import (
     Assertion,
@@ -303,7 +303,9 @@ class _DatalogParser:
             return expression
         check_expression(expression)
         if not any(expression_variables(expression)):
-            return evaluate(expression, {})
+            value = Calculator({}).value(expression, {})
+            assert value is not None
+            return value
         result = self._fresh()
         self.conditions.append(Compare("=", result, expression))
         return result

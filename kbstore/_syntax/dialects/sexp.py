@@ -12,7 +12,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from ..._language.functions import COMPARISONS, NAMED_FUNCTIONS, OPERATORS
+from ..._language.functions import COMPARISONS, OPERATORS, PREFIXES, is_function_name
 from ..._language.sentences import Sentence
 from ..._language.terms import (
     MAX_CLAUSE_WORDS,
@@ -129,17 +129,17 @@ def _condition(draft: Draft, group: Bracket) -> list[Item]:
     head = _SYNONYMS.get(_keyword(group[0]), _keyword(group[0])) if group else ""
     if head in COMPARISONS and len(group) == 3:
         return [_infix(group[1]), head, _infix(group[2])]
-    return [group]
+    return [_infix(group) if head.startswith(PREFIXES) else group]
 
 
 def _infix(item: Item) -> Item:
     if not isinstance(item, Bracket) or len(item) < 2:
         return item
-    head = _keyword(item[0])
-    if head not in OPERATORS and head not in NAMED_FUNCTIONS:
+    head = item[0] if isinstance(item[0], str) and item[0].startswith(PREFIXES) else _keyword(item[0])
+    if head not in OPERATORS and not is_function_name(head):
         return item
     joint = head if head in OPERATORS else ","
     joined = [each for argument in item[1:] for each in (joint, _infix(argument))]
-    if head in NAMED_FUNCTIONS:
+    if head not in OPERATORS:
         return bracket("call", [head, *joined[1:]], item.start)
     return bracket("(", joined if len(item) == 2 and head == "-" else joined[1:], item.start)

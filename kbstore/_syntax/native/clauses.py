@@ -10,8 +10,19 @@ operand    = "-" operand | function"(" expression ("," expression)* ")" | "(" ex
 from __future__ import annotations
 
 from ..._errors import Error, InputError, LimitError
-from ..._language.functions import COMPARISONS, NAMED_FUNCTIONS, OPERATORS
+from ..._language.functions import (
+    COMPARISONS,
+    NAMED_FUNCTIONS,
+    OPERATORS,
+    OWN_PREFIX,
+    PREFIXES,
+    function_named,
+    is_function_name,
+    library_names,
+    nearest,
+)
 from ..._language.sentences import Call, Expression
+from ..._language.signatures import TRUTH
 from ..._language.terms import (
     MAX_CLAUSE_WORDS,
     MAX_NESTING,
@@ -97,6 +108,16 @@ class ClauseParser:
         check_expression(expression)
         return expression
 
+    def test(self, item: Item) -> Call | None:
+        """The call, if the item is one by a name with a prefix. Any other name makes a pattern."""
+        while isinstance(item, Bracket) and item.kind == "(" and len(item) == 1:
+            item = item[0]
+        if not (isinstance(item, Bracket) and item.kind == "call" and str(item[0]).startswith(PREFIXES)):
+            return None
+        call = self._call(str(item[0]), item, as_test=True)
+        check_expression(call)
+        return call
+
     def _sum(self, items: list[Item]) -> Expression:
         """Operator precedence with two stacks, so that only brackets recurse."""
         values: list[Expression] = []
@@ -130,7 +151,7 @@ class ClauseParser:
     def _operand(self, item: Item) -> Expression:
         if not isinstance(item, Bracket) or item.kind == "{":
             return self.term(item)
-        if item.kind == "call" and isinstance(item[0], str) and item[0] in NAMED_FUNCTIONS:
+        if item.kind == "call" and isinstance(item[0], str) and is_function_name(item[0]):
             return self._call(item[0], item)
         if item.kind == "(" and "," not in item:
             if any(isinstance(each, str) and each in OPERATORS for each in _loosen(item)):
@@ -141,19 +162,34 @@ class ClauseParser:
         self._refuse_operators(item)
         return self.term(item)
 
-    def _call(self, function: str, call: Bracket) -> Call:
+    def _call(self, name: str, call: Bracket, as_test: bool = False) -> Call:
+        try:
+            function = function_named(name)
+        except KeyError:
+            meant = nearest(name, [*NAMED_FUNCTIONS, *library_names()])
+            hint = f"for a group, write `({name} ...)`"
+            raise self.error(
+                f"there is no function {name}",
+                f"did you mean {meant}? If not, {hint}" if meant else hint,
+                name,
+            ) from None
         parts = split_at_commas(call[1:]) if len(call) > 1 else []
-        if not NAMED_FUNCTIONS[function].accepts(len(parts)):
-            wanted = NAMED_FUNCTIONS[function].arity_text()
-            raise self.error(f"{function} takes {wanted}, not {len(parts)}", item=call)
-        return Call(function, tuple([self._sum(part) for part in parts]))
+        if not function.accepts(len(parts)):
+            raise self.error(f"{name} takes {function.arity_text()}, not {len(parts)}", item=call)
+        if (function.gives is TRUTH) != as_test and not name.startswith(OWN_PREFIX):
+            if as_test:
+                raise self.error(f"{name} gives a value, and is no test", f"write `?v = {name}(...)`", name)
+            raise self.error(
+                f"{name} is a test, and gives no value", "write it as a condition by itself", name
+            )
+        return Call(word(name), tuple([self._sum(part) for part in parts]))
 
     def _refuse_operators(self, group: Bracket) -> None:
         for item in group:
             if isinstance(item, Bracket):
                 self._refuse_operators(item)
             elif isinstance(item, str) and item in OPERATORS:
-                known = f"the functions are {', '.join(NAMED_FUNCTIONS)}; " if group.kind == "call" else ""
+                known = f"{group[0]} is no function; " if group.kind == "call" else ""
                 hint = f"{known}work the value out first, or quote the word"
                 raise self.error(f"{shown(item)} is not worked out inside a group", hint, group)
 
@@ -171,7 +207,7 @@ def _loosen(items: list[Item]) -> list[Item]:
             isinstance(item, Bracket)
             and isinstance(head, str)
             and head[0] == "-"
-            and head[1:] in NAMED_FUNCTIONS
+            and is_function_name(head[1:])
         ):
             loose += ["-", bracket("call", [head[1:], *item[1:]], item.start)]
         else:

@@ -3,9 +3,8 @@
 sentence    = fact ("," fact)* | ["rule" NAME":"] rule ["@" number]
 fact        = pattern ["@" number]
 rule        = conditions ("->" conditions)* ("->" | "=>") conclusions | conclusions "<-" conditions
-condition   = "true" | ["not" | "ask"] pattern | ["not"] expression comparison expression | aggregate
-aggregate   = term "=" function [variable] "{" conditions "}"
-conclusion  = ["delete"] pattern
+condition   = "true" | ["not" | "ask"] pattern | ["not"] expression comparison expression | ["not"] test |
+aggregate aggregate   = term "=" function [variable] "{" conditions "}" conclusion  = ["delete"] pattern
 """
 
 from __future__ import annotations
@@ -22,6 +21,7 @@ from ..._language.sentences import (
     Match,
     Not,
     Rule,
+    Truth,
     condition_count,
 )
 from ..._language.terms import MAX_CONDITIONS, Var, check_size, too_many_conditions, word
@@ -31,7 +31,7 @@ from .words import read_token
 
 _KINDS: dict[str, Kind] = {"->": "forward", "<-": "backward", "=>": "action"}
 _CERTAINTY_HINT = 'write a certainty as `@ 0.8` at the end of a fact or rule, or quote the word: "@"'
-_AGGREGATE_HINT = "write `?n = count { ... }`, or `?t = sum ?v { ... }` with sum, min, max or avg"
+_AGGREGATE_HINT = "write `?n = count { ... }`, or `?t = sum ?v { ... }` with sum, min, max, avg or list"
 
 
 class Parser(ClauseParser):
@@ -146,12 +146,16 @@ class Parser(ClauseParser):
         """One condition, or None for `true`."""
         self._refuse_certainty(items)
         if len(items) == 1:
+            if call := self.test(items[0]):
+                return Truth(call)
             items = self.unwrap(items)
         keyword = items[0] if len(items) > 1 and items[0] in ("not", "ask") else None
         if keyword is None or (isinstance(items[1], str) and items[1] in COMPARISONS):
             return self._positive(items)
         if keyword == "ask":
             return Match(self.pattern(items[1:]), True)
+        if len(items) == 2 and (call := self.test(items[1])):
+            return Truth(call, True)
         denied = self._positive(self.unwrap(items[1:]))
         if denied is None:
             return Compare("!=", 0, 0)

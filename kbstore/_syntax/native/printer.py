@@ -20,6 +20,7 @@ from ..._language.sentences import (
     Match,
     Not,
     Rule,
+    Truth,
     map_rule,
     rule_variables,
 )
@@ -58,6 +59,8 @@ class Printer:
                 return "not " + self._clause_text(pattern)
             case Compare(operator, left, right):
                 return f"{self._expression(left)} {operator} {self._expression(right)}"
+            case Truth(call, negated):
+                return "not " * negated + self._expression(call)
             case Aggregate():
                 return self._aggregate(condition)
             case _:

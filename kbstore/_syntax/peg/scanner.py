@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import islice
 
 from ..._errors import Error, InputError, Place
-from ..._language.functions import COMPARISONS, NAMED_FUNCTIONS, OPERATORS
+from ..._language.functions import COMPARISONS, OPERATORS, PREFIXES, is_function_name
 from ..._language.terms import Pattern, Var
 from ..native.draft import MAX_CLAUSES, Bracket, Draft, Item, Written
 from ..native.parser import Parser
@@ -29,6 +29,7 @@ KEYWORD = re.compile(r"(not|ask|delete)\s+").match
 _TRUE = re.compile(rf"true\s*(?:{_JOINT}|{_CLOSE})").match
 _QUOTED_FACT = re.compile(rf"fact\(({QUOTED})\)").match
 _COMPARISON = re.compile(r"(?<!\s)\s++(?:[!<>]?=|[<>])(?!\S)")
+_TEST = re.compile(rf"(?:not\s+)?\(*(?:{'|'.join(map(re.escape, PREFIXES))})\w+\(").match
 IS_NUMBERED = re.compile(NUMBERED_VARIABLE).fullmatch
 _HAS_NUMBERED = re.compile(NUMBERED_VARIABLE).search
 _LOOK_AHEAD = 4000
@@ -95,7 +96,7 @@ class Scanner:
         starts = (0, keyword.end()) if keyword else (0,)
         if not rest or _TRUE(rest) or _NAME(rest) or _QUOTED_FACT(rest, starts[-1]):
             return True
-        if any(self.rows.read(self._fact, rest, start, any_variable) for start in starts):
+        if _TEST(rest) or any(self.rows.read(self._fact, rest, start, any_variable) for start in starts):
             return True
         return (
             _COMPARISON.search(rest) is not None and re.search(rf"\?\w|{NUMBERED_VARIABLE}", rest) is not None
@@ -136,7 +137,7 @@ class Scanner:
         return None
 
     def _add_clause(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
-        if line.startswith("# ", offset) or _TRUE(line, offset):
+        if line.startswith("# ", offset) or _TRUE(line, offset) or _TEST(line, offset):
             return None
         whole = self.fact(line, offset, draft)
         name = None if draft.spots else _NAME(line, offset)
@@ -205,7 +206,7 @@ class GrammarParser(Parser):
 
 def looks_calculated(text: str) -> bool:
     tokens = TOKEN.findall(text)
-    return tokens[0] in NAMED_FUNCTIONS or any(token in OPERATORS or token in COMPARISONS for token in tokens)
+    return is_function_name(tokens[0]) or any(token in OPERATORS or token in COMPARISONS for token in tokens)
 
 
 def _skip_space(line: str, offset: int) -> int:

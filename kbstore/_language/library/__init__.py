@@ -1,0 +1,1 @@
+"""The functions whose names have a prefix. Each module is imported when one of its names is first met."""
