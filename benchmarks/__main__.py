@@ -20,7 +20,7 @@ from typing import Any
 import kbstore.cli
 import kbstore.migrations
 
-from . import calls, changes, costs, exports, large, loads
+from . import calls, changes, costs, exports, large, loads, values
 from .bench import Bench
 from .hard_joins import HARD_JOINS
 from .processes import HERE, Failure
@@ -48,6 +48,10 @@ BENCHMARKS: dict[str, Callable[[Bench], None]] = {
     "cyclic": costs.cyclic,
     "hidden-scans": costs.hidden_scans,
     "long-chains": costs.long_chains,
+    "takeuchi": costs.takeuchi,
+    "arithmetic": values.arithmetic,
+    "ranges": values.ranges,
+    "sorting": values.sorting,
     "random-keys": exports.random_keys,
     "formats": exports.formats,
     "unrelated-rules": calls.unrelated_rules,

@@ -1,10 +1,8 @@
 """Changes in which a scan could hide: on cyclic graphs, under calculations, in long chains, and nightly."""
 
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from itertools import count
 from random import Random
 
 import kbstore
@@ -12,6 +10,7 @@ from kbstore import KnowledgeBase
 
 from .bench import Bench
 from .engines import require
+from .in_process import new_store, seconds
 from .processes import expect
 
 # The nodes of a random graph with four edges to a node, the rules, and the bound on a retraction's share.
@@ -28,7 +27,6 @@ _CALCULATING = {
     "a computed key": "v ?d, ?e = ?d + 1, not v ?e -> last ?d",
     "a group's `min`": "?m = min ?x { v ?x } -> least ?m",
 }
-_store_numbers = count()
 
 
 def cyclic(bench: Bench) -> None:
@@ -42,10 +40,10 @@ def cyclic(bench: Bench) -> None:
         file.write_text("".join(f"{a}\t{b}\n" for a, b in edges))
         loads, retractions = [], []
         for _ in range(bench.runs):
-            with _store(bench, rules) as store:
-                loads.append(_seconds(partial(store.load, file)))
+            with new_store(bench, rules) as store:
+                loads.append(seconds(partial(store.load, file)))
                 retractions += [
-                    _seconds(partial(store.retract, ("e", *edge))) for edge in random.sample(edges, 9)
+                    seconds(partial(store.retract, ("e", *edge))) for edge in random.sample(edges, 9)
                 ]
         load, one = bench.record_times(name, {"the first load": loads, "one edge retracted": retractions})
         bench.target(f"{name}: one edge retracted, against the first load", one / load, bound)
@@ -62,16 +60,16 @@ def hidden_scans(bench: Bench) -> None:
         with ExitStack() as stack:
             calls: dict[str, Callable[[int], None]] = {}
             for size in sizes:
-                store = stack.enter_context(_store(bench, rules, (("v", n) for n in range(size))))
+                store = stack.enter_context(new_store(bench, rules, (("v", n) for n in range(size))))
                 calls[f"among {size:,}"] = partial(retract, stack.enter_context(store.transaction()))
             few, many = bench.time_calls(f"Retracting under {name}", calls, range(20 * bench.runs)).values()
         bench.target(f"Retracting under {name}: among {sizes[1]:,} against {sizes[0]:,}", many / few, 2)
 
     def meet_one_not(size: int) -> float:
-        with _store(
+        with new_store(
             bench, "?e in ?d, not ?d owes ? -> ok ?e", ((n, "in", "d") for n in range(size))
         ) as store:
-            return _seconds(partial(store.tell_many, (("d", "owes", n) for n in range(size))))
+            return seconds(partial(store.tell_many, (("d", "owes", n) for n in range(size))))
 
     few, many = bench.in_turn(
         "Facts that meet one `not`", {f"{n:,}": partial(meet_one_not, n) for n in (2000, 8000)}
@@ -86,13 +84,13 @@ def long_chains(bench: Bench) -> None:
 
     def solve(text: str) -> float:
         control = clingo.Control(["--warn=none"])
-        return _seconds(
+        return seconds(
             lambda: (control.add("base", [], text), control.ground([("base", [])]), control.solve())
         )
 
     def run(rules: str, call: Callable[[KnowledgeBase], kbstore.Changes], derived: int) -> float:
-        with _store(bench, rules) as store:
-            return _seconds(lambda: expect("the facts derived", call(store).derived, derived))
+        with new_store(bench, rules) as store:
+            return seconds(lambda: expect("the facts derived", call(store).derived, derived))
 
     links, last = bench.size((50_000, 200_000), (2_000, 5_000))
     file = bench.folder / "e.facts"
@@ -115,6 +113,24 @@ def long_chains(bench: Bench) -> None:
         bench.target(f"{name}, against clingo", ours / theirs, bound)
 
 
+def takeuchi(bench: Bench) -> None:
+    """The Takeuchi function as forward rules, which join on calculated values."""
+    calls = "need ?x ?y ?z, ?y < ?x, ?a = ?x - 1, ?b = ?y - 1, ?c = ?z - 1"
+    inner = f"{calls}, tak ?a ?y ?z ?p, tak ?b ?z ?x ?q, tak ?c ?x ?y ?r"
+    rules = f"""need ?x ?y ?z, ?y >= ?x -> tak ?x ?y ?z ?z
+        {calls} -> need ?a ?y ?z, need ?b ?z ?x, need ?c ?x ?y
+        {inner} -> need ?p ?q ?r
+        {inner}, tak ?p ?q ?r ?v -> tak ?x ?y ?z ?v"""
+
+    def run() -> float:
+        with new_store(bench, rules) as store:
+            took = seconds(partial(store.tell, "need 24 16 8"))
+            expect("the value", store.ask("tak 24 16 8 ?v").first(), {"v": 9})
+            return took
+
+    bench.in_turn("tak(24, 16, 8)", {"kbstore": run})
+
+
 def nightly(bench: Bench) -> None:
     """`--replace` of a million random rows with 1% changed, beside the first load, in this process."""
     random, size = Random(4), bench.size(1_000_000, 20_000)
@@ -127,24 +143,9 @@ def nightly(bench: Bench) -> None:
     classes = [f"c{n} is d{n % 10}. d{n % 10} is top" for n in range(100)]
     times: dict[str, list[float]] = {"the first load": [], "--replace": []}
     for _ in range(bench.runs):
-        with _store(bench, "?x isa ?y, ?y is ?z -> ?x isa ?z", classes) as store:
+        with new_store(bench, "?x isa ?y, ?y is ?z -> ?x isa ?z", classes) as store:
             for file, own in zip(files, times.values(), strict=True):
-                own.append(
-                    _seconds(partial(store.load, file, template="?1 isa ?2", source="s", replace=True))
-                )
+                own.append(seconds(partial(store.load, file, template="?1 isa ?2", source="s", replace=True)))
             expect("the told rows", store.stats()["sources"]["s"]["facts"], len(set(rows)))
     first, second = bench.record_times(f"{size:,} rows, 1% changed", times)
     bench.target(f"`--replace` of 1% of {size:,} rows, against the first load", second / first, 1 / 3)
-
-
-def _store(bench: Bench, rules: str, facts: Iterable[object] = ()) -> KnowledgeBase:
-    store = kbstore.open(bench.folder / f"{next(_store_numbers)}.db")
-    store.tell(rules)
-    store.tell_many(facts)
-    return store
-
-
-def _seconds(call: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    call()
-    return time.perf_counter() - start

@@ -16,16 +16,16 @@ import kbstore.grammars
 TELLING = "source=None, format=None, negation='omission', trace=None, profile=False, max_steps=None"
 CALLS = {
     "open": "(path=None, *, readonly=False, create=True, grammar=None, memory=None, max_steps=None, "
-    "on_wait=None)",
+    "on_wait=None, functions=None)",
     "KnowledgeBase.ask": "(query, params=None, *, limit=None, told=False, derived=False, assume=(), "
-    "keep=False, certainty=False, min_certainty=None, max_steps=None)",
+    "keep=False, certainty=False, min_certainty=None, order_by=(), offset=0, after=None, max_steps=None)",
     "KnowledgeBase.backup": "(path)",
     "KnowledgeBase.check": "()",
     "KnowledgeBase.close": "()",
     "KnowledgeBase.compact": "()",
     "KnowledgeBase.consult": "(goal=None, params=None, *, reply, keep=False, max_steps=None)",
     "KnowledgeBase.export": "(file=None, *, derived=False)",
-    "KnowledgeBase.index": "(pattern, on)",
+    "KnowledgeBase.index": "(pattern, on=(), *, sorted=None)",
     "KnowledgeBase.load": "(inputs, *, template=None, format=None, text=(), source=None, replace=False, "
     "allow_empty=False, dry_run=False, rejects=None, memory=None, encoding=None, delimiter=None, skip=0, "
     "decimal=None, thousands=None, dates=None, null=(), number=(), sheet=None, "
@@ -69,7 +69,7 @@ FLAGS = {
     "--max-steps --memory --negation --null --number --profile --rejects --replace --sheet --skip "
     "--source --text --thousands",
     "ask": "--assume --certainty --count --db --derived --format --keep --limit --max-steps --memory"
-    " --min-certainty --raw --told",
+    " --min-certainty --offset --order-by --raw --told",
     "why": "--all --db --format --max-steps",
     "why-not": "--db --max-steps",
     "consult": "--db --keep --max-steps",
@@ -78,7 +78,7 @@ FLAGS = {
     "stats": "--db --json",
     "export": "--db --derived --memory",
     "init": "--db --grammar",
-    "index": "--db --memory --on",
+    "index": "--db --memory --on --sorted",
     "check": "--db --max-steps --memory",
     "backup": "--db",
     "compact": "--db --memory",
@@ -129,7 +129,7 @@ def test_the_commands_and_their_flags():
         name: " ".join(sorted(flag for each in command.params for flag in each.opts if flag[0] == "-"))
         for name, command in commands.items()
     }
-    assert flags == FLAGS
+    assert flags == {name: " ".join(sorted([*own.split(), "--functions"])) for name, own in FLAGS.items()}
 
 
 def test_all_of_it_has_docstrings():

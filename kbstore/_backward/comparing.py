@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from .._language.core import Comparison, Equation
+from .._language.core import Comparison, Equation, Positive, Subgoal
 from .._language.evaluation import Calculator, contains
-from .._language.sentences import Call, expression_variables
+from .._language.sentences import Call, Compare, expression_variables
 from .._language.terms import Bindings, Term, Var
 from .._language.unify import unify
 from .goals import canonical
@@ -30,6 +30,18 @@ def compared(calculator: Calculator, test: Comparison | Equation, bindings: Bind
     if type(wanted[0]) is Var:
         return ({**bindings, unknown[0]: value} for value in values)
     return (found for value in values if (found := unify(other, value, bindings)) is not None)
+
+
+def orderings_of(match: Positive, later: Iterable[Subgoal], bindings: Bindings) -> list[Compare]:
+    """The comparisons that only wait for a pattern and cannot fail, with its goal's blanks in them."""
+    unknown, found = canonical(match.pattern, bindings)[1], []
+    for test in later:
+        if isinstance(test, Comparison) and test.is_ordering and not test.can_fail:
+            assert not (isinstance(test.left, Call) or isinstance(test.right, Call))
+            (*_, left, right), needed = canonical((*match.pattern, test.left, test.right), bindings)
+            if needed == unknown:
+                found.append(Compare(test.operator, left, right))
+    return found
 
 
 def _values(names: list[str], bindings: Bindings) -> dict[str, Term]:

@@ -18,8 +18,18 @@ from .._language.lowering import lower
 from .._language.sentences import Compare, Match
 from .._language.terms import Bindings, Fact, Pattern, Row, Term, Var, check_size, is_ground, names
 from .._query import work as _work
-from .comparing import compared
-from .goals import answers_in, blank, canonical, goal_of, ground_values, instance, pruned, renamed_apart
+from .comparing import compared, orderings_of
+from .goals import (
+    answers_in,
+    blank,
+    blank_names,
+    canonical,
+    goal_of,
+    ground_values,
+    instance,
+    pruned,
+    renamed_apart,
+)
 from .guard import SearchGuard
 from .lookup_cache import LookupCache
 from .ordering import Ordering, without
@@ -202,6 +212,11 @@ class Search:
         subgoal: Positive | Negative,
     ) -> Frame:
         goal, unknown = goal_of(subgoal.pattern, bindings)
+        if isinstance(subgoal, Positive) and unknown and rest and self.view.has_sorted_index(len(goal)):
+            tests = orderings_of(subgoal, [use.body.subgoals[index] for index in rest], bindings)
+            if tests and not self.rules.uses(goal):
+                rows = self.view.solve([Match(goal), *tests], {}, blank_names(len(unknown)))
+                return use, rest, extended(bindings, unknown, rows, False)
         callee = self._call(goal, len(unknown), use.body, subgoal.pattern)
         if isinstance(callee, AnswerTable):
             return self._follow(Link(table, use, rest, bindings, subgoal, callee, unknown))

@@ -16,6 +16,7 @@ from .._query.queries import Query
 from .._rules.engine import Engine
 from .._schema.patterns import LONE_VARIABLE, Role
 from .._schema.shapes import variable_name
+from .._schema.state import FACTS
 from .._syntax import Syntax
 
 _CONCLUDING: dict[Kind, Role] = {"forward": Role.DERIVES, "backward": Role.PROVES, "action": Role.MENTIONS}
@@ -49,6 +50,9 @@ class StoreView:
         """The stored facts that match, lazily."""
         for rows in self._engine.queries.facts_matching(pattern):
             yield from self._state.terms(rows)
+
+    def has_sorted_index(self, length: int) -> bool:
+        return bool(self._state.relation(FACTS, length).sorted)
 
     def solve(
         self, conditions: Sequence[Condition], bindings: Bindings, wanted: Sequence[str]

@@ -108,7 +108,8 @@ class Deriver(Deriving):
             yield self._still_stored(job, seeds) if self.facts_have_gone and job.length else seeds
 
     def _still_stored(self, job: Job, seeds: Rows) -> Rows:
-        return self._table_of(job.length).semijoin(seeds, natural(job.length), (), (), True)
+        table = job.seeds_table or self._table_of(job.length)
+        return table.semijoin(seeds, natural(job.length), (), (), True)
 
     def _absent(self, facts: Rows) -> Rows:
         return self._table_of(facts.width).absent(facts.distinct())

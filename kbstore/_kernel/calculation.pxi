@@ -74,6 +74,9 @@ cdef class Formula:
     cdef size position, price, inputs, nodes
     cdef list arguments
     cdef object function
+    cdef Formula left, right
+    # Whether it has only inputs, and operators that are known here.
+    cdef bint is_plain
 
     @staticmethod
     def of_input(size position):
@@ -81,6 +84,7 @@ cdef class Formula:
         if position < 0:
             raise ValueError("inputs count from 0")
         formula.operation, formula.position, formula.inputs = INPUT, position, position + 1
+        formula.is_plain = True
         return formula
 
     @staticmethod
@@ -91,18 +95,31 @@ cdef class Formula:
         for argument in arguments:
             formula.inputs = max(formula.inputs, argument.inputs)
             formula.nodes += argument.nodes
+        if formula.operation != CALL:
+            formula.left, formula.right = arguments
+            formula.is_plain = formula.left.is_plain and formula.right.is_plain
         return formula
+
+    cdef bint work_out_plainly(self, const u32* inputs, Lexicon lexicon, double* number) except -1:
+        """With no Python object at all. False where that cannot be done."""
+        cdef double x = 0, y = 0
+        if self.operation == INPUT:
+            return lexicon.read_number(inputs[self.position], number)
+        return (
+            self.left.work_out_plainly(inputs, lexicon, &x)
+            and self.right.work_out_plainly(inputs, lexicon, &y)
+            and operate(self.operation, x, y, number)
+        )
 
     cdef object work_out(self, const u32* inputs, Lexicon lexicon, WorkCounter counter, double* number):
         """The value, in the form that `unboxed` gives; or NO_VALUE."""
         cdef double x = 0, y = 0
         cdef Formula argument
         cdef list values
-        if self.operation == INPUT:
-            if inputs[self.position] < SMALL_NUMBER:
-                return unboxed(lexicon.term_of(inputs[self.position]), number)
-            number[0] = inputs[self.position] - SMALL_NUMBER
+        if self.is_plain and self.work_out_plainly(inputs, lexicon, number):
             return None
+        if self.operation == INPUT:
+            return unboxed(lexicon.term_of(inputs[self.position]), number)
         if self.operation == CALL:
             values = []
             for argument in self.arguments:
@@ -111,10 +128,10 @@ cdef class Formula:
                     return left
                 values.append(boxed(left, x))
         else:
-            left = (<Formula>self.arguments[0]).work_out(inputs, lexicon, counter, &x)
+            left = self.left.work_out(inputs, lexicon, counter, &x)
             if left is NO_VALUE:
                 return left
-            right = (<Formula>self.arguments[1]).work_out(inputs, lexicon, counter, &y)
+            right = self.right.work_out(inputs, lexicon, counter, &y)
             if right is NO_VALUE:
                 return right
             if self.operation >= LESS and type(left) is str and type(right) is str:
@@ -152,14 +169,19 @@ cdef class Calculate(Operator):
         cdef Operands operands = reread(self.last, self.operands, run.constants, rows.width)
         cdef Rows out = new_rows(rows.width + self.assigns, rows.count), inputs = self.inputs, failed = None
         cdef list made = None, errors = None
-        cdef size i, text = 0, resolved = 0
+        cdef size i, c, text = 0, resolved = 0
         cdef double number = 0
         cdef u32* row
+        cdef u32* place
+        cdef WordSet numbers = None
+        cdef Rows places = None, tokens
         self.last = operands
         run.state.work += rows.count * self.formula.nodes
         for i in range(rows.count):
             if i & 0xFFF == 0xFFF:
                 PyErr_CheckSignals()
+            for c in range(operands.count if i + ROWS_AHEAD < rows.count else 0):
+                self.lexicon.expect_number(operands.value(c, rows.at(i + ROWS_AHEAD), rows.width, NULL))
             operands.gather(inputs.cells, rows.at(i))
             try:
                 value = self.formula.work_out(inputs.cells, self.lexicon, run.state, &number)
@@ -185,17 +207,29 @@ cdef class Calculate(Operator):
             if value is None and 0 <= number < SMALL_NUMBERS and is_whole(number):
                 row[rows.width] = SMALL_NUMBER + <u32>number
                 continue
-            # Values are far larger than tokens, so only so many wait for theirs. Their rows have 0 meanwhile.
+            if value is None:
+                if numbers is None:
+                    numbers, places = WordSet(), new_rows(2, 0)
+                    numbers.grow(max(bits_of(min(rows.count, 1 << 18)), FIRST_WORD_BITS))
+                place = places.push()
+                row[rows.width], place[0], place[1] = LAST_TOKEN, out.count - 1, add_double(numbers, number)
+                continue
+            # Other values are far larger than tokens, so only so many wait for theirs. Their rows have 0 meanwhile.
             row[rows.width] = 0
             if made is None:
                 made = []
-            made.append(boxed(value, number))
+            made.append(value)
             text += len(<str>value) if type(value) is str else 0
             if len(made) >= thresholds.values_at_once or text > MOST_TEXT:
                 self.fill_in(out, resolved, made, run)
                 made, text, resolved = None, 0, out.count
         if made:
             self.fill_in(out, resolved, made, run)
+        if numbers is not None:
+            tokens = self.lexicon.resolve(numbers, True)
+            for i in range(places.count):
+                out.at(places.at(i)[0])[rows.width] = tokens.cells[places.at(i)[1]]
+            run.state.flush_if_full()
         if failed is not None:
             self.report(failed, errors, run)
         return out.trimmed()

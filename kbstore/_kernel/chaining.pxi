@@ -150,17 +150,19 @@ cdef class Deriving:
                 self._put_aside(job, seeds)
         return matches
 
+    cdef Metering meter_of(self, Task job):
+        if not job.makes_values:
+            return None
+        meter = self.guard.meters.get(job.constants[0])
+        return self.guard.meter(job.trigger.rule, len(job.program.conclusions)) if meter is None else meter
+
     cdef size derive(self, Task job, list conclusions, Rows seeds, Queue more, size earlier) except -1:
         cdef Run run = new_run(self.counter, self.spill, job.constants)
-        cdef Metering meter = None
+        cdef Metering meter = self.meter_of(job)
         cdef Rows output, facts
         cdef size matches = 0
         run.makes_totals, run.on_failure, self.job, self.running = True, self, job, run
-        if job.makes_values:
-            meter = self.guard.meters.get(run.constants[0])
-            if meter is None:
-                meter = self.guard.meter(job.trigger.rule, len(conclusions))
-            run.on_values = meter
+        run.on_values = meter
         if self.facts_have_gone and job.length:
             seeds = self._still_stored(job, seeds)
         cdef Execution outputs = execute(job.plan, seeds, run)
@@ -299,7 +301,8 @@ cdef class Chaining:
         cdef Listener trigger
         for trigger, rows in routed:
             if trigger.is_negated == negated:
-                self.fill(trigger, rows, True)
+                if self.fill(trigger, rows, True, True):
+                    continue
                 if trigger.is_in_braces:
                     in_braces = True
                 elif not self.agenda.whole or trigger.number not in self.agenda.whole:
@@ -312,22 +315,30 @@ cdef class Chaining:
         return 0
 
     def specialise(self, Listener trigger not None, Rows seeds not None, bint adding):
-        self.fill(trigger, seeds, adding)
+        self.fill(trigger, seeds, adding, False)
 
-    cdef int fill(self, Listener trigger, Rows seeds, bint adding) except -1:
+    cdef bint fill(self, Listener trigger, Rows seeds, bint adding, bint derives) except -1:
+        """Returns whether it has queued all the seeds' matches too, which it may if it `derives`."""
+        cdef bint has_derived = False
+        cdef Task job
         cdef Run run
         cdef Rows rows
         cdef Table table
         cdef Execution found
         for fill in <list?>trigger.fills:
-            matches, plan, table, is_stage = <tuple?>fill
+            matches, plan, table, is_stage, job = <tuple?>fill
             run = new_run(self.counter, self.spill, trigger.constants)
+            job = job if derives else None
+            if job is not None:
+                run.on_values = self.deriver.meter_of(job)
             found = execute(plan, seeds, run)
             while (rows := found.next_batch()) is not None:
                 if table is None:
                     rows = matches.relation.change(rows, adding)
                 else:
                     table.enqueue(adding, rows)
+                if job is not None:
+                    self.agenda.put(job, rows)
                 if is_stage:
                     self.header.specialised += rows.count if adding else -rows.count
                     if adding and self.observer is not None:
@@ -336,7 +347,9 @@ cdef class Chaining:
                     self.counter.flush_if_full()
             if run.has_failed_rows:
                 self._keep_failures(trigger, matches, seeds, adding)
-        return 0
+            elif job is not None:
+                has_derived = True
+        return has_derived
 
     cdef int run_job(self, Task job, Queue seeds) except -1:
         cdef size matches, new = 0

@@ -7,8 +7,13 @@
 
 cdef enum:
     LONGEST_CACHED = 200
+    ROWS_AHEAD = 12
     # No group that the limits allow has more members, counting those of its inner groups.
     MOST_MEMBERS = 102000
+
+cdef struct CachedNumber:
+    double number
+    u32 token
 
 cdef bytes WORDS_TAG = b"w"
 
@@ -28,6 +33,10 @@ cdef class Lexicon:
     cdef list term_cache
     cdef Rows cached_tokens
     cdef size misses, members_left
+    # The numbers that calculations have read, which need no Python object.
+    cdef HeapBlock number_block
+    cdef CachedNumber* numbers
+    cdef size number_slots, number_misses
     # Whether so many words are being read, in the order of their tokens, that their pages are not cached.
     cdef bint is_swept
 
@@ -77,6 +86,47 @@ cdef class Lexicon:
                 cost = page.words.text.room + page.words.room * sizeof(size)
                 self.pages.cache.keep(self.node, page, cost, self.pages.cache_room())
         self.page, self.page_first = page.words, page.low
+        return 0
+
+    cdef inline bint read_number(self, u32 token, double* number) except -1:
+        """False unless it is a number that a double holds exactly, and that is quick to read."""
+        if token >= SMALL_NUMBER:
+            number[0] = token - SMALL_NUMBER
+            return True
+        if not self.number_slots or self.numbers[token & (self.number_slots - 1)].token != token or not token:
+            self.cache_number(token)
+        number[0] = self.numbers[token & (self.number_slots - 1)].number
+        return isfinite(number[0])
+
+    cdef inline void expect_number(self, u32 token) noexcept:
+        """It will be read soon. The cache is too large for the processor's own."""
+        if self.number_slots and token < SMALL_NUMBER:
+            __builtin_prefetch(self.numbers + (token & (self.number_slots - 1)))
+
+    cdef int cache_number(self, u32 token) except -1:
+        cdef Reader word
+        cdef double number = INFINITY
+        self.find_word(token, &word)
+        if word.at[0] == FRACTION_TAG:
+            word.at += 1
+            number = read_fraction(take(&word, 8))
+        elif word.at[0] == DIGITS_TAG and word.end - word.at <= 6 + 15:
+            number = read_atom(word)
+        self.number_misses += 1
+        if 8 * self.number_misses > self.number_slots and self.number_slots < 4 * thresholds.cached_words:
+            self.grow_number_cache()
+        self.numbers[token & (self.number_slots - 1)] = CachedNumber(number, token)
+        return 0
+
+    cdef int grow_number_cache(self) except -1:
+        cdef size slots = max(4 * self.number_slots, 16), i
+        cdef HeapBlock block = HeapBlock.__new__(HeapBlock)
+        cdef CachedNumber* numbers = <CachedNumber*>block.resize(slots * sizeof(CachedNumber))
+        memset(numbers, 0, slots * sizeof(CachedNumber))
+        for i in range(self.number_slots):
+            if self.numbers[i].token:
+                numbers[self.numbers[i].token & (slots - 1)] = self.numbers[i]
+        self.number_block, self.numbers, self.number_slots = block, numbers, slots
         return 0
 
     cdef inline object term_of(self, u32 token):

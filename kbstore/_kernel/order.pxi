@@ -40,7 +40,6 @@ cdef int write_key(u32* key, value, bint descending) except -1:
     cdef const char* data
     cdef size c, length
     cdef double number
-    cdef u64 bits
     memset(key, 0, 4 * KEY_COLUMNS)
     if type(value) is str:
         data = PyUnicode_AsUTF8AndSize(value, &length)
@@ -56,14 +55,21 @@ cdef int write_key(u32* key, value, bint descending) except -1:
             number = value
         except OverflowError:
             number = INFINITY if value > 0 else -INFINITY
-        # Minus zero is not a value, but a calculation can give it.
-        number += 0.0
-        memcpy(&bits, &number, 8)
-        bits = (~bits if bits >> 63 else bits | <u64>1 << 63) >> 2 | <u64>1 << 62
-        key[0], key[1] = bits >> 32, <u32>bits
+        write_number_key(key, number, False)
     for c in range(KEY_COLUMNS if descending else 0):
         key[c] = ~key[c]
     return 0
+
+
+cdef inline void write_number_key(u32* key, double number, bint descending) noexcept:
+    cdef u64 bits
+    # Minus zero is not a value, but a calculation can give it.
+    number += 0.0
+    memcpy(&bits, &number, 8)
+    bits = (~bits if bits >> 63 else bits | <u64>1 << 63) >> 2 | <u64>1 << 62
+    bits = ~bits if descending else bits
+    memset(key, 0xFF if descending else 0, 4 * KEY_COLUMNS)
+    key[0], key[1] = bits >> 32, <u32>bits
 
 
 def key_of_value(value, bint descending):
@@ -80,8 +86,13 @@ def keyed(Lexicon lexicon not None, Rows rows not None, size column, bint descen
     cdef u32 key[KEY_COLUMNS]
     cdef u32* row
     cdef size i
+    cdef double number = 0
     for i in range(rows.count):
-        if not i or rows.at(i)[column] != rows.at(i - 1)[column]:
+        if i + ROWS_AHEAD < rows.count:
+            lexicon.expect_number(rows.at(i + ROWS_AHEAD)[column])
+        if lexicon.read_number(rows.at(i)[column], &number):
+            write_number_key(key, number, descending)
+        elif not i or rows.at(i)[column] != rows.at(i - 1)[column]:
             write_key(key, ranked(lexicon.term_of(rows.at(i)[column])), descending)
         if compare(key, bounds.at(1), KEY_COLUMNS) <= 0 and compare(key, bounds.at(0), KEY_COLUMNS) >= 0:
             row = out.push()

@@ -70,13 +70,15 @@ cdef class Totals:
         return value if type(value) is int else damaged("a total cannot be read")
 
     def take(self, Rows members not None, bint gained):
-        cdef size width = self.keys.width, start = 0, stop, at = 0
+        cdef size width = self.keys.width, start = 0, stop, at = 0, i
         cdef Operands key = read_operands(tuple(range(width)), (), members.width)
         cdef GroupTotal group
         same_width(members, width + 1)
         members = sorted_by(members, key.column, width)
         while start < members.count:
             stop = end_of_group(members, start, key.column, width)
+            for i in range(min(start + ROWS_AHEAD, members.count), min(stop + ROWS_AHEAD, start + 4 * ROWS_AHEAD, members.count)):
+                self.lexicon.expect_number(members.at(i)[width])
             at = find_row(self.keys, at, members.at(start))
             group = self.groups[at] if is_row(self.keys, at, members.at(start)) else None
             if group is not None and not group.is_lost and group.error is None:
@@ -134,12 +136,11 @@ cdef class Totals:
             if tokens[i * step] >= SMALL_NUMBER:
                 sums[0] += tokens[i * step] - SMALL_NUMBER
                 continue
-            term = self.lexicon.term_of(tokens[i * step])
-            if unboxed(term, &number) is None and split_exactly(number, digits):
+            if self.lexicon.read_number(tokens[i * step], &number) and split_exactly(number, digits):
                 for d in range(FRACTION_DIGITS + 1):
                     sums[d] += digits[d]
             else:
-                numerator, shift = self.definition.binary_fraction(self.function, term)
+                numerator, shift = self.definition.binary_fraction(self.function, self.lexicon.term_of(tokens[i * step]))
                 add_fraction(group, numerator if gained else -numerator, shift)
         while used and not sums[used]:
             used -= 1

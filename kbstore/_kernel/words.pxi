@@ -7,6 +7,8 @@
 
 cdef enum:
     FIRST_WORD_BITS = 4
+    DIGITS_TAG = 0xC9
+    FRACTION_TAG = 0xCB
 
 cdef u32 SMALL_NUMBER = 0xC0000000U
 cdef u32 SMALL_NUMBERS = 0x40000000U
@@ -133,10 +135,10 @@ cdef inline size read_length(Reader* reader) except -1:
         return big16(take(reader, 2))
     if tag == 0xDB:
         return big32(take(reader, 4))
-    if tag == 0xC9:
+    if tag == DIGITS_TAG:
         header = take(reader, 5)
         return big32(header) if header[4] == 1 else damaged("a word is an extension of an unknown type")
-    return 8 if tag == 0xCB else damaged("a page has something else where a word belongs")
+    return 8 if tag == FRACTION_TAG else damaged("a page has something else where a word belongs")
 
 
 cdef inline int skip_word(Reader* reader) except -1:
@@ -148,19 +150,22 @@ cdef inline int skip_word(Reader* reader) except -1:
     return 0
 
 
+cdef inline double read_fraction(const u8* data) except? -1:
+    cdef u64 bits = <u64>big32(data) << 32 | big32(data + 4)
+    cdef double fraction
+    memcpy(&fraction, &bits, 8)
+    return fraction if isfinite(fraction) else damaged("a number is not finite")
+
+
 cdef object read_atom(Reader word):
     cdef u8 tag = word.at[0]
     cdef size length = read_length(&word)
     cdef const u8* data = take(&word, length)
-    cdef u64 bits
-    cdef double fraction
-    if tag == 0xCB:
-        bits = <u64>big32(data) << 32 | big32(data + 4)
-        memcpy(&fraction, &bits, 8)
-        return fraction if isfinite(fraction) else damaged("a number is not finite")
+    if tag == FRACTION_TAG:
+        return read_fraction(data)
     try:
         text = PyUnicode_DecodeUTF8(<const char*>data, length, NULL)
-        if tag != 0xC9:
+        if tag != DIGITS_TAG:
             return text
         whole = int(text)
     except ValueError:
@@ -285,12 +290,12 @@ cdef class WordSet:
         cdef u64 bits
         cdef u8* to = self.words.text.space(9)
         memcpy(&bits, &fraction, 8)
-        to[0] = 0xCB
+        to[0] = FRACTION_TAG
         return self.number_of(put_big32(put_big32(to + 1, bits >> 32), <u32>bits))
 
     cdef size add_digits(self, const u8* digits, size length) except -1 nogil:
         cdef u8* to = self.words.text.space(6 + length)
-        to[0], to[5] = 0xC9, 1
+        to[0], to[5] = DIGITS_TAG, 1
         put_big32(to + 1, length)
         memcpy(to + 6, digits, length)
         return self.number_of(to + 6 + length)

@@ -9,7 +9,7 @@ from .._errors import CALCULATION_FAILURES, Error
 from .._kernel import Calculate, Formula, Operator, Plan, Rows, Run
 from .._language.core import Comparison, Equation, Predicate
 from .._language.evaluation import compare
-from .._language.functions import PREFIXES
+from .._language.functions import OPERATORS, PREFIXES
 from .._language.sentences import Call, Expression, calls_in
 from .._language.terms import Term, Var, check_size
 from .._schema.relation import natural
@@ -46,6 +46,21 @@ def calculate(
         whole = Formula.of_call(name, lambda values: compare(name, *values), sides, _work.CALCULATION)
     negated = isinstance(subgoal, Predicate) and subgoal.negated
     return Calculate(state.lexicon, whole, operands, value is not None, negated, _intern, report, after)
+
+
+def test_before(
+    equation: Comparison | Equation, test: Comparison | Equation, layout: Layout
+) -> Comparison | None:
+    """An ordering of the value that plain arithmetic is about to give, with the arithmetic in its place."""
+    if not (isinstance(equation, Equation) and test.is_ordering):
+        return None
+    for name, value in equation.assignments():
+        if name not in layout and {*test.names} - layout.keys() == {name} and isinstance(value, Call):
+            sides = [value if side == Var(name) else side for side in (test.left, test.right)]
+            inlined = Comparison(test.operator, *sides)
+            if name not in inlined.names and all(call.function in OPERATORS for call in calls_in(value)):
+                return inlined
+    return None
 
 
 def formula(

@@ -214,7 +214,7 @@ class PlanNode(Plan):
         return constants | {name: at for at, name in enumerate(columns)}
 
     def _after(
-        self, conjunct: Conjunct, layout: dict[str, int] | None = None, width: int | None = None
+        self, conjunct: Conjunct | None, layout: dict[str, int] | None = None, width: int | None = None
     ) -> PlanNode:
         conjuncts = tuple([each for each in self.conjuncts if each is not conjunct])
         return PlanNode(
@@ -224,7 +224,7 @@ class PlanNode(Plan):
             conjuncts,
         )
 
-    def _after_failure(self, conjunct: Conjunct) -> PlanNode:
+    def _after_failure(self, conjunct: Conjunct | None) -> PlanNode:
         purpose = self.purpose._replace(outputs=(*self.purpose.witness, _FAILURE), partial=True)
         layout = {**self.layout, _FAILURE: self.width}
         return PlanNode(purpose, layout, self.width + 1, self._after(conjunct).conjuncts)
@@ -345,8 +345,16 @@ class PlanNode(Plan):
         return reached and not self._connected(lookups)
 
     def _calculate(self, conjunct: Compute, target: str | None) -> Operator:
-        from .computing import calculate
+        from .computing import calculate, test_before
 
+        # Giving a new value its token costs far more than working it out twice.
+        for other in self.conjuncts if target is not None and not self.purpose.partial else ():
+            if isinstance(other, Compute) and (
+                test := test_before(conjunct.subgoal, other.subgoal, self.layout)
+            ):
+                return calculate(
+                    self.state, test, None, self.layout, self._after(other), self._after_failure(None)
+                )
         after = self._after(conjunct)
         if target is not None:
             after = self._after(conjunct, {**self.layout, target: self.width}, self.width + 1)

@@ -34,7 +34,7 @@ Stretches: TypeAlias = Iterator[Rows | None]
 Key: TypeAlias = tuple[int, ...]
 
 # The last rows of a batch wait for the next, in case their key goes on.
-_SPARE_ROWS = 4
+_SPARE_ROWS = 8
 
 
 class Wanted(NamedTuple):
@@ -86,8 +86,9 @@ class IndexedOrder:
             if scan.serves(run) and (
                 not rivals or (most and _outnumber(rivals, seed, run, most * table.count()))
             ):
-                first = TERMS_AT_ONCE if most is None else min(most + _SPARE_ROWS, TERMS_AT_ONCE)
-                return _in_stretches(scan.scan(seed, run, first, start), partial(_through, rest, run))
+                first = _first_step(most)
+                batches = scan.scan(seed, run, first + 4 * _SPARE_ROWS, start)
+                return _in_stretches(batches, first, partial(_through, rest, run))
         return None
 
     def first_matches(self, seed: Rows, run: Run) -> Iterator[Rows]:
@@ -127,16 +128,26 @@ def sorted_stretches(state: State, batches: Iterable[Rows], wanted: Wanted) -> S
                 leaders = (Rows.concat([leaders, rows]) if leaders else rows).distinct().slice(0, most)
                 if len(leaders) == most:
                     high = leaders.slice(most - 1, most).tuples()[0][:KEY_WIDTH]
-    return _in_stretches(spool, lambda rows: [rows.project(natural(rows.width)[KEY_WIDTH:])])
+    return _in_stretches(
+        spool, _first_step(most), lambda rows: [rows.project(natural(rows.width)[KEY_WIDTH:])]
+    )
 
 
 _SAME_KEY = tuple([operand for column in range(KEY_WIDTH) for operand in (column, ~column)])
 
 
-def _in_stretches(batches: Iterable[Rows], finish: Callable[[Rows], Iterable[Rows]]) -> Stretches:
+def _first_step(most: int | None) -> int:
+    return TERMS_AT_ONCE if most is None else min(most + _SPARE_ROWS, TERMS_AT_ONCE)
+
+
+def _in_stretches(batches: Iterable[Rows], step: int, finish: Callable[[Rows], Iterable[Rows]]) -> Stretches:
+    """The first step is about all that is wanted. So the next is short, and they grow from there."""
+    following = _SPARE_ROWS
     for batch in batches:
-        for start in range(0, len(batch), TERMS_AT_ONCE):
-            earlier, last = split_last_key(batch.slice(start, start + TERMS_AT_ONCE))
+        start = 0
+        while start < len(batch):
+            earlier, last = split_last_key(batch.slice(start, start + step))
+            start, step, following = start + step, following, min(2 * following, TERMS_AT_ONCE)
             if earlier:
                 yield from finish(earlier)
                 yield None

@@ -154,6 +154,13 @@ class Program:
             )
         return self._plans[key]
 
+    def concluding_from(self, kept: Kept) -> PlanNode | None:
+        """As `matches`, from the rows of the first of `kept`, if those are the matches of a lone pattern."""
+        is_whole = len(self.plain_slots) == 1 and len(kept.conditions(False)) == len(self._conjuncts)
+        if self.acts or kept is not self.kept[0] or kept.body is not self._conjuncts or not is_whole:
+            return None
+        return self._from("kept", kept.matches.columns, self._making, self._outputs)
+
     def supports(self, slot: int, wide: bool, older: frozenset[int] = frozenset()) -> PlanNode:
         """The rederivation plan: from facts that fit a conclusion, to those of them that the rule gives.
 

@@ -11,6 +11,7 @@ from .._kernel import Listener, Rows, Table, Task
 from .._query.planner import PlanNode
 from .._schema.patterns import Mask
 from .._schema.rulebook import StoredRule
+from .kept_matches import Kept
 from .program import WHOLE, Program
 from .stages import PartialMatches, Stage
 
@@ -25,7 +26,7 @@ whether nothing can go wrong with a match."""
 class Job(Task):
     """A plan to be run at some level, on the seeds that gather for it."""
 
-    __slots__ = ("trigger",)
+    __slots__ = ("seeds_table", "trigger")
     program: Program
 
     def __init__(self, trigger: Trigger, plan: PlanNode, length: int = 0, rederives: bool = False) -> None:
@@ -36,6 +37,8 @@ class Job(Task):
             trigger.slot == WHOLE,
         )
         self.length = length
+        self.seeds_table: Table | None = None
+        """Where its seeds are stored, if they are not facts."""
         self.level = 2 * trigger.level + (self.program.runs_last and not rederives)
         self.makes_values = self.program.concludes_new_values and not trigger.wide
 
@@ -71,10 +74,11 @@ class Trigger(Listener):
         return Job(self, self.program.supports(self.slot, self.wide), self.length, rederives=True)
 
     @cached_property
-    def fills(self) -> list[tuple[PartialMatches, PlanNode, Table | None, bool]]:
-        """The stored partial matches that its facts are in: each, its plan, a table, and if it is a stage.
+    def fills(self) -> list[tuple[PartialMatches, PlanNode, Table | None, bool, Job | None]]:
+        """The stored partial matches that its facts are in: each, its plan, a table, if it is a stage, a job.
 
         With one pattern each fact is one row, which goes straight to the table. With more, rows may repeat.
+        Where the rows are whole matches, the job concludes from them, so that nothing is calculated twice.
         """
         return [
             (
@@ -82,10 +86,19 @@ class Trigger(Listener):
                 self.program.fills(self.slot, kept, self.wide),
                 matches.relation.first if len(matches.slots) == 1 else None,
                 isinstance(matches, Stage),
+                self._concluding_from(kept),
             )
             for kept in self.program.kept
             if self.slot in (matches := kept.matches).slots or self.slot == WHOLE
         ]
+
+    def _concluding_from(self, kept: Kept) -> Job | None:
+        plan = None if self.wide else self.program.concluding_from(kept)
+        if plan is None:
+            return None
+        job = Job(self, plan, len(kept.matches.columns))
+        job.seeds_table = kept.matches.relation.first
+        return job
 
 
 Work: TypeAlias = tuple[Trigger, Rows]

@@ -69,7 +69,7 @@ CONSTANTS = {
     "_FEW": (0, 4),
     "_FEW_TO_SORT": (1, 4),
     "_ROWS_IN_A_BLOCK": (1, 4),
-    "_SPARE_ROWS": (0, 2),
+    "_SPARE_ROWS": (1, 2),
     "_KEPT_IN_MEMORY": (0, 4),
     # Caches.
     "_LONGEST_CACHED": (10, 40),

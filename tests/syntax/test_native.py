@@ -101,7 +101,7 @@ def test_expressions(text, value):
         ('a "\\ud800"', "1:3", "Unicode"),
         ("1 < ?a < 3 -> b", "1:3", "one comparison"),
         ("?b = ?a -1 -> c", "1:9", "operator is missing"),
-        ("?b = sqrt(?a + 1) -> c", "1:10", "the functions are"),
+        ("?b = sqrt(?a + 1) -> c", "1:10", "sqrt is no function"),
         ("?b = abs(1, 2) -> c", "1:9", "takes one value"),
         ("?n = sum { a ?x } -> b", "1:1", "not an aggregate"),
         ("?n = count { ?m = count { a } } -> b", "1:25", "do not nest"),
