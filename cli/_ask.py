@@ -69,13 +69,17 @@ def ask(store: StoreOptions, query: str, format: str | None, raw: bool, count: b
     no_store = not (os.path.exists(store.db) or options["keep"]) and not reads_facts(query)
     with store.writing(create=False) if options["keep"] else store.reading(temporary=no_store) as kb:
         answers = kb.ask(query, **options)
-        if count:
-            number = answers.count()
-            show(str(number))
-            return number > 0
-        if len(answers.columns) == (1 if certainty else 0):
-            return _yes_or_no(answers, certainty)
-        return _list(answers, syntax_of(kb), format or ("table" if sys.stdout.isatty() else "tsv"), raw)
+        try:
+            if count:
+                number = answers.count()
+                show(str(number))
+                return number > 0
+            if len(answers.columns) == (1 if certainty else 0):
+                return _yes_or_no(answers, certainty)
+            return _list(answers, syntax_of(kb), format or ("table" if sys.stdout.isatty() else "tsv"), raw)
+        finally:
+            for notice in answers.notices:
+                note(f"notice: {notice}")
 
 
 def _yes_or_no(answers: kbstore.Answers, certainty: bool) -> bool:

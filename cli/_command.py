@@ -90,7 +90,7 @@ def _decode(data: bytes, what: str, hint: str) -> str:
 def _set_on_store(context: click.Context, option: click.Parameter, value: object) -> None:
     if value == "":
         raise click.BadParameter("it is empty.")
-    if value is not None:
+    if value is not None and value is not False:
         setattr(context.obj, str(option.name), value)
 
 
@@ -102,6 +102,7 @@ def store_options(target: Any) -> Any:
     """Those of every command. They may stand on either side of the verb."""
     help = "A module whose dict FUNCTIONS has the functions that rules call under `py.`."
     _store_option("--functions", metavar="MODULE", help=help)(target)
+    _store_option("--strict", is_flag=True, default=None, help="Make every notice an error.")(target)
     return _store_option("--db", type=PATH, help="The store.  [default: $KB_DB, else kb.db]")(target)
 
 

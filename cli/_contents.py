@@ -1,14 +1,15 @@
-"""`kb rules`, `kb stats` and `kb export`: what a store holds."""
+"""`kb rules`, `kb lint`, `kb stats` and `kb export`: what a store holds."""
 
 from __future__ import annotations
 
+import os
 import sys
 
 import click
 
-from kbstore._api.for_cli import rule_lines
+from kbstore._api.for_cli import SENTENCE_FORMATS, rule_lines
 
-from ._command import command, memory_option, sentence_text
+from ._command import PATH, command, max_steps_option, memory_option, sentence_text
 from ._store import StoreOptions
 from ._terminal import counted, show, show_json, size_text
 
@@ -32,6 +33,29 @@ def rules(store: StoreOptions, pattern: str | None, specialised: bool) -> bool:
             show(line)
             found = True
     return found or pattern is None
+
+
+@command
+@click.argument("files", nargs=-1, type=PATH, metavar="[FILE]...")
+@click.option(
+    "--format", type=click.Choice(SENTENCE_FORMATS), help="The files' syntax.  [default: by extension]"
+)
+@max_steps_option
+def lint(store: StoreOptions, files: tuple[str, ...], format: str | None) -> bool:
+    """Report what may be mistakes, and change nothing.
+
+    It reads files of sentences, on top of the store if there is one; or with no FILE, the store's own rules.
+    The status is 1 if there are findings.
+
+    \b
+    Example:
+      kb lint rules.kb
+    """
+    with store.reading(temporary=bool(files) and not os.path.exists(store.db)) as kb:
+        findings = kb.lint(files, format=format)
+    for finding in findings:
+        show(finding)
+    return not findings
 
 
 @command

@@ -29,6 +29,7 @@ COMMANDS = {
     "consult": "_consult",
     "shell": "_shell",
     "rules": "_contents",
+    "lint": "_contents",
     "stats": "_contents",
     "export": "_contents",
     "init": "_admin",

@@ -6,6 +6,7 @@ import glob
 import os
 import re
 import shlex
+from itertools import pairwise
 
 import kbstore
 from kbstore._api.for_cli import ARROWS, QUOTED, SEPARATORS, TOKEN
@@ -30,7 +31,7 @@ def arguments(entry: str) -> list[str]:
     tokens = _tokens(rest)
     if not tokens:
         return []
-    if ARROWS.intersection(tokens):
+    if ARROWS.intersection(tokens) or ("never", "{") in pairwise(tokens):
         return ["tell", rest]
     if re.search(r"\S\?$", rest):
         return ["ask", rest[:-1]]
@@ -47,7 +48,12 @@ def is_unfinished(entry: str) -> bool:
     if (verb and verb not in _SENTENCE_VERBS) or not (tokens := _tokens(rest)):
         return False
     depth = sum((token in ("(", "{")) - (token in (")", "}")) for token in tokens)
-    return depth > 0 or tokens[-1] in _JOINS or (tokens[0] == "rule" and tokens[-1].endswith(":"))
+    return (
+        depth > 0
+        or tokens[-1] in _JOINS
+        or tokens[-2:] == ["}", "or"]
+        or (tokens[0] == "rule" and tokens[-1].endswith(":"))
+    )
 
 
 def awaits_arrow(entry: str) -> bool:

@@ -23,11 +23,17 @@ class StoreOptions:
         self.memory: str | None = None
         self.max_steps: int | None = None
         self.functions: str | None = None
+        self.strict = False
 
     def reading(self, *, temporary: bool = False) -> kbstore.KnowledgeBase:
         path, functions = None if temporary else self.db, self._functions()
         return kbstore.open(
-            path, readonly=not temporary, memory=self.memory, max_steps=self.max_steps, functions=functions
+            path,
+            readonly=not temporary,
+            memory=self.memory,
+            max_steps=self.max_steps,
+            functions=functions,
+            strict=self.strict,
         )
 
     @contextmanager
@@ -45,6 +51,7 @@ class StoreOptions:
                 self.max_steps,
                 self._waiting,
                 self._functions(),
+                self.strict,
                 on_upgrade,
             )
         done = False

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from kbstore import Changes
+from kbstore import Changes, RuleProfile
+from kbstore._api.for_cli import is_automatic
 
 from ._terminal import counted, note, show_json
 
@@ -20,6 +21,7 @@ _COUNTS = (
     "rejected",
 )
 _RULES_IN_PROFILE = 30
+_TEXT_IN_PROFILE = 200
 
 
 def report_changes(steps: Sequence[Changes], profile: bool = False) -> None:
@@ -67,7 +69,7 @@ def report_load_json(changes: Changes, dry_run: bool, profile: bool) -> None:
     summary: dict[str, object] = {name: getattr(changes, name) for name in _COUNTS}
     summary |= {"seconds": round(changes.seconds, 3), "dry_run": dry_run, "notices": changes.notices}
     if profile:
-        fields = ("rule", "seconds", "matches", "new_facts")
+        fields = ("rule", "seconds", "matches", "new_facts", "text", "place")
         summary["profile"] = [{name: getattr(row, name) for name in fields} for row in changes.profile]
     show_json(summary)
 
@@ -83,10 +85,15 @@ def _notices(changes: Changes) -> None:
         note(f"notice: {notice}")
 
 
+def _described(row: RuleProfile) -> str:
+    text = f"  {row.text[:_TEXT_IN_PROFILE]}" if is_automatic(row.rule) else ""
+    return f"{row.rule}{row.place and '  '}{row.place}{text}"
+
+
 def _profile(changes: Changes) -> None:
     rows = sorted(changes.profile, key=lambda row: -row.seconds)
     note(f"{'seconds':>9} {'matches':>13} {'new facts':>13}  rule")
     for row in rows[:_RULES_IN_PROFILE]:
-        note(f"{row.seconds:9.3f} {row.matches:13,} {row.new_facts:13,}  {row.rule}")
+        note(f"{row.seconds:9.3f} {row.matches:13,} {row.new_facts:13,}  {_described(row)}")
     if rest := rows[_RULES_IN_PROFILE:]:
         note(f"{sum(row.seconds for row in rest):9.3f} {'':27}  {counted(len(rest), 'quicker rule')}")

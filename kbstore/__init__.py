@@ -24,7 +24,7 @@ from ._api.answers import Answers
 from ._api.changes import Changes, RuleProfile
 from ._api.knowledge_base import KnowledgeBase
 from ._api.opening import open
-from ._errors import Error, InputError, LimitError, Place, RuleError, StoreError
+from ._errors import ConstraintError, Error, InputError, LimitError, Place, RuleError, StoreError
 
 if _TYPE_CHECKING:
     from ._consult.questions import Consultation, Question
@@ -35,6 +35,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Answers",
     "Changes",
+    "ConstraintError",
     "Consultation",
     "Error",
     "InputError",

@@ -70,6 +70,17 @@ class Unfinished(LimitError):
     """The guard has stopped rules that may have no end."""
 
 
+class ConstraintError(RuleError):
+    """A commit is refused, because a constraint has a match after it.
+
+    `rule` is the constraint's name, and `matches` has up to ten matches, each a dict of its variables'
+    values.
+    """
+
+    rule: str
+    matches: list[dict[str, object]]
+
+
 class MissingFunction(RuleError):
     """A rule calls a function of the application's that this process lacks. It is no fault of any values."""
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
 from functools import partial
 from itertools import chain
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 from weakref import WeakSet
 
 from .._errors import Error, InputError
@@ -18,6 +18,9 @@ from .._storage.environment import STORAGE_FAILURES, storage_error
 from .._storage.spill import Spill
 from .._syntax import NATIVE, Syntax
 from .._transactions.session import Session
+
+if TYPE_CHECKING:
+    from .._notices import Notices
 
 Batch: TypeAlias = Rows | list[Row]
 
@@ -32,7 +35,7 @@ class Answers:
     left to read it holds a snapshot, until it is closed or dropped.
     """
 
-    __slots__ = ("__weakref__", "_bindings", "_pattern", "_rows", "_stream", "_syntax", "columns")
+    __slots__ = ("__weakref__", "_bindings", "_notices", "_pattern", "_rows", "_stream", "_syntax", "columns")
 
     def __init__(
         self,
@@ -41,7 +44,9 @@ class Answers:
         pattern: Pattern | None,
         bindings: Bindings,
         rows: list[Row],
+        notices: Notices | None = None,
     ) -> None:
+        self._notices = notices
         self.columns = columns
         """The names of the values in each answer, in order of first appearance."""
         self._syntax = syntax
@@ -62,6 +67,11 @@ class Answers:
 
     def __repr__(self) -> str:
         return f"<Answers {' '.join('?' + name for name in self.columns) or ('yes' if self else 'no')}>"
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What in the query, or in the answers read so far, may not mean what it seems to."""
+        return () if self._notices is None else tuple(self._notices.texts)
 
     def count(self) -> int:
         """How many answers there are."""

@@ -13,14 +13,32 @@ from .._language.core import Positive
 from .._language.lowering import lower
 from .._language.safety import check_body, check_calls
 from .._language.sentences import (
+    Aggregate,
+    Call,
+    Compare,
     Condition,
     Match,
+    WrittenQuery,
     calls_made,
     condition_variables,
     fill_condition,
+    flattened,
     patterns_read,
 )
-from .._language.terms import Bindings, Fact, Pattern, Row, Term, Var, clause, fill, is_ground, names
+from .._language.terms import (
+    Bindings,
+    Fact,
+    Pattern,
+    Row,
+    Term,
+    Var,
+    clause,
+    fill,
+    is_ground,
+    names,
+    variables,
+)
+from .._notices import Notices
 from .._query.queries import Only, Query
 from .._rules.engine import Engine
 from .._schema.patterns import Role
@@ -61,7 +79,9 @@ class ParsedQuery:
         "calls",
         "columns",
         "conditions",
+        "doubts",
         "holes",
+        "may_notice",
         "names_every_variable",
         "parameters",
         "pattern",
@@ -88,6 +108,14 @@ class ParsedQuery:
         ):
             self.holes = [(at, m.name) for at, m in enumerate(self.pattern) if isinstance(m, Var)]
         self.calls = any(True for _ in calls_made(conditions))
+        self.doubts: list[str] = []
+        if isinstance(conditions, WrittenQuery) and conditions.marks:
+            from .._syntax.native.doubts import doubts_of
+
+            self.doubts = doubts_of(conditions, conditions.marks)
+        self.may_notice = bool(self.doubts) or any(
+            isinstance(each, Compare) for each in flattened(conditions)
+        )
         self.queries: dict[Only, Query] = {}
 
     def query(self, only: Only) -> Query:
@@ -99,6 +127,25 @@ class ParsedQuery:
             check_body(self._body, self.parameters)
         except Error as error:
             raise error._at(self.place) from None
+
+    def require_closed(self) -> None:
+        """Refuse a named variable that is no parameter, unless the query works it out or adds it up."""
+        worked_out = set(self.parameters)
+        for each in flattened(self.conditions):
+            if isinstance(each, Aggregate):
+                worked_out.update(names(variables((each.result, each.value or ()))))
+            elif isinstance(each, Compare) and each.operator == "=":
+                sides = (each.left, each.right), (each.right, each.left)
+                worked_out.update(
+                    one.name for one, other in sides if isinstance(one, Var) and isinstance(other, Call)
+                )
+        for var in (var for each in self.conditions for var in condition_variables(each)):
+            if not (var.nameless or var.name in worked_out):
+                raise InputError(
+                    f"{var} has no value",
+                    self.place,
+                    "give it as a parameter; or write `?` for any value, or use `ask`",
+                )
 
     def filled(self, bindings: Bindings) -> tuple[Condition, ...]:
         return (
@@ -156,6 +203,7 @@ def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: 
     searches = (
         state.header.backward > 0 and only != "told" and _needs_search(engine, question.filled(bindings))
     )
+    notices = _notices_for(engine, question) if question.may_notice or searches else None
     if question.holes is not None and not (
         searches or certainty or min_certainty is not None or only or limit == 0 or paging
     ):
@@ -163,7 +211,7 @@ def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: 
         for at, name in question.holes:
             fact[at] = bindings[name]
         holds = state.holds(fact if len(fact) > 1 else clause((fact[0],)))
-        return Answers((), state.syntax, question.pattern, bindings, [()] if holds else [])
+        return Answers((), state.syntax, question.pattern, bindings, [()] if holds else [], notices)
     if question.calls:
         check_calls(question.conditions, state.calculator, question.place)
     if certainty:
@@ -172,19 +220,33 @@ def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: 
                 "the variable ?certainty has the name of the column of certainties", hint="rename it"
             )
         columns += ("certainty",)
-    batches = _batches(engine, question, bindings, asking, searches)
+    batches = _batches(engine, question, bindings, asking, searches, notices)
     is_eager = not searches or limit == 1 or (not question.columns and limit != 0)
     is_all, taken = read_few(batches, state.lexicon, _FEW) if is_eager else (False, [])
-    answers = Answers(columns, state.syntax, question.pattern, bindings, taken if is_all else [])
+    answers = Answers(columns, state.syntax, question.pattern, bindings, taken if is_all else [], notices)
     if not is_all:
         answers._read_from(
-            session, partial(_batches, engine, question, bindings, asking, searches), chain(taken, batches)
+            session,
+            partial(_batches, engine, question, bindings, asking, searches, notices),
+            chain(taken, batches),
         )
     return answers
 
 
+def _notices_for(engine: Engine, question: ParsedQuery) -> Notices:
+    notices = Notices(engine.strict)
+    for doubt in question.doubts:
+        notices.add(doubt, question.place)
+    return notices
+
+
 def _batches(
-    engine: Engine, question: ParsedQuery, bindings: Bindings, asking: Asking, searches: bool
+    engine: Engine,
+    question: ParsedQuery,
+    bindings: Bindings,
+    asking: Asking,
+    searches: bool,
+    notices: Notices | None,
 ) -> Iterator[Batch]:
     limit, only, certainty, min_certainty, _, paging = asking
     offset, sorting = 0, None
@@ -198,12 +260,12 @@ def _batches(
     if searches or ((certainty or min_certainty is not None) and engine.state.header.uncertain):
         if not question.columns:
             limit = 1 if limit is None else min(limit, 1)
-        batches = _row_by_row(engine, question, bindings, asking, searches)
+        batches = _row_by_row(engine, question, bindings, asking, searches, notices)
     else:
         query = question.queries.get(only) or question.query(only)
         if sorting and not certainty:
-            return _limited(sorting.of_query(query, bindings), offset, limit)
-        batches = engine.queries.run(query, bindings)
+            return _limited(sorting.of_query(query, bindings, notices), offset, limit)
+        batches = engine.queries.run(query, bindings, notices)
         if certainty:
             batches = _all_certain(engine, batches)
     if sorting:
@@ -263,7 +325,12 @@ def _limited(batches: Iterator[Batch], offset: int, limit: int | None) -> Iterat
 
 
 def _row_by_row(
-    engine: Engine, question: ParsedQuery, bindings: Bindings, asking: Asking, searches: bool
+    engine: Engine,
+    question: ParsedQuery,
+    bindings: Bindings,
+    asking: Asking,
+    searches: bool,
+    notices: Notices | None,
 ) -> Iterator[Batch]:
     """One answer a batch, so that no search goes further than it is read."""
     from .._backward import answering
@@ -271,10 +338,10 @@ def _row_by_row(
     from .._explain import certainty
 
     question.check()
-    view, conditions, columns = StoreView(engine), question.filled(bindings), question.columns
+    view, conditions, columns = StoreView(engine, notices), question.filled(bindings), question.columns
 
     def stored_matches(wanted: Sequence[str]) -> Iterator[Row]:
-        for rows in engine.queries.run(Query(conditions, (), wanted, asking.only), {}):
+        for rows in engine.queries.run(Query(conditions, (), wanted, asking.only), {}, notices):
             yield from engine.state.terms(rows)
 
     if view.has_certainties and (asking.certainty or asking.min_certainty is not None):

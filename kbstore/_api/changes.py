@@ -6,13 +6,20 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
-class RuleProfile(NamedTuple):
-    """What one rule cost in a change: its time, the matches that it found, and the facts that were new."""
-
+class _RuleCost(NamedTuple):
     rule: str
     seconds: float
     matches: int
     new_facts: int
+
+
+class RuleProfile(_RuleCost):
+    """What one rule cost in a change: its time, the matches that it found, and the facts that were new.
+
+    Besides the tuple's four members it has the rule's `text`, and its `place` if it came from a file.
+    """
+
+    text = place = ""
 
 
 @dataclass(slots=True)

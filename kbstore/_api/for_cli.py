@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._language.sentences import patterns_read
+from .._language.sentences import is_automatic, patterns_read
 from .._language.terms import Row, Term
 from .._syntax import NATIVE, SENTENCE_FORMATS, Syntax
 from .._syntax.escaping import without_controls
@@ -26,6 +26,7 @@ __all__ = [
     "Term",
     "answer_batches",
     "discard_if_unused",
+    "is_automatic",
     "open_store",
     "reads_facts",
     "rule_lines",

@@ -198,16 +198,23 @@ class KnowledgeBase:
             if keep:
                 return ask_and_keep(self._sessions, query, params, asking)
             return ask_assuming(self._sessions, query, params, asking, assume)
-        try:
-            session = self._sessions.acquire()
-            try:
-                with session.lock:
-                    question, bindings = read_question(session.usable().state.syntax, query, params)
-                    return answer(session, question, bindings, asking)
-            finally:
-                session.release()
-        except STORAGE_FAILURES as error:
-            raise storage_error(error, self._sessions.store.path) from None
+        return self._answer(query, params, asking, False)
+
+    def holds(self, query: object, params: Params = None, *, max_steps: int | None = None) -> bool:
+        """Whether a query is true. Each named variable needs a value, so none is a wildcard by mistake."""
+        asking = self._plain_asking if max_steps is None else Asking(max_steps=read_steps(max_steps))
+        return bool(self._answer(query, params, asking, True))
+
+    def lint(self, files: Path | Iterable[Path] = (), *, format: str | None = None) -> list[str]:
+        """What may be a mistake in files of sentences, on top of the store; with none, in its own rules."""
+        from .linting import lint
+
+        return lint(
+            self._sessions,
+            [files] if isinstance(files, os.PathLike) else list(listed(files)),
+            format,
+            self._max_steps,
+        )
 
     def why(
         self, fact: object, params: Params = None, *, all: bool = False, max_steps: int | None = None
@@ -337,6 +344,20 @@ class KnowledgeBase:
         """A view to tell and retract things in. Nothing is stored, and no writer is blocked."""
         with self._sessions.trial() as sessions:
             yield KnowledgeBase(sessions, self._max_steps)
+
+    def _answer(self, query: object, params: Params, asking: Asking, closed: bool) -> Answers:
+        try:
+            session = self._sessions.acquire()
+            try:
+                with session.lock:
+                    question, bindings = read_question(session.usable().state.syntax, query, params)
+                    if closed and question.holes is None:
+                        question.require_closed()
+                    return answer(session, question, bindings, asking)
+            finally:
+                session.release()
+        except STORAGE_FAILURES as error:
+            raise storage_error(error, self._sessions.store.path) from None
 
     def _tell(
         self,

@@ -69,6 +69,8 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
         state.new_spill().usable_folder(),
     ) as reading:
         change.load(reading, inputs, loading.source)
+    for text in reading.notices:
+        change.notices.add(text)
     change.editor.flush_facts()
     if loading.replace and not (change.editor.received or loading.allow_empty):
         raise InputError(
@@ -77,5 +79,4 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
         )
     changes = change.finish()
     changes.read, changes.skipped, changes.rejected = reading.read, reading.skipped, reading.rejected
-    changes.notices = tuple(reading.notices)
     return changes

@@ -26,6 +26,7 @@ def open(
     max_steps: int | None = None,
     on_wait: Callable[[], object] | None = None,
     functions: Mapping[str, Callable[..., object]] | None = None,
+    strict: bool = False,
 ) -> KnowledgeBase:
     """Open the store at `path`, or with no path a temporary one.
 
@@ -33,9 +34,9 @@ def open(
     `grammar` is a PEG, as a path or text, or a grammar from `kbstore.grammars`; a new store keeps it.
     `memory` is the budget, in bytes or as "512M". `max_steps` is the default for every call.
     `on_wait` is called when a write has to wait for another writer. `functions` are those that rules call
-    under `py.`, by name. They must be pure.
+    under `py.`, by name. They must be pure. With `strict`, every notice is an error.
     """
-    return open_store(path, readonly, create, grammar, memory, max_steps, on_wait, functions)
+    return open_store(path, readonly, create, grammar, memory, max_steps, on_wait, functions, strict)
 
 
 def open_store(
@@ -47,6 +48,7 @@ def open_store(
     max_steps: int | None,
     on_wait: Callable[[], object] | None,
     functions: object,
+    strict: bool,
     on_upgrade: Callable[[int, int], object] | None = None,
 ) -> KnowledgeBase:
     """During an upgrade, `on_upgrade` is told how many facts are done, and about how many there are."""
@@ -61,7 +63,15 @@ def open_store(
         own = checked_functions(functions)
     if path is not None:
         store = Store(
-            read_path(path), readonly, create, syntax, budget, on_wait, on_upgrade=on_upgrade, functions=own
+            read_path(path),
+            readonly,
+            create,
+            syntax,
+            budget,
+            on_wait,
+            on_upgrade=on_upgrade,
+            functions=own,
+            strict=strict,
         )
         return KnowledgeBase(Sessions(store), max_steps)
     if readonly or not create:
@@ -79,7 +89,15 @@ def open_store(
 
     try:
         store = Store(
-            os.path.join(folder, "kb.db"), False, True, syntax, budget, on_wait, durable=False, functions=own
+            os.path.join(folder, "kb.db"),
+            False,
+            True,
+            syntax,
+            budget,
+            on_wait,
+            durable=False,
+            functions=own,
+            strict=strict,
         )
     except BaseException:
         remove_folder()

@@ -8,6 +8,7 @@ from functools import lru_cache
 from .._errors import Error, InputError
 from .._kernel import RowOrder, Rows, key_of_value
 from .._language.terms import Bindings, Row
+from .._notices import Notices
 from .._query.queries import Query, until_failure
 from .._query.sorting import Wanted
 from .._rules.engine import Engine
@@ -31,11 +32,11 @@ class Sorting:
         self._first, self._order = _order_of(columns, order_by)
         self._after = None if after is None else _read_row(engine.state.syntax, columns, after)
 
-    def of_query(self, query: Query, bindings: Bindings) -> Iterator[Batch]:
+    def of_query(self, query: Query, bindings: Bindings, notices: Notices | None) -> Iterator[Batch]:
         column, descending = self._first
         start = key_of_value(self._after[column], descending) if self._after else None
         wanted = Wanted(column, descending, self._most, start)
-        return self.of_batches(self._engine.queries.in_order(query, bindings, wanted))
+        return self.of_batches(self._engine.queries.in_order(query, bindings, wanted, notices))
 
     def of_batches(self, stretches: Iterator[Batch | None]) -> Iterator[Batch]:
         state, order, errors = self._engine.state, self._order, list[Error]()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from .._errors import Error, InputError
@@ -22,6 +23,7 @@ from .._language.terms import (
     variables,
     word,
 )
+from .._notices import Notices
 from .._rules.engine import Engine
 from .._syntax import read_sentences
 from .asking import read_parameters, require_known
@@ -47,9 +49,9 @@ class Change:
     ) -> None:
         observer = Observer(engine, trace, profile, on_facts) if trace or profile or on_facts else None
         self._engine, self._observer = engine, observer
-        self.editor = Editor(Chainer(engine, max_steps, observer), replacing=replacing)
+        self.notices = Notices(engine.strict, engine.rules.label)
+        self.editor = Editor(Chainer(engine, max_steps, observer, self.notices), replacing=replacing)
         self._max_steps, self._header = max_steps, engine.state.header
-        self._notices: list[str] = []
         self._begin()
 
     @classmethod
@@ -144,14 +146,23 @@ class Change:
             editor.received, chainer.added, chainer.removed, gained, lost, rules.added, rules.removed
         )
         changes._any = self._engine.sources.changes != self._changes_before
-        if self._notices:
-            changes.notices = tuple(self._notices)
+        if self.notices.texts:
+            changes.notices = tuple(self.notices.texts)
         elif not (until or self._observer or rules.is_used) and chainer.spill.is_unused:
             self._engine.spare_change = self
         if self._observer and self._observer.profiling:
-            costs = (RuleProfile(name, *cost) for name, cost in self._observer.costs.items())
+            costs = (self._profile_of(name, cost) for name, cost in self._observer.costs.items())
             changes.profile = tuple(sorted(costs, key=lambda each: -each.seconds))
         return changes
+
+    def _profile_of(self, name: str, cost: tuple[float, int, int]) -> RuleProfile:
+        profile, rules = RuleProfile(name, *cost), self._engine.rules
+        if rule := rules.named(name):
+            profile.text, profile.place = (
+                self._engine.state.syntax.rule_text(replace(rules.written(rule), name=None)),
+                rule.place,
+            )
+        return profile
 
     def _sentences(
         self, text: str, params: object, format: str | None, negation: str, bulk: bool = True
@@ -164,7 +175,7 @@ class Change:
             syntax,
             format=format,
             negation=negation,
-            notice=self._notices.append,
+            notice=self.notices.add,
             bulk=bulk,
         )
         if params is None:
@@ -173,7 +184,7 @@ class Change:
         require_known(tuple(bindings), names(var for each in sentences for var in _variables_of(each)))
         for at, each in enumerate(sentences):
             if isinstance(each, Assertion):
-                sentences[at] = Assertion(clause(fill(each.pattern, bindings)), each.certainty, each.place)
+                sentences[at] = replace(each, pattern=clause(fill(each.pattern, bindings)))
             elif isinstance(each, Rule):
                 # Parameters can make a clause one group, or take it past the limits.
                 sentences[at] = map_rule(each, lambda term: substitute(term, bindings), clause)

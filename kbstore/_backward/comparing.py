@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 
-from .._language.core import Comparison, Equation, Positive, Subgoal
+from .._errors import CALCULATION_FAILURES
+from .._language.core import Body, Comparison, Equation, Positive, Subgoal
 from .._language.evaluation import Calculator, contains
 from .._language.sentences import Call, Compare, expression_variables
 from .._language.terms import Bindings, Term, Var
 from .._language.unify import unify
-from .goals import canonical
+from .goals import canonical, ground_names
+from .view import StoreView
 
 
 def compared(calculator: Calculator, test: Comparison | Equation, bindings: Bindings) -> Iterable[Bindings]:
@@ -30,6 +33,33 @@ def compared(calculator: Calculator, test: Comparison | Equation, bindings: Bind
     if type(wanted[0]) is Var:
         return ({**bindings, unknown[0]: value} for value in values)
     return (found for value in values if (found := unify(other, value, bindings)) is not None)
+
+
+def notice_mixed_order(
+    view: StoreView, body: Body, test: Comparison | Equation, rest: tuple[int, ...], bindings: Bindings
+) -> None:
+    """If it orders text against a number, and no test that can run yet rules the match out."""
+    kind, calculator = ("order", body.rule and body.rule.name), view.calculator
+    if view.notices is None or kind in view.notices:
+        return
+    values = _values(test.names, bindings)
+    left, right = calculator.value(test.left, values), calculator.value(test.right, values)
+    if not is_mixed(left, right):
+        return
+    ground = ground_names(body.names, bindings)
+    for other in (body.subgoals[index] for index in rest):
+        if isinstance(other, Comparison) and ground.issuperset(other.names):
+            with suppress(*CALCULATION_FAILURES):
+                if not calculator.holds(other, _values(other.names, bindings)):
+                    return
+    view.notices.add_mixed_order(left, test.operator, right, body.rule.label if body.rule else None, kind)
+
+
+def is_mixed(left: object, right: object) -> bool:
+    return any(
+        isinstance(one, str) and isinstance(other, int | float)
+        for one, other in ((left, right), (right, left))
+    )
 
 
 def orderings_of(match: Positive, later: Iterable[Subgoal], bindings: Bindings) -> list[Compare]:

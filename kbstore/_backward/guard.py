@@ -8,6 +8,7 @@ from math import inf
 
 from .._errors import LimitError
 from .._language.core import Body
+from .._language.sentences import Rule
 from .._language.terms import Term
 from .._query import work as _work
 from .view import StoreView
@@ -25,6 +26,7 @@ class SearchGuard:
         self._view = view
         self._most_steps = inf if max_steps is None else max_steps
         self._by_rule: Counter[str | None] = Counter()
+        self._rules: dict[str | None, Rule] = {}
         self._makers: set[str | None] = set()
         self.steps = 0
         self.steps_since_values = 0
@@ -38,6 +40,7 @@ class SearchGuard:
             return
         self.steps += 1
         self._by_rule[body.rule.name] += 1
+        self._rules[body.rule.name] = body.rule
         if makes_value or body.makes_values:
             if not self._makers:
                 self._work_before_values = self.work + self._view.work
@@ -68,8 +71,8 @@ class SearchGuard:
                     hint="bound the rule with a comparison, use --limit, or allow more with --max-steps",
                 )
 
-    def _busiest(self, rules: Iterable[str | None]) -> str | None:
-        return max(sorted(rules, key=str), key=self._by_rule.__getitem__)
+    def _busiest(self, rules: Iterable[str | None]) -> str:
+        return self._rules[max(sorted(rules, key=str), key=self._by_rule.__getitem__)].label
 
 
 def _weight(terms: Iterable[Term]) -> int:

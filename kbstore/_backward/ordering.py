@@ -12,7 +12,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .._errors import RuleError
-from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive, Subgoal, binds
+from .._language.core import (
+    Aggregation,
+    Body,
+    Comparison,
+    Equation,
+    Negative,
+    Positive,
+    Subgoal,
+    binds,
+    bodies_in,
+)
 from .._language.terms import Bindings, Pattern, Var
 from .goals import canonical, ground_names
 from .rule_finder import RuleFinder
@@ -143,7 +153,7 @@ class Ordering:
 def _is_plain_rule(body: Body) -> bool:
     """Whether the rule makes no value and needs none from its goal."""
     conditions = body.subgoals
-    if body.makes_values or any(isinstance(each, Aggregation) or _calculates(each) for each in conditions):
+    if body.makes_values or any(bodies_in(each) or _calculates(each) for each in conditions):
         return False
     return body.bound_by(()) >= body.outer
 

@@ -20,7 +20,7 @@ def in_rule(error: Error, body: Body) -> Error:
     """The error, saying which rule met it."""
     if body.rule is None:
         return error
-    return reworded(error, type(error), f"in rule {body.rule.name}: {error.cause}")
+    return reworded(error, type(error), f"in rule {body.rule.label}: {error.cause}")
 
 
 class Use(NamedTuple):

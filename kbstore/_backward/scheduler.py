@@ -15,12 +15,12 @@ from collections import deque
 from collections.abc import Sequence
 
 from .._errors import RuleError
-from .._language.core import Negative, Positive
+from .._language.core import Aggregation, Negative, Positive
 from .._language.terms import Row
 from .._syntax import Syntax
 from .cycles import components
 from .goals import instance
-from .tables import AggregateTable, AnswerTable, Frame, Link, at_the_end, extended, failing_frames
+from .tables import AggregateTable, AnswerTable, Frame, Link, at_the_end, failing_frames
 
 Task = tuple[AnswerTable, list[Frame]]
 
@@ -101,7 +101,7 @@ class Scheduler:
             table.links = [link for link in table.links if type(link.condition) is not Negative]
         for link in table.links:
             if type(link.condition) is Positive:
-                found = extended(link.bindings, link.unknown, news, table.has_open_answers)
+                found = link.with_answers(news, table.has_open_answers)
                 self.schedule(link.owner, [(link.use, link.rest, found)])
         for link in refuted:
             link.owner.awaits.pop(link, None)
@@ -216,13 +216,17 @@ class Scheduler:
     def _negative_cycle_error(self, stuck: Link, links: Sequence[Link]) -> RuleError:
         goal = self._syntax.fact_text(stuck.callee.goal or stuck.owner.goal or ())
         what = "its own absence" if type(stuck.condition) is Negative else "an aggregate over itself"
+        others = dict.fromkeys(self._syntax.fact_text(link.owner.goal) for link in links if link.owner.goal)
+        listed = "".join(f", `{each}`" for each in list(others)[:_MOST_RULES_NAMED] if each != goal)
+        hint = "break the cycle in the facts, or add a condition that keeps the rules off it"
+        if isinstance(stuck.condition, Aggregation) and stuck.condition.function in ("min", "max"):
+            hint = f"write `recursive {stuck.condition.function}`, which finds the best value on a cycle too"
         return RuleError(
-            f"`{goal}` depends on {what}, through {_rule_names([stuck, *links])}",
-            hint="break the cycle in the facts, or add a condition that keeps the rules off it",
+            f"`{goal}` depends on {what}, through {_rule_names([stuck, *links])}{listed}", hint=hint
         )
 
 
 def _rule_names(links: Sequence[Link]) -> str:
-    rules = list(dict.fromkeys(str(link.use.body.rule.name) for link in links if link.use.body.rule))
+    rules = list(dict.fromkeys(link.use.body.rule.label for link in links if link.use.body.rule))
     more = " and others" if len(rules) > _MOST_RULES_NAMED else ""
     return f"rule{'s' * (len(rules) > 1)} {', '.join(rules[:_MOST_RULES_NAMED])}{more}"

@@ -9,16 +9,29 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
+from math import inf
 from typing import NamedTuple, assert_never
 
 from .._caches import BoundedCache
 from .._errors import CALCULATION_FAILURES, Error, LimitError, RuleError
-from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.core import (
+    Absence,
+    Aggregation,
+    Body,
+    Comparison,
+    Disjunction,
+    Equation,
+    Negative,
+    Positive,
+    Subgoal,
+    bodies_in,
+)
 from .._language.lowering import lower
 from .._language.sentences import Compare, Match
 from .._language.terms import Bindings, Fact, Pattern, Row, Term, Var, check_size, is_ground, names
+from .._language.unify import unify
 from .._query import work as _work
-from .comparing import compared, orderings_of
+from .comparing import compared, notice_mixed_order, orderings_of
 from .goals import (
     answers_in,
     blank,
@@ -35,7 +48,19 @@ from .lookup_cache import LookupCache
 from .ordering import Ordering, without
 from .rule_finder import RuleFinder, Use, in_rule
 from .scheduler import Scheduler
-from .tables import AggregateTable, AnswerTable, Frame, Link, at_the_end, extended, failing_frames
+from .tables import (
+    EACH_ANSWER,
+    NO_ANSWER,
+    AggregateTable,
+    AnswerTable,
+    BestTable,
+    Frame,
+    Link,
+    Trial,
+    at_the_end,
+    extended,
+    failing_frames,
+)
 from .view import StoreView
 
 _TURN = 64
@@ -61,10 +86,13 @@ class Search:
     With `record`, every derivation is kept, and a goal that is proved is still searched for other proofs.
     """
 
-    def __init__(self, view: StoreView, guard: SearchGuard, record: bool = False) -> None:
+    def __init__(
+        self, view: StoreView, guard: SearchGuard, record: bool = False, trial: Trial | None = None
+    ) -> None:
         self.view = view
         self.guard = guard
-        self.rules = RuleFinder(view, "backward")
+        self.rules = trial.rules if trial else RuleFinder(view, "backward")
+        self._trial = trial or Trial(self.rules, {}, {}, frozenset())
         self.derivations: dict[Pattern, dict[Derivation, None]] = {}
         # For each fact with a derivation, the guard's `steps_since_values` when the first was found.
         self.found_at: dict[Pattern, int] = {}
@@ -77,6 +105,7 @@ class Search:
         )
         self._tables: dict[Pattern, AnswerTable] = {}
         self._braces: dict[tuple[Body, Row], AggregateTable] = {}
+        self._nested: dict[tuple[Subgoal, Row], AnswerTable] = {}
         self._only_stored = BoundedCache[Pattern, list[Row]](_MOST_REMEMBERED)
 
     def rows(self, body: Body, wanted: Sequence[str]) -> Iterator[Row]:
@@ -98,6 +127,13 @@ class Search:
         if error := braces.fault or next(iter(braces.failures.values()), None):
             raise error
         return braces.result
+
+    def nested_answers(
+        self, subgoal: Absence | Disjunction, bindings: Bindings
+    ) -> tuple[list[str], Iterator[Row]]:
+        """The unknowns that its braces give values to, and their answers."""
+        table, unknown = self._nested_table(subgoal, bindings)
+        return unknown, self._answers(table)
 
     def derived(self, goal: Pattern, width: int) -> Iterator[Row]:
         """The answers to a goal that are not stored, without holding the stored ones in memory."""
@@ -190,11 +226,19 @@ class Search:
                     except CALCULATION_FAILURES as error:
                         use = use.failed(in_rule(error, use.body))
                         continue
+                    if self.view.notices is not None and subgoal.is_ordering:
+                        notice_mixed_order(self.view, use.body, subgoal, rest, bindings)
                     if subgoal.gives_many:
                         return use, rest, outcomes
                     if (outcome := next(outcomes, None)) is None:
                         return use, rest, _NOTHING
                     bindings = outcome
+                case Absence() | Disjunction():
+                    callee, unknown = self._nested_table(subgoal, bindings)
+                    reading = NO_ANSWER if isinstance(subgoal, Absence) else EACH_ANSWER
+                    return self._follow(Link(table, use, rest, bindings, reading, callee, unknown))
+                case Aggregation() if subgoal.seeks_best and self.view.cycle_of(use.body.rule):
+                    return self._best(table, use, rest, bindings, subgoal)
                 case Aggregation():
                     return self._follow(
                         Link(table, use, rest, bindings, subgoal, self._group(subgoal, bindings), ())
@@ -238,7 +282,7 @@ class Search:
             if callee.failures_shown:
                 self._scheduler.schedule(link.owner, failing_frames(link))
             shown = islice(callee.answers, callee.shown)
-            return use, rest, extended(bindings, link.unknown, shown, callee.has_open_answers)
+            return use, rest, link.with_answers(shown, callee.has_open_answers)
         if not callee.done or callee.fault:
             return use, rest, _NOTHING
         return at_the_end(use, rest, bindings, callee)
@@ -288,13 +332,54 @@ class Search:
             self._start(self._braces[key], [(Use(aggregation.body), values)])
         return self._braces[key]
 
+    def _nested_table(
+        self, subgoal: Absence | Disjunction, bindings: Bindings
+    ) -> tuple[AnswerTable, list[str]]:
+        """Braces are put like a goal, whose rules are the branches."""
+        values, unknown = canonical(map(Var, subgoal.names), bindings)
+        if (subgoal, values) not in self._nested:
+            table = self._nested[subgoal, values] = AnswerTable(None, list(map(blank, range(len(unknown)))))
+            self.guard.keep(_TABLE_BYTES, values)
+            given = dict(zip(subgoal.names, values, strict=True))
+            self._start(table, [(Use(body), given) for body in bodies_in(subgoal)])
+        return self._nested[subgoal, values], unknown
+
+    def _best(
+        self, table: AnswerTable, use: Use, rest: tuple[int, ...], bindings: Bindings, subgoal: Aggregation
+    ) -> Frame:
+        """Go on from a recursive `min` or `max`: see `Trial`."""
+        trial, values = self._trial, ground_values(subgoal.groups, bindings)
+        key, cycle = (subgoal, tuple(values.values())), self.view.cycle_of(use.body.rule)
+        if key not in trial.settled:
+            if cycle == trial.cycle:
+                callee = trial.groups.get(key) or self._best_table(subgoal, values)
+                return self._follow(Link(table, use, rest, bindings, EACH_ANSWER, callee, (), subgoal.result))
+            inner = Search(self.view, self.guard, trial=Trial(self.rules, trial.settled, {}, cycle))
+            inner._best_table(subgoal, values)
+            inner.run_on(inf)
+            inner._trial.settle()
+        best = trial.settled[key]
+        if isinstance(best, Error):
+            return use.failed(best), rest, iter([bindings])
+        found = None if best is None else unify(subgoal.result, best, bindings)
+        return use, rest, _NOTHING if found is None else iter([found])
+
+    def _best_table(self, subgoal: Aggregation, values: Bindings) -> BestTable:
+        assert subgoal.value is not None
+        table = self._trial.groups[subgoal, tuple(values.values())] = BestTable(
+            subgoal.function, subgoal.value
+        )
+        self.guard.keep(_TABLE_BYTES, tuple(values.values()))
+        self._start(table, [(Use(subgoal.body), values)])
+        return table
+
     def _conclude(self, table: AnswerTable, use: Use, bindings: Bindings) -> Fact | None:
         """Add the answer of a body that has run to its end. Returns the fact, if a rule gave a new one."""
         answer, unknown = canonical(table.columns, bindings)
         if use.failure:
             self._fail(table, use, answer, use.failure)
             return None
-        body, is_new, fact = use.body, answer not in table.seen, None
+        body, is_new, fact = use.body, table.is_new(answer), None
         if table.goal is not None and body.rule is not None and (is_new or self._record):
             fact = instance(table.goal, answer)
             if tuple in map(type, fact):
@@ -329,8 +414,8 @@ class Search:
         reader = None if self._unread.get(fact) else self.view.forward_reader(fact)
         if reader is not None and body.rule is not None:
             raise RuleError(
-                f"backward rule {body.rule.name} derives `{self.view.syntax.fact_text(fact)}`, "
-                f"which {reader.kind} rule {reader.name} would read",
+                f"backward rule {body.rule.label} derives `{self.view.syntax.fact_text(fact)}`, "
+                f"which {reader.kind} rule {reader.label} would read",
                 hint="make both rules forward or both backward, or reword one so that no fact fits both",
             )
 

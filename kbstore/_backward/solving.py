@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import assert_never
 
-from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.core import Absence, Aggregation, Body, Comparison, Disjunction, Equation, Negative, Positive
 from .._language.terms import Bindings, Pattern
 from .._language.unify import unify
 from .comparing import compared
@@ -25,6 +25,11 @@ def solutions(search: Search, body: Body, index: int, bindings: Bindings) -> Ite
                 yield bindings
         case Comparison() | Equation():
             yield from compared(search.view.calculator, subgoal, bindings)
+        case Absence():
+            if next(search.nested_answers(subgoal, bindings)[1], None) is None:
+                yield bindings
+        case Disjunction():
+            yield from extended(bindings, *search.nested_answers(subgoal, bindings), True)
         case Aggregation():
             total = search.total(subgoal, bindings)
             if total is not None and (found := unify(subgoal.result, total, bindings)) is not None:

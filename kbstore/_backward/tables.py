@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from .._errors import CALCULATION_FAILURES, Error, RuleError
-from .._language.core import Aggregation, Subgoal
+from .._language.core import Aggregation, Negative, Positive, Subgoal
 from .._language.terms import Bindings, Pattern, Row, Term, Var
 from .._language.totals import total_of
 from .._language.unify import unify
 from .goals import renamed_apart
-from .rule_finder import Use, in_rule
+from .rule_finder import RuleFinder, Use, in_rule
 
 # A body part-way through: the conditions that are left, and the bindings to try them with.
 Frame = tuple[Use, tuple[int, ...], Iterator[Bindings]]
@@ -72,6 +73,9 @@ class AnswerTable:
     def failure(self) -> Error | None:
         return None if self.proved else next(iter(self.failures.values()), None)
 
+    def is_new(self, answer: Row) -> bool:
+        return answer not in self.seen
+
     def blame(self, fault: Error, use: Use) -> bool:
         """Record a fault, unless the table has one, is done, or `use` ignores it. True if recorded."""
         if self.fault or self.done or use.ignores(fault):
@@ -110,13 +114,52 @@ class AggregateTable(AnswerTable):
         return iter(() if found is None else (found,))
 
 
+class BestTable(AnswerTable):
+    """One group of a recursive `min` or `max`, during a trial. Each answer is better than the one before."""
+
+    __slots__ = ("function",)
+
+    def __init__(self, function: str, value: Var) -> None:
+        super().__init__(None, [value])
+        self.function = function
+
+    def is_new(self, answer: Row) -> bool:
+        return (
+            not self.answers
+            or total_of(self.function, [answer[0], self.answers[-1][0]]) != self.answers[-1][0]
+        )
+
+
+class Trial(NamedTuple):
+    """The search that works out the recursive `min` and `max` groups of one `cycle` of rules.
+
+    It follows every value that is the best so far. That is harmless on the cycle, where a better value never
+    gives a worse one. But its other answers may rest on values that were bettered, so only the best are kept.
+    """
+
+    rules: RuleFinder
+    settled: dict[tuple[Aggregation, Row], Term | Error | None]
+    groups: dict[tuple[Aggregation, Row], BestTable]
+    cycle: frozenset[int]
+
+    def settle(self) -> None:
+        for key, table in self.groups.items():
+            self.settled[key] = (
+                table.fault or table.failure or (table.answers[-1][0] if table.answers else None)
+            )
+
+
+EACH_ANSWER, NO_ANSWER = Positive(()), Negative((), [])
+"""How a link reads the table of some braces: as it would that of such a pattern."""
+
+
 class Link:
     """A suspended consumer: a body that has reached a condition whose table is not done.
 
     A pattern takes each answer as it comes. A `not` or an aggregate waits for the end.
     """
 
-    __slots__ = ("bindings", "callee", "condition", "owner", "rest", "unknown", "use")
+    __slots__ = ("bindings", "callee", "condition", "owner", "rest", "result", "unknown", "use")
 
     def __init__(
         self,
@@ -127,7 +170,10 @@ class Link:
         condition: Subgoal,
         callee: AnswerTable,
         unknown: Sequence[str],
+        result: Term | None = None,
     ) -> None:
+        """With `result`, each answer is one value, which must unify with that."""
+        self.result = result
         self.owner = owner
         self.use = use
         self.rest = rest
@@ -135,6 +181,12 @@ class Link:
         self.condition = condition
         self.callee = callee
         self.unknown = unknown
+
+    def with_answers(self, rows: Iterable[Row], has_open_answers: bool) -> Iterator[Bindings]:
+        if self.result is None:
+            return extended(self.bindings, self.unknown, rows, has_open_answers)
+        values = map(renamed_apart, rows) if has_open_answers else rows
+        return (found for row in values if (found := unify(self.result, row[0], self.bindings)) is not None)
 
 
 def at_the_end(use: Use, rest: tuple[int, ...], bindings: Bindings, callee: AnswerTable) -> Frame:
@@ -147,7 +199,7 @@ def at_the_end(use: Use, rest: tuple[int, ...], bindings: Bindings, callee: Answ
 def failing_frames(link: Link, start: int = 0) -> list[Frame]:
     """Where a body goes with the failing matches that a pattern's table has shown, from `start` on."""
     return [
-        (link.use.failed(error), link.rest, extended(link.bindings, link.unknown, [row], True))
+        (link.use.failed(error), link.rest, link.with_answers([row], True))
         for row, error in islice(link.callee.failures.items(), start, link.callee.failures_shown)
     ]
 

@@ -12,8 +12,10 @@ from .._language.core import Body
 from .._language.sentences import Conclusion, Condition, Kind, Rule, fill_rule, patterns_read
 from .._language.terms import Bindings, Fact, Pattern, Term, Var, is_ground
 from .._language.unify import overlap
+from .._notices import Notices
 from .._query.queries import Query
 from .._rules.engine import Engine
+from .._rules.monotonicity import rules_on_cycle
 from .._schema.patterns import LONE_VARIABLE, Role
 from .._schema.shapes import variable_name
 from .._schema.state import FACTS
@@ -23,8 +25,9 @@ _CONCLUDING: dict[Kind, Role] = {"forward": Role.DERIVES, "backward": Role.PROVE
 
 
 class StoreView:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, notices: Notices | None = None) -> None:
+        self._engine, self.notices = engine, notices
+        self._cycles: dict[str, frozenset[int]] = {}
         self._state = engine.state
         self.calculator = engine.state.calculator
 
@@ -113,6 +116,17 @@ class StoreView:
             if role == "forward" and self._has_lone_variable("forward")
             else len(list(islice(near, most)))
         )
+
+    def cycle_of(self, rule: Rule | None) -> frozenset[int]:
+        """The numbers of the backward rules that are on a cycle with this one."""
+        if rule is None or rule.kind != "backward" or rule.name is None:
+            return frozenset()
+        if rule.name not in self._cycles:
+            stored = self._engine.rules.named(rule.name)
+            self._cycles[rule.name] = frozenset(
+                rules_on_cycle(self._engine.rules, stored.number) if stored else ()
+            )
+        return self._cycles[rule.name]
 
     def rules_asking(self) -> list[Rule]:
         """The rules with an `ask` condition, oldest first."""

@@ -130,7 +130,7 @@ class Interview:
             rule, above = spot.body.rule, spot.aim.above
             wanted = syntax.condition_text(readable_condition(spot.body.written[spot.at], spot.bindings))
             if rule is None or (above and spot.aim.goal is None):
-                yield f"`{wanted}` is {'in the braces of an aggregate' if above else 'the goal'}"
+                yield f"`{wanted}` is {'in braces' if above else 'the goal'}"
             else:
                 yield f"`{wanted}` is a condition of {syntax.rule_text(rule)}"
             spot = above

@@ -16,11 +16,21 @@ from .._backward.ordering import can_run, without
 from .._backward.rule_finder import RuleFinder
 from .._backward.solving import first_match, solutions
 from .._errors import LimitError, RuleError
-from .._explain.derivations import Derivations, RuleMatch
+from .._explain.derivations import Derivations, RuleMatch, has_premise, is_choice
 from .._explain.shortest import shortest
-from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.core import (
+    Absence,
+    Aggregation,
+    Body,
+    Comparison,
+    Disjunction,
+    Equation,
+    Negative,
+    Positive,
+    bodies_in,
+)
 from .._language.lowering import lower, lower_rule
-from .._language.terms import Bindings, Pattern, is_ground
+from .._language.terms import Bindings, Pattern, Var, is_ground
 from .._query import work as _work
 from .._rules.engine import Engine
 from .._syntax.escaping import escaped
@@ -63,7 +73,7 @@ def _what_follows(interview: Interview, asking: Sequence[Body]) -> list[str]:
     facts = []
     for body in asking:
         assert body.rule
-        if body.rule.kind != "action" and _runs_without_goal(body):
+        if body.rule.kind in ("forward", "backward") and _runs_without_goal(body):
             for row in interview.search.rows(lower(body.written), body.names):
                 values = dict(zip(body.names, row, strict=True))
                 facts += [named(canonical(each.pattern, values)[0]) for each in body.rule.conclusions]
@@ -138,6 +148,24 @@ class _Walker:
             case Aggregation():
                 group = ground_values(subgoal.groups, spot.bindings)
                 yield self._walk(subgoal.body, subgoal.body.everything, group, Aim(above=spot))
+            case Absence() | Disjunction():
+                # One match settles it, unless it has values to give.
+                is_closed = ground_names(subgoal.names, spot.bindings).issuperset(subgoal.names)
+                given = dict(
+                    zip(
+                        subgoal.names,
+                        renamed_apart(canonical(map(Var, subgoal.names), spot.bindings)[0]),
+                        strict=True,
+                    )
+                )
+                for branch in bodies_in(subgoal):
+                    if (
+                        is_closed
+                        and isinstance(subgoal, Disjunction)
+                        and self._solutions(spot.body, spot.at, spot.bindings)
+                    ):
+                        return
+                    yield self._walk(branch, branch.everything, given, Aim(above=spot))
             case Comparison() | Equation():
                 pass
             case _:
@@ -180,16 +208,16 @@ class _Walker:
         if support is None or fact in self._confirmed:
             return
         self._confirmed.add(fact)
-        self._interview.rules_met[self._rules.body(support.rule)] = None
+        if not is_choice(fact):
+            self._interview.rules_met[self._rules.body(support.rule)] = None
         # Blanks in a general proof would be taken for a goal's own.
         values = dict(zip(support.values, renamed_apart(tuple(support.values.values())), strict=True))
         premises = iter(support.premises)
+        aim = Aim(above=above) if is_choice(fact) else Aim(fact, True, above)
         for index, condition in enumerate(support.body.subgoals):
-            spot = Spot(support.body, index, support.body.everything, values, Aim(fact, True, above))
+            spot = Spot(support.body, index, support.body.everything, values, aim)
             yield (
-                self._confirm(next(premises), proof, spot)
-                if isinstance(condition, Positive)
-                else self._inquire(spot)
+                self._confirm(next(premises), proof, spot) if has_premise(condition) else self._inquire(spot)
             )
 
     def _is_moot(self, spot: Spot | None) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from heapq import heapify, heappop, heappush
 from itertools import count, islice
 from math import inf
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from .._backward.goals import canonical, instance
 from .._backward.guard import SearchGuard
@@ -14,10 +15,10 @@ from .._backward.rule_finder import RuleFinder
 from .._backward.search import Search
 from .._backward.view import StoreView
 from .._errors import Damage, damaged
-from .._language.core import Aggregation, Body, Positive
+from .._language.core import Aggregation, Body, Disjunction, Positive, Subgoal, bodies_in
 from .._language.lowering import lower
 from .._language.sentences import Rule, fill_condition
-from .._language.terms import Bindings, Pattern, is_ground
+from .._language.terms import Bindings, Pattern, Term, is_ground
 
 MOST_MEMBERS = 1000
 # A search that makes new values may never end. After a fact's first proof, it runs as far again, plus this.
@@ -35,6 +36,23 @@ class RuleMatch(NamedTuple):
     premises: list[Pattern]
 
 
+class Choice(NamedTuple):
+    """A step of a proof that is no fact: which alternative holds, or which member gives a best value.
+
+    It stands among a match's premises, and the facts of its cheapest match take its place.
+    """
+
+    subgoal: Disjunction | Aggregation
+    values: tuple[tuple[str, Term], ...]
+
+
+def is_choice(premise: object) -> bool:
+    return type(premise) is Choice
+
+
+_NO_RULE = Rule("forward", (), ())
+
+
 class Derivations:
     def __init__(self, view: StoreView, max_steps: int | None) -> None:
         self.view = view
@@ -46,7 +64,9 @@ class Derivations:
     def sources(self, fact: Pattern) -> list[str]:
         found = self._sources.get(fact)
         if found is None:
-            found = self._sources[fact] = [] if self._is_open(fact) else self.view.sources(fact)
+            found = self._sources[fact] = (
+                [] if is_choice(fact) or self._is_open(fact) else self.view.sources(fact)
+            )
         return found
 
     def _is_open(self, fact: Pattern) -> bool:
@@ -54,6 +74,9 @@ class Derivations:
 
     def supports(self, fact: Pattern) -> Iterator[Iterable[RuleMatch]]:
         """The matches that give a fact (stored, or met by `search`), in lazy runs of one rule each."""
+        if is_choice(fact):
+            yield from self._options(cast("Choice", fact))
+            return
         if not self._is_open(fact):
             for (body, *_), given in self._forward.uses(fact):
                 yield self._stored_supports(body, given)
@@ -73,28 +96,51 @@ class Derivations:
         for row in self.view.rule_matches(body, given, wanted):
             yield _support(body, {**given, **dict(zip(wanted, row, strict=True))})
 
+    def _options(self, choice: Choice) -> Iterator[Iterable[RuleMatch]]:
+        given = dict(choice.values)
+        for body in bodies_in(choice.subgoal):
+            yield map(partial(_support, body, rule=_NO_RULE), self._matches(body, given))
+
+    def _matches(self, body: Body, given: Bindings) -> Iterator[Bindings]:
+        wanted = [name for name in body.names if name not in given]
+        if body.rule is None or body.rule.kind == "backward":
+            found = self.search.rows(lower([fill_condition(each, given) for each in body.written]), wanted)
+        else:
+            found = self.view.solve(body.written, given, wanted)
+        return ({**given, **dict(zip(wanted, row, strict=True))} for row in found)
+
     def members(self, support: RuleMatch, aggregation: Aggregation) -> tuple[list[Pattern], bool]:
         """The facts that an aggregate ranged over, and whether there were more matches than are listed."""
-        inner = aggregation.body
         given = {name: support.values[name] for name in aggregation.groups}
-        wanted = [name for name in inner.names if name not in given]
-        if support.rule.kind == "backward":
-            found = self.search.rows(lower([fill_condition(each, given) for each in inner.written]), wanted)
-        else:
-            found = self.view.solve(inner.written, given, wanted)
-        rows = list(islice(found, MOST_MEMBERS + 1))
-        matches = ({**given, **dict(zip(wanted, row, strict=True))} for row in rows[:MOST_MEMBERS])
-        facts = dict.fromkeys(fact for values in matches for fact in matched(inner, values))
-        return list(facts), len(rows) > MOST_MEMBERS
+        matches = list(islice(self._matches(aggregation.body, given), MOST_MEMBERS + 1))
+        facts = (fact for values in matches[:MOST_MEMBERS] for fact in matched(aggregation.body, values))
+        return list(dict.fromkeys(facts)), len(matches) > MOST_MEMBERS
+
+
+def has_premise(subgoal: Subgoal) -> bool:
+    return isinstance(subgoal, Positive | Disjunction) or (
+        isinstance(subgoal, Aggregation) and subgoal.seeks_best
+    )
 
 
 def matched(body: Body, values: Bindings) -> list[Pattern]:
-    return [canonical(each.pattern, values)[0] for each in body.subgoals if isinstance(each, Positive)]
+    """The premises of a match, in the order of their subgoals."""
+    premises: list[Any] = []
+    for each in body.subgoals:
+        if isinstance(each, Positive):
+            premises.append(canonical(each.pattern, values)[0])
+        elif isinstance(each, Disjunction):
+            premises.append(Choice(each, tuple([(name, values[name]) for name in each.names])))
+        elif isinstance(each, Aggregation) and each.seeks_best and each.value:
+            best = each.value.name, canonical((each.result,), values)[0][0]
+            premises.append(Choice(each, (*[(name, values[name]) for name in each.groups], best)))
+    return premises
 
 
-def _support(body: Body, values: Bindings) -> RuleMatch:
-    assert body.rule
-    return RuleMatch(body.rule, body, values, matched(body, values))
+def _support(body: Body, values: Bindings, rule: Rule | None = None) -> RuleMatch:
+    rule = rule or body.rule
+    assert rule
+    return RuleMatch(rule, body, values, matched(body, values))
 
 
 def unsupported() -> Damage:

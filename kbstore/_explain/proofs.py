@@ -10,12 +10,12 @@ from typing import assert_never
 from .._backward.goals import canonical, named
 from .._backward.view import StoreView
 from .._errors import InputError
-from .._language.core import Aggregation, Comparison, Equation, Negative, Positive
+from .._language.core import Absence, Aggregation, Comparison, Disjunction, Equation, Negative, Positive
 from .._language.lowering import lower
 from .._language.sentences import Match, fill_condition
 from .._language.terms import Fact, Pattern, is_ground, names, number, variables
 from .certainty import Certainties, combined
-from .derivations import Derivations, RuleMatch
+from .derivations import Derivations, RuleMatch, is_choice
 from .shortest import needs, shortest
 from .steps import ProofSteps, Step
 
@@ -76,14 +76,15 @@ class _Writer:
         self._derivations = derivations
         self._view = derivations.view
         self._chosen = chosen
-        self._positions: dict[Pattern, int] = {}
+        self._positions: dict[Pattern, list[int]] = {}
+        """A fact has one step, and a choice those of what was chosen."""
         self._aggregates: dict[str, int] = {}
         self._certainties = Certainties(derivations) if self._view.has_certainties else None
 
     def roots(self, fact: Pattern, supports: Sequence[RuleMatch]) -> Iterator[int]:
         """The shortest proof, and then one for each other match."""
         self._write([fact])
-        yield self._positions[fact]
+        yield from self._positions[fact]
         best = self._chosen.get(fact)
         for support in supports:
             if best is None or _identity(support) != _identity(best):
@@ -98,9 +99,12 @@ class _Writer:
                 continue
             support = self._chosen.get(fact)
             if support is None:
-                self._positions[fact] = self._add(self._told(fact))
+                self._positions[fact] = [self._add(self._told(fact))]
             elif is_ready:
-                self._positions[fact] = self._add(self._derived(fact, support))
+                steps = (
+                    self._premises(support) if is_choice(fact) else [self._add(self._derived(fact, support))]
+                )
+                self._positions[fact] = steps
             else:
                 waiting.append((fact, True))
                 waiting += [(need, False) for need in reversed(needs(self._derivations, support))]
@@ -120,10 +124,10 @@ class _Writer:
         )
 
     def _derived(self, fact: Pattern, support: RuleMatch) -> Step:
-        name, matched = str(support.rule.name), iter(support.premises)
+        name = str(support.rule.name)
         if name not in self.rules:
             self.rules[name] = self._view.syntax.rule_text(support.rule)
-        premises = [self._premise(support, index, matched) for index in support.body.everything]
+        premises = self._premises(support)
         return Step(
             "derived",
             self._view.syntax.fact_text(named(fact)),
@@ -134,8 +138,12 @@ class _Writer:
             best_certainty=self._best(fact),
         )
 
-    def _premise(self, support: RuleMatch, index: int, matched: Iterator[Pattern]) -> int:
-        """The position of the step for one subgoal. `matched` has the facts for its patterns, in turn."""
+    def _premises(self, support: RuleMatch) -> list[int]:
+        matched = iter(support.premises)
+        return [step for index in support.body.everything for step in self._premise(support, index, matched)]
+
+    def _premise(self, support: RuleMatch, index: int, matched: Iterator[Pattern]) -> list[int]:
+        """The positions of the steps for one subgoal. `matched` has the match's premises, in turn."""
 
         def text() -> str:
             return self._view.syntax.condition_text(
@@ -143,21 +151,25 @@ class _Writer:
             )
 
         match subgoal := support.body.subgoals[index]:
-            case Positive():
+            case Positive() | Disjunction():
                 return self._positions[next(matched)]
-            case Negative():
-                return self._add(Step("absent", text()))
+            case Negative() | Absence():
+                return [self._add(Step("absent", text()))]
             case Comparison() | Equation():
-                return self._add(Step("comparison", text()))
+                return [self._add(Step("comparison", text()))]
+            case Aggregation() if subgoal.seeks_best:
+                best = tuple(self._positions[next(matched)])
+                certainty = min([self.steps[each].certainty for each in best], default=1)
+                return [self._add(Step("aggregate", text(), premises=best, certainty=certainty))]
             case Aggregation():
-                return self._aggregate(support, subgoal, text())
+                return [self._aggregate(support, subgoal, text())]
             case _:
                 assert_never(subgoal)
 
     def _aggregate(self, support: RuleMatch, aggregation: Aggregation, text: str) -> int:
         if text not in self._aggregates:
             members, abridged = self._derivations.members(support, aggregation)
-            premises = tuple([self._positions[member] for member in members])
+            premises = tuple(dict.fromkeys([step for member in members for step in self._positions[member]]))
             self._aggregates[text] = self._add(Step("aggregate", text, premises=premises, abridged=abridged))
         return self._aggregates[text]
 

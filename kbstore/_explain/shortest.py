@@ -54,7 +54,7 @@ def needs(derivations: Derivations, support: RuleMatch) -> list[Pattern]:
     """The facts that a match rests on, with those that its aggregates ranged over."""
     found = list(support.premises)
     for subgoal in support.body.subgoals:
-        if isinstance(subgoal, Aggregation):
+        if isinstance(subgoal, Aggregation) and not subgoal.seeks_best:
             found += derivations.members(support, subgoal)[0]
     return found
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from .._backward.goals import canonical, ground_names, readable, readable_condition
+from .._backward.goals import canonical, ground_names, ground_values, readable, readable_condition
 from .._backward.guard import SearchGuard
 from .._backward.ordering import breadth, can_run, without
 from .._backward.rule_finder import RuleFinder
@@ -14,7 +14,8 @@ from .._backward.search import Search
 from .._backward.solving import first_match, solutions
 from .._backward.view import StoreView
 from .._errors import RuleError
-from .._language.core import Aggregation, Body, Negative, Positive, Subgoal
+from .._language.core import Absence, Aggregation, Body, Disjunction, Negative, Positive, Subgoal
+from .._language.lowering import lower
 from .._language.terms import Bindings, Pattern
 from .._syntax.escaping import escaped
 
@@ -153,13 +154,25 @@ def _finding(search: Search, body: Body, index: int, nearest: _Partial) -> Findi
                 return Finding("blocked", text, syntax.fact_text(readable(blocker, {})))
         if next(solutions(search, body, index, bindings), None) is not None:
             return Finding("holds", text)
+        if isinstance(condition, Absence):
+            return Finding("blocked", text, _first_match_of(search, condition, bindings))
         return Finding(
-            "missing" if isinstance(condition, Positive) else "fails",
+            "missing" if isinstance(condition, Positive | Disjunction) else "fails",
             text,
             _actual(search, condition, bindings),
         )
     except RuleError as error:
         return Finding("fails", text, error.cause)
+
+
+def _first_match_of(search: Search, absence: Absence, bindings: Bindings) -> str:
+    inner = lower(
+        [readable_condition(each, ground_values(absence.names, bindings)) for each in absence.body.written]
+    )
+    values = dict(zip(inner.names, next(search.rows(inner, inner.names)), strict=True))
+    return ", ".join(
+        search.view.syntax.condition_text(readable_condition(each, values)) for each in inner.written
+    )
 
 
 def _actual(search: Search, condition: Subgoal, bindings: Bindings) -> str:

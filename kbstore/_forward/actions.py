@@ -46,7 +46,7 @@ class Actions:
                 try:
                     self._fire(rule, program, match)
                 except CALCULATION_FAILURES as error:
-                    raise blamed(error, rule.name) from None
+                    raise blamed(error, self._chainer.engine.rules.label(number)) from None
                 return True
         return False
 
@@ -108,5 +108,5 @@ class Actions:
         if giving := rules_giving(chainer.engine, row, chainer.spill):
             raise RuleError(
                 f"cannot delete `{state.syntax.fact_text(fact)}`: it is only derived, by rule {giving[0]}",
-                hint=f"delete a told fact that it rests on, or make {giving[0]} an action rule (`=>`)",
+                hint="delete a told fact that it rests on, or make that rule an action rule (`=>`)",
             )

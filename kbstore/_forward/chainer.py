@@ -27,6 +27,7 @@ from functools import cached_property, partial
 
 from .._errors import blamed
 from .._kernel import Chaining, Plan, Rows, Run, execute
+from .._notices import Notices
 from .._query import work as _work
 from .._query.execution import Explain
 from .._rules.engine import Engine
@@ -38,8 +39,10 @@ from .._schema.rulebook import StoredRule
 from .._schema.state import FACTS
 from .action_matches import ActionMatches
 from .conclusions import as_facts
+from .constraints import unchecked
 from .deriving import Deriver
 from .guard import ChainGuard
+from .nested import touched_by
 from .observer import Observer
 from .rederivation import by_age, unfounded
 from .total_upkeep import TotalUpkeep
@@ -52,7 +55,13 @@ class Chainer(Chaining):
     The loop, and adding a batch, are in `_kernel/chaining.pxi`.
     """
 
-    def __init__(self, engine: Engine, max_steps: float | None, observer: Observer | None = None) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        max_steps: float | None,
+        observer: Observer | None = None,
+        notices: Notices | None = None,
+    ) -> None:
         self.engine, self.state = engine, engine.state
         spill, router = engine.state.new_spill(), engine.router
         self._router, self._overlaps = router, engine.overlaps
@@ -61,6 +70,7 @@ class Chainer(Chaining):
         self.action_matches = ActionMatches(spill)
         self.deriver = Deriver(engine, spill, self.guard, self.action_matches)
         Chaining.__init__(self, router, router.inlets, self.deriver, _work.STORED_FACT, observer)
+        self.deriver.agenda, self.deriver.notices, self.notices = self.agenda, notices, notices
         self._is_profiled = observer is not None and observer.profiling
         self.start_change()
 
@@ -76,15 +86,19 @@ class Chainer(Chaining):
 
     @cached_property
     def upkeep(self) -> TotalUpkeep:
-        return TotalUpkeep(self.engine, self.spill, self._total_will_change)
+        return TotalUpkeep(self.engine, self.spill, self.agenda, self._revisit, self.notices)
 
     def settle(self, fire_one: Callable[[], bool] | None, until: Callable[[], bool] | None = None) -> None:
         """Run to the fixpoint, actions included. It stops early if `until()` is true after a batch."""
         while not self.catch_up(until):
-            if not ((fire_one and fire_one()) or self.deriver.review()):
-                if self.state.header.has_strata:
-                    self.upkeep.drop_unwanted_totals()
-                return
+            if not (fire_one and fire_one()):
+                if has_strata := self.state.header.has_strata:
+                    self.upkeep.rollups.refuse_cycles()
+                if not self.deriver.review():
+                    if has_strata:
+                        self.deriver.best_first.clear()
+                        self.upkeep.drop_unwanted_totals()
+                    return
             self.state.flush_if_full()
 
     def tell(self, facts: Rows, source: int) -> None:
@@ -133,7 +147,7 @@ class Chainer(Chaining):
         self.engine.overlaps.forget(rule.number)
         for stage in program.stages:
             self.state.header.specialised -= self.engine.clear(stage.relation, rule)
-        for relation in (*program.relations(), self.engine.recursion.waivers):
+        for relation in (*program.relations(), self.engine.recursion.waivers, unchecked(self.state)):
             self.engine.clear(relation, rule)
 
     def schedule_whole(self, rule: StoredRule) -> None:
@@ -153,7 +167,7 @@ class Chainer(Chaining):
         if program.aggregations:
             run.on_tally = self.upkeep.recheck_later
         if program.calls_own and not (self.agenda or self.deriver.has_failures):
-            run.on_failure = partial(_raise_own_exception, job.trigger)
+            run.on_failure = partial(_raise_own_exception, self.engine.rules.label, job.trigger.number)
         for rows in execute(job.plan, seeds, run):
             if program.acts:
                 self.action_matches.recheck_later(job.trigger.number, rows)
@@ -164,9 +178,10 @@ class Chainer(Chaining):
                         facts = table.with_stamps(facts.distinct(), least_stamp).project(natural(facts.width))
                     self.suspects.put(facts)
 
-    def _total_will_change(self, job: Job, groups: Rows) -> None:
-        self.mark_suspects(job, groups)
-        self.agenda.put(job, groups)
+    def _revisit(self, job: Job, keys: Rows) -> None:
+        """Something is about to change for the matches that have these keys."""
+        self.mark_suspects(job, keys)
+        self.agenda.put(job, keys)
 
     def _remove(self, facts: Rows) -> None:
         engine, state = self.engine, self.state
@@ -178,7 +193,7 @@ class Chainer(Chaining):
         if not facts:
             return
         routed = engine.router.reading(facts, self.spill)
-        self._end_matches(routed, False)
+        self._end_matches(facts, routed, False)
         for trigger, rows in routed:
             self.specialise(trigger, rows, False)
         relation.remove(facts)
@@ -187,11 +202,13 @@ class Chainer(Chaining):
         self.deriver.facts_have_gone = True
         self.begin_matches(routed, True)
 
-    def _end_matches(self, routed: Routed, negated: bool) -> None:
+    def _end_matches(self, facts: Rows, routed: Routed, negated: bool) -> None:
         """Facts are about to go; or, for `negated` patterns, to come."""
-        in_braces = False
+        in_braces = any(trigger.is_nested for trigger, _ in routed) and self._end_nested(
+            facts, routed, negated
+        )
         for trigger, rows in routed:
-            if trigger.is_negated == negated:
+            if trigger.is_negated == negated and not trigger.is_nested:
                 if trigger.aggregation:
                     in_braces = True
                 elif rows := self._end_past_twins(trigger, rows) if trigger.has_cutoff else rows:
@@ -199,6 +216,16 @@ class Chainer(Chaining):
                         self.mark_suspects(trigger.derivation, seeds, least_stamp)
         if in_braces:
             self.upkeep.revise(routed, negated, False)
+
+    def _end_nested(self, facts: Rows, routed: Routed, are_coming: bool) -> bool:
+        """End the matches that the facts touch, and queue them to be begun. True if totals have some too."""
+        for touched in touched_by(self.state, self.spill, facts, routed, not are_coming):
+            if touched.trigger.aggregation:
+                self.upkeep.touched.append(touched)
+                continue
+            for keys in self.state.scan(touched.keys.table):
+                self._revisit(Job(touched.trigger, touched.plan), keys)
+        return bool(self.upkeep.touched)
 
     def _end_past_twins(self, trigger: Trigger, seeds: Rows) -> Rows:
         """Trace the matches that no twin keeps up. Gives the seeds that have no twin."""
@@ -208,7 +235,7 @@ class Chainer(Chaining):
         seeds, twinned = by_twins(self.state, self.spill, trigger, seeds)
         if twinned:
             # The other conclusions now rest on the twin, which may be younger than they are.
-            recursion.waive(trigger, frozenset(trigger.program.plain_slots) - {trigger.slot})
+            recursion.waive(trigger, trigger.program.premise_slots - {trigger.slot})
             for job in trigger.crossings:
                 self.mark_suspects(job, twinned)
         return seeds
@@ -245,7 +272,7 @@ class Chainer(Chaining):
             self.state.flush_if_full()
 
 
-def _raise_own_exception(trigger: Trigger, _: Rows, explain: Explain) -> None:
+def _raise_own_exception(label: Callable[[int], str], rule: int, _: Rows, explain: Explain) -> None:
     """No match failed when the rule last ran. So the function has changed, and what it gave is unknown."""
-    if trigger.rule and (error := explain()).__cause__:
-        raise blamed(error, trigger.rule.name) from error.__cause__
+    if (error := explain()).__cause__:
+        raise blamed(error, label(rule)) from error.__cause__

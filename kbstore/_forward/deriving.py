@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from .._errors import Error, blamed
-from .._kernel import Deriving, Queues, Rows, Table
+from .._kernel import Agenda, Deriving, Queues, Rows, Table
 from .._query import work as _work
 from .._query.execution import Explain
 from .._rules.engine import Engine
@@ -23,7 +23,9 @@ from .._schema.state import FACTS
 from .._storage.spill import ScratchTable, Spill
 from .._storage.spill_file import Spilled
 from .action_matches import ActionMatches
+from .best_first import BestFirst
 from .conclusions import as_facts, unwrapped
+from .constraints import note_matches
 from .guard import ChainGuard
 from .rederivation import given
 
@@ -36,6 +38,7 @@ class Deriver(Deriving):
     lenient = False
     """If set, a match that goes wrong concludes nothing, and is no error."""
     _settled = False
+    agenda: Agenda
 
     def __init__(
         self, engine: Engine, spill: Spill, guard: ChainGuard, action_matches: ActionMatches
@@ -44,6 +47,7 @@ class Deriver(Deriving):
         self._engine, self._spill, self._guard, self._action_matches = engine, spill, guard, action_matches
         self._aside: list[tuple[Job, Rows | Spilled]] = []
         self._unreviewed = Queues(spill)
+        self.best_first: dict[int, BestFirst] = {}
 
     @property
     def has_failures(self) -> bool:
@@ -78,7 +82,7 @@ class Deriver(Deriving):
         conclusions = [
             (
                 mask,
-                columns if len(program.conclusions) > 1 else None,
+                columns if len(program.conclusions) > 1 or program.best else None,
                 not program.concludes_plainly or bool(patterns.readers_by_accident(mask, len(mask))),
             )
             for mask, columns in program.conclusions
@@ -101,7 +105,15 @@ class Deriver(Deriving):
         self._aside.append((job, self._spill.park(seeds)))
 
     def _offer(self, job: Job, matches: Rows) -> None:
-        self._action_matches.offer(job.trigger.number, matches)
+        number, state = job.trigger.number, self._engine.state
+        if job.program.rule.kind == "action":
+            self._action_matches.offer(number, matches)
+        elif job.program.rule.kind == "constraint":
+            note_matches(state, job.program, number, matches)
+        else:
+            if number not in self.best_first:
+                self.best_first[number] = BestFirst(state, self.agenda, job.trigger)
+            self.best_first[number].offer(matches)
 
     def _seeds_in(self, job: Job, spool: Iterable[Rows]) -> Iterator[Rows]:
         for seeds in spool:
@@ -146,7 +158,7 @@ class Deriver(Deriving):
 
     def _refuse(self, error: Error) -> None:
         rule = self.job.trigger.rule
-        self._raise_or_defer(blamed(error, rule.name) if rule else error)
+        self._raise_or_defer(blamed(error, self._engine.rules.label(rule.number)) if rule else error)
 
     def _raise_or_defer(self, error: Error) -> None:
         if not self._settled:

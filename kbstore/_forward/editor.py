@@ -11,6 +11,7 @@ from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
 from .._language.terms import Fact, Pattern, is_ground, variables, word
 from .._schema.relation import by_length, differences, natural
 from .._storage.spill import SortingSpool, Spool
+from .._syntax.native.doubts import doubts_of_fact
 from .actions import Actions
 from .chainer import Chainer
 from .index_directives import add_sorted_index, read_order, read_sorted_index
@@ -152,6 +153,9 @@ class Editor:
                 sentence.place,
                 f'write a rule with `->`, or quote it to mean the word: "{var}"',
             )
+        if sentence.marks and self.chainer.notices is not None:
+            for word_in_doubt, doubt in doubts_of_fact(sentence.pattern, sentence.marks):
+                self.chainer.notices.add(doubt, sentence.place, word_in_doubt)
         self.tell_fact(sentence.pattern, sentence.certainty)
 
     def flush_facts(self) -> None:

@@ -27,11 +27,11 @@ _NO_BOUND = 1 << 62
 class Meter(Metering):
     """The steps of one rule."""
 
-    __slots__ = ("_state", "name", "started")
+    __slots__ = ("_state", "rule", "started")
 
-    def __init__(self, guard: ChainGuard, name: str, conclusions: int) -> None:
+    def __init__(self, guard: ChainGuard, rule: int, conclusions: int) -> None:
         super().__init__(guard, conclusions)
-        self._state, self.name, self.started = guard.state, name, guard.state.work
+        self._state, self.rule, self.started = guard.state, rule, guard.state.work
 
     def weigh(self, made: list[Term]) -> None:
         self._state.work += sum(map(_work.of_value, made))
@@ -57,7 +57,7 @@ class ChainGuard(Guarding):
         if rule.number not in self.meters:
             if not self.meters:
                 self.most_work = 0
-            self.meters[rule.number] = Meter(self, rule.name, conclusions)
+            self.meters[rule.number] = Meter(self, rule.number, conclusions)
         meter: Meter = self.meters[rule.number]
         return meter
 
@@ -78,7 +78,7 @@ class ChainGuard(Guarding):
             self._drop_finite_rules()
             if self._bound_passed():
                 busiest = sorted(self.meters.values(), key=lambda meter: -meter.steps)[:5]
-                who = " and ".join(f"rule {meter.name}" for meter in busiest)
+                who = " and ".join(f"rule {self._engine.rules.label(meter.rule)}" for meter in busiest)
                 steps = self.steps if self._max_steps is None else self._max_steps
                 raise Unfinished(
                     f"stopped {who} after {steps:,} steps, with no end in sight",

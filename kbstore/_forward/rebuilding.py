@@ -12,6 +12,7 @@ from .._rules.engine import Engine
 from .._schema.state import GROUPS, TERMS_AT_ONCE, State
 from .._storage.mapping import ScratchFile
 from .chainer import Chainer
+from .constraints import enforce
 from .editor import Editor
 from .observer import Observer
 
@@ -79,6 +80,7 @@ def rebuild(
         for sentence in _as_terms(old.state, item) if isinstance(item, Rows) else (item,):
             editor.tell(sentence)
     editor.finish()
+    enforce(new)
 
 
 def _told_facts(engine: Engine, rows: Rows) -> Iterator[Assertion | Rows]:

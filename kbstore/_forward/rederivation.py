@@ -12,39 +12,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._kernel import Agenda, Plan, Rows, Run, execute
+from .._kernel import Agenda, Plan, Rows, Run
+from .._query.execution import with_a_match
 from .._rules.engine import Engine
 from .._rules.triggers import Trigger
 from .._schema.relation import natural
 from .._schema.state import FACTS
 from .._storage.spill import ScratchTable, Spill
 
-_FIRST_MATCHES = 8
 _MOST_AGES = 32
 _LAST_STAMP = 0xFFFFFFFF
 
 
 def given(engine: Engine, trigger: Trigger, plan: Plan, seeds: Rows, spill: Spill) -> Iterator[Rows]:
-    """The facts among the seeds that a `supports` plan gives.
-
-    One derivation of each is enough. So it tries the first few matches of every join, and then more for the
-    facts that are left.
-    """
-    found, columns, most_matches = None, natural(trigger.length), _FIRST_MATCHES
-    while seeds:
-        run, left = Run(engine.state, spill, trigger.constants), len(seeds)
-        run.most_matches = most_matches if left > 1 else 0
-        for rows in execute(plan, seeds, run):
-            found = found or ScratchTable(spill, columns)
-            rows = found.add(rows)
-            yield rows
-            left -= len(rows)
-            if not left:
-                return
-        if not run.is_truncated:
-            return
-        seeds = found.table.semijoin(seeds, columns, (), (), False) if found else seeds
-        most_matches *= 8
+    """The facts among the seeds that a `supports` plan gives."""
+    return with_a_match(
+        plan, seeds, Run(engine.state, spill, trigger.constants), ScratchTable(spill, natural(trigger.length))
+    )
 
 
 def unfounded(engine: Engine, facts: Rows, agenda: Agenda, spill: Spill) -> Rows:
@@ -88,7 +72,7 @@ def by_age(engine: Engine, trigger: Trigger, seeds: Rows) -> list[tuple[int, Row
 def rules_giving(engine: Engine, fact: Rows, spill: Spill) -> list[str]:
     """The names of the forward rules that give one fact."""
     giving = {
-        trigger.number: trigger.rule.name
+        trigger.number: engine.rules.label(trigger.number)
         for trigger, seeds in engine.router.concluding(fact, spill, narrow=True)
         if trigger.rule and any(given(engine, trigger, trigger.rederivation.plan, seeds, spill))
     }

@@ -14,8 +14,10 @@ from .._errors import Place
 from .._language.safety import check_calls, check_rule
 from .._language.sentences import FileLocalName, Match, Rule
 from .._language.terms import Term
+from .._rules.monotonicity import check_cycle, rules_on_cycle
 from .._schema.rulebook import StoredRule, rule_digest, shape_digest
 from .._schema.shapes import Shape, ShapeBuilder
+from .._syntax.native.doubts import doubts_of_rule
 from .chainer import Chainer
 
 _RULES_AT_ONCE = 8192
@@ -31,12 +33,22 @@ class _Told(NamedTuple):
     certainty: float
     source: int
     fired: bool
+    marks: tuple[str, ...]
     place: Place | None
 
 
 def automatic_name(identity: bytes, digits: int = _SHORTEST_NAME) -> str:
     """A name from the rule's text: the same in every store, and unlike any that a person picks."""
     return "r-" + identity.hex()[:digits]
+
+
+def _stored_place(place: Place | None) -> str:
+    """Only that in a file is of any use later."""
+    return (
+        ""
+        if place is None or place.file.startswith("<")
+        else str(Place(place.file, place.line)).encode(errors="backslashreplace").decode()
+    )
 
 
 class RuleEditor:
@@ -67,8 +79,27 @@ class RuleEditor:
         identity = rule_digest(key, constants)
         name = self._name_for(rule.name, identity, source)
         self._waiting.append(
-            _Told(name, key, constants, names, identity, rule.certainty, source, fired, rule.place)
+            _Told(
+                name,
+                key,
+                constants,
+                names,
+                identity,
+                rule.certainty,
+                source,
+                fired,
+                tuple(sorted(rule.marks)),
+                rule.place,
+            )
         )
+        notices = self._chainer.notices
+        if notices is not None and rule.marks:
+            for doubt in doubts_of_rule(rule):
+                notices.add(doubt, rule.place)
+        if notices is not None and name and self._last_text.get(name, identity) != identity:
+            notices.add(
+                f"two different rules are named {name}, and only the last is kept; rename one", rule.place
+            )
         if name:
             self._last_text[name] = identity
         if len(self._waiting) >= _RULES_AT_ONCE:
@@ -130,7 +161,7 @@ class RuleEditor:
                 continue
             name, own = told.name or self._free_name(told.identity), tokens[at - len(told.constants) : at]
             rule = StoredRule(self._number_for(name), name, told.shape, own, told.variables, told.certainty)
-            rule.sources = (told.source,)
+            rule.sources, rule.place, rule.marks = (told.source,), _stored_place(told.place), told.marks
             rules.enter(rule, told.identity)
             new[rule.number] = rule, told
             if told.fired:
@@ -154,10 +185,13 @@ class RuleEditor:
             if self._shapes[key][0] != "backward":
                 header.has_strata |= not engine.router.program(key).monotone
                 forward += [rule.number for rule in alike]
-        if header.has_strata or (header.backward and header.forward + header.action):
+        if header.has_strata or (0 < header.backward < header.rules):
             engine.strata.place(
                 {number: told.place for number, (_, told) in new.items()}, self._chainer.spill
             )
+        for number in engine.rules.recursive() if new else ():
+            if not (cycle := rules_on_cycle(engine.rules, number)).isdisjoint(new):
+                check_cycle(engine.rules, cycle)
         self._chainer.start(forward)
         self.added += len(new)
 
@@ -181,6 +215,10 @@ class RuleEditor:
             rules.rename(rule, told.name)
         if told.certainty != rule.certainty:
             rules.set_certainty(rule, told.certainty)
+        place = _stored_place(told.place) or rule.place
+        if (place, told.marks) != (rule.place, rule.marks):
+            rule.place, rule.marks = place, told.marks
+            rules.save(rule)
         if told.source not in rule.sources:
             rules.set_sources(rule, (*rule.sources, told.source))
         if told.fired:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import chain
 
-from .._kernel import Rows, Run, execute
+from .._kernel import Agenda, Plan, Rows, Run, execute
+from .._notices import Notices
 from .._query.aggregates import GroupTotals
 from .._query.execution import satisfied
 from .._rules.engine import Engine
@@ -13,41 +14,67 @@ from .._rules.triggers import Job, Routed, Trigger
 from .._schema.relation import natural
 from .._schema.rulebook import StoredRule
 from .._storage.spill import ScratchTable, Spill, Spool
+from .nested import Touched
+from .rollups import Rollups
 
 _MATCHES_AT_ONCE = 1 << 16
 
 
 class TotalUpkeep:
-    __slots__ = ("_before_change", "_engine", "_spill", "_to_recheck")
-
-    def __init__(self, engine: Engine, spill: Spill, before_change: Callable[[Job, Rows], None]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        spill: Spill,
+        agenda: Agenda,
+        before_change: Callable[[Job, Rows], None],
+        notices: Notices | None,
+    ) -> None:
         """`before_change` is told of groups whose totals will change, with the job that reads them."""
-        self._engine, self._spill, self._before_change = engine, spill, before_change
+        self._engine, self._spill, self._before_change, self._notices = engine, spill, before_change, notices
         self._to_recheck: dict[tuple[int, int], Spool] = {}
+        self.rollups = Rollups(engine, spill, agenda, self._replace)
+        self.touched: list[Touched] = []
+        """What the batch in hand touches through nested patterns. Its matches are all lost, then gained."""
 
     def revise(self, routed: Routed, negated: bool, gained: bool) -> None:
         """Add to the totals the matches that a batch has begun, or subtract those that it is ending."""
+        direct = (
+            (trigger, trigger.program.member_changes(trigger.slot), facts)
+            for trigger, facts in routed
+            if trigger.aggregation and trigger.is_negated == negated and not trigger.is_nested
+        )
+        nested = (
+            (trigger, plan, seeds)
+            for trigger, plan, keys in self.touched
+            for seeds in self._engine.state.scan(keys.table)
+        )
         # A match that two of the facts take part in is found twice, and counts once.
         seen: dict[tuple[int, int], ScratchTable] = {}
-        for trigger, facts in routed:
-            aggregation, rule = trigger.aggregation, trigger.rule
-            if aggregation is None or rule is None or trigger.is_negated != negated:
-                continue
+        for trigger, plan, seeds in chain(direct, nested):
+            aggregation = trigger.aggregation
+            assert aggregation is not None
             # The plan reads the totals to find its groups, so none may change until it has ended.
-            found, failed = self._changed_matches(trigger, facts)
+            found, failed = self._changed_matches(trigger, plan, seeds, gained)
             for matches in found:
-                if aggregation.pattern_count > 1 or negated:
-                    key = rule.number, aggregation.number
+                if aggregation.repeats_matches or negated:
+                    key = trigger.number, aggregation.number
                     if key not in seen:
                         seen[key] = ScratchTable(self._spill, natural(matches.width))
                     matches = seen[key].add(matches)
                 for start in range(0, len(matches), _MATCHES_AT_ONCE):
                     part = matches.slice(start, start + _MATCHES_AT_ONCE)
-                    self._replace(trigger, aggregation, *aggregation.revised(part, gained))
+                    self._change(trigger, aggregation, *aggregation.revised(part, gained), gained)
             for keys in failed:
                 old = aggregation.stored_rows(keys.distinct())
-                unknown = (*natural(keys.width), *[-1] * (old.width - keys.width))
-                self._replace(trigger, aggregation, old, old.project(unknown, (0,)))
+                self._change(trigger, aggregation, old, aggregation.unknown(old), gained)
+        if gained:
+            self.touched = []
+
+    def _change(self, trigger: Trigger, aggregation: GroupTotals, old: Rows, new: Rows, gained: bool) -> None:
+        if aggregation.subgoal.is_recursive and not aggregation.subgoal.seeks_best:
+            self.rollups.defer(trigger, aggregation, old, new, gained)
+        else:
+            self._replace(trigger, aggregation, old, new)
 
     def recheck_later(self, aggregate: int, keys: Rows, run: Run) -> None:
         """A match that read these totals is ending, so they may be needed no longer."""
@@ -67,13 +94,16 @@ class TotalUpkeep:
                 wanted = satisfied(program.demands(aggregation), keys, run, len(keys), keys.width)
                 aggregation.remove(aggregation.stored_rows(wanted.table.absent(keys)))
 
-    def _changed_matches(self, trigger: Trigger, facts: Rows) -> tuple[Spool, Spool]:
-        """The matches in braces that the facts decide, and the groups in which they decide a failing one."""
+    def _changed_matches(
+        self, trigger: Trigger, plan: Plan, seeds: Rows, gained: bool
+    ) -> tuple[Spool, Spool]:
+        """The matches in braces that the seeds decide, and the groups in which they decide a failing one."""
         found, failed = Spool(self._spill), Spool(self._spill)
         run = Run(
             self._engine.state, self._spill, trigger.constants, on_failure=lambda keys, _: failed.put(keys)
         )
-        for matches in execute(trigger.program.member_changes(trigger.slot), facts, run):
+        run.notices = self._notices if gained else None
+        for matches in execute(plan, seeds, run):
             found.put(matches)
         return found, failed
 

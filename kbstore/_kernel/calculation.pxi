@@ -75,6 +75,8 @@ cdef class Formula:
     cdef list arguments
     cdef object function
     cdef Formula left, right
+    # Its two sides, if it has just ordered text against a number.
+    cdef list mixed
     # Whether it has only inputs, and operators that are known here.
     cdef bint is_plain
 
@@ -140,6 +142,8 @@ cdef class Formula:
             if left is None and right is None and operate(self.operation, x, y, number):
                 return None
             values = [boxed(left, x), boxed(right, y)]
+            if self.operation >= LESS and kind_of(values[0]) + kind_of(values[1]) == 1:
+                self.mixed = values
         counter.work += self.price
         result = self.function(values)
         return NO_VALUE if result is None else unboxed(result, number)
@@ -153,28 +157,28 @@ cdef class Calculate(Operator):
     cdef Operands last
     cdef Rows inputs
     cdef bint assigns, negated
-    cdef object intern, report
+    cdef object intern, report, doubt
 
     def __init__(
         self, Lexicon lexicon not None, Formula formula not None, tuple operands not None, bint assigns,
-        bint negated, intern, report, Plan after,
+        bint negated, intern, report, doubt, Plan after,
     ):
         if formula.inputs > len(operands):
             raise ValueError("the formula has more inputs than there are operands")
         self.lexicon, self.formula, self.operands, self.assigns = lexicon, formula, operands, assigns
         self.negated, self.intern, self.report, self.next = negated, intern, report, after
-        self.inputs = new_rows(len(operands), 1)
+        self.inputs, self.doubt = new_rows(len(operands), 1), doubt
 
     cpdef object apply(self, Rows rows, Run run):
         cdef Operands operands = reread(self.last, self.operands, run.constants, rows.width)
         cdef Rows out = new_rows(rows.width + self.assigns, rows.count), inputs = self.inputs, failed = None
-        cdef list made = None, errors = None
+        cdef list made = None, errors = None, sides = None
         cdef size i, c, text = 0, resolved = 0
         cdef double number = 0
         cdef u32* row
         cdef u32* place
         cdef WordSet numbers = None
-        cdef Rows places = None, tokens
+        cdef Rows places = None, mixed = None, tokens
         self.last = operands
         run.state.work += rows.count * self.formula.nodes
         for i in range(rows.count):
@@ -196,6 +200,16 @@ cdef class Calculate(Operator):
                         self.report(failed, errors, run)
                         failed = None
                 continue
+            if self.formula.mixed is not None:
+                if run.notices is not None:
+                    if mixed is None:
+                        mixed, sides = new_rows(rows.width, 0), []
+                    mixed.extend(rows.at(i), 1)
+                    sides.append(self.formula.mixed)
+                    if mixed.count >= thresholds.values_at_once:
+                        self.doubt(mixed, sides, run)
+                        mixed = None
+                self.formula.mixed = None
             if not self.assigns:
                 if (value is True or value is None and number != 0) != self.negated:
                     out.extend(rows.at(i), 1)
@@ -225,6 +239,8 @@ cdef class Calculate(Operator):
                 made, text, resolved = None, 0, out.count
         if made:
             self.fill_in(out, resolved, made, run)
+        if mixed is not None:
+            self.doubt(mixed, sides, run)
         if numbers is not None:
             tokens = self.lexicon.resolve(numbers, True)
             for i in range(places.count):

@@ -20,7 +20,7 @@ cdef inline Run new_run(WorkCounter state, spill, tuple constants):
 cdef class Listener:
     cdef public tuple constants
     cdef public size large_batch
-    cdef public bint is_negated, is_in_braces, has_cutoff
+    cdef public bint is_negated, is_in_braces, is_nested, has_cutoff
 
 
 cdef class Routing:
@@ -115,6 +115,7 @@ cdef class Deriving:
     cdef list metered
     cdef size large_join
     cdef public bint facts_have_gone, went_wrong
+    cdef public object notices
     cdef readonly object job
     cdef readonly Run running
 
@@ -162,7 +163,7 @@ cdef class Deriving:
         cdef Rows output, facts
         cdef size matches = 0
         run.makes_totals, run.on_failure, self.job, self.running = True, self, job, run
-        run.on_values = meter
+        run.on_values, run.notices = meter, self.notices
         if self.facts_have_gone and job.length:
             seeds = self._still_stored(job, seeds)
         cdef Execution outputs = execute(job.plan, seeds, run)
@@ -174,8 +175,9 @@ cdef class Deriving:
             matches += output.count
             if meter is not None:
                 meter.spend(0)
-            if not conclusions:
+            if job.offers:
                 self._offer(job, output)
+                continue
             for mask, columns, needs_sifting in conclusions:
                 facts = output if columns is None else output.project(columns)
                 if needs_sifting:
@@ -274,12 +276,12 @@ cdef class Chaining:
             return 0
         routed = self.router.route(descents, facts, self.spill)
         for trigger, rows in routed:
-            if trigger.is_negated:
+            if trigger.is_negated or trigger.is_nested:
                 ends_matches = True
             elif (<Rows?>rows).count >= trigger.large_batch:
                 self._run_whole_if_first(trigger)
         if ends_matches:
-            self._end_matches(routed, True)
+            self._end_matches(facts, routed, True)
         for table in tables:
             table.add(facts, stamp)
         for index in <list?>sorted_indexes:
@@ -300,7 +302,9 @@ cdef class Chaining:
         cdef bint in_braces = False
         cdef Listener trigger
         for trigger, rows in routed:
-            if trigger.is_negated == negated:
+            if trigger.is_nested:
+                in_braces |= trigger.is_in_braces
+            elif trigger.is_negated == negated:
                 if self.fill(trigger, rows, True, True):
                     continue
                 if trigger.is_in_braces:
@@ -330,7 +334,7 @@ cdef class Chaining:
             run = new_run(self.counter, self.spill, trigger.constants)
             job = job if derives else None
             if job is not None:
-                run.on_values = self.deriver.meter_of(job)
+                run.on_values, run.notices = self.deriver.meter_of(job), self.deriver.notices
             found = execute(plan, seeds, run)
             while (rows := found.next_batch()) is not None:
                 if table is None:
@@ -353,6 +357,9 @@ cdef class Chaining:
 
     cdef int run_job(self, Task job, Queue seeds) except -1:
         cdef size matches, new = 0
+        if job.plan is None:
+            job.perform()
+            return 0
         if self.agenda.whole and job.is_whole:
             self.agenda.whole.discard(job.trigger.number)
         if self.observer is None or not self.observer.profiling or job.trigger.rule is None:

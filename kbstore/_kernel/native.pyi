@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from .._errors import Error
 from .._language.terms import Term
+from .._notices import Notices
 
 _Ints = tuple[int, ...]
 
@@ -332,6 +333,7 @@ class Run:
     """Called with the values that calculations make, but for small whole numbers."""
     on_tally: Callable[[int, Rows, Run], None] | None
     """Called with the number of each aggregate that is read, and the keys of the groups."""
+    notices: Notices | None
     most_matches: int
     """If not 0, a join takes about so many matches for a row, and sets `is_truncated` if it had more."""
     is_truncated: bool
@@ -345,6 +347,7 @@ class Plan:
     choices: list[Operator]
     large_batch: int
     """If not 0, a batch this large goes first to the subclass's `choose_for_large`, which may give None."""
+    def grow(self) -> None: ...
 
 class Operator:
     next: Plan | None
@@ -418,6 +421,7 @@ class Calculate(Operator):
     """Keeps the rows for which a formula is true, or is not; or if it `assigns`, adds its value.
 
     `intern` gives the tokens of values. Rows on which it fails go to `report`, with their errors.
+    If the run has `notices`, those that order text against a number go to `doubt` too, with the two values.
     """
 
     def __init__(
@@ -429,6 +433,7 @@ class Calculate(Operator):
         negated: bool,
         intern: Callable[[list[Term], Run], _Ints],
         report: Callable[[Rows, list[Error], Run], None],
+        doubt: Callable[[Rows, list[list[Term]], Run], None],
         after: Plan,
     ) -> None: ...
 
@@ -540,6 +545,7 @@ class Task:
     """The base of `_rules.triggers.Job`."""
 
     plan: Plan
+    """If it has none, the loop calls its `perform`."""
     constants: _Ints
     program: Any
     level: int
@@ -548,6 +554,8 @@ class Task:
     is_whole: bool
     makes_values: bool
     rederives: bool
+    offers: bool
+    """Whether its output goes to `Deriving._offer`, and concludes nothing."""
 
 class Listener:
     """The base of `_rules.triggers.Trigger`."""
@@ -557,6 +565,7 @@ class Listener:
     is_negated: bool
     is_in_braces: bool
     has_cutoff: bool
+    is_nested: bool
 
 class Agenda:
     """Jobs that wait to run, with their seeds. Those of the lowest `level` run first."""
@@ -598,6 +607,7 @@ class Deriving:
         self, state: WorkCounter, spill: object, guard: Guarding, outlets: dict[Any, Any], large_join: int
     ) -> None: ...
     facts_have_gone: bool
+    notices: Notices | None
     went_wrong: bool
     """If it is set while a job runs, those seeds go to `_put_aside`."""
     @property

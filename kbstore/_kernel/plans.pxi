@@ -13,7 +13,7 @@ cdef class Run:
     cdef object space
     cdef readonly tuple constants
     cdef public bint makes_totals, has_failed_rows, is_truncated
-    cdef public object on_failure, on_tally, on_values
+    cdef public object on_failure, on_tally, on_values, notices
     cdef public size most_matches
     cdef dict kept
 

@@ -71,7 +71,7 @@ cdef class Task:
     cdef public object program
     cdef public long long level
     cdef public size length
-    cdef public bint is_whole, makes_values, rederives
+    cdef public bint is_whole, makes_values, rederives, offers
 
 
 @cython.final

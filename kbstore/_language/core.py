@@ -1,6 +1,6 @@
 """The small core that both engines run, and the one analysis of it: what binds what, and what makes values.
 
-A *body* is the conditions of a rule, of a query or of a pair of braces, as *subgoals* of five kinds.
+A *body* is the conditions of a rule, of a query or of a pair of braces, as *subgoals* of a few kinds.
 `lowering.py` makes one from the syntax tree. The engines match on these kinds, and never on the tree's.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence, Set
 from functools import cached_property
 from typing import TypeAlias, assert_never
 
-from .functions import AGGREGATES, function_named
+from .functions import AGGREGATES, RECURSIVE, function_named
 from .sentences import Call, Condition, Expression, Rule, expression_variables, gives_many
 from .signatures import NUMBER, ValueType
 from .terms import Pattern, Term, Var, names, variables
@@ -93,16 +93,67 @@ class Equation(_TwoSides):
 class Aggregation:
     """`result` is the function of `value` over the matches of `body`, once its `groups` have values."""
 
-    __slots__ = ("body", "function", "groups", "names", "result", "value")
+    __slots__ = ("body", "function", "groups", "is_recursive", "names", "result", "value")
 
     def __init__(
         self, result: Term, function: str, value: Var | None, body: Body, groups: list[str], shared: list[str]
     ) -> None:
-        self.result, self.function, self.value, self.body = result, function, value, body
-        self.groups, self.names = groups, shared
+        self.result, self.function, self.value, self.body = (
+            result,
+            function.removeprefix(RECURSIVE),
+            value,
+            body,
+        )
+        self.groups, self.names, self.is_recursive = groups, shared, function.startswith(RECURSIVE)
+
+    @property
+    def seeks_best(self) -> bool:
+        """Whether it is a recursive `min` or `max`, whose values may improve round a cycle."""
+        return self.is_recursive and AGGREGATES[self.function].picks_member
 
 
-Subgoal: TypeAlias = Positive | Negative | Comparison | Equation | Aggregation
+class Absence:
+    """`body` has no match, once `names` have values."""
+
+    __slots__ = ("body", "names")
+
+    def __init__(self, body: Body, shared: list[str]) -> None:
+        self.body, self.names = body, shared
+
+
+class Disjunction:
+    """Some branch has a match. Each gives values to all of `names` that have none yet."""
+
+    __slots__ = ("_can_run", "branches", "names")
+
+    def __init__(self, branches: list[Body], shared: list[str]) -> None:
+        self.branches, self.names = branches, shared
+        self._can_run: dict[frozenset[str], bool] = {}
+
+    def can_run(self, bound: Set[str]) -> bool:
+        known = frozenset([name for name in self.names if name in bound])
+        if known not in self._can_run:
+            self._can_run[known] = all(
+                each.bound_by(known) >= {*self.names, *each.names} for each in self.branches
+            )
+        return self._can_run[known]
+
+
+Subgoal: TypeAlias = Positive | Negative | Comparison | Equation | Aggregation | Absence | Disjunction
+
+
+def bodies_in(subgoal: Subgoal) -> list[Body]:
+    """What its braces hold."""
+    if isinstance(subgoal, Disjunction):
+        return subgoal.branches
+    return [subgoal.body] if isinstance(subgoal, Aggregation | Absence) else []
+
+
+def can_fail(subgoal: Subgoal) -> bool:
+    if isinstance(subgoal, Comparison | Equation):
+        return subgoal.can_fail
+    adds = isinstance(subgoal, Aggregation) and subgoal.function not in ("count", "min", "max")
+    return adds or any(can_fail(each) for body in bodies_in(subgoal) for each in body.subgoals)
 
 
 def binds(subgoal: Subgoal, bound: Set[str]) -> list[str] | None:
@@ -111,7 +162,7 @@ def binds(subgoal: Subgoal, bound: Set[str]) -> list[str] | None:
     match subgoal:
         case Positive():
             return unbound
-        case Negative() | Comparison():
+        case Negative() | Comparison() | Absence():
             return None if unbound else []
         case Equation():
             values = (value for _, value in subgoal.assignments())
@@ -119,6 +170,8 @@ def binds(subgoal: Subgoal, bound: Set[str]) -> list[str] | None:
             return unbound if not unbound or any(known) else None
         case Aggregation():
             return unbound if all(name in bound for name in subgoal.groups) else None
+        case Disjunction():
+            return unbound if subgoal.can_run(bound) else None
         case _:
             assert_never(subgoal)
 
@@ -200,8 +253,11 @@ class Body:
 
     def _made_by(self, subgoal: Subgoal) -> Iterator[tuple[str, ValueType | None]]:
         match subgoal:
-            case Positive() | Negative() | Comparison():
+            case Positive() | Negative() | Comparison() | Absence():
                 pass
+            case Disjunction():
+                made = {name for branch in subgoal.branches for name in branch.made}
+                yield from ((name, None) for name in subgoal.names if name in made)
             case Equation():
                 for name, value in subgoal.assignments():
                     if name in self.constants:

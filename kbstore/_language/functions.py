@@ -120,3 +120,5 @@ AGGREGATES = {
     "avg": Aggregator(NUMBER),
     "list": Aggregator(GROUP),
 }
+RECURSIVE = "recursive "
+AGGREGATES |= {RECURSIVE + name: each for name, each in AGGREGATES.items()}

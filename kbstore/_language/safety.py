@@ -6,32 +6,56 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from .._errors import LimitError, Place, RuleError
-from .core import Aggregation, Body
+from .core import Aggregation, Body, Disjunction, bodies_in
 from .functions import function_named
 from .lowering import given_by_goal, lower_rule
 from .sentences import Condition, Rule, calls_made, condition_count
-from .terms import MAX_CONDITIONS, Var, too_many_conditions, variables
+from .terms import MAX_BRACES, MAX_CONDITIONS, Var, too_many_braces, too_many_conditions, variables
 
 if TYPE_CHECKING:
     from .evaluation import Calculator
 
 
-def check_body(body: Body, given: Iterable[str] = ()) -> set[str]:
+def check_body(body: Body, given: Iterable[str] = (), depth: int = 0) -> set[str]:
     """Refuse conditions that cannot run in any order. Returns the variables that they bind."""
     if sum(map(condition_count, body.written)) > MAX_CONDITIONS:
         raise too_many_conditions()
+    if depth > MAX_BRACES:
+        raise too_many_braces()
     bound = body.bound_by(given)
+    for subgoal in body.subgoals:
+        if isinstance(subgoal, Disjunction):
+            _check_branches(subgoal, bound)
     for subgoal in body.subgoals:
         for var in (Var(name) for name in subgoal.names if name not in bound):
             raise RuleError(
                 f"nothing gives {var} a value before it is needed",
                 hint=f"add a condition that matches {var}, outside any `not` or braces",
             )
-        if isinstance(subgoal, Aggregation):
-            inside = check_body(subgoal.body, subgoal.groups)
-            if subgoal.value is not None and subgoal.value.name not in inside:
+        for inner in bodies_in(subgoal):
+            inside = check_body(
+                inner, subgoal.groups if isinstance(subgoal, Aggregation) else subgoal.names, depth + 1
+            )
+            if (
+                isinstance(subgoal, Aggregation)
+                and subgoal.value is not None
+                and subgoal.value.name not in inside
+            ):
                 raise RuleError(f"no condition in the braces of {subgoal.function} binds {subgoal.value}")
+            if any(isinstance(each, Aggregation) and each.is_recursive for each in inner.subgoals):
+                raise RuleError(
+                    "a recursive aggregate cannot stand inside braces", hint="give it a rule of its own"
+                )
     return bound
+
+
+def _check_branches(either: Disjunction, bound: set[str]) -> None:
+    for branch in either.branches:
+        for name in (name for name in either.names if name not in bound and name not in branch.names):
+            raise RuleError(
+                f"{Var(name)} is used outside the alternatives, but gets no value in one of them",
+                hint=f"match {Var(name)} in every alternative, or outside the braces",
+            )
 
 
 def check_calls(conditions: Sequence[Condition], calculator: Calculator, place: Place | None) -> None:
@@ -55,5 +79,5 @@ def check_rule(rule: Rule) -> None:
             raise RuleError(
                 f"the conclusion uses {var}, which no condition binds",
                 rule.place,
-                f"match {var} in a condition, outside any `not` or braces; or write a backward rule (`<-`)",
+                f"match {var} in a condition, outside any `not` or braces, or in every alternative",
             )

@@ -14,6 +14,8 @@ from .._errors import Place
 from .functions import function_named
 from .terms import Bindings, Fact, Pattern, Term, Var, substitute, variables
 
+_LONGEST_LABEL = 200
+
 
 @dataclass(slots=True)
 class Call:
@@ -74,7 +76,7 @@ class Truth:
 
 @dataclass(slots=True)
 class Aggregate:
-    """`result = function value { conditions }`. Only `count` has no value. Aggregates do not nest."""
+    """`result = function value { conditions }`. Only `count` has no value."""
 
     result: Term
     function: str
@@ -90,9 +92,39 @@ class Aggregate:
     }
 
 
-Condition: TypeAlias = Match | Not | Compare | Truth | Aggregate
+@dataclass(slots=True)
+class Absent:
+    """`not { conditions }`."""
+
+    conditions: tuple[Condition, ...]
+
+    tag: ClassVar = "absent"
+    parts: ClassVar[Parts] = {"conditions": "conditions"}
+
+
+@dataclass(slots=True)
+class Braced:
+    """`{ conditions }`: one alternative."""
+
+    conditions: tuple[Condition, ...]
+
+    tag: ClassVar = "braced"
+    parts: ClassVar[Parts] = {"conditions": "conditions"}
+
+
+@dataclass(slots=True)
+class Either:
+    """`{ ... } or { ... }`. Each of its conditions is `Braced`."""
+
+    conditions: tuple[Condition, ...]
+
+    tag: ClassVar = "either"
+    parts: ClassVar[Parts] = {"conditions": "conditions"}
+
+
+Condition: TypeAlias = Match | Not | Compare | Truth | Aggregate | Absent | Braced | Either
 CONDITIONS: dict[str, type[Condition]] = {each.tag: each for each in get_args(Condition)}
-Kind: TypeAlias = Literal["forward", "backward", "action"]
+Kind: TypeAlias = Literal["forward", "backward", "action", "constraint"]
 
 
 class FileLocalName(str):
@@ -117,6 +149,22 @@ class Rule:
     stages: tuple[int, ...] = ()
     certainty: float = 1
     place: Place | None = field(default=None, compare=False)
+    marks: frozenset[str] = field(default=frozenset(), compare=False)
+    """Its unquoted words that look like syntax: see `_syntax/native/doubts.py`."""
+    printer: Callable[[Rule], str] | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def label(self) -> str:
+        """How messages name it. A name that nobody chose comes with the rule's text and place."""
+        if not (self.printer and self.name and is_automatic(self.name)):
+            return str(self.name)
+        text = self.printer(replace(self, name=None))
+        text = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
+        return f"{self.name} (`{text}`{f' at {self.place}' if self.place else ''})"
+
+
+def is_automatic(name: str) -> bool:
+    return name.startswith("r-") and len(name) >= 14 and not name[2:].strip("0123456789abcdef")
 
 
 @dataclass(slots=True)
@@ -126,6 +174,13 @@ class Assertion:
     pattern: Pattern
     certainty: float = 1
     place: Place | None = field(default=None, compare=False)
+    marks: frozenset[str] = field(default=frozenset(), compare=False)
+
+
+class WrittenQuery(tuple[Condition, ...]):
+    """Conditions as they were read, with their `marks`."""
+
+    marks: frozenset[str] = frozenset()
 
 
 class Facts(NamedTuple):
@@ -152,11 +207,7 @@ Sentence: TypeAlias = Assertion | Rule | Facts | Directive
 
 
 def expression_variables(expression: Expression) -> Iterator[Var]:
-    if isinstance(expression, Call):
-        for argument in expression.arguments:
-            yield from expression_variables(argument)
-    else:
-        yield from variables(expression)
+    return variables(tuple(operands_of(expression)))
 
 
 def calls_in(expression: Expression) -> Iterator[Call]:
@@ -164,6 +215,14 @@ def calls_in(expression: Expression) -> Iterator[Call]:
         yield expression
         for argument in expression.arguments:
             yield from calls_in(argument)
+
+
+def operands_of(expression: Expression) -> Iterator[Term]:
+    if isinstance(expression, Call):
+        for argument in expression.arguments:
+            yield from operands_of(argument)
+    else:
+        yield expression
 
 
 def gives_many(expression: Expression) -> bool:
@@ -204,7 +263,7 @@ def flattened(conditions: Iterable[Condition]) -> Iterator[Condition]:
 
 
 def condition_count(condition: Condition) -> int:
-    return sum(1 for _ in flattened([condition]))
+    return sum(not isinstance(each, Braced) for each in flattened([condition]))
 
 
 def patterns_read(conditions: Iterable[Condition]) -> Iterator[Pattern]:

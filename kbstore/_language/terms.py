@@ -19,6 +19,7 @@ MAX_WORD_BYTES = 1 << 20
 MAX_CLAUSE_WORDS = 1000
 MAX_NESTING = 100
 MAX_CONDITIONS = 256
+MAX_BRACES = 20
 MAX_DIGITS = 4000
 
 _TOO_LARGE = 10**MAX_DIGITS
@@ -221,6 +222,10 @@ def brief(value: Term) -> str:
 
 def too_deep() -> LimitError:
     return LimitError(f"groups nest deeper than the limit of {MAX_NESTING} levels")
+
+
+def too_many_braces() -> LimitError:
+    return LimitError(f"braces nest deeper than the limit of {MAX_BRACES} levels")
 
 
 def too_many_words() -> LimitError:

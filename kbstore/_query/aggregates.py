@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 from .._errors import Error, damaged
 from .._kernel import Rows, Run, Totals, execute
 from .._language import totals as definition
-from .._language.core import Aggregation, Comparison, Equation, Negative, Positive
+from .._language.core import Aggregation, Negative, Positive, bodies_in, can_fail
 from .._schema.relation import Relation, natural
 from . import work as _work
 from .access import Layout
@@ -63,7 +63,10 @@ class GroupTotals:
         self.width = len(self.key) + _STATE_COLUMNS
         self.relation = relation_for(self.width) if relation_for else None
         self._subgoals = aggregation.body.subgoals
-        self.pattern_count = sum(isinstance(each, Positive | Negative) for each in self._subgoals)
+        self.subgoal = aggregation
+        patterns = sum(isinstance(each, Positive | Negative) for each in self._subgoals)
+        self.repeats_matches = patterns > 1 or any(map(bodies_in, self._subgoals))
+        """Whether one batch of facts can lead to the same match in two ways."""
         value = RULE if aggregation.value is None else aggregation.value.name
         # With every variable in a row, each match is one row.
         others = sorted(aggregation.body.outer - {*constants, *self.groups})
@@ -80,12 +83,27 @@ class GroupTotals:
     def changes_plan(self, index: int) -> PlanNode:
         """From facts that fit one pattern in the braces, to the matches that they decide in kept groups."""
         subgoal = self._subgoals[index]
-        assert isinstance(subgoal, Positive | Negative) and self.relation is not None
+        assert isinstance(subgoal, Positive | Negative)
         fact, *groups = self._lookups.lookups(subgoal.pattern)
         conjuncts = self._all_conjuncts(index if isinstance(subgoal, Positive) else None)
+        return self._in_kept_groups((*fact.arguments, None, None), [*groups, *conjuncts])
+
+    def matches_plan(self, seed: Sequence[str], tests: list[Conjunct]) -> PlanNode:
+        """From some variables' values to the matches in kept groups that have them and pass the tests."""
+        return self._in_kept_groups(seed, [*self._all_conjuncts(), *tests])
+
+    def _in_kept_groups(self, seed: Sequence[str | None], conjuncts: list[Conjunct]) -> PlanNode:
+        assert self.relation is not None
         kept = Lookup(self.relation, (*self.key, *[self._lookups.fresh() for _ in range(_STATE_COLUMNS)]))
-        seed = (*fact.arguments, None, None)
-        return self._plan(seed, [*groups, *conjuncts, kept])
+        return self._plan(seed, [*conjuncts, kept])
+
+    def unknown(self, rows: Rows) -> Rows:
+        """Groups' rows, as they are when they must be read again."""
+        return rows.project((*natural(len(self.key)), *[-1] * _STATE_COLUMNS), (0,))
+
+    def refreshed(self, rows: Rows) -> Rows:
+        """Groups' rows, with the results that their counts and sums give."""
+        return self._totals(rows).rows(self._state.intern_terms)
 
     def _plan(self, seed: Sequence[str | None], conjuncts: list[Conjunct]) -> PlanNode:
         return plan(self._state, self._constants, seed, conjuncts, self._outputs, self.key, self.shortcuts)
@@ -108,7 +126,8 @@ class GroupTotals:
                 group.is_lost = True
             elif self.tournaments and group.members:
                 self.tournaments.update(key, group.depth, _counted(group.members, 1 if gained else -1))
-                if group.is_lost:
+                # What rests on the best value of a recursive group must go with it, even if another ties.
+                if group.is_lost and not self.subgoal.is_recursive:
                     group.best, group.is_lost = self.tournaments.best(key, group.depth), False
         return old, totals.rows(self._state.intern_terms)
 
@@ -157,7 +176,7 @@ class GroupTotals:
     def _worked_out(self, keys: Rows, outer: Run) -> Totals:
         totals = self._totals(keys)
         run = Run(outer.state, outer.spill, outer.constants, True, totals.fail)
-        order = self._indexed_order
+        order, run.notices = self._indexed_order, outer.notices
         if order is None or not order.has_more_rows_than(_MEMBERS_FOR_A_SEEK * len(keys)):
             batches = execute(self.members, keys, run)
         else:
@@ -171,10 +190,9 @@ class GroupTotals:
     def _indexed_order(self) -> IndexedOrder | None:
         """A query's `min` or `max` needs only the first members in a sorted index. A rule needs a count."""
         lookups = [each for each in self._all_conjuncts() if isinstance(each, Lookup)]
-        can_fail = any(isinstance(each, Comparison | Equation) and each.can_fail for each in self._subgoals)
         if (
             self.relation
-            or can_fail
+            or can_fail(self.subgoal)
             or self.function not in ("min", "max")
             or not any(each.relation.sorted for each in lookups)
         ):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, repeat
 
 from .._errors import CALCULATION_FAILURES, Error
-from .._kernel import Calculate, Formula, Operator, Plan, Rows, Run
+from .._kernel import Calculate, Formula, Operator, Plan, Rows, Run, execute
 from .._language.core import Comparison, Equation, Predicate
 from .._language.evaluation import compare
 from .._language.functions import OPERATORS, PREFIXES
@@ -18,9 +18,11 @@ from .._storage.spill import ScratchTable
 from . import work as _work
 from .access import Layout
 from .conjuncts import TotalSource
-from .execution import report_failures
+from .execution import first_position, numbered, report_failures
 
 _GROUPS_AT_ONCE = 8192
+# In the place of a rule's number, a query has the token of 0.
+_NO_RULE = 0xC0000000
 
 
 def calculate(
@@ -34,6 +36,18 @@ def calculate(
     def report(failed: Rows, errors: list[Error], run: Run) -> None:
         report_failures(rest, failed, errors.__getitem__, run)
 
+    def doubt(mixed: Rows, sides: list[list[Term]], run: Run) -> None:
+        """Rows that order text against a number get a notice, unless other conditions rule them out."""
+        rule = run.constants[0] if run.constants and run.constants[0] < _NO_RULE else 0
+        if run.notices is not None and ("order", rule) not in run.notices:
+            for found in execute(
+                rest, numbered(mixed), Run(run.state, run.spill, run.constants, run.makes_totals)
+            ):
+                left, right = sides[first_position(found)]
+                label = run.notices.label_of(rule) if rule else None
+                run.notices.add_mixed_order(left, subgoal.operator, right, label, ("order", rule))
+                return
+
     if subgoal.gives_many:
         return _ManyValues(state, subgoal, value, inputs, operands, report, after)
     if value is not None or isinstance(subgoal, Predicate):
@@ -45,7 +59,9 @@ def calculate(
         )
         whole = Formula.of_call(name, lambda values: compare(name, *values), sides, _work.CALCULATION)
     negated = isinstance(subgoal, Predicate) and subgoal.negated
-    return Calculate(state.lexicon, whole, operands, value is not None, negated, _intern, report, after)
+    return Calculate(
+        state.lexicon, whole, operands, value is not None, negated, _intern, report, doubt, after
+    )
 
 
 def test_before(
@@ -158,9 +174,9 @@ class ReadTotal(Operator):
         )
         table = kept.table if isinstance(kept, ScratchTable) else kept.first
         keys = rows.project(self.key, run.constants).distinct()
-        if run.on_tally:
+        if run.on_tally and totals.relation:
             run.on_tally(totals.number, keys, run)
-        if run.makes_totals:
+        if run.makes_totals or not totals.relation:
             missing = table.semijoin(keys, natural(size), (), (), False)
             for start in range(0, len(missing), _GROUPS_AT_ONCE):
                 kept.add(totals.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), run))

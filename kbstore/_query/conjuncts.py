@@ -5,7 +5,7 @@ Every argument is a name. One that starts with `$` is a constant of the rule or 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from itertools import count
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -54,14 +54,29 @@ class AgeTest:
 
 
 class Check:
-    """Once `names` have values, the look-ups have a match; or if not `wanted`, they have none."""
+    """Once `names` have values, the conjuncts have a match; or if not `wanted`, they have none."""
 
-    __slots__ = ("lookups", "names", "wanted")
+    __slots__ = ("can_fail", "conjuncts", "names", "wanted")
 
-    def __init__(self, lookups: list[Lookup], needs: Iterable[str], wanted: bool) -> None:
-        self.lookups = lookups
-        self.names = frozenset(needs)
-        self.wanted = wanted
+    def __init__(
+        self, conjuncts: Sequence[Conjunct], needs: Iterable[str], wanted: bool, can_fail: bool = False
+    ) -> None:
+        self.conjuncts, self.names, self.wanted, self.can_fail = conjuncts, frozenset(needs), wanted, can_fail
+
+
+class Alternatives:
+    """The conjuncts of some branch have a match, which gives values to all of `names`."""
+
+    __slots__ = ("branches", "can_fail", "can_run", "names")
+
+    def __init__(
+        self,
+        branches: list[list[Conjunct]],
+        names: Iterable[str],
+        can_run: Callable[[Set[str]], bool],
+        can_fail: bool,
+    ) -> None:
+        self.branches, self.names, self.can_run, self.can_fail = branches, frozenset(names), can_run, can_fail
 
 
 class Compute:
@@ -107,7 +122,7 @@ class TotalSource(Protocol):
     def error_of(self, key: Rows, run: Run) -> Error: ...
 
 
-Conjunct: TypeAlias = Lookup | Check | Compute | Tally | AgeTest
+Conjunct: TypeAlias = Lookup | Check | Alternatives | Compute | Tally | AgeTest
 
 
 def is_constant(name: str) -> bool:

@@ -9,7 +9,7 @@ from .._schema.relation import UNIT, natural
 from .._storage.spill import ScratchTable
 from .access import Access
 from .conjuncts import Onward
-from .execution import satisfied
+from .execution import Explain, report_failures, with_a_match
 
 _SCANS_BEFORE_SORTING = 4
 
@@ -95,15 +95,35 @@ class Factored(Operator):
 
 
 class SubplanCheck(Operator):
-    """Keeps the rows for which a plan has an answer, or has none. The plan gives back its seed."""
+    """Keeps the rows for which a plan has an answer, or has none. The plan gives back its seed.
 
-    def __init__(self, plan: Plan, key: tuple[int, ...], wanted: bool, after: Plan) -> None:
-        self.plan, self.key, self.wanted, self.next = plan, key, wanted, after
+    If the plan can fail, a row that has only failing matches goes to `rest`.
+    """
+
+    def __init__(
+        self, plan: Plan, key: tuple[int, ...], wanted: bool, after: Plan, rest: Plan | None
+    ) -> None:
+        self.plan, self.key, self.wanted, self.next, self.rest = plan, key, wanted, after, rest
 
     def apply(self, rows: Rows, run: Run) -> Rows:
-        seeds = rows.project(self.key, run.constants).distinct()
-        # To miss a match here would be to find an absence, so this plan is never truncated.
-        most_matches, run.most_matches = run.most_matches, 0
-        matched = satisfied(self.plan, seeds, run, len(seeds), len(self.key))
-        run.most_matches = most_matches
-        return matched.table.semijoin(rows, self.key, (), run.constants, self.wanted)
+        seeds, matched = (
+            rows.project(self.key, run.constants).distinct(),
+            ScratchTable(run.spill, natural(len(self.key))),
+        )
+        errors: dict[tuple[int, ...], Explain] = {}
+
+        def on_failure(keys: Rows, explain: Explain) -> None:
+            errors.update(dict.fromkeys(keys.tuples(), explain))
+
+        for _ in with_a_match(self.plan, seeds, run, matched, on_failure if self.rest else None):
+            pass
+        rows = matched.table.semijoin(rows, self.key, (), run.constants, self.wanted)
+        if not (errors and self.rest):
+            return rows
+        keys = rows.project(self.key, run.constants).tuples()
+        explains = [errors[key] for key in keys if key in errors]
+        if explains and run.on_failure:
+            report_failures(
+                self.rest, rows.keep([key in errors for key in keys]), lambda at: explains[at](), run
+            )
+        return rows.keep([key not in errors for key in keys])

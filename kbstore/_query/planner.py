@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import chain
 from typing import NamedTuple, TypeVar
 
@@ -34,7 +35,19 @@ from .._language.core import binds
 from .._language.terms import Var
 from .._schema.state import TOLD, State
 from .access import Access, Layout, gives_one_row, make_direct
-from .conjuncts import RULE, AgeTest, Check, Compute, Conjunct, Lookup, Onward, Shortcut, Tally, is_constant
+from .conjuncts import (
+    RULE,
+    AgeTest,
+    Alternatives,
+    Check,
+    Compute,
+    Conjunct,
+    Lookup,
+    Onward,
+    Shortcut,
+    Tally,
+    is_constant,
+)
 from .operators import Factored, SubplanCheck, join, semijoin
 
 _MOST_CHOICES = 6
@@ -44,8 +57,11 @@ _MOST_CONJUNCTS_FACTORED = 12
 # Each order is another copy of all the facts of one length.
 _MOST_ORDERS = 12
 _MOST_NODES_ORDERED = 120
+# A run that wants only so few matches of each row is quicker without sorting the batch.
+_FEW_MATCHES = 64
 _FAILURE = "failure"
 
+_Source = TypeVar("_Source", Lookup, Alternatives)
 _AnyOperator = TypeVar("_AnyOperator", bound=Operator)
 
 
@@ -113,6 +129,8 @@ class PlanNode(Plan):
     def choose_for_large(self, rows: Rows, run: Run) -> Operator | None:
         if self.factored and len(rows) >= self.factored.least_rows and self.factored.pays(rows):
             return self.factored
+        if 0 < run.most_matches <= _FEW_MATCHES:
+            return None
         return self.by_intervals and least_fan_out([self.by_intervals, *self.choices], rows, run)
 
     def add_orders(self, most: int = _MOST_ORDERS) -> None:
@@ -131,8 +149,16 @@ class PlanNode(Plan):
         self.operator = self._test(most_orders) or self._calculation(eager=True)
         if self.operator:
             return
-        shortcuts = self._shortcuts()
-        lookups = self._next_lookups(only_connected=bool(shortcuts))
+        shortcuts: list[Operator] = [*self._shortcuts()]
+        either = [
+            each
+            for each in self.conjuncts
+            if isinstance(each, Alternatives) and each.can_run(self.layout.keys())
+        ]
+        joining = self._connected(either)
+        lookups = self._next_lookups(only_connected=bool(shortcuts or joining))
+        either = joining or ([] if shortcuts or self._connected(lookups) else either)
+        shortcuts += [self._union(each, most_orders) for each in either[:_MOST_CHOICES]]
         if not (lookups or shortcuts):
             self.operator = self._calculation(eager=False) or self._end()
             return
@@ -276,7 +302,38 @@ class PlanNode(Plan):
                 return self._with_failed_rows(conjunct, operator)
             if isinstance(conjunct, Check) and conjunct.names <= layout.keys():
                 return self._check(conjunct, most_orders)
+        for conjunct in self.conjuncts:
+            if isinstance(conjunct, Alternatives) and conjunct.names <= layout.keys():
+                return self._union(conjunct, most_orders)
         return None
+
+    def _union(self, conjunct: Alternatives, most_orders: int) -> Operator:
+        from .alternatives import Union
+
+        key, found = self._columns_among(conjunct.names), sorted(conjunct.names - self.layout.keys())
+        plans = [self.inner_plan(key, branch, [*key, *found]) for branch in conjunct.branches]
+        for inner in plans if most_orders else ():
+            inner.add_orders(most_orders)
+        onward, start = self.onward([conjunct], found), 2 * len(key) + len(found)
+        operands = {name: at if at < 0 else start + at for name, at in self.layout.items()}
+        operands |= {name: len(key) + at for at, name in enumerate(found)}
+
+        @cache
+        def written_out(branch: int) -> Plan:
+            conjuncts = (*conjunct.branches[branch], *self._after(conjunct).conjuncts)
+            return PlanNode(self.purpose, self.layout, self.width, conjuncts)
+
+        columns, output = (
+            tuple([each[name] for name in names])
+            for each, names in ((self.layout, key), (operands, onward.kept))
+        )
+        return Union(
+            [*plans], columns, len(found), output, onward, written_out if conjunct.can_fail else None
+        )
+
+    def _columns_among(self, names: frozenset[str]) -> list[str]:
+        """A subplan's results go in a table, which needs a column. The rule's number is always bound."""
+        return sorted(name for name in names if self.layout.get(name, -1) >= 0) or [RULE]
 
     def _age_test(self, test: AgeTest) -> Operator:
         """It also does the work of the premise's own look-up."""
@@ -295,19 +352,26 @@ class PlanNode(Plan):
 
     def _check(self, conjunct: Check, most_orders: int) -> Operator:
         seen = {name: self.layout[name] for name in conjunct.names}
-        if len(conjunct.lookups) == 1:
+        if len(conjunct.conjuncts) == 1 and isinstance(first := conjunct.conjuncts[0], Lookup):
             if most_orders:
-                make_direct(self.state, conjunct.lookups[0], seen, most_orders)
-            return semijoin(
-                Access(conjunct.lookups[0], seen, self.width), conjunct.wanted, self._after(conjunct)
-            )
-        # The subplan's results go in a table, which needs a column. The rule's number is always bound.
-        needs = sorted(conjunct.names) or [RULE]
-        inner = plan(self.state, {}, needs, conjunct.lookups, needs)
+                make_direct(self.state, first, seen, most_orders)
+            return semijoin(Access(first, seen, self.width), conjunct.wanted, self._after(conjunct))
+        needs = self._columns_among(conjunct.names)
+        inner = plan(
+            self.state,
+            self._layout_of([]),
+            needs,
+            conjunct.conjuncts,
+            needs,
+            needs if conjunct.can_fail else (),
+        )
         if most_orders:
             inner.add_orders(most_orders)
-        key = tuple([self.layout[name] for name in needs])
-        return SubplanCheck(inner, key, conjunct.wanted, self._after(conjunct))
+        key, rest = (
+            tuple([self.layout[name] for name in needs]),
+            self._after_failure(conjunct) if conjunct.can_fail else None,
+        )
+        return SubplanCheck(inner, key, conjunct.wanted, self._after(conjunct), rest)
 
     def _calculation(self, eager: bool) -> Operator | None:
         """A comparison, assignment or aggregate. If `eager`, only one worth running before joins."""
@@ -362,7 +426,7 @@ class PlanNode(Plan):
             self.state, conjunct.subgoal, target, self.layout, after, self._after_failure(conjunct)
         )
 
-    def _connected(self, lookups: list[Lookup]) -> list[Lookup]:
+    def _connected(self, lookups: list[_Source]) -> list[_Source]:
         bound = {name for name in self.layout if not is_constant(name)}
         return [lookup for lookup in lookups if not bound.isdisjoint(lookup.names)]
 

@@ -10,18 +10,19 @@ from .._caches import BoundedCache
 from .._errors import Error, RuleError
 from .._kernel import Rows, Run, execute
 from .._language.lowering import lower
-from .._language.sentences import Condition, Match, flattened, patterns_read
+from .._language.sentences import Condition, Match, Not, patterns_read
 from .._language.terms import Bindings, Pattern, Term, Var
 from .._schema.relation import UNIT, natural
 from .._schema.shapes import Shape, ShapeBuilder, as_variable, build_conditions, variable_name
 from .._schema.state import State
 from .._storage.spill import ScratchTable
-from .conjuncts import Lookup, PatternLookups, constant_layout, is_constant
+from .conjuncts import PatternLookups, constant_layout, is_constant
 from .execution import Explain
 from .planner import PlanNode, plan
 from .translation import Translator
 
 if TYPE_CHECKING:
+    from .._notices import Notices
     from .sorting import IndexedOrder, Stretches, Wanted
 
 _Batch = TypeVar("_Batch")
@@ -50,7 +51,7 @@ class Query:
         self.parts = (shape, len(builder.constants), bound, outputs, only)
         self.key = marshal.dumps(self.parts, 2)
         """Bytes keep their hash, and tuples do not."""
-        self.plain = not any("expression" in each.parts.values() for each in flattened(conditions))
+        self.plain = all(isinstance(each, Match | Not) for each in conditions)
         """Whether it only matches patterns, and so never reads a value and cannot fail."""
         self.makes_tokens = not (self.plain and set(bound).isdisjoint(outputs))
         """A word that the store lacks needs a token only if something must read it back."""
@@ -62,10 +63,10 @@ class Queries:
         self._plans: BoundedCache[Shape | bytes, tuple[list[PlanNode], bool]] = state.new_cache(_MOST_PLANS)
         self._orders: BoundedCache[tuple[bytes, int, bool], IndexedOrder] = state.new_cache(_MOST_PLANS)
 
-    def run(self, query: Query, bindings: Bindings) -> Iterator[Rows]:
+    def run(self, query: Query, bindings: Bindings, notices: Notices | None = None) -> Iterator[Rows]:
         """The distinct answers, in batches."""
         plans, repeats = self._plans.get(query.key) or self._compiled(query)
-        run = self._start(query, bindings)
+        run = self._start(query, bindings, notices)
         if query.plain and not repeats:
             return execute(plans[0], UNIT, run)
         batches: Iterator[Rows] = (rows for each in plans for rows in execute(each, UNIT, run))
@@ -73,14 +74,16 @@ class Queries:
             batches = _distinct(batches, run)
         return batches if query.plain else _failing_last(batches, run)
 
-    def in_order(self, query: Query, bindings: Bindings, wanted: Wanted) -> Stretches:
+    def in_order(
+        self, query: Query, bindings: Bindings, wanted: Wanted, notices: Notices | None
+    ) -> Stretches:
         """The answers in stretches: see `sorting.py`. One may come twice in its stretch."""
         key = query.key, wanted.column, wanted.descending
         order = self._orders.get(key) or self._orders.remember(key, self._indexed_order(query, wanted))
-        run = self._start(query, bindings)
+        run = self._start(query, bindings, notices)
         stretches = order.stretches(UNIT, run, wanted.most, wanted.start)
         if stretches is None:
-            return self._sorting_all(query, bindings, wanted)
+            return self._sorting_all(self.run(query, bindings, notices), wanted)
         return stretches if query.plain else _failing_last(stretches, run)
 
     def _indexed_order(self, query: Query, wanted: Wanted) -> IndexedOrder:
@@ -91,23 +94,25 @@ class Queries:
         name = plans[0].outputs[wanted.column] if len(plans) == 1 else ""
         return IndexedOrder(plans[0] if plans else plan(self._state, {}, (), (), ()), name, wanted.descending)
 
-    def _sorting_all(self, query: Query, bindings: Bindings, wanted: Wanted) -> Stretches:
+    def _sorting_all(self, batches: Iterator[Rows], wanted: Wanted) -> Stretches:
         from .sorting import sorted_stretches
 
         errors: list[Error] = []
-        yield from sorted_stretches(self._state, until_failure(self.run(query, bindings), errors), wanted)
+        yield from sorted_stretches(self._state, until_failure(batches, errors), wanted)
         if errors:
             raise errors[0]
 
     def _compiled(self, query: Query) -> tuple[list[PlanNode], bool]:
         return self._plans.remember(query.key, self._compile(*query.parts))
 
-    def _start(self, query: Query, bindings: Bindings) -> Run:
+    def _start(self, query: Query, bindings: Bindings, notices: Notices | None) -> Run:
         state, values = self._state, query.constants.copy()
         for name in query.given:
             values.append(bindings[name])
         tokens = state.intern_terms(values) if query.makes_tokens else state.lexicon.tokens(values, False)
-        return Run(state, None, tokens, True)
+        run = Run(state, None, tokens, True)
+        run.notices = notices
+        return run
 
     def facts_matching(self, pattern: Pattern) -> Iterable[Rows]:
         state = self._state
@@ -143,13 +148,11 @@ class Queries:
         constants = constant_layout(fixed + len(bound))
         body = lower(build_conditions(shape, lambda number: Var(name_of(number))), (), constants.keys())
         translator = Translator(self._state, constants)
-        translated = list(map(translator.conjuncts, body.subgoals))
-        conjuncts = [conjunct for own in translated for conjunct in own]
-        facts = [own[0] for own in translated if isinstance(own[0], Lookup)]
-        if only == "derived":
-            variants = [[*conjuncts, translator.told(fact, False)] for fact in facts]
-        else:
-            variants = [conjuncts + [translator.told(fact) for fact in facts if only]]
+        variants = [[conjunct for subgoal in body.subgoals for conjunct in translator.conjuncts(subgoal)]]
+        if only == "told":
+            variants = [translator.from_told(body)]
+        elif only == "derived":
+            variants = translator.from_derived(body)
         outputs = [name_of(number) for number in wanted]
         hidden = any(not is_constant(name) and name not in outputs for name in body.outer)
         return [plan(self._state, constants, (), each, outputs) for each in variants], hidden or len(

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 class Engine:
     """The parts that only a change needs are imported on first use, so that a question starts fast."""
 
-    def __init__(self, state: State) -> None:
-        self.state = state
+    def __init__(self, state: State, strict: bool = False) -> None:
+        self.state, self.strict = state, strict
         self.sources = Sources(state)
         self.rules = Rulebook(state, self.sources)
         self.queries = Queries(state)

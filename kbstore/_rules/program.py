@@ -8,12 +8,19 @@ constants as further columns.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Literal, NamedTuple, assert_never
 
 from .._kernel import Rows
-from .._language.core import Aggregation, Body, Comparison, Equation, Negative, Positive
+from .._language.core import (
+    Aggregation,
+    Body,
+    Comparison,
+    Disjunction,
+    Equation,
+    Subgoal,
+    bodies_in,
+)
 from .._language.functions import OWN_PREFIX
 from .._language.lowering import lower_rule
 from .._language.sentences import calls_made
@@ -22,10 +29,12 @@ from .._query.aggregates import GroupTotals
 from .._query.conjuncts import (
     RULE,
     AgeTest,
+    Check,
     Compute,
     Conjunct,
     Lookup,
     Shortcut,
+    Tally,
     constant_layout,
     is_constant,
 )
@@ -39,6 +48,8 @@ from .._schema.state import ALL_ORDERS_UP_TO, RuleTable, State
 from .cutoffs import Cutoff, find_cutoff
 from .indexes import Indexes
 from .kept_matches import Kept
+from .nesting import reach_of
+from .slots import Slot, slots_of
 from .stages import Stage, find_stages
 
 WHOLE = -1
@@ -47,15 +58,6 @@ WHOLE = -1
 NO_FACT = Rows.of(2, [(0, 0)])
 
 _MOST_PATTERNS_ORDERED = 24
-
-
-class Slot(NamedTuple):
-    kind: Literal["match", "not", "conclusion"]
-    pattern: Pattern
-    mask: Mask
-    position: int
-    """Which condition or conclusion it is; for one in braces, which in the braces."""
-    aggregation: GroupTotals | None = None
 
 
 class Program:
@@ -72,17 +74,26 @@ class Program:
         self._conjuncts = list(map(self._translator.conjuncts, body.subgoals))
         self.aggregations = list(self._translator.totals.values())
         masks = iter(map(mask_of, sum(patterns_of(shape), [])))
-        self.slots = list(self._slots_of(body, masks, None))
+        self.slots = list(slots_of(body, masks, self._translator.totals))
         for at, conclusion in enumerate(self.rule.conclusions):
             self.slots.append(Slot("conclusion", conclusion.pattern, next(masks), at))
-        self.acts = self.rule.kind == "action"
+        self.acts = self.rule.kind in ("action", "constraint")
+        """Whether its plans give its matches, and no conclusions."""
+        best = [each for each in self.aggregations if each.subgoal.seeks_best and not self.acts]
+        self.best = best[0] if best else None
+        """Its recursive `min` or `max`. The key and value of that follow the conclusions in its output."""
         self.variables = tuple(sorted(name for name in body.outer if not is_constant(name)))
         self._making: list[Conjunct] = []
         self.conclusions: list[tuple[Mask, tuple[int, ...]]] = []
         """For each conclusion, its mask and its columns in the output."""
         self._outputs = (RULE, *self.variables) if self.acts else self._concluded()
+        if self.best:
+            tally = self._translator.of[self.best.subgoal][0]
+            assert isinstance(tally, Tally)
+            self._outputs += (*self.best.key, tally.result)
         self.fired = self._relation(RuleTable.FIRED, 0, len(self._outputs)) if self.acts else None
         self.plain_slots = self._plain_slots(None)
+        self.premise_slots = frozenset(at for at, slot in enumerate(self.slots) if slot.is_premise)
         self.stages: list[Stage] = []
         if self.rule.kind != "backward":
             self.stages = find_stages(body, self.rule.stages, self.plain_slots, self._relation)
@@ -100,13 +111,13 @@ class Program:
         self.concludes_new_values = body.concludes_new_values
         self.runs_last = self.concludes_new_values or bool(self.aggregations)
         """Whether it runs last in its level, so that the guard starts late and totals are read seldom."""
-        self.monotone = not self.aggregations and all(slot.kind != "not" for slot in self.slots)
+        self.monotone = not self.aggregations and all(slot.is_monotone for slot in self.slots)
         self.unwraps = not self.acts and any(
             s.kind == "conclusion" and s.mask == LONE_VARIABLE for s in self.slots
         )
         self.concludes_plainly = not (self.unwraps or builds_groups or state.syntax.restricts)
         """Whether its conclusions are facts as they stand, with nothing to check."""
-        plain = self.concludes_plainly and not (self.acts or self.aggregations)
+        plain = self.concludes_plainly and not (self.acts or any(map(bodies_in, body.subgoals)))
         calculates = any(isinstance(each, Comparison | Equation) and each.can_fail for each in body.subgoals)
         self.shareable = plain and not calculates and len(self.parameters) <= WIDEST
         """Whether wide plans may serve it. A rule that can fail runs alone, so that errors can name it."""
@@ -169,13 +180,32 @@ class Program:
         key = ("supports", slot, wide, older)
         if key not in self._plans:
             fact, *groups = self._translator.lookups(self.slots[slot].pattern)
-            premises = [self._conjuncts[self.slots[each].position][0] for each in sorted(older)]
-            ages = [AgeTest(premise, fact) for premise in premises if isinstance(premise, Lookup)]
-            conjuncts = [*groups, *self._all_conjuncts(), *ages]
+            aged = {subgoal for each in older for _, subgoal in self.slots[each].trail}
+            conjuncts = [*groups, *self._older_than(fact, self.body, aged)]
             self._plans[key] = self._plan(
                 fact.arguments, conjuncts, fact.arguments, wide, self._indexes.from_conclusions
             )
         return self._plans[key]
+
+    def nested(self, slot: int, changing: frozenset[int], calculating: bool) -> tuple[PlanNode, PlanNode]:
+        """From a nested slot's facts to their keys; and on from those, as `matches` or `member_changes` does.
+
+        `changing` has all the slots that the batch fits.
+        """
+        key = ("nested", slot, changing, calculating)
+        if key not in self._plans:
+            own, subgoals = self.slots[slot], {each for at in changing for _, each in self.slots[at].trail}
+            conjuncts, keys, tests = reach_of(own, self._translator, subgoals, calculating)
+            fact, *groups = self._translator.lookups(own.pattern)
+            self._plans[key] = self._plan(fact.arguments, [*groups, *conjuncts], keys, False)
+            self._plans[*key, "onward"] = (
+                own.aggregation.matches_plan(keys, tests)
+                if own.aggregation
+                else self._from(
+                    "keys", keys, [*self._all_conjuncts(), *tests, *self._making], self._outputs, key
+                )
+            )
+        return self._plans[key], self._plans[*key, "onward"]
 
     def completions(self, given: tuple[str, ...], wanted: tuple[str, ...]) -> PlanNode:
         """From the values of some variables, to those of others, in the matches that hold."""
@@ -229,7 +259,10 @@ class Program:
         if len(self.slots) > _MOST_PATTERNS_ORDERED or all(_is_short(slot.pattern) for slot in self.slots):
             return
         for index, slot in enumerate(self.slots):
-            if slot.aggregation:
+            if slot.kind == "nested":
+                for each in self.nested(index, frozenset([index]), True):
+                    each.add_orders()
+            elif slot.aggregation:
                 self.member_changes(index).add_orders()
             elif slot.kind != "conclusion":
                 self.matches(index).add_orders()
@@ -240,19 +273,30 @@ class Program:
             self.of_groups(aggregation).add_orders()
         self.matches(WHOLE).add_orders()
 
-    def _slots_of(self, body: Body, masks: Iterator[Mask], within: GroupTotals | None) -> Iterator[Slot]:
-        for position, subgoal in enumerate(body.subgoals):
-            match subgoal:
-                case Positive():
-                    yield Slot("match", subgoal.pattern, next(masks), position, within)
-                case Negative():
-                    yield Slot("not", subgoal.pattern, next(masks), position, within)
-                case Aggregation():
-                    yield from self._slots_of(subgoal.body, masks, self._translator.totals[subgoal])
-                case Comparison() | Equation():
-                    pass
-                case _:
-                    assert_never(subgoal)
+    def _older_than(self, fact: Lookup, body: Body, aged: set[Subgoal]) -> list[Conjunct]:
+        """A body's conjuncts, with a test of age for each pattern in `aged`, which has their braces too."""
+        conjuncts: list[Conjunct] = []
+        for subgoal in body.subgoals:
+            first, *_ = own = self._translator.of[subgoal]
+            branches = [self._older_than(fact, each, aged) for each in bodies_in(subgoal) if subgoal in aged]
+            if subgoal in aged and isinstance(first, Lookup):
+                own = [*own, AgeTest(first, fact)]
+            elif subgoal in aged and isinstance(subgoal, Disjunction):
+                own = [self._translator.alternatives(subgoal, branches, fact.names)]
+            elif (
+                subgoal in aged
+                and isinstance(subgoal, Aggregation)
+                and isinstance(first, Tally)
+                and subgoal.value
+            ):
+                # Some member that is older has the best value.
+                is_best = Compute(Equation(subgoal.value, Var(first.result)))
+                own = [
+                    *own,
+                    Check([*branches[0], is_best], {*subgoal.groups, first.result, *fact.names}, True),
+                ]
+            conjuncts += own
+        return conjuncts
 
     def _cutoffs(self) -> dict[int, Cutoff]:
         if not any(isinstance(each, Comparison) and each.is_ordering for each in self.body.subgoals):
@@ -282,7 +326,9 @@ class Program:
 
     def _plain_slots(self, within: GroupTotals | None) -> list[int]:
         return [
-            at for at, slot in enumerate(self.slots) if slot.kind == "match" and slot.aggregation is within
+            at
+            for at, slot in enumerate(self.slots)
+            if slot.kind == "match" and slot.aggregation is within and not slot.inner_trail
         ]
 
     def _seeded(
@@ -291,10 +337,16 @@ class Program:
         """The names of a slot's facts, and the conjuncts that those conditions then leave."""
         if slot == WHOLE:
             return (), [conjunct for at in conditions for conjunct in body[at]]
-        kind, pattern, _, position, _ = self.slots[slot]
-        fact, *groups = self._translator.lookups(pattern)
-        rest = [conjunct for at in conditions if at != position or kind == "not" for conjunct in body[at]]
-        return fact.arguments, [*groups, *rest]
+        own = self.slots[slot]
+        fact, *groups = self._translator.lookups(own.pattern)
+        rest = [conjunct for at in conditions if at != own.position for conjunct in body[at]]
+        # Of any alternatives round the pattern, only its own are needed.
+        rest += [conjunct for each in own.inner_trail for conjunct in self._translator.besides(*each)]
+        return fact.arguments, [
+            *groups,
+            *rest,
+            *(self._translator.of[own.trail[-1][1]] if own.kind == "not" else ()),
+        ]
 
     def _matches(self, slot: int, wide: bool) -> PlanNode:
         conditions: Sequence[int] = range(len(self._conjuncts))

@@ -26,15 +26,17 @@ class Recursion:
         self._reached: dict[int, dict[int, set[int]] | None] = rules.new_cache()
 
     def slots_on_cycles(self, trigger: Trigger) -> frozenset[int]:
-        """The plain patterns that what its rule concludes may come back to."""
+        """The premises that what its rule concludes may come back to."""
         reached = None if trigger.wide else self._downstream(trigger.number)
-        slots = frozenset(trigger.program.plain_slots)
+        slots = trigger.program.premise_slots
         return slots if reached is None else slots.intersection(reached.get(trigger.number, ()))
 
     def waive(self, trigger: Trigger, tested: frozenset[int]) -> None:
         """Note that a fact was spared by the ages of only some of its premises."""
         self.waivers.include(
-            Rows.of(2, [(trigger.number, slot) for slot in trigger.program.plain_slots if slot not in tested])
+            Rows.of(
+                2, [(trigger.number, slot) for slot in trigger.program.premise_slots if slot not in tested]
+            )
         )
 
     def revoke_waivers(self, new_rules: Iterable[int]) -> list[int]:

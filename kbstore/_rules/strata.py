@@ -14,6 +14,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from .._errors import Place, RuleError
+from .._language.core import Aggregation, Disjunction
 from .._language.terms import Fact
 from .._schema.patterns import Role
 from .._schema.rulebook import Rulebook, StoredRule
@@ -23,10 +24,12 @@ from .overlaps import Dependency, Overlaps
 from .program import Program
 from .routing import Router
 
-_WAYS_OUT = (
-    "give one of the conclusions a different pattern, or use a backward rule (`<-`), whose negation "
-    "is checked goal by goal, or an action rule (`=>`)"
+_WITHOUT_NOT = (
+    "give one of the conclusions a different pattern; or use an action rule (`=>`); or, "
+    "if no fact can come to "
+    "depend on its own absence, backward rules (`<-`)"
 )
+_MOST_LABELS = 5
 
 
 class Strata:
@@ -121,23 +124,35 @@ class Strata:
 
     def cycle_error(self, cycle: list[Dependency], fact: Fact | None = None) -> RuleError:
         listed = [self._rules[edge.feeder].name for edge in cycle]
+        if len(listed) <= _MOST_LABELS:
+            listed = [self._rules.label(edge.feeder) for edge in cycle]
         shown = listed if len(listed) <= 40 else [*listed[:20], "...", *listed[-20:]]
         closing = next(edge for edge in cycle if self._level_gap(edge))
         slot = self._router.program(self._rules[closing.reader].shape).slots[closing.condition]
-        how = "an aggregate" if slot.aggregation else "`not`"
+        through = next(
+            each
+            for _, each in slot.trail
+            if not (isinstance(each, Disjunction) or getattr(each, "is_recursive", False))
+        )
+        how, hint = "`not`", _WITHOUT_NOT
+        if isinstance(through, Aggregation):
+            how = "an aggregate"
+            hint = (
+                f"write `recursive {through.function}`, as a condition outside all braces, if that is meant"
+            )
         cause = (
             f"rule {self._rules[closing.reader].name} would depend on itself through {how}: "
-            f"{' feeds '.join([*shown, listed[0]])}"
+            f"{' feeds '.join([*shown, self._rules[cycle[0].feeder].name])}"
         )
         if fact is not None:
             cause += (
                 f", now that `{self._state.syntax.fact_text(fact)}` fits both a conclusion and a condition"
             )
-        return RuleError(cause, hint=_WAYS_OUT)
+        return RuleError(cause, hint=hint)
 
     def _refuse_mixing(self, rule: StoredRule, program: Program) -> None:
         header, backward = self._state.header, program.rule.kind == "backward"
-        if not (header.forward + header.action if backward else header.backward):
+        if not (header.rules - header.backward if backward else header.backward):
             return
         for index, slot in enumerate(program.slots):
             if (slot.kind == "conclusion") == backward:
@@ -146,9 +161,12 @@ class Strata:
                         continue
                     reader, prover = (self._rules[number], rule) if backward else (rule, self._rules[number])
                     raise RuleError(
-                        f"rule {reader.name} would read the conclusions of the backward rule {prover.name}, "
+                        f"rule {self._rules.label(reader.number)} would read the conclusions of the "
+                        f"backward rule {self._rules.label(prover.number)}, "
                         "which are not stored",
-                        hint=f"make {prover.name} forward (`->`), or {reader.name} backward (`<-`)",
+                        hint=f"make {prover.name} forward (`->`)"
+                        + f", or {reader.name} backward (`<-`)"
+                        * (self._rules.written(reader).kind == "forward"),
                     )
 
     def _into(self, rule: StoredRule) -> Iterator[Dependency]:
@@ -171,7 +189,7 @@ class Strata:
 
     def _level_gap(self, edge: Dependency) -> int:
         slot = self._router.program(self._rules[edge.reader].shape).slots[edge.condition]
-        return int(slot.kind == "not" or slot.aggregation is not None)
+        return int(not slot.is_monotone)
 
     def _level(self, number: int) -> int:
         return self._rules[number].level

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TypeAlias
 
-from .._kernel import Listener, Rows, Table, Task
+from .._kernel import Agenda, Listener, Rows, Table, Task
 from .._query.planner import PlanNode
 from .._schema.patterns import Mask
 from .._schema.rulebook import StoredRule
 from .kept_matches import Kept
-from .program import WHOLE, Program
+from .program import NO_FACT, WHOLE, Program
 from .stages import PartialMatches, Stage
 
 # From this many seeds times slots, it pays to see whether one run over all the facts would serve.
 _LARGE_BATCH = 512
 
+STEPS_IN_A_LEVEL = 3
+"""On the agenda: plain rules, rules that run last, and then recursive totals that have been held back."""
 Outlet: TypeAlias = tuple[int, list[tuple[Mask, tuple[int, ...] | None, bool]], bool]
 """The price of running a program; each conclusion's mask, its columns, and whether it must be sifted; and
 whether nothing can go wrong with a match."""
@@ -31,16 +33,30 @@ class Job(Task):
 
     def __init__(self, trigger: Trigger, plan: PlanNode, length: int = 0, rederives: bool = False) -> None:
         self.trigger, self.plan, self.rederives = trigger, plan, rederives
-        self.program, self.constants, self.is_whole = (
-            trigger.program,
-            trigger.constants,
-            trigger.slot == WHOLE,
-        )
+        self.program, self.constants = trigger.program, trigger.constants
+        self.is_whole = trigger.slot == WHOLE and plan is trigger.program.matches(WHOLE, trigger.wide)
         self.length = length
         self.seeds_table: Table | None = None
         """Where its seeds are stored, if they are not facts."""
-        self.level = 2 * trigger.level + (self.program.runs_last and not rederives)
+        self.level = STEPS_IN_A_LEVEL * trigger.level + (self.program.runs_last and not rederives)
+        self.offers = self.program.acts or self.program.best is not None
         self.makes_values = self.program.concludes_new_values and not trigger.wide
+
+
+class LastTask(Task):
+    """A call that waits until all the jobs of its level have run."""
+
+    def __init__(self, level: int, call: Callable[[], None]) -> None:
+        self.level, self._call, self._is_due = STEPS_IN_A_LEVEL * (level + 1) - 1, call, False
+
+    def schedule(self, agenda: Agenda) -> None:
+        if not self._is_due:
+            self._is_due = True
+            agenda.put(self, NO_FACT)
+
+    def perform(self) -> None:
+        self._is_due = False
+        self._call()
 
 
 class Trigger(Listener):
@@ -53,9 +69,9 @@ class Trigger(Listener):
         self.constants = rule.constants if rule else ()
         self.kind, self.aggregation, self.mask = "whole", None, ()
         if slot != WHOLE:
-            self.kind, _, self.mask, _, self.aggregation = program.slots[slot]
+            self.kind, _, self.mask, _, self.aggregation, _ = program.slots[slot]
         self.length, self.is_negated = len(self.mask), self.kind == "not"
-        self.is_in_braces = self.aggregation is not None
+        self.is_in_braces, self.is_nested = self.aggregation is not None, self.kind == "nested"
         self.has_cutoff = slot in program.cutoffs
         may_run_whole = rule and program.stages and slot in program.plain_slots
         self.large_batch = -(-_LARGE_BATCH // len(program.slots)) if may_run_whole else sys.maxsize

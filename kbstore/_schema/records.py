@@ -93,9 +93,11 @@ def _is_sound(key: bytes, value: Any) -> bool:
     if key.startswith(COUNTS):
         return tuple(map(type, value)) == (bytes, int, int, int, int)
     if key.startswith(RULE):
-        name, shape, tokens, variables, certainty, level, sources = value
+        name, shape, tokens, variables, certainty, level, sources, *notes = value
         return (
-            (type(name), type(shape), type(variables), type(level)) == (str, bytes, tuple, int)
+            len(notes) in (0, 2)
+            and all(type(each) is str for each in (notes and (notes[0], *notes[1])))
+            and (type(name), type(shape), type(variables), type(level)) == (str, bytes, tuple, int)
             and _are_numbers(tokens + sources)
             and set(map(type, variables)) <= {str}
             and 0 <= certainty <= 1

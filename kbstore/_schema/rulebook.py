@@ -1,7 +1,7 @@
 """The told rules: their records, and their entries in the rule trie.
 
     D rule      [name, digest of its shape, tokens of its constants, names of its variables,
-                 certainty, level, tokens of its sources]
+                 certainty, level, tokens of its sources], and if it has either: its place, and its marks
     S digest    [number, shape, how many rules have it]
 
 Rules are numbered as they are told, so a lower number is an older rule.
@@ -17,15 +17,16 @@ from typing import Any
 import msgpack
 
 from .._caches import BoundedCache
-from .._errors import damaged
+from .._errors import Place, damaged
 from .._kernel import Rows, Table, blake2b
 from .._language.sentences import Rule
 from .._language.terms import Term, Var
+from .._syntax.marks import UNKNOWN_MARKS
 from . import records
 from .patterns import Mask, PatternTrie, Role, constants_in, mask_of
 from .records import number_key
 from .relation import natural
-from .shapes import Shape, asks, build_rule, is_known, patterns_of
+from .shapes import Shape, asks, build_rule, is_known, patterns_of, recurses
 from .sources import Sources
 from .state import RULES, RuleTable, State
 
@@ -36,6 +37,7 @@ _LEVEL_ZERO = 1 << 31
 _ROLES = {
     "forward": (Role.READS, Role.DERIVES),
     "action": (Role.READS, Role.MENTIONS),
+    "constraint": (Role.READS, Role.MENTIONS),
     "backward": (Role.MENTIONS, Role.PROVES),
 }
 
@@ -61,8 +63,10 @@ class StoredRule:
         "certainty",
         "constants",
         "level",
+        "marks",
         "name",
         "number",
+        "place",
         "shape",
         "sources",
         "tokens",
@@ -79,7 +83,10 @@ class StoredRule:
         certainty: float,
         level: int = 0,
         sources: tuple[int, ...] = (),
+        place: str = "",
+        marks: tuple[str, ...] = (),
     ) -> None:
+        self.place, self.marks = place, marks
         self.number = number
         self.name = name
         self.shape = shape
@@ -130,7 +137,14 @@ class Rulebook:
         return sorted(row[1] for rows in self._state.scan(table, source) for row in rows.tuples())
 
     def asking(self) -> list[int]:
-        table = self._state.table(RULES, (RuleTable.ASKING,), (0,))
+        return self._listed_in(RuleTable.ASKING)
+
+    def recursive(self) -> list[int]:
+        """The rules that have a recursive aggregate."""
+        return self._listed_in(RuleTable.RECURSIVE)
+
+    def _listed_in(self, kind: RuleTable) -> list[int]:
+        table = self._state.table(RULES, (kind,), (0,))
         return sorted(row[0] for rows in self._state.scan(table) for row in rows.tuples())
 
     def kinds(self) -> Table:
@@ -164,9 +178,18 @@ class Rulebook:
                 )
             except IndexError:
                 raise damaged("a rule lacks some of its words or variables") from None
-            found.name, found.certainty = rule.name, rule.certainty
+            found.name, found.certainty, found.printer = (
+                rule.name,
+                rule.certainty,
+                self._state.syntax.rule_text,
+            )
+            found.place = Place(rule.place) if rule.place else None
+            found.marks = frozenset(rule.marks) if self._state.version > 1 else UNKNOWN_MARKS
             self._written.remember(rule.number, found)
         return found
+
+    def label(self, number: int) -> str:
+        return self.written(self[number]).label
 
     def enter(self, rule: StoredRule, identity: bytes) -> None:
         """Record a new rule. It takes effect once it is passed to `update_index`."""
@@ -198,6 +221,7 @@ class Rulebook:
             rule.certainty,
             rule.level,
             rule.sources,
+            *((rule.place, rule.marks) if rule.place or rule.marks else ()),
         )
         self._state.records.put(records.RULE + rule.number.to_bytes(4), record)
         self._invalidate_caches(rule)
@@ -234,9 +258,9 @@ class Rulebook:
         change = self.patterns.add if sign > 0 else self.patterns.remove
         for role, slot, mask, picks in _entries(shape):
             change(role, mask, [(*[rule.tokens[k] for k in picks], rule.number, slot) for rule in rules])
-        if asks(shape):
-            asking = state.table(RULES, (RuleTable.ASKING,), (0,))
-            (asking.add if sign > 0 else asking.remove)(Rows.of(1, [(rule.number,) for rule in rules]))
+        for kind in [RuleTable.ASKING] * asks(shape) + [RuleTable.RECURSIVE] * recurses(shape):
+            listed = state.table(RULES, (kind,), (0,))
+            (listed.add if sign > 0 else listed.remove)(Rows.of(1, [(rule.number,) for rule in rules]))
         self._index_sources([(source, rule.number) for rule in rules for source in rule.sources], sign)
         setattr(state.header, shape[0], getattr(state.header, shape[0]) + sign * len(rules))
         key = records.SHAPE + rules[0].shape
@@ -301,6 +325,6 @@ def _entries(shape: Shape) -> list[tuple[Role, int, Mask, list[int]]]:
 
 
 def _read_rule(number: int, record: object) -> StoredRule:
-    if not isinstance(record, tuple) or len(record) != 7:
+    if not isinstance(record, tuple) or len(record) not in (7, 9):
         raise damaged("a rule cannot be read")
     return StoredRule(number, *record)

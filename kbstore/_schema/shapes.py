@@ -5,7 +5,8 @@ is nested arrays, in which variable k is the number k and constant k is the numb
 
     shape       [kind, stages, [condition...], [[pattern, delete]...]]
     condition   ["match", pattern, ask] | ["not", pattern] | ["compare", operator, left, right]
-                | ["aggregate", function, result, value or nil, [condition...]]
+                | ["aggregate", function, result, value or nil, [condition...]] | ["truth", call, negated]
+                | ["absent" or "either" or "braced", [condition...]]
     expression  term | [function, expression...]
 """
 
@@ -14,8 +15,20 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any, TypeAlias, get_args
 
-from .._language.functions import AGGREGATES, COMPARISONS, function_named
-from .._language.sentences import CONDITIONS, Call, Conclusion, Condition, Expression, Kind, Match, Rule
+from .._language.functions import AGGREGATES, COMPARISONS, RECURSIVE, function_named
+from .._language.sentences import (
+    CONDITIONS,
+    Aggregate,
+    Braced,
+    Call,
+    Conclusion,
+    Condition,
+    Either,
+    Expression,
+    Kind,
+    Match,
+    Rule,
+)
 from .._language.terms import Term, Var, is_ground
 
 Shape: TypeAlias = tuple[Any, ...]
@@ -154,5 +167,16 @@ def patterns_of(shape: Shape) -> tuple[list[Shape], list[Shape]]:
 
 
 def asks(shape: Shape) -> bool:
-    """Whether one of its own conditions is marked `ask`."""
-    return any(name == "ask" and part for condition in shape[2] for name, _, part in _parts(condition))
+    """Whether one of its own conditions, or of their alternatives, is marked `ask`."""
+    return shape[0] != "constraint" and any(map(_asks, shape[2]))
+
+
+def _asks(condition: Shape) -> bool:
+    if condition[0] in (Either.tag, Braced.tag):
+        return any(map(_asks, condition[1]))
+    return condition[0] == Match.tag and bool(condition[2])
+
+
+def recurses(shape: Shape) -> bool:
+    """Whether it has a recursive aggregate."""
+    return any(each[0] == Aggregate.tag and each[1].startswith(RECURSIVE) for each in shape[2])

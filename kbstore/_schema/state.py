@@ -69,6 +69,8 @@ class RuleTable(IntEnum):
     TOURNAMENTS = 13
     AGE_WAIVED = 14
     SORTED = 15
+    RECURSIVE = 16
+    UNCHECKED = 17
 
 
 class Header:
@@ -76,7 +78,7 @@ class Header:
 
     def __init__(self, stored: object) -> None:
         self.words = self.nodes = self.tables = self.facts = self.told = self.specialised = 0
-        self.forward = self.backward = self.action = 0
+        self.forward = self.backward = self.action = self.constraint = 0
         self.last_rule = self.last_shape = self.last_stamp = 0
         self.uncertain = 0
         """Told facts and rules that are less than certain."""
@@ -101,7 +103,7 @@ class Header:
 
     @property
     def rules(self) -> int:
-        return self.forward + self.backward + self.action
+        return self.forward + self.backward + self.action + self.constraint
 
 
 Savepoint: TypeAlias = tuple[bool, int, int, dict[str, Any], Syntax]

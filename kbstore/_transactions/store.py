@@ -46,9 +46,10 @@ class Store:
         durable: bool = True,
         on_upgrade: Callable[[int, int], object] | None = None,
         functions: OwnFunctions | None = None,
+        strict: bool = False,
     ) -> None:
         self.closed = True
-        self.functions = functions or {}
+        self.functions, self.strict = functions or {}, strict
         with file_errors(path):
             self.path = os.path.realpath(path)
         self.readonly, self.budget, self.on_wait = readonly, budget, on_wait
@@ -144,6 +145,10 @@ class Store:
             session.require_innermost(None)
             session.detach_dependents()
             state = session.usable().state
+            if state.header.constraint:
+                from .._forward.constraints import enforce
+
+                enforce(session.engine)
             if keep and state.finish():
                 session.environment.require_sole_writer(self.path, session.version)
                 commit = True
@@ -184,7 +189,7 @@ class Store:
         )
         state.pages.read_ahead = environment.read_ahead
         environment.holders.add(state)
-        return Engine(state)
+        return Engine(state, self.strict)
 
     def keep_idle(self, session: Session, version: int) -> None:
         if (

@@ -32,6 +32,8 @@ class History:
         self.memory = rng.choice((None, "64k"))
         self.kb = kbstore.open(path, memory=self.memory)
         self.told, self.rules, self.known = frozenset(), {}, naive.Facts(())
+        self.may_break = False
+        """Inside a transaction, constraints wait for the commit."""
         self.seen = Counter()
         """How often each kind of case has come up."""
 
@@ -74,13 +76,21 @@ class History:
 
     def _steps_inside(self, context, keep):
         before = self.told, self.rules, self.known
-        with suppress(Abort), context as inner:
-            for _ in range(3):
-                self._step(inner)
-                self._verify(inner)
-            if not keep:
-                raise Abort
+        self.may_break = True
+        try:
+            with context as inner:
+                for _ in range(3):
+                    self._step(inner)
+                    self._verify(inner)
+                self.may_break = False
+                if not keep or (broken := _broken(self.known, self.rules)) is None:
+                    raise Abort
+            assert not broken
             return
+        except kbstore.ConstraintError as error:
+            assert error.rule in broken
+        except Abort:
+            pass
         self.told, self.rules, self.known = before
 
     def _verify(self, kb):
@@ -162,8 +172,16 @@ class History:
             self._judge(kb, call, told, rules, allowed)
 
     def _judge(self, kb, call, told, rules, allowed):
+        ends = allowed - {naive_actions.REFUSED}
+        broken = [_broken(known, rules) for _, known in ends if not self.may_break]
+        if None in broken:
+            return
         try:
             call()
+        except kbstore.ConstraintError as error:
+            assert any(error.rule in each for each in broken) and error.matches
+            self.seen["broken"] += 1
+            return
         except kbstore.RuleError as error:
             if "depend on itself" in error.cause:
                 # An overlap may come true in a state that the store only passes through.
@@ -172,7 +190,7 @@ class History:
                 assert naive_actions.REFUSED in allowed
                 self.seen["refused"] += 1
             return
-        ends = allowed - {naive_actions.REFUSED}
+        assert not (broken and all(broken)), "a constraint should have refused it"
         assert ends, "the change should have been refused"
         if len(ends) > 1:
             found = all_facts(kb, told=True), all_facts(kb)
@@ -198,6 +216,13 @@ class History:
     def _may_close_a_cycle(rules):
         _, excused = naive.strata([rule for rule in rules.values() if rule.kind == "forward"])
         return bool(excused)
+
+
+def _broken(known, rules):
+    """The names of the constraints that have a match. None if that takes too long to find."""
+    with suppress(naive.TooLarge):
+        constraints = [rule for rule in rules.values() if rule.kind == "constraint"]
+        return {rule.name for rule in constraints if naive.matches(known, rule.conditions, {})[0]}
 
 
 def _sibling(rng, rule):

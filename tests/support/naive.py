@@ -10,7 +10,7 @@ from naive_patterns import fill, match, names_in
 from naive_strata import Unstratified, edges_between, layers, strata
 from naive_values import Failure, compare, results, total
 
-from kbstore._language.sentences import Aggregate, Call, Compare, Match, Not, Truth
+from kbstore._language.sentences import Absent, Aggregate, Braced, Call, Compare, Either, Match, Not, Truth
 from kbstore._language.terms import Var
 
 MOST_MATCHES = 1500
@@ -87,6 +87,8 @@ def matches(facts, conditions, given, settled=None, most=MOST_MATCHES):
     Plain patterns are matched first, so each binds its variables even where an `=` could compute them.
     `not` and aggregates read the facts in `settled`, if it is given.
     """
+    if any(isinstance(each, Either | Braced) for each in conditions):
+        return _matches_of_branches(facts, conditions, given, settled, most)
     found = [given]
     for pattern in (each.pattern for each in conditions if isinstance(each, Match)):
         earlier, found = found, []
@@ -102,6 +104,21 @@ def matches(facts, conditions, given, settled=None, most=MOST_MATCHES):
         for outcome, failed in _work_out(known, others, bindings, False, 2 * most // len(found)):
             (failing if failed else good).append(outcome)
     return good, failing
+
+
+def _matches_of_branches(facts, conditions, given, settled, most):
+    """Alternatives are written out, one conjunction for each. What is local to a branch is then forgotten."""
+    at = next(at for at, each in enumerate(conditions) if isinstance(each, Either | Braced))
+    branches = conditions[at].conditions if isinstance(conditions[at], Either) else [conditions[at]]
+    kept, good, failing = _outer_names(conditions) | set(given), {}, []
+    for branch in branches:
+        written_out = (*conditions[:at], *branch.conditions, *conditions[at + 1 :])
+        found, failed = matches(facts, written_out, given, settled, most)
+        failing += failed
+        for bindings in found:
+            match_ = {name: value for name, value in sorted(bindings.items()) if name in kept}
+            good[tuple(match_.items())] = match_
+    return list(good.values()), failing
 
 
 def _work_out(facts, waiting, bindings, failed, most):
@@ -133,6 +150,12 @@ def _apply(facts, condition, inputs, bindings, most):
     """The bindings for each way in which it holds."""
     if isinstance(condition, Not):
         return [] if facts.matching(condition.pattern, bindings) else [bindings]
+    if isinstance(condition, Absent):
+        known = {name: bindings[name] for name in inputs}
+        good, failing = matches(facts, condition.conditions, known, most=most)
+        if failing and not good:
+            raise Failure(condition)
+        return [] if good else [bindings]
     if isinstance(condition, Truth):
         return [bindings] * (any(_evaluate(condition.call, bindings)) != condition.negated)
     if isinstance(condition, Aggregate):
@@ -169,9 +192,16 @@ def _combinations(expressions, bindings):
 
 
 def _outer_names(conditions):
-    """The variables that are used outside all braces and `not`s."""
-    parts = [each.result if isinstance(each, Aggregate) else each for each in conditions]
-    return set(names_in(tuple(part for part in parts if not isinstance(part, Not))))
+    """The variables that are used outside all braces and `not`s, or in every one of some alternatives."""
+    found = set()
+    for each in conditions:
+        if isinstance(each, Either):
+            found |= set.intersection(*[_outer_names([branch]) for branch in each.conditions])
+        elif isinstance(each, Braced):
+            found |= _outer_names(each.conditions)
+        elif not isinstance(each, Not | Absent):
+            found.update(names_in(each.result if isinstance(each, Aggregate) else each))
+    return found
 
 
 def _inputs(condition):

@@ -1,6 +1,6 @@
 """Matching and overlap of patterns as docs/language.md defines them, for the naive evaluator."""
 
-from kbstore._language.sentences import Aggregate, Call, Compare, Match, Not, Truth
+from kbstore._language.sentences import Absent, Aggregate, Braced, Call, Compare, Either, Match, Not, Truth
 from kbstore._language.terms import Var
 
 
@@ -21,6 +21,8 @@ def names_in(part):
             return names_in(part.call)
         case Aggregate():
             return names_in((part.result, part.value, part.conditions))
+        case Absent() | Braced() | Either():
+            return names_in(part.conditions)
     return []
 
 

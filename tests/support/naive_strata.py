@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from naive_patterns import is_accidental, overlap
 
-from kbstore._language.sentences import Aggregate, Match, Not
+from kbstore._language.sentences import Absent, Aggregate, Braced, Either, Match, Not
 
 
 class Unstratified(Exception):
@@ -57,8 +57,10 @@ def _patterns_read(conditions, in_braces=False):
     for condition in conditions:
         if isinstance(condition, Match | Not):
             yield condition.pattern, in_braces or isinstance(condition, Not)
-        elif isinstance(condition, Aggregate):
+        elif isinstance(condition, Aggregate | Absent):
             yield from _patterns_read(condition.conditions, True)
+        elif isinstance(condition, Either | Braced):
+            yield from _patterns_read(condition.conditions, in_braces)
 
 
 def _components(count, edges):

@@ -7,13 +7,27 @@ Rules drawn one by one with `not` or aggregates may be unstratified; `naive.stra
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
 import naive
-from naive_patterns import names_in
+from naive_patterns import fill, names_in
 
-from kbstore._language.sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule, Truth
+from kbstore._language.sentences import (
+    Absent,
+    Aggregate,
+    Braced,
+    Call,
+    Compare,
+    Conclusion,
+    Either,
+    Match,
+    Not,
+    Rule,
+    Truth,
+    map_rule,
+)
 from kbstore._language.terms import Var
 
 X = None  # a place for a value
@@ -81,6 +95,7 @@ class Features(NamedTuple):
     aggregates: float = 0
     failures: float = 0
     functions: float = 0
+    braces: float = 0
     sorted_indexes: bool = False
     vocabulary: Vocabulary = WIDE
 
@@ -91,6 +106,7 @@ TOTALS = Features(negation=0.2, comparisons=0.1, aggregates=0.6, vocabulary=NUMB
 FAILURES = EVERY_FEATURE._replace(arithmetic=0.1, failures=0.6)
 FUNCTIONS = EVERY_FEATURE._replace(functions=0.7, arithmetic=0.1)
 ORDERINGS = Features(negation=0.1, comparisons=0.6, aggregates=0.3, sorted_indexes=True, vocabulary=ORDERED)
+BRACES = Features(negation=0.15, comparisons=0.25, arithmetic=0.15, aggregates=0.25, braces=0.5)
 OVERLAPS = Features(negation=0.6, aggregates=0.15, vocabulary=CLASHING)
 
 
@@ -154,6 +170,10 @@ def random_action(rng, features):
     return replace(rule, kind="action", conclusions=tuple(conclusions))
 
 
+def random_constraint(rng, features):
+    return Rule("constraint", random_rule(rng, features).conditions, ())
+
+
 def random_query(rng, features=PLAIN):
     return random_rule(rng, features).conditions
 
@@ -179,7 +199,7 @@ def shuffled(rng, rule):
 def shuffled_conditions(rng, conditions):
     return tuple(
         replace(each, conditions=shuffled_conditions(rng, each.conditions))
-        if isinstance(each, Aggregate)
+        if isinstance(each, Aggregate | Absent | Either | Braced)
         else each
         for each in rng.sample(conditions, len(conditions))
     )
@@ -252,15 +272,47 @@ class _Scope:
             conditions += self._risky_calculation()
         if self.bound and features.functions and self._chance(features.functions):
             conditions += self._library_call()
+        if features.braces and self._chance(features.braces):
+            conditions.append(self._alternatives())
         if self._chance(features.aggregates):
             conditions.append(self.aggregate())
         if self.bound and self._chance(features.failures / 3):
             conditions += self._risky_calculation()
         if self._chance(features.negation):
             conditions.append(self._absence())
+        if features.braces and self._chance(features.braces * 0.7):
+            conditions.append(Absent(self._inner().body()))
         if self.bound and self._chance(features.comparisons):
             conditions.append(self._comparison(self.rng.choice(self.bound), self._known()))
         return conditions
+
+    def body(self):
+        """The conditions of a pair of braces. Some have tests alone."""
+        count = self.rng.choice((0, 1, 1, 1, 2, 2) if self.bound else (1, 2))
+        patterns = [Match(self.binding_pattern(self.vocabulary.shape(self.rng))) for _ in range(count)]
+        return (*patterns, *self.other_conditions()) or (self._comparison(self.bound[0], self._known()),)
+
+    def _inner(self):
+        """Braces nest, but less and less."""
+        features = self.features._replace(
+            braces=self.features.braces * 0.4, aggregates=self.features.aggregates * 0.5
+        )
+        shared = self.rng.sample(self.bound, min(len(self.bound), self.rng.choice((1, 1, 2, 3))))
+        return _Scope(self.rng, features, shared, self.counter)
+
+    def _alternatives(self):
+        """Each branch gives values to the same new variables, from a pattern or by `=`."""
+        given, branches = [Var(f"v{next(self.counter)}") for _ in range(self.rng.choice((0, 1, 1, 2)))], []
+        for _ in range(self.rng.choice((2, 2, 3))):
+            inner = self._inner()
+            outside, conditions = len(inner.bound), inner.body()
+            own = self.rng.sample(inner.bound[outside:], min(len(given), len(inner.bound) - outside))
+            renamed = {old.name: new for old, new in zip(own, given, strict=False)}
+            conditions += tuple(Compare("=", var, inner._known()) for var in given[len(own) :])
+            rule = map_rule(Rule("forward", conditions, ()), partial(fill, bindings=renamed))
+            branches.append(Braced(rule.conditions))
+        self.bound += given
+        return Either(tuple(branches))
 
     def _absence(self):
         def slot(nested):
@@ -342,6 +394,11 @@ class _Scope:
             conditions += [self._comparison(rng.choice(matched), group) for group in groups]
         if inner.bound and self._chance(features.failures / 2):
             conditions += inner._risky_calculation()
+        if features.braces and self._chance(features.braces):
+            inner.features = features._replace(
+                braces=features.braces * 0.8, aggregates=features.aggregates * 0.8
+            )
+            conditions += inner.other_conditions()
         if features.negation and self._chance(0.25):
             conditions.append(inner._absence())
         if inner.bound and self._chance(features.comparisons):

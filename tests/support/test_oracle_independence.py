@@ -3,7 +3,7 @@
 import ast
 from pathlib import Path
 
-SYNTAX_TREE = {"Aggregate", "Call", "Compare", "Match", "Not", "Var"}
+SYNTAX_TREE = {"Aggregate", "Absent", "Braced", "Either", "Truth", "Call", "Compare", "Match", "Not", "Var"}
 
 
 def test_the_naive_evaluator_imports_only_the_syntax_tree():

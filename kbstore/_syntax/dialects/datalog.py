@@ -1,6 +1,6 @@
 """Datalog, as clingo and Prolog write it.
 
-sentence = atom [":-" literal ("," literal)*] "."
+sentence = (atom | [atom] ":-" literal ("," literal)*) "."
 literal  = ["not" | "\\+"] (atom | sum comparison sum)
 sum      = product (("+" | "-") product)*
 product  = operand (("*" | "/" | "\\" | "//" | "mod" | "rem" | "div") operand)*
@@ -69,6 +69,7 @@ _PROLOG_BUILT_INS = {
     "nl",
 }
 _PROLOG_BUILT_INS |= {"format", "var", "nonvar", "atom", "atomic", "number", "integer", "functor", "between"}
+_PROLOG_DIRECTIVES = {"dynamic", "discontiguous", "table", "module", "use_module", "initialization"}
 _PROLOG_FILE = re.compile(r"\.pl(\.(gz|bz2|xz|zst|zip))?$")
 _BATCH_FACTS = 4096
 
@@ -117,6 +118,8 @@ class _DatalogParser:
     def sentence(self) -> Assertion | Rule:
         place = self.token.place
         try:
+            if self._accept(":-"):
+                return self._constraint(place)
             self._refuse_as_head()
             head = self._sum(0)
             has_body = self._accept(":-")
@@ -130,6 +133,17 @@ class _DatalogParser:
         if not has_body and not self.conditions:
             return Assertion(pattern, 1, place)
         return Rule("forward", tuple(self.conditions), (Conclusion(pattern),), place=place)
+
+    def _constraint(self, place: Place) -> Rule:
+        """In Prolog the same form is a directive."""
+        if self.prolog or self.token.text in _PROLOG_DIRECTIVES:
+            raise _unsupported(
+                "a Prolog directive", "remove it; a constraint belongs in a file named .lp", place
+            )
+        self._body()
+        if self.token.text != ".":
+            raise self._unexpected("`,` or `.`")
+        return Rule("constraint", tuple(self.conditions), (), place=place)
 
     def _refuse_as_head(self) -> None:
         if self.token.text == ".":

@@ -34,7 +34,6 @@ UNSUPPORTED = {
     ":": ("a conditional literal or module prefix", "give the condition a rule of its own"),
     "..": ("an interval", "list the facts, or count with a rule"),
     "[": ("a list", "use nested terms, such as cons(a, nil)"),
-    ":-": ("a constraint or directive", "give the rule a head, such as `violation`, or remove it"),
     ":~": ("a weak constraint", "remove it"),
     "?-": ("a query", "use `kb ask`"),
     "->": ("if-then-else", "write one rule for each case"),

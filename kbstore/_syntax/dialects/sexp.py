@@ -1,8 +1,8 @@
 """S-expressions. They become the native parser's clauses, so they mean what the same groups mean there.
 
 sentence  = fact | "(" "IF" condition* "THEN" fact+ ")"
-condition = fact | "(" "NOT" condition ")" | "(" "AND" condition+ ")" | "(" comparison value value ")"
-value     = term | "(" (operator | function) value+ ")"
+condition = fact | "(" "NOT" condition ")" | "(" ("AND" | "OR") condition+ ")" | "(" comparison value value
+")" value     = term | "(" (operator | function) value+ ")"
 
 Keywords may be in any case, and `;` starts a comment.
 """
@@ -120,16 +120,20 @@ def _condition(draft: Draft, group: Bracket) -> list[Item]:
     connective = _connective(group)
     if connective == "not" and len(group) == 2 and isinstance(inner := group[1], Bracket):
         if _connective(inner) in ("and", "or", "not"):
-            raise draft.error(
-                "`NOT` takes one pattern or comparison", group.start, "give the rest its own rule"
-            )
+            return ["not", _braces(draft, inner)]
         return ["not", bracket("(", _condition(draft, inner), inner.start)]
     if connective == "or":
-        raise draft.error("`OR` is not supported", group.start, "write one rule for each case")
+        branches = [_braces(draft, each) for each in group if isinstance(each, Bracket)]
+        return [*branches[:1], *[item for each in branches[1:] for item in ("or", each)]]
     head = _SYNONYMS.get(_keyword(group[0]), _keyword(group[0])) if group else ""
     if head in COMPARISONS and len(group) == 3:
         return [_infix(group[1]), head, _infix(group[2])]
     return [_infix(group) if head.startswith(PREFIXES) else group]
+
+
+def _braces(draft: Draft, group: Bracket) -> Bracket:
+    items = [item for each in _conjuncts(group) for item in (",", *_condition(draft, each))]
+    return bracket("{", items[1:], group.start)
 
 
 def _infix(item: Item) -> Item:

@@ -99,8 +99,11 @@ class ClauseParser:
         if isinstance(item, Written):
             return item.pattern
         if item.kind == "{":
-            hint = "write `?n = count { ... }` as a condition, or quote the brace"
-            raise self.error("braces belong to an aggregate", hint, item)
+            hint = (
+                "write `{ ... } or { ... }`, `not { ... }` or `?n = count { ... }` as a condition, "
+                "or quote it"
+            )
+            raise self.error("a brace cannot stand here", hint, item)
         return tuple([self.term(member) for member in item if member != ","])
 
     def expression(self, items: list[Item]) -> Expression:
@@ -184,12 +187,18 @@ class ClauseParser:
             )
         return Call(word(name), tuple([self._sum(part) for part in parts]))
 
+    def instead_of(self, call: Bracket) -> str:
+        from .doubts import function_like
+
+        meant = function_like(str(call[0]), len(split_at_commas(call)))
+        return f", but {meant} is" if meant else ""
+
     def _refuse_operators(self, group: Bracket) -> None:
         for item in group:
             if isinstance(item, Bracket):
                 self._refuse_operators(item)
             elif isinstance(item, str) and item in OPERATORS:
-                known = f"{group[0]} is no function; " if group.kind == "call" else ""
+                known = f"{group[0]} is no function{self.instead_of(group)}; " if group.kind == "call" else ""
                 hint = f"{known}work the value out first, or quote the word"
                 raise self.error(f"{shown(item)} is not worked out inside a group", hint, group)
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from ..._errors import Error, InputError, LimitError, Place
 from ..._language.functions import COMPARISONS
 from ..._language.terms import (
+    MAX_BRACES,
     MAX_CLAUSE_WORDS,
     MAX_CONDITIONS,
     MAX_NESTING,
@@ -14,9 +16,11 @@ from ..._language.terms import (
     Pattern,
     Var,
     too_deep,
+    too_many_braces,
     too_many_conditions,
     too_many_words,
 )
+from ..marks import NOT_NOT
 from .words import ARROWS, SEPARATORS, read_token
 
 # Past this many clauses with no arrow, a sentence is a list of facts, and is handed on in parts.
@@ -55,7 +59,18 @@ Clause: TypeAlias = tuple[list[Item], int, str]
 
 
 class Draft:
-    __slots__ = ("clauses", "items", "nameless", "origin", "outer", "partial", "size", "spots", "start")
+    __slots__ = (
+        "calls",
+        "clauses",
+        "items",
+        "nameless",
+        "origin",
+        "outer",
+        "partial",
+        "size",
+        "spots",
+        "start",
+    )
 
     def __init__(self, origin: str) -> None:
         self.origin = origin
@@ -63,6 +78,7 @@ class Draft:
         self.items: list[Item] = []  # of the innermost open bracket, else of the open clause
         self.outer: list[list[Item]] = []
         self.spots: list[tuple[str, int, int, str]] = []  # each token with its line number, offset and line
+        self.calls: set[str] = set()
         self.start = 0
         self.size = 0
         self.nameless = 0
@@ -71,7 +87,18 @@ class Draft:
     @property
     def unfinished(self) -> bool:
         """Whether the sentence goes on past the end of the line."""
-        return bool(self.outer) or not self.items or name_length(self.items) == len(self.spots)
+        if self.outer or not self.items:
+            return True
+        return name_length(self.items) == len(self.spots) or [each[0] for each in self.spots[-2:]] == [
+            "}",
+            "or",
+        ]
+
+    def marks(self, watched: frozenset[str]) -> frozenset[str]:
+        """See `doubts.py`."""
+        tokens = [spot[0] for spot in self.spots]
+        found = watched.intersection(tokens).union(self.calls)
+        return found | {NOT_NOT} if "not" in tokens and ("not", "not") in pairwise(tokens) else found
 
     def fresh(self) -> Var:
         self.nameless += 1
@@ -156,14 +183,14 @@ class Draft:
             raise too_deep()._at(self.place(-1))
         if (
             token == "{"
-            and self.outer
-            and any(getattr(each, "kind", "") == "{" for each in (*self.outer, self.items))
+            and sum(getattr(each, "kind", "") == "{" for each in (*self.outer, self.items)) >= MAX_BRACES
         ):
-            raise self.error("aggregates do not nest", -1, "give the inner one a rule of its own")
+            raise too_many_braces()._at(self.place(-1))
         opened = bracket(token, [], len(self.spots) - 1)
         if token == "(" and self.items and isinstance(self.items[-1], str) and self._touches_word():
             opened.kind = "call"
             opened.append(self.items.pop())
+            self.calls.add(f"{opened[0]}(")
         self.items.append(opened)
         self.outer.append(self.items)
         self.items = opened

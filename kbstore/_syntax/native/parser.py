@@ -1,30 +1,42 @@
 """A finished draft as sentences.
 
-sentence    = fact ("," fact)* | ["rule" NAME":"] rule ["@" number]
+sentence    = fact ("," fact)* | ["rule" NAME":"] (rule ["@" number] | "never" braces)
 fact        = pattern ["@" number]
 rule        = conditions ("->" conditions)* ("->" | "=>") conclusions | conclusions "<-" conditions
-condition   = "true" | ["not" | "ask"] pattern | ["not"] expression comparison expression | ["not"] test |
-aggregate aggregate   = term "=" function [variable] "{" conditions "}" conclusion  = ["delete"] pattern
+condition   = "true" | ["not" | "ask"] pattern | ["not"] expression comparison expression | ["not"] test
+            | braces ("or" braces)* | "not" braces | aggregate
+aggregate   = term "=" ["recursive"] function [variable] braces
+braces      = "{" conditions "}"
+conclusion  = ["delete"] pattern
 """
 
 from __future__ import annotations
 
 from ..._errors import Error
-from ..._language.functions import AGGREGATES, COMPARISONS
+from ..._language.functions import AGGREGATES, COMPARISONS, RECURSIVE, function_named
 from ..._language.sentences import (
+    Absent,
     Aggregate,
     Assertion,
+    Braced,
+    Call,
     Compare,
     Conclusion,
     Condition,
+    Either,
+    Expression,
     Kind,
     Match,
     Not,
     Rule,
     Truth,
+    WrittenQuery,
+    calls_made,
     condition_count,
 )
+from ..._language.signatures import NUMBER
 from ..._language.terms import MAX_CONDITIONS, Var, check_size, too_many_conditions, word
+from ..marks import FACT_MARKS, RULE_MARKS
 from .clauses import ClauseParser
 from .draft import Bracket, Clause, Item, name_length, split_at_commas
 from .words import read_token
@@ -42,7 +54,14 @@ class Parser(ClauseParser):
         try:
             if arrows:
                 return [self._rule(clauses, arrows)]
-            return [self._assertion(each) for each in (*self._split_title(clauses[0]), *clauses[1:])]
+            items = clauses[0][0]
+            if len(clauses) == 1 and _is_braces(items[-1]) and items[name_length(items) : -1] == ["never"]:
+                return [self._constraint(items)]
+            facts = [self._assertion(each) for each in (*self._split_title(clauses[0]), *clauses[1:])]
+            marks = self.draft.marks(FACT_MARKS)
+            for fact in facts if any(mark in FACT_MARKS or mark.startswith(":-") for mark in marks) else ():
+                fact.marks = marks
+            return facts
         except Error as error:
             raise error._at(self.draft.place(self.at)) from None
 
@@ -51,7 +70,9 @@ class Parser(ClauseParser):
             if mark in _KINDS:
                 raise self.error("a query has conditions only, and this is a rule", "tell it instead", mark)
         try:
-            return self._conditions(clauses)[0]
+            query = WrittenQuery(self._conditions(clauses)[0])
+            query.marks = self.draft.marks(RULE_MARKS)
+            return query
         except Error as error:
             raise error._at(self.draft.place(self.at)) from None
 
@@ -87,7 +108,22 @@ class Parser(ClauseParser):
         else:
             conditions, stages = self._conditions(clauses[:split])
             conclusions = [self._conclusion(each, kind) for each in clauses[split:]]
-        return Rule(kind, conditions, tuple(conclusions), name, stages, certainty, self.draft.place())
+        return self._marked(
+            Rule(kind, conditions, tuple(conclusions), name, stages, certainty, self.draft.place())
+        )
+
+    def _constraint(self, items: list[Item]) -> Rule:
+        name = self._take_name(items)
+        return self._marked(Rule("constraint", self._inside(items[-1]), (), name, place=self.draft.place()))
+
+    def _marked(self, rule: Rule) -> Rule:
+        """It keeps its marks only if they raise a doubt."""
+        rule.marks = self.draft.marks(RULE_MARKS)
+        if rule.marks:
+            from .doubts import doubts_of_rule
+
+            rule.marks = rule.marks if doubts_of_rule(rule) else frozenset()
+        return rule
 
     def _take_name(self, items: list[Item]) -> str | None:
         length = name_length(items)
@@ -145,6 +181,14 @@ class Parser(ClauseParser):
     def _condition(self, items: list[Item]) -> Condition | None:
         """One condition, or None for `true`."""
         self._refuse_certainty(items)
+        if items[0] == "not" and len(items) > 1 and _is_braces(items[1]):
+            if len(items) > 2:
+                raise self.error(
+                    "`not` takes one pair of braces", "write `not { { ... } or { ... } }`", items[2]
+                )
+            return Absent(self._inside(items[1]))
+        if _is_braces(items[0]):
+            return self._alternatives(items)
         if len(items) == 1:
             if call := self.test(items[0]):
                 return Truth(call)
@@ -159,11 +203,15 @@ class Parser(ClauseParser):
         denied = self._positive(self.unwrap(items[1:]))
         if denied is None:
             return Compare("!=", 0, 0)
+        if isinstance(denied, Compare) and any(
+            function_named(each.function).partial for each in calls_made([denied])
+        ):
+            return Absent((denied,))
         if isinstance(denied, Compare):
             return Compare(COMPARISONS[denied.operator].opposite, denied.left, denied.right)
         if isinstance(denied, Aggregate):
             raise self.error(
-                "`not` cannot apply to an aggregate", "give its value to a variable, and compare that"
+                "`not` cannot apply to an aggregate", "put it in braces: `not { 0 = count { ... } }`"
             )
         return Not(denied.pattern)
 
@@ -181,9 +229,44 @@ class Parser(ClauseParser):
         if at in (0, len(items) - 1):
             hint = f'to use it as a word, quote it: "{operator}"'
             raise self.error(f"`{operator}` needs a value on each side", hint, operator)
-        return Compare(operator, self.expression(items[:at]), self.expression(items[at + 1 :]))
+        sides = self.expression(items[:at]), self.expression(items[at + 1 :])
+        for written, group, other in (items[0], *sides), (items[-1], *sides[::-1]):
+            if (
+                operator[0] in "<>"
+                and isinstance(written, Bracket)
+                and isinstance(group, tuple)
+                and _is_number(other)
+            ):
+                known = (
+                    f"{written[0]} is no function{self.instead_of(written)}; "
+                    if written.kind == "call"
+                    else ""
+                )
+                hint = f"{known}compare a value that is worked out"
+                raise self.error(
+                    "this orders a group against a number, so no data can change its result", hint, written
+                )
+        return Compare(operator, *sides)
+
+    def _alternatives(self, items: list[Item]) -> Condition:
+        for at, item in enumerate(items):
+            if (item != "or" if at % 2 else not _is_braces(item)) or (at % 2 and at == len(items) - 1):
+                raise self.error("alternatives are braces joined by `or`", "write `{ ... } or { ... }`", item)
+        braced = tuple([Braced(self._inside(each)) for each in items[::2]])
+        return Either(braced) if len(braced) > 1 else braced[0]
+
+    def _inside(self, braces: Item) -> tuple[Condition, ...]:
+        assert isinstance(braces, Bracket)
+        parts = split_at_commas(braces)
+        if not parts[-1]:
+            raise self.error(
+                "a condition is missing in these braces", "write `true` for no condition", braces
+            )
+        return tuple([condition for part in parts if (condition := self._condition(part)) is not None])
 
     def _aggregate(self, head: list[Item], braces: Bracket) -> Aggregate:
+        if head[2:3] == ["recursive"] and len(head) > 3:
+            head[2:4] = [f"{RECURSIVE}{head[3]}"]
         if (
             len(head) < 3
             or head[1] != "="
@@ -197,8 +280,14 @@ class Parser(ClauseParser):
         value = self.term(head[3]) if len(head) == 4 else None
         if value is not None and not isinstance(value, Var):
             raise self.error(f"{head[2]} needs a variable before its braces", _AGGREGATE_HINT, head[3])
-        parts = split_at_commas(braces)
-        if not parts[-1]:
-            raise self.error("a condition is missing in these braces", _AGGREGATE_HINT, braces)
-        inner = [self._condition(part) for part in parts]
-        return Aggregate(result, str(head[2]), value, tuple([each for each in inner if each is not None]))
+        return Aggregate(result, str(head[2]), value, self._inside(braces))
+
+
+def _is_braces(item: Item) -> bool:
+    return isinstance(item, Bracket) and item.kind == "{"
+
+
+def _is_number(side: Expression) -> bool:
+    return isinstance(side, int | float) or (
+        isinstance(side, Call) and function_named(side.function).gives is NUMBER
+    )

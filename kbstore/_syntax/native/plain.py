@@ -11,7 +11,7 @@ from functools import cache
 from ..._errors import Error, Place
 from ..._language.sentences import Conclusion, Match, Rule
 from ..._language.terms import MAX_CLAUSE_WORDS, MAX_CONDITIONS, Fact, Pattern, Term, Var, read_atom, word
-from .words import RESERVED, WORD_CHARACTER
+from .words import NOT_PLAIN, WORD_CHARACTER
 
 # No line this short can pass the limit on a word, a number or a clause.
 _SHORT_LINE = 2 * MAX_CLAUSE_WORDS
@@ -23,7 +23,7 @@ _INNER_PERIOD = re.compile(r"\.\s").search
 _MEMBER = rf'(?:"[^"\\]*"|(?![?#]){WORD_CHARACTER}+(?<!\.))'
 _FLAT_FACT = rf"{_MEMBER}(?:(?: {_MEMBER})*|\({_MEMBER}(?:, ?{_MEMBER})*\))"
 
-_WORD = r"\??[A-Za-z_][\w-]*+"
+_WORD = r"(?!(?:or|and|OR|AND|NOT)(?![\w-]))\??[A-Za-z_][\w-]*+"
 _CLAUSE = rf"(?!not |ask |true\b){_WORD}(?: {_WORD})*"
 _CLAUSES = rf"{_CLAUSE}(?:, {_CLAUSE})*"
 _QUERY = "(?a)" + _CLAUSES
@@ -59,7 +59,7 @@ def _read_members(tokens: list[str]) -> Fact | None:
             members.append(token)
         elif token.isdigit() and token >= "1" and token.isascii():
             members.append(int(token))
-        elif token[0] in "?#" or token in RESERVED:
+        elif token[0] in "?#" or token in NOT_PLAIN:
             return None
         else:
             try:

@@ -4,28 +4,34 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from itertools import count
+from dataclasses import replace
+from itertools import chain, count
 from typing import assert_never
 
 from ..._language.functions import OPERATORS
 from ..._language.sentences import (
+    Absent,
     Aggregate,
     Assertion,
+    Braced,
     Call,
     Compare,
     Conclusion,
     Condition,
     Directive,
+    Either,
     Expression,
     Match,
     Not,
     Rule,
     Truth,
     map_rule,
+    patterns_read,
     rule_variables,
 )
 from ..._language.terms import Pattern, Term, Var, substitute
-from .words import is_bare, number_text, quote, term_text, variable_text, word_text
+from ..marks import RULE_MARKS
+from .words import Quoted, is_bare, number_text, quote, term_text, variable_text, word_text
 
 FIRST_KEYWORDS = ("true", "rule", "not", "ask")
 """The only words that `fact_text` may spell differently at the start of a fact."""
@@ -61,13 +67,21 @@ class Printer:
                 return f"{self._expression(left)} {operator} {self._expression(right)}"
             case Truth(call, negated):
                 return "not " * negated + self._expression(call)
+            case Absent(conditions):
+                return "not " + self._braces(conditions)
+            case Braced(conditions):
+                return self._braces(conditions)
+            case Either(conditions):
+                return " or ".join(map(self.condition_text, conditions))
             case Aggregate():
                 return self._aggregate(condition)
             case _:
                 assert_never(condition)
 
     def rule_text(self, rule: Rule) -> str:
-        rule = with_writable_variables(rule, self._can_name)
+        rule = _with_quotes(with_writable_variables(rule, self._can_name))
+        if rule.kind == "constraint":
+            return f"{_name_text(rule.name)}never {self._braces(rule.conditions)}"
         conditions = "".join(
             (" -> " if index in rule.stages else ", " if index else "") + self.condition_text(condition)
             for index, condition in enumerate(rule.conditions)
@@ -106,8 +120,12 @@ class Printer:
 
     def _aggregate(self, aggregate: Aggregate) -> str:
         value = "" if aggregate.value is None else variable_text(aggregate.value) + " "
-        inner = ", ".join(map(self.condition_text, aggregate.conditions)) or "true"
-        return f"{_member(aggregate.result)} = {aggregate.function} {value}{{ {inner} }}"
+        return (
+            f"{_member(aggregate.result)} = {aggregate.function} {value}{self._braces(aggregate.conditions)}"
+        )
+
+    def _braces(self, conditions: tuple[Condition, ...]) -> str:
+        return f"{{ {', '.join(map(self.condition_text, conditions)) or 'true'} }}"
 
     def _expression(self, expression: Expression, tightness: int = 0) -> str:
         """An expression, in parentheses if its operator binds less tightly than its place demands."""
@@ -137,6 +155,18 @@ def _member(term: Term) -> str:
         special = term in OPERATORS or term in ("not", "ask", "rule") or term.startswith("-?")
         return quote(term) if special else word_text(term)
     return term_text(term)
+
+
+def _with_quotes(rule: Rule) -> Rule:
+    """Words that were quoted to silence a notice stay quoted."""
+    patterns = [*patterns_read(rule.conditions), *[each.pattern for each in rule.conclusions]]
+    if rule.marks or not (words := RULE_MARKS.intersection(chain(*patterns))):
+        return rule
+    from .doubts import doubts_of_rule
+
+    if not doubts_of_rule(replace(rule, marks=words)):
+        return rule
+    return map_rule(rule, lambda term: Quoted(term) if term in words else term)
 
 
 def _name_text(name: str | None) -> str:

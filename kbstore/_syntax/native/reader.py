@@ -108,7 +108,7 @@ class SentenceReader:
         for number, line in numbered(lines):
             start = line.lstrip()[:1]
             goes_on = directive = False
-            if start in "#,;∧→-<=":
+            if start in "#,;∧→-<=o":
                 directive = line.startswith("#kb: ")
                 if not directive and self.syntax.is_blank(line):
                     continue
@@ -201,13 +201,20 @@ class SentenceReader:
         if not all(isinstance(each, Assertion) and is_ground(each.pattern) for each in facts):
             raise too_many_conditions()._at(draft.place())
         draft.clauses, draft.spots, draft.start, draft.partial = [], draft.spots[-1:], 1, True
+        draft.calls.clear()
         return self._gather(facts)
 
     def _gather(self, sentences: Iterable[Sentence]) -> list[Sentence]:
         """The sentences to pass on now. In bulk, plain facts wait in the batch."""
         ready: list[Sentence] = []
         for each in sentences:
-            if self.bulk and type(each) is Assertion and each.certainty == 1 and is_ground(each.pattern):
+            if (
+                self.bulk
+                and type(each) is Assertion
+                and each.certainty == 1
+                and is_ground(each.pattern)
+                and not each.marks
+            ):
                 self.batch.append(each.pattern)
                 if len(self.batch) >= _BATCH_FACTS:
                     ready += self._flush()

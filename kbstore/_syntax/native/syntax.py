@@ -80,8 +80,10 @@ class Syntax(Printer):
         return line.lstrip()[:1] in "#"
 
     def carries_on(self, line: str) -> bool:
-        """Whether the line starts with a separator or an arrow."""
+        """Whether the line starts with a separator, an arrow or `or {`."""
         first = TOKEN.search(line)
+        if first is not None and first[0] == "or":
+            return line[first.end() :].lstrip().startswith("{")
         return first is not None and (first[0] in SEPARATORS or first[0] in ARROWS)
 
     def prepare(self, line: str) -> str:

@@ -9,11 +9,13 @@ from ..._errors import InputError
 from ..._language.functions import COMPARISONS
 from ..._language.terms import MAX_WORD_BYTES, NUMBER_TEXT, Atom, Term, Var, read_atom, word
 from ..escaping import escape, is_visible
+from ..marks import FACT_MARKS
 
 SEPARATORS = frozenset({",", ";", "∧"})
 ARROWS = frozenset({"->", "→", "<-", "=>"})
 RESERVED = ARROWS | {*COMPARISONS, "@"}
 
+NOT_PLAIN = RESERVED | FACT_MARKS
 WORD_CHARACTER = r'[^\s(){},;"∧→]'
 QUOTED = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
 # A word gives up its last character if that is a period before white space. A lone `"` is an unclosed quote.
@@ -23,6 +25,10 @@ _ONE_WORD = re.compile(rf"{WORD_CHARACTER}+(?<!\.)").fullmatch
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
 _EXACT_FLOATS = 2**53
 _SHORT_DIGITS = 12
+
+
+class Quoted(str):
+    """A word that is to be printed in quotes."""
 
 
 def read_token(token: str) -> Atom:
@@ -58,9 +64,11 @@ def quote(text: str) -> str:
 
 
 def word_text(text: str) -> str:
+    if type(text) is Quoted:
+        return quote(text)
     if text.isalpha():
         return text
-    if is_bare(text) and text[0] not in "?#" and text not in RESERVED and not NUMBER_TEXT.fullmatch(text):
+    if is_bare(text) and text[0] not in "?#" and text not in NOT_PLAIN and not NUMBER_TEXT.fullmatch(text):
         return text
     return quote(text)
 

@@ -30,6 +30,8 @@ _TRUE = re.compile(rf"true\s*(?:{_JOINT}|{_CLOSE})").match
 _QUOTED_FACT = re.compile(rf"fact\(({QUOTED})\)").match
 _COMPARISON = re.compile(r"(?<!\s)\s++(?:[!<>]?=|[<>])(?!\S)")
 _TEST = re.compile(rf"(?:not\s+)?\(*(?:{'|'.join(map(re.escape, PREFIXES))})\w+\(").match
+_BRACES = re.compile(r"(?:not|never)?\s*\{").match
+OR_BRACE = re.compile(r"\s*or\s*\{").match
 IS_NUMBERED = re.compile(NUMBERED_VARIABLE).fullmatch
 _HAS_NUMBERED = re.compile(NUMBERED_VARIABLE).search
 _LOOK_AHEAD = 4000
@@ -96,7 +98,11 @@ class Scanner:
         starts = (0, keyword.end()) if keyword else (0,)
         if not rest or _TRUE(rest) or _NAME(rest) or _QUOTED_FACT(rest, starts[-1]):
             return True
-        if _TEST(rest) or any(self.rows.read(self._fact, rest, start, any_variable) for start in starts):
+        if (
+            _TEST(rest)
+            or _BRACES(rest)
+            or any(self.rows.read(self._fact, rest, start, any_variable) for start in starts)
+        ):
             return True
         return (
             _COMPARISON.search(rest) is not None and re.search(rf"\?\w|{NUMBERED_VARIABLE}", rest) is not None
@@ -156,7 +162,7 @@ class Scanner:
         if whole is not None:
             draft.add_written(Written(whole.row), number, offset, line)
             return whole.end
-        if _AT_END(line, offset):
+        if _AT_END(line, offset) or _BRACES(line, offset):
             return None
         if _COMPARISON.search(line, offset, offset + _LOOK_AHEAD):
             return self._add_subtree(draft, number, line, offset)

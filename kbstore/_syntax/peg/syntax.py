@@ -19,7 +19,16 @@ from ..native.words import quote, shown
 from .grammar import PegGrammar, Production, with_deep_stack
 from .layout import Pieces, TextLayout, refill, rough_text, shape, texts
 from .rows import RowReader
-from .scanner import AT_JOINT, IS_NUMBERED, KEYWORD, GrammarParser, Scanner, any_variable, looks_calculated
+from .scanner import (
+    AT_JOINT,
+    IS_NUMBERED,
+    KEYWORD,
+    OR_BRACE,
+    GrammarParser,
+    Scanner,
+    any_variable,
+    looks_calculated,
+)
 
 _MISREAD = re.compile(r"#\s|#kb:|rule\s|true\b|\s").match
 _REMEMBERED_FACTS = 1 << 14
@@ -68,7 +77,7 @@ class PegSyntax(Syntax):
         return super().is_blank(line) and (line.lstrip()[:2] in "# " or not self._starts_fact(line))
 
     def carries_on(self, line: str) -> bool:
-        return AT_JOINT(line) is not None and not self._starts_fact(line)
+        return bool(AT_JOINT(line) or OR_BRACE(line)) and not self._starts_fact(line)
 
     def _starts_fact(self, line: str) -> bool:
         try:
