@@ -19,6 +19,7 @@ from .._language.core import Aggregation, Body, Disjunction, Positive, Subgoal, 
 from .._language.lowering import lower
 from .._language.sentences import Rule, fill_condition
 from .._language.terms import Bindings, Pattern, Term, is_ground
+from .._query.queries import until_failure
 
 MOST_MEMBERS = 1000
 # A search that makes new values may never end. After a fact's first proof, it runs as far again, plus this.
@@ -99,7 +100,7 @@ class Derivations:
     def _options(self, choice: Choice) -> Iterator[Iterable[RuleMatch]]:
         given = dict(choice.values)
         for body in bodies_in(choice.subgoal):
-            yield map(partial(_support, body, rule=_NO_RULE), self._matches(body, given))
+            yield map(partial(_support, body, rule=_NO_RULE), until_failure(self._matches(body, given), []))
 
     def _matches(self, body: Body, given: Bindings) -> Iterator[Bindings]:
         wanted = [name for name in body.names if name not in given]

@@ -97,6 +97,7 @@ class Purpose(NamedTuple):
     shortcuts: Sequence[Shortcut]
     partial: bool = False
     """It is set after a failed calculation. Conjuncts that need the lost value are then skipped."""
+    factors: bool = True
 
 
 class PlanNode(Plan):
@@ -206,7 +207,7 @@ class PlanNode(Plan):
         keys = [name for name in columns if name in read]
         carried = [name for name in columns if name not in read and name in self.outputs]
         witness = set(self.purpose.witness)
-        if not (keys and 1 < len(self.conjuncts) <= _MOST_CONJUNCTS_FACTORED) or self.purpose.partial:
+        if not (keys and 1 < len(self.conjuncts) <= _MOST_CONJUNCTS_FACTORED and self.purpose.factors):
             return None
         seeded = not witness.isdisjoint(keys) or not all(map(self._is_only_calculated, keys))
         if (seeded and not carried) or not witness.isdisjoint(carried):
@@ -214,12 +215,14 @@ class PlanNode(Plan):
         constants = self._layout_of([])
         found = [*keys, *dict.fromkeys(name for name in self.outputs if name not in self.layout)]
         joined = {**constants, **{name: at for at, name in enumerate([*found, *keys, *carried])}}
+        inner = plan(self.state, constants, keys if seeded else (), self.conjuncts, found, *self.purpose[2:4])
+        unfactored = self.purpose._replace(outputs=tuple(found), factors=False)
         return Factored(
-            plan(self.state, constants, keys if seeded else (), self.conjuncts, found, *self.purpose[2:4]),
+            inner if seeded else PlanNode(unfactored, self._layout_of(keys), len(keys), self.conjuncts),
+            None if seeded else inner,
             tuple([self.layout[name] for name in keys]),
             tuple([self.layout[name] for name in carried]),
             tuple([joined[name] for name in self.outputs]),
-            seeded,
             _ROWS_FOR_FACTORING if seeded else 2,
         )
 
@@ -251,7 +254,9 @@ class PlanNode(Plan):
         )
 
     def _after_failure(self, conjunct: Conjunct | None) -> PlanNode:
-        purpose = self.purpose._replace(outputs=(*self.purpose.witness, _FAILURE), partial=True)
+        purpose = self.purpose._replace(
+            outputs=(*self.purpose.witness, _FAILURE), partial=True, factors=False
+        )
         layout = {**self.layout, _FAILURE: self.width}
         return PlanNode(purpose, layout, self.width + 1, self._after(conjunct).conjuncts)
 

@@ -18,10 +18,10 @@ from kbstore._language.sentences import Match, Not
 pytestmark = pytest.mark.usefixtures("sizes")
 
 
-def program(seed):
+def program(seed, features=None):
     """A generator, facts, named rules and their closure, which has some derived facts."""
     rng = random.Random(seed)
-    features = programs.EVERY_FEATURE if seed % 3 else programs.PLAIN
+    features = features or (programs.EVERY_FEATURE if seed % 3 else programs.PLAIN)
     while True:
         facts, rules, closure = programs.random_program(rng, features)
         if len(closure) >= len(facts) + 3:
@@ -39,6 +39,28 @@ def test_forward_backward_and_naive_agree(told, seed):
         for query in queries:
             with suppress(naive.TooLarge):
                 verify_query(kb, closure, query)
+
+
+@seeds(12)
+def test_braces_mean_the_same_forward_and_backward_and_have_proofs(told, seed):
+    features = programs.BRACES._replace(vocabulary=programs.NARROW if seed % 2 else programs.WIDE)
+    rng, facts, rules, closure = program(seed, features)
+    queries = [[Match(each.pattern)] for rule in rules for each in rule.conclusions]
+    queries += [programs.random_query(rng, features) for _ in range(6)]
+    derived = sorted(closure - set(facts), key=repr)
+    for kind in ("forward", "backward"):
+        kb = told(*texts_as(kind, rules), *facts)
+        for query in queries:
+            with suppress(naive.TooLarge):
+                verify_query(kb, closure, query)
+        for fact in rng.sample(derived, min(6, len(derived))):
+            steps = json.loads(kb.why(fact, all=rng.random() < 0.3).render("json"))["steps"]
+            assert all(each < at for at, step in enumerate(steps) for each in step.get("premises", ()))
+            assert {as_tuple(step["fact"]) for step in steps if step["kind"] == "told"} <= set(facts)
+            assert {as_tuple(step["fact"]) for step in steps if step["kind"] == "derived"} <= closure
+        for fact in {programs.random_fact(rng, features) for _ in range(6)} - closure:
+            for attempt in kb.why_not(fact).attempts:
+                assert any(finding.status != "holds" for finding in attempt.findings)
 
 
 def as_tuple(value):

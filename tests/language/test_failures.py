@@ -150,3 +150,12 @@ def test_certainty_does_not_change_which_answers_are_told(kb, only):
     for query in "p ?x ?", "q ?x, not s ?x":
         plain, rated = (kb.ask(query, certainty=each, **{only: True}) for each in (False, True))
         assert {row["x"] for row in plain} == {row["x"] for row in rated}
+
+
+def test_a_join_on_two_calculated_values_rules_out_a_failure(told):
+    kb = told("p 1. p 2. p 3. s 0. s 2.")
+    query = "p ?a, ?k = ?a * 3 % 4, s ?b, ?k = ?b * 1, 4 // ?b > 0"
+    assert [row["b"] for row in kb.ask(query)] == [2]
+    kb.tell("p 4")
+    with pytest.raises(kbstore.RuleError, match="division by zero"):
+        list(kb.ask(query))

@@ -45,11 +45,11 @@ def sentences(rng, facts, rules=(), kind="backward"):
     return [*rng.sample(texts, len(texts)), "far too long to be matched at all @ 0.5"]
 
 
-def queries_of_every_kind(rng, facts):
+def queries_of_every_kind(rng, facts, features):
     """Queries with answers and a failing match, with only the one or the other, and with neither."""
 
     def draw():
-        query = programs.random_query(rng, FEATURES)
+        query = programs.random_query(rng, features)
         rows, failing = naive.answers(facts, query)
         return query, (bool(rows), failing)
 
@@ -58,11 +58,12 @@ def queries_of_every_kind(rng, facts):
 
 
 @seeds(3)
-def test_a_query_raises_exactly_when_it_has_a_failing_match(told, seed):
+@pytest.mark.parametrize("braces", [0, 0.5])
+def test_a_query_raises_exactly_when_it_has_a_failing_match(told, seed, braces):
     rng = Random(seed)
     facts = naive.Facts(programs.random_fact(rng, FEATURES) for _ in range(24))
     kb = told(*sentences(rng, facts))
-    for query in queries_of_every_kind(rng, facts):
+    for query in queries_of_every_kind(rng, facts, FEATURES._replace(braces=braces)):
         for certainty in (False, True, False, True):
             verify_query(kb, facts, programs.shuffled_conditions(rng, query), certainty=certainty)
 

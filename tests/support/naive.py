@@ -87,8 +87,6 @@ def matches(facts, conditions, given, settled=None, most=MOST_MATCHES):
     Plain patterns are matched first, so each binds its variables even where an `=` could compute them.
     `not` and aggregates read the facts in `settled`, if it is given.
     """
-    if any(isinstance(each, Either | Braced) for each in conditions):
-        return _matches_of_branches(facts, conditions, given, settled, most)
     found = [given]
     for pattern in (each.pattern for each in conditions if isinstance(each, Match)):
         earlier, found = found, []
@@ -97,53 +95,72 @@ def matches(facts, conditions, given, settled=None, most=MOST_MATCHES):
             if len(found) > most:
                 raise TooLarge
     outer = _outer_names(conditions) | set(given)
-    others = [(each, outer.intersection(_inputs(each))) for each in conditions if not isinstance(each, Match)]
-    good, failing = [], []
+    others = [each for each in _with_inputs(conditions, outer) if not isinstance(each[0], Match)]
+    good, failing, known = {}, [], (facts, facts if settled is None else settled)
     for bindings in found:
-        known = facts if settled is None else settled
         for outcome, failed in _work_out(known, others, bindings, False, 2 * most // len(found)):
-            (failing if failed else good).append(outcome)
-    return good, failing
-
-
-def _matches_of_branches(facts, conditions, given, settled, most):
-    """Alternatives are written out, one conjunction for each. What is local to a branch is then forgotten."""
-    at = next(at for at, each in enumerate(conditions) if isinstance(each, Either | Braced))
-    branches = conditions[at].conditions if isinstance(conditions[at], Either) else [conditions[at]]
-    kept, good, failing = _outer_names(conditions) | set(given), {}, []
-    for branch in branches:
-        written_out = (*conditions[:at], *branch.conditions, *conditions[at + 1 :])
-        found, failed = matches(facts, written_out, given, settled, most)
-        failing += failed
-        for bindings in found:
-            match_ = {name: value for name, value in sorted(bindings.items()) if name in kept}
-            good[tuple(match_.items())] = match_
+            if failed:
+                failing.append(outcome)
+            else:
+                # What is local to an alternative does not make another match.
+                outcome = {name: value for name, value in outcome.items() if name in outer}
+                good[frozenset(outcome.items())] = outcome
     return list(good.values()), failing
 
 
-def _work_out(facts, waiting, bindings, failed, most):
+def _with_inputs(conditions, outer):
+    return [(each, outer.intersection(_inputs(each))) for each in conditions]
+
+
+def _work_out(known, waiting, bindings, failed, most):
     """Each way in which no condition is false: the bindings, and whether any failed.
 
     A condition that needs a value which a failed one would have given is never ready, so it is passed over.
+    Once alternatives are ready, each in turn takes their place.
     """
-    ready = next((each for each in waiting if _is_ready(*each, bindings)), None)
+    ready = next((each for each in waiting if _is_ready(*each, bindings.keys())), None)
     if ready is None:
         assert failed or not waiting, f"nothing gives {waiting} its values"
         return [(bindings, failed)]
-    try:
-        outcomes = [(each, failed) for each in _apply(facts, *ready, bindings, most)]
-    except Failure:
-        outcomes = [(bindings, True)]
-    rest = [each for each in waiting if each is not ready]
-    return [end for outcome in outcomes for end in _work_out(facts, rest, *outcome, most)]
+    (condition, inputs), rest = ready, [each for each in waiting if each is not ready]
+    if isinstance(condition, Either | Braced):
+        steps = [(inner + rest, bindings, failed) for inner in _branches(condition, inputs)]
+    elif isinstance(condition, Match):
+        steps = [(rest, each, failed) for each in known[0].matching(condition.pattern, bindings)]
+    else:
+        try:
+            steps = [(rest, each, failed) for each in _apply(known[1], *ready, bindings, most)]
+        except Failure:
+            steps = [(rest, bindings, True)]
+    ends = []
+    for step in steps:
+        ends += _work_out(known, *step, most // len(steps))
+        if len(ends) > 4 * most + 4:
+            raise TooLarge
+    return ends
 
 
-def _is_ready(condition, inputs, bindings):
+def _branches(either, inputs):
+    branches = either.conditions if isinstance(either, Either) else [either]
+    return [_with_inputs(each.conditions, inputs | _outer_names(each.conditions)) for each in branches]
+
+
+def _can_finish(waiting, bound, wanted):
+    bound, waiting = set(bound), list(waiting)
+    while ready := next((each for each in waiting if _is_ready(*each, bound)), None):
+        bound |= _outer_names([ready[0]]) | ready[1]
+        waiting.remove(ready)
+    return not waiting and wanted <= bound
+
+
+def _is_ready(condition, inputs, bound):
+    if isinstance(condition, Either | Braced):
+        return all(_can_finish(each, bound, inputs) for each in _branches(condition, inputs))
     if isinstance(condition, Compare) and condition.operator == "=":
         for one, other in (condition.left, condition.right), (condition.right, condition.left):
-            if isinstance(one, Var) and all(name in bindings for name in names_in(other)):
+            if isinstance(one, Var) and all(name in bound for name in names_in(other)):
                 return True
-    return inputs <= bindings.keys()
+    return isinstance(condition, Match) or inputs <= bound
 
 
 def _apply(facts, condition, inputs, bindings, most):
