@@ -24,7 +24,8 @@ class BestFirst:
         assert self._program.best is not None
         self._totals = self._program.best
         self._concluding = Job(trigger, self._program.of_groups(self._totals))
-        self._concluding.offers = False
+        # A value that improves on itself need not be calculated, so the guard counts these conclusions too.
+        self._concluding.offers, self._concluding.makes_values = False, True
         self._task = LastTask(trigger.level, self._release)
         self._waiting: list[Rows] = []
 

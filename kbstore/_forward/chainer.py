@@ -187,6 +187,8 @@ class Chainer(Chaining):
         engine, state = self.engine, self.state
         relation = state.relation(FACTS, facts.width)
         state.work += _work.REMOVAL
+        if state.header.has_strata:
+            self.upkeep.reread_best()
         facts = engine.sources.untold(relation.first.present(facts.distinct()))
         if facts:
             facts = unfounded(engine, facts, self.agenda, self.spill)

@@ -22,6 +22,10 @@ DEFAULT_STEPS = 4_000_000
 _STEPS_FOR_A_FACT = 10
 _TEXT_IN_A_STEP = 64
 _NO_BOUND = 1 << 62
+_SELF_IMPROVING = (
+    "look for a cycle round which a value improves on itself, such as one of negative length; if such values "
+    "level off, backward rules (`<-`) find the best; or allow more with `--max-steps`"
+)
 
 
 class Meter(Metering):
@@ -80,10 +84,10 @@ class ChainGuard(Guarding):
                 busiest = sorted(self.meters.values(), key=lambda meter: -meter.steps)[:5]
                 who = " and ".join(f"rule {self._engine.rules.label(meter.rule)}" for meter in busiest)
                 steps = self.steps if self._max_steps is None else self._max_steps
-                raise Unfinished(
-                    f"stopped {who} after {steps:,} steps, with no end in sight",
-                    hint="add a condition that bounds it, or allow more with `--max-steps`",
-                )
+                hint = "add a condition that bounds it, or allow more with `--max-steps`"
+                if not self.meters.keys().isdisjoint(self._engine.rules.recursive()):
+                    hint = _SELF_IMPROVING
+                raise Unfinished(f"stopped {who} after {steps:,} steps, with no end in sight", hint=hint)
 
     def _drop_finite_rules(self) -> None:
         if not self._actions_loop:

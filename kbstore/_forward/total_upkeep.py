@@ -10,6 +10,7 @@ from .._notices import Notices
 from .._query.aggregates import GroupTotals
 from .._query.execution import satisfied
 from .._rules.engine import Engine
+from .._rules.program import WHOLE
 from .._rules.triggers import Job, Routed, Trigger
 from .._schema.relation import natural
 from .._schema.rulebook import StoredRule
@@ -32,6 +33,7 @@ class TotalUpkeep:
         """`before_change` is told of groups whose totals will change, with the job that reads them."""
         self._engine, self._spill, self._before_change, self._notices = engine, spill, before_change, notices
         self._to_recheck: dict[tuple[int, int], Spool] = {}
+        self._to_reread: dict[tuple[int, int], Spool] = {}
         self.rollups = Rollups(engine, spill, agenda, self._replace)
         self.touched: list[Touched] = []
         """What the batch in hand touches through nested patterns. Its matches are all lost, then gained."""
@@ -73,17 +75,47 @@ class TotalUpkeep:
     def _change(self, trigger: Trigger, aggregation: GroupTotals, old: Rows, new: Rows, gained: bool) -> None:
         if aggregation.subgoal.is_recursive and not aggregation.subgoal.seeks_best:
             self.rollups.defer(trigger, aggregation, old, new, gained)
-        else:
-            self._replace(trigger, aggregation, old, new)
+            return
+        if aggregation.subgoal.seeks_best:
+            key, place = natural(len(aggregation.key)), (trigger.number, aggregation.number)
+            if unknown := new.select((len(key) + 1, -1), (0,)).project(key):
+                self._to_reread.setdefault(place, Spool(self._spill)).put(unknown)
+            # A tournament hides the loss of a best member if another ties, but that one may rest on the
+            # first.
+            if not gained and (large := old.select((old.width - 1, -1), (0,), False)):
+                self._before_change(Job(trigger, trigger.program.of_groups(aggregation)), large.project(key))
+        self._replace(trigger, aggregation, old, new)
+
+    def reread_best(self) -> None:
+        """Give recursive `min` and `max` groups their rows back, before suspects are judged.
+
+        Without its row a group would lose its conclusions. Bringing those back could take the row away again.
+        """
+        state = self._engine.state
+        while self._to_reread:
+            (number, index), spool = self._to_reread.popitem()
+            trigger = self._engine.router.trigger(number, WHOLE)
+            totals, run = (
+                trigger.program.aggregations[index],
+                Run(state, self._spill, trigger.constants, True),
+            )
+            assert totals.relation is not None
+            for keys in map(Rows.distinct, spool):
+                if keys := totals.relation.first.semijoin(keys, natural(keys.width), (), (), False):
+                    totals.relation.add(totals.work_out(keys, run))
+                    self.recheck_later(index, keys, run)
 
     def recheck_later(self, aggregate: int, keys: Rows, run: Run) -> None:
         """A match that read these totals is ending, so they may be needed no longer."""
         self._to_recheck.setdefault((run.constants[0], aggregate), Spool(run.spill)).put(keys)
 
     def forget(self, rule: StoredRule) -> None:
-        self._to_recheck = {key: spool for key, spool in self._to_recheck.items() if key[0] != rule.number}
+        for waiting in self._to_recheck, self._to_reread:
+            for key in [key for key in waiting if key[0] == rule.number]:
+                del waiting[key]
 
     def drop_unwanted_totals(self) -> None:
+        self._to_reread.clear()
         while self._to_recheck:
             (number, index), spool = self._to_recheck.popitem()
             rule = self._engine.rules[number]

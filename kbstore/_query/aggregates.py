@@ -126,8 +126,7 @@ class GroupTotals:
                 group.is_lost = True
             elif self.tournaments and group.members:
                 self.tournaments.update(key, group.depth, _counted(group.members, 1 if gained else -1))
-                # What rests on the best value of a recursive group must go with it, even if another ties.
-                if group.is_lost and not self.subgoal.is_recursive:
+                if group.is_lost:
                     group.best, group.is_lost = self.tournaments.best(key, group.depth), False
         return old, totals.rows(self._state.intern_terms)
 
