@@ -49,6 +49,7 @@ BENCHMARKS: dict[str, Callable[[Bench], None]] = {
     "hidden-scans": costs.hidden_scans,
     "long-chains": costs.long_chains,
     "takeuchi": costs.takeuchi,
+    "routes": costs.routes,
     "arithmetic": values.arithmetic,
     "ranges": values.ranges,
     "sorting": values.sorting,

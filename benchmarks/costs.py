@@ -1,8 +1,11 @@
 """Changes in which a scan could hide: on cyclic graphs, under calculations, in long chains, and nightly."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from heapq import heappop, heappush
+from pathlib import Path
 from random import Random
 
 import kbstore
@@ -149,3 +152,44 @@ def nightly(bench: Bench) -> None:
             expect("the told rows", store.stats()["sources"]["s"]["facts"], len(set(rows)))
     first, second = bench.record_times(f"{size:,} rows, 1% changed", times)
     bench.target(f"`--replace` of 1% of {size:,} rows, against the first load", second / first, 1 / 3)
+
+
+def routes(bench: Bench) -> None:
+    """Cheapest routes over random roads, beside Dijkstra's algorithm in plain Python, in this process."""
+    random, towns = Random(5), bench.size(100_000, 2_000)
+    roads = list(
+        {
+            (f"t{random.randrange(towns)}", f"t{random.randrange(towns)}", random.randrange(1, 100)): 0
+            for _ in range(4 * towns)
+        }
+    )
+    file, home = bench.folder / "road.facts", roads[0][0]
+    file.write_text("".join(f"{a}\t{b}\t{length}\n" for a, b, length in roads))
+    rules = f"""offer ?n ?, ?d = recursive min ?c {{ offer ?n ?c }} -> best ?n ?d
+        best ?n ?d, road ?n ?m ?w, ?e = ?d + ?w -> offer ?m ?e
+        offer {home} 0"""
+    times: dict[str, list[float]] = {"kbstore": [], "Dijkstra": [], "one road retracted": []}
+    for _ in range(bench.runs):
+        best: dict[str, int] = {}
+        times["Dijkstra"].append(seconds(partial(_dijkstra, file, home, best)))
+        with new_store(bench, rules) as store:
+            times["kbstore"].append(seconds(partial(store.load, file)))
+            expect("the same routes", {row["n"]: row["d"] for row in store.ask("best ?n ?d")} == best, True)
+            times["one road retracted"] += [
+                seconds(partial(store.retract, ("road", *each))) for each in random.sample(roads, 9)
+            ]
+    ours, theirs, one = bench.record_times(f"{4 * towns:,} roads", times)
+    bench.target("Cheapest routes, against Dijkstra in Python", ours / theirs, 3)
+    bench.target("One road retracted, against the first load", one / ours, 0.01)
+
+
+def _dijkstra(file: Path, home: str, best: dict[str, int]) -> None:
+    leaving, heap = defaultdict[str, list[tuple[int, str]]](list), [(0, home)]
+    for start, end, text in map(str.split, file.read_text().splitlines()):
+        leaving[start].append((int(text), end))
+    while heap:
+        far, town = heappop(heap)
+        if town not in best:
+            best[town] = far
+            for length, onward in leaving[town]:
+                heappush(heap, (far + length, onward))

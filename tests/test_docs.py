@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from shell import run_in_bash
 
+import kbstore
+
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 STEP = re.compile(r"^\$ ((?:.*\\\n)*.*\n(?:>(?: .*)?\n)*)((?:(?!\$ ).*\n)*)", re.MULTILINE)
@@ -39,6 +41,7 @@ def run_console(block, place):
         script = re.sub(r"^>(?: |$)", "", command, flags=re.MULTILINE)
         done = run_in_bash(script)
         report = f"{place}\n$ {script}{done.stderr}"
+        assert "notice:" not in done.stderr or "kb load" in script, report
         if lines(expected):
             assert lines(done.stdout) == lines(expected), report
         else:
@@ -56,6 +59,12 @@ def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
             run_console(block, f"{name(page)}:{offset + 1}")
         else:
             exec(compile("\n" * offset + block, page, "exec", dont_inherit=True), namespace)
+
+
+@pytest.mark.parametrize("rules", sorted(ROOT.glob("examples/**/*.kb")), ids=name)
+def test_the_rules_of_the_examples_raise_no_notice(rules):
+    with kbstore.open(grammar=next(rules.parent.glob("*.peg"), None), strict=True) as kb:
+        assert kb.load(rules).rules_added
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

@@ -16,7 +16,9 @@ import kbstore.grammars
 TELLING = "source=None, format=None, negation='omission', trace=None, profile=False, max_steps=None"
 CALLS = {
     "open": "(path=None, *, readonly=False, create=True, grammar=None, memory=None, max_steps=None, "
-    "on_wait=None, functions=None)",
+    "on_wait=None, functions=None, strict=False)",
+    "KnowledgeBase.holds": "(query, params=None, *, max_steps=None)",
+    "KnowledgeBase.lint": "(files=(), *, format=None)",
     "KnowledgeBase.ask": "(query, params=None, *, limit=None, told=False, derived=False, assume=(), "
     "keep=False, certainty=False, min_certainty=None, order_by=(), offset=0, after=None, max_steps=None)",
     "KnowledgeBase.backup": "(path)",
@@ -61,7 +63,7 @@ FIELDS = {
     "RuleProfile": "rule seconds matches new_facts",
     "WhyNot": "fact holds attempts",
 }
-ERRORS = ["Error", "InputError", "LimitError", "RuleError", "StoreError"]
+ERRORS = ["ConstraintError", "Error", "InputError", "LimitError", "RuleError", "StoreError"]
 FLAGS = {
     "tell": "--db --format --max-steps --memory --negation --profile --source --trace",
     "retract": "--db --format --max-steps --memory --rule --source",
@@ -75,6 +77,7 @@ FLAGS = {
     "consult": "--db --keep --max-steps",
     "shell": "--db --max-steps --memory",
     "rules": "--db --specialised",
+    "lint": "--db --format --max-steps",
     "stats": "--db --json",
     "export": "--db --derived --memory",
     "init": "--db --grammar",
@@ -129,7 +132,9 @@ def test_the_commands_and_their_flags():
         name: " ".join(sorted(flag for each in command.params for flag in each.opts if flag[0] == "-"))
         for name, command in commands.items()
     }
-    assert flags == {name: " ".join(sorted([*own.split(), "--functions"])) for name, own in FLAGS.items()}
+    assert flags == {
+        name: " ".join(sorted([*own.split(), "--functions", "--strict"])) for name, own in FLAGS.items()
+    }
 
 
 def test_all_of_it_has_docstrings():

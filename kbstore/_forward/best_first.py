@@ -24,8 +24,7 @@ class BestFirst:
         assert self._program.best is not None
         self._totals = self._program.best
         self._concluding = Job(trigger, self._program.of_groups(self._totals))
-        # A value that improves on itself need not be calculated, so the guard counts these conclusions too.
-        self._concluding.offers, self._concluding.makes_values = False, True
+        self._concluding.offers = False
         self._task = LastTask(trigger.level, self._release)
         self._waiting: list[Rows] = []
 

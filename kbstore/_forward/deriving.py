@@ -46,7 +46,7 @@ class Deriver(Deriving):
         Deriving.__init__(self, engine.state, spill, guard, engine.router.outlets, _LARGE_JOIN)
         self._engine, self._spill, self._guard, self._action_matches = engine, spill, guard, action_matches
         self._aside: list[tuple[Job, Rows | Spilled]] = []
-        self._unreviewed = Queues(spill)
+        self._guard, self._unreviewed = guard, Queues(spill)
         self.best_first: dict[int, BestFirst] = {}
 
     @property
@@ -130,6 +130,8 @@ class Deriver(Deriving):
         trigger, matches = job.trigger, 0
         for output in given(self._engine, trigger, job.plan, seeds, self._spill):
             matches += len(output)
+            if job.program.best and trigger.rule and (meter := self._guard.meter(trigger.rule)):
+                meter.step(len(output))
             for facts in unwrapped(self._engine.state, output) if job.program.unwraps else (output,):
                 self.candidates.put(self._admitted_from(trigger.mask, facts))
         return matches

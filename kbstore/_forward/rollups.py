@@ -23,7 +23,7 @@ from .nested import keys_of
 
 Groups: TypeAlias = dict[tuple[int, int], ScratchTable]
 """The keys of some groups, by their rule and their aggregate's number."""
-Group: TypeAlias = tuple[int, tuple[int, ...]]
+OneGroup: TypeAlias = tuple[int, tuple[int, ...]]
 """An aggregate's number, and a key, which starts with the rule."""
 
 # Real hierarchies are shallower than this. Deeper ones are walked a group at a time, which ends on a cycle
@@ -91,8 +91,8 @@ class Rollups:
         for _ in range(_USUAL_DEPTH):
             if not (groups := self._fed_by(groups)):
                 return
-        done: set[Group] = set()
-        path: dict[Group, None] = {}
+        done: set[OneGroup] = set()
+        path: dict[OneGroup, None] = {}
         following = [self._listed(groups)]
         while following:
             group = next(following[-1], None)
@@ -157,7 +157,7 @@ class Rollups:
                 for batch in as_facts(self._state, trigger.program, rows.project(columns)):
                     facts.put(batch)
 
-    def _cycle_error(self, cycle: list[Group]) -> RuleError:
+    def _cycle_error(self, cycle: list[OneGroup]) -> RuleError:
         text, term = self._state.syntax.value_text, self._state.lexicon.term
         named = [" ".join(text(term(token)) for token in key[1:]) or "its only group" for _, key in cycle]
         shown = named if len(named) <= _MOST_GROUPS_NAMED else [*named[:_MOST_GROUPS_NAMED], "..."]
@@ -180,7 +180,7 @@ class Rollups:
                 (trigger, trigger.program.aggregations[number], rows) for rows in self._state.scan(keys.table)
             )
 
-    def _listed(self, groups: Groups) -> Iterator[Group]:
+    def _listed(self, groups: Groups) -> Iterator[OneGroup]:
         return iter(
             [(totals.number, key) for _, totals, keys in self._batches(groups) for key in keys.tuples()]
         )

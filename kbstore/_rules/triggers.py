@@ -40,7 +40,10 @@ class Job(Task):
         """Where its seeds are stored, if they are not facts."""
         self.level = STEPS_IN_A_LEVEL * trigger.level + (self.program.runs_last and not rederives)
         self.offers = self.program.acts or self.program.best is not None
-        self.makes_values = self.program.concludes_new_values and not trigger.wide
+        # A best value may improve on itself without any calculation, so the guard counts those too.
+        self.makes_values = (
+            self.program.concludes_new_values or bool(self.program.best)
+        ) and not trigger.wide
 
 
 class LastTask(Task):

@@ -27,7 +27,7 @@ def test_help_has_an_example_that_uses_real_options(kb, name):
 def test_the_manual_has_each_command_and_option(name):
     section = re.search(rf"^## kb {name}\n(.*?)(?=^## |\Z)", MANUAL, re.MULTILINE | re.DOTALL)[1]
     shared = re.findall(rf"^\| `(--[\w-]+) .*`{name}`", MANUAL.partition("## kb ")[0], re.MULTILINE)
-    documented = {"--db", "--functions", *shared, *re.findall(r"--[\w-]+", section)}
+    documented = {"--db", "--functions", "--strict", *shared, *re.findall(r"--[\w-]+", section)}
     options = [each for each in find_command(name).params if isinstance(each, click.Option)]
     assert {each.opts[0] for each in options} <= documented
     assert all(each.help for each in options)

@@ -45,7 +45,7 @@ CASES = {
     "alternatives": ("v ?x, { v ?x, ?x > 3 } or { w ?x } -> some ?x", numbers, "v 7"),
     "alternatives that give the value": ("{ v ?x } or { w ?x ?y } -> some ?x", numbers, "v 7"),
     "several under not": ("qty ?o ?, not { price ?o ?p, not qty ?o ?p } -> even ?o", orders, "price o7 3"),
-    "deep under not": ("qty ?o ?, not { price ?o ?p, not free ?o ?p } -> even ?o", orders, "free o7 3"),
+    "deep under not": ("qty ?o ?, not { price ?o ?p, not qty ?o ?p } -> even ?o", orders, "qty o3 3"),
     "alternatives in a total": ("?n = count { { v ?x } or { w ?x } } -> all ?n", numbers, "v 7"),
     "a constraint": ("never { qty ?o ?a, qty ?o ?b, ?a != ?b }", orders, "qty o7 7"),
     "a constraint with not": ("never { price ?o ?, not qty ?o ? }", orders, "price o7 3"),

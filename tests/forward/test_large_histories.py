@@ -11,7 +11,7 @@ from naive_patterns import match
 from seeded import seeds
 
 import kbstore
-from kbstore._language.sentences import Aggregate, Not
+from kbstore._language.sentences import Absent, Aggregate, Either, Not
 from kbstore._language.terms import Var
 
 SOURCES = ("registry", "hr", "edits")
@@ -24,9 +24,11 @@ class Abort(Exception):
 
 
 def random_rules(data, facts):
-    """Relations that hold a fair number of facts, and their rules, with `not` and aggregates among them."""
+    """Relations that hold a fair number of facts, and their rules, with `not`, `or` and aggregates."""
     relations, rules, size = list(TOLD), [], len(set(facts))
-    while len(relations) < len(TOLD) + 6 or not {Not, Aggregate} <= _kinds_of_condition(rules):
+    while len(relations) < len(TOLD) + 6 or not {Not, Aggregate, Either, Absent} <= _kinds_of_condition(
+        rules
+    ):
         relation, more = large_programs.random_definition(data, f"d{len(relations)}", relations)
         # A sample shows at little cost whether the rules would give far too much.
         if len(clingo_oracle.model(facts[::4], rules + more)) > size:

@@ -1,10 +1,11 @@
 """The model of a program from `large_programs`, as clingo works it out."""
 
 from functools import lru_cache
+from itertools import chain, product
 
 import clingo
 
-from kbstore._language.sentences import Call, Compare, Match, Not
+from kbstore._language.sentences import Absent, Call, Compare, Either, Match, Not
 from kbstore._language.terms import Var
 
 _OPERATORS = {"+": "+", "//": "/", "%": "\\"}
@@ -29,7 +30,14 @@ def atom(row):
 
 def _rule(rule):
     ((conclusion, _),) = rule.conclusions
-    return f"{atom(conclusion)} :- {'; '.join(map(_condition, rule.conditions))}"
+    # clingo has no `or` in a body, so each choice of alternatives is a rule.
+    choices = [
+        [one.conditions for one in each.conditions] if isinstance(each, Either) else [[each]]
+        for each in rule.conditions
+    ]
+    return ".\n".join(
+        f"{atom(conclusion)} :- {'; '.join(map(_condition, chain(*body)))}" for body in product(*choices)
+    )
 
 
 def _condition(condition):
@@ -37,6 +45,8 @@ def _condition(condition):
         return "not " * isinstance(condition, Not) + atom(condition.pattern)
     if isinstance(condition, Compare):
         return f"{_term(condition.left)} {condition.operator} {_term(condition.right)}"
+    if isinstance(condition, Absent):
+        return f"0 = #count {{ 0 : {', '.join(map(_condition, condition.conditions))} }}"
     # clingo ranges over distinct tuples, so a tuple holds the whole of each pattern.
     matched = [each.pattern for each in condition.conditions if isinstance(each, Match)]
     members = ",".join(map(_term, [condition.value or 0, *matched]))

@@ -8,7 +8,18 @@ from itertools import accumulate, count
 from typing import NamedTuple
 from uuid import UUID
 
-from kbstore._language.sentences import Aggregate, Call, Compare, Conclusion, Match, Not, Rule
+from kbstore._language.sentences import (
+    Absent,
+    Aggregate,
+    Braced,
+    Call,
+    Compare,
+    Conclusion,
+    Either,
+    Match,
+    Not,
+    Rule,
+)
 from kbstore._language.terms import Var
 
 _TEAMS = ("Sales", "R&D", "legal", "Zürich ops", "都市計画", "007", "a.b/c", "not", "Ünïcode")
@@ -93,6 +104,7 @@ def random_definition(data, name, earlier):
         body.join()
     result = body.aggregate() if rng.random() < 0.5 else body.calculate() if rng.random() < 0.3 else None
     body.restrict()
+    body.add_braces()
     others = [var for var in body.types if var != result]
     head = rng.sample(others, min(len(others), rng.choice((1, 2, 2, 3)))) + [result] * bool(result)
     types, small = [body.types[var] for var in head], body.of_type("total")
@@ -116,6 +128,7 @@ def _recursion(data, relation, earlier):
     head[at] = ends[1]
     body.conditions.append(Match(link.row(ends if rng.random() < 0.7 else ends[::-1])))
     body.restrict()
+    body.add_braces()
     return body.rule(f"{relation.name}-step", relation, head)
 
 
@@ -173,6 +186,20 @@ class _Body:
             alike = [each for each in self.of_type(self.types[var]) if each != var]
             other = rng.choice(alike) if alike else self.data.value(self.types[var])
             self.conditions.append(Compare(rng.choice(("!=", "<", ">=")), var, other))
+
+    def add_braces(self):
+        if self.rng.random() < 0.3:
+            self.conditions.append(Either((Braced(self._about_one_value()), Braced(self._about_one_value()))))
+        if self.rng.random() < 0.3:
+            self.conditions.append(Absent(self._about_one_value()))
+
+    def _about_one_value(self):
+        inner, shared = _Body(self.data, self.relations, self.numbers), self.rng.choice(list(self.types))
+        inner.start(self._relation_with(self.types[shared]), shared, self.types[shared])
+        inner.join()
+        if inner.types:
+            inner.restrict()
+        return tuple(inner.conditions)
 
     def aggregate(self):
         rng, inner = self.rng, _Body(self.data, self.relations, self.numbers)

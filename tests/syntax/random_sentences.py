@@ -4,11 +4,14 @@ from itertools import count
 
 from kbstore._language.functions import AGGREGATES, COMPARISONS, NAMED_FUNCTIONS
 from kbstore._language.sentences import (
+    Absent,
     Aggregate,
     Assertion,
+    Braced,
     Call,
     Compare,
     Conclusion,
+    Either,
     Match,
     Not,
     Rule,
@@ -17,6 +20,7 @@ from kbstore._language.sentences import (
 from kbstore._language.terms import Var, clause, number, substitute, variables, word
 
 _WORDS = r"""
+    or and never recursive ==>
     a b dog not ask delete rule true if then count sum min abs r: : -> <- => → ∧ @ . a. a.b .. # #a a# ? ?x
     -?x -abs + - * / // % = != < <= > >= ( ) { } , ; 42 -1.5 1e5 007 1e999 -0 1_0 nan ² ٣ X1 #kb: \ a\ "
 """
@@ -76,17 +80,32 @@ class Generator:
         size = self.random.randint(*sizes.get(function, (1, 1) if function in NAMED_FUNCTIONS else (2, 2)))
         return Call(function, tuple(self.expression(depth + 1) for _ in range(size)))
 
-    def condition(self, in_braces=False):
+    def condition(self, depth=0):
         roll = self.random.random()
         if roll < 0.5:
             return Match(self.pattern(), roll < 0.1)
         if roll < 0.65:
             return Not(self.pattern())
-        if roll < 0.9 or in_braces:
-            return Compare(self.random.choice(list(COMPARISONS)), self.expression(), self.expression())
+        if roll < 0.84 or depth > 1:
+            sides = self.expression(), self.expression()
+            # A group cannot be ordered against a number.
+            operators = (
+                ["=", "!="]
+                if tuple in map(type, sides) and Var not in map(type, sides)
+                else list(COMPARISONS)
+            )
+            return Compare(self.random.choice(operators), *sides)
+        if roll < 0.88:
+            return Absent(self.inside(depth))
+        if roll < 0.92:
+            return Either((Braced(self.inside(depth)), Braced(self.inside(depth))))
         function = self.random.choice(list(AGGREGATES))
-        inner = tuple(self.condition(True) for _ in range(self.random.randrange(3)))
-        return Aggregate(self.term(), function, None if function == "count" else self.variable(), inner)
+        return Aggregate(
+            self.term(), function, None if function.endswith("count") else self.variable(), self.inside(depth)
+        )
+
+    def inside(self, depth):
+        return tuple(self.condition(depth + 1) for _ in range(self.random.randrange(3)))
 
     def rule(self):
         random = self.random

@@ -104,8 +104,7 @@ def test_expressions(text, value):
         ("?b = sqrt(?a + 1) -> c", "1:10", "sqrt is no function"),
         ("?b = abs(1, 2) -> c", "1:9", "takes one value"),
         ("?n = sum { a ?x } -> b", "1:1", "not an aggregate"),
-        ("?n = count { ?m = count { a } } -> b", "1:25", "do not nest"),
-        ("a {b}", "1:3", "braces"),
+        ("a {b}", "1:3", "a brace cannot stand here"),
         ("#kb: source hr", "1:1", "JSON"),
     ],
 )

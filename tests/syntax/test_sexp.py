@@ -33,9 +33,14 @@ def test_sentences(text, sentences):
         "(IF (A))",
         "(IF (A) THEN)",
         "(IF (A) THEN B)",
-        "(IF (OR (A) (B)) THEN (C))",
     ],
 )
 def test_errors(text):
     with pytest.raises(InputError, match="in:1:"):
         reprinted(text, format="sexp")
+
+
+def test_or_and_not_take_several_conditions(kb, values):
+    kb.tell("(IF (OR (A ?X) (AND (B ?X) (NOT (AND (C ?X) (D ?X))))) THEN (E ?X))", format="sexp")
+    kb.tell("A 1. B 2. B 3. C 2. C 3. D 3.")
+    assert values("E ?x") == {1, 2}
