@@ -375,7 +375,7 @@ class KnowledgeBase:
         def work(session: Session) -> Changes:
             kind, engine = _writer(), session.engine
             change = kind(engine, steps, trace, profile) if trace or profile else kind.reused(engine, steps)
-            change.tell(items, params, source, format, negation)
+            change.tell(items, params, source, format, negation, type(items) is tuple and len(items) == 1)
             return change.finish()
 
         return self._change(work)

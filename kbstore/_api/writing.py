@@ -74,8 +74,15 @@ class Change:
         self.editor.chainer.start_change()
 
     def tell(
-        self, items: Iterable[object], params: object, source: str | None, format: str | None, negation: str
+        self,
+        items: Iterable[object],
+        params: object,
+        source: str | None,
+        format: str | None,
+        negation: str,
+        is_alone: bool = False,
     ) -> None:
+        """`is_alone` says that the change has just one item."""
         editor, state = self.editor, self._engine.state
         editor.use_source(TOLD_SOURCE if source is None else source_name(source), pinned=source is not None)
         for item in items:
@@ -85,7 +92,10 @@ class Change:
             elif params:
                 raise InputError("parameters go with text, and this sentence is not text")
             elif type(item) is tuple and 0 < len(item) <= MAX_CLAUSE_WORDS and are_plain(item):
-                editor.tell_fact(item)
+                if is_alone:
+                    editor.tell_alone(item)
+                else:
+                    editor.tell_fact(item)
             else:
                 editor.tell_fact(state.syntax.to_fact(item))
 

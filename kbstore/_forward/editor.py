@@ -77,6 +77,14 @@ class Editor:
         if len(self._waiting) >= self._most_waiting:
             self._flush_waiting()
 
+    def tell_alone(self, fact: Fact) -> None:
+        """The only sentence of a change needs no buffer."""
+        state, chainer = self.state, self.chainer
+        if state.syntax.restricts:
+            state.syntax.check(fact)
+        self.received = chainer.guard.input_facts = 1
+        chainer.tell(state.intern(len(fact), [fact]), self._source or self._source_token())
+
     def tell_cells(self, table: CellTable) -> None:
         """Its clauses must be flat: see `Intake`."""
         self._flush_waiting()
@@ -119,7 +127,8 @@ class Editor:
             self.rules.flush()
 
     def finish(self, until: Callable[[], bool] | None = None) -> None:
-        self.flush()
+        if self._waiting or self._intake is not None or self._replacing or self.rules.is_used:
+            self.flush()
         matches = self.chainer.action_matches
         acts = self.state.header.action or matches.to_recheck or matches.already_fired
         self.chainer.settle(Actions(self.chainer).fire_one if acts else None, until)

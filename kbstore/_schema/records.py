@@ -166,7 +166,7 @@ class Records:
 
     def add_to_pair(self, key: bytes, first: int, second: int) -> None:
         """Change a record of two counts, which is absent when both are 0."""
-        data = self._stored(key)
+        data = self.changed.get(key) or self._stored(key)
         # The same one is changed by every tell, and reading a record costs more than comparing it.
         one, other = (
             self._last_pair if data == self._last_packed else (0, 0) if data is None else _read(key, data)
