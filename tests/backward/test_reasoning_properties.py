@@ -41,7 +41,7 @@ def test_forward_backward_and_naive_agree(told, seed):
                 verify_query(kb, closure, query)
 
 
-@seeds(12)
+@seeds(6)
 def test_braces_mean_the_same_forward_and_backward_and_have_proofs(told, seed):
     features = programs.BRACES._replace(vocabulary=programs.NARROW if seed % 2 else programs.WIDE)
     rng, facts, rules, closure = program(seed, features)

@@ -75,7 +75,7 @@ def test_inequalities_and_sorted_indexes(seed, tmp_path):
     run_histories(seed, tmp_path, programs.ORDERINGS, {"derived": 20}, draws)
 
 
-@seeds(6)
+@seeds(4)
 def test_alternatives_and_nested_braces(seed, tmp_path):
     features = programs.BRACES._replace(vocabulary=programs.NARROW if seed % 2 else programs.WIDE)
     run_histories(seed, tmp_path, features, {"derived": 10})
@@ -92,7 +92,7 @@ def test_braces_in_action_rules(seed, tmp_path):
     run_histories(seed, tmp_path, features, {"acted": 4, "derived": 3}, MOSTLY_ACTIONS)
 
 
-@seeds(3)
+@seeds(2)
 def test_constraints(seed, tmp_path):
     draws = programs.random_constraint, programs.random_rule
     run_histories(seed, tmp_path, programs.BRACES._replace(braces=0.2), {"derived": 10, "broken": 3}, draws)

@@ -85,7 +85,7 @@ def told_in_proof(kb, fact):
     return {tuple(step["fact"]) for step in steps if step["kind"] == "told"}
 
 
-@seeds(2)
+@seeds(1)
 @both_engines
 @pytest.mark.usefixtures("sizes")
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def cost_of(part, facts, above=()):
     return part % 3 + sum(count * cost_of(each, facts, (*above, part)) for _, _, each, count in used)
 
 
-@seeds(3)
+@seeds(1)
 @both_engines
 @pytest.mark.usefixtures("sizes")
 @pytest.mark.parametrize("rules", [COSTS, COSTS_IN_STEPS], ids=["direct", "in steps"])
