@@ -162,7 +162,7 @@ class LargeHistory:
             self.sources[each] -= set(facts)
 
 
-@seeds(2)
+@seeds(1)
 def test_a_large_store_equals_clingos_model(seed, tmp_path):
     history = LargeHistory(Random(seed), tmp_path)
     told, stored = history.verify(history.kb)

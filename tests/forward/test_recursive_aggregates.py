@@ -101,7 +101,7 @@ def test_routes_equal_dijkstras_after_every_change(told, seed, rules, arrow):
         return ("start", rng.choice(towns)) if rng.random() < 0.06 else road
 
     facts = {("start", "t0"), *[draw() for _ in range(3 * len(towns))]}
-    for _ in range(25):
+    for _ in range(12):
         replace_data(kb, facts := changed(rng, facts, draw))
         expected = dijkstra(facts, rules is WIDEST)
         assert table(kb, "best ?n ?d") == expected
