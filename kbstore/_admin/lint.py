@@ -13,7 +13,7 @@ from .._errors import RuleError
 from .._language.lowering import lower
 from .._language.sentences import Compare, Match, Not, Rule, flattened, rule_variables
 from .._language.terms import Pattern, Var
-from .._language.unify import is_accidental, overlap
+from .._language.unify import overlap_as_written
 from .._notices import Notices
 from .._query.queries import Query
 from .._rules.engine import Engine
@@ -49,8 +49,8 @@ def _single_variables(rule: Rule) -> Iterator[str]:
 
 def _unmatched_patterns(view: StoreView, rule: Rule) -> Iterator[str]:
     for condition in flattened(rule.conditions):
-        is_read = isinstance(condition, Not) or (isinstance(condition, Match) and not condition.ask)
-        if is_read and isinstance(condition, Match | Not) and not any(_sources(view, condition.pattern)):
+        is_asked = isinstance(condition, Match) and condition.ask
+        if isinstance(condition, Match | Not) and not is_asked and not any(_sources(view, condition.pattern)):
             near = _nearest_word(view, condition.pattern)
             yield f"no fact or conclusion can match `{view.syntax.fact_text(condition.pattern)}`{near}"
 
@@ -59,7 +59,7 @@ def _sources(view: StoreView, pattern: Pattern) -> Iterator[Pattern]:
     """The conclusions and the facts that fit it."""
     for rule in view.rules_concluding(pattern):
         for conclusion, deletes in rule.conclusions:
-            if not deletes and overlap(conclusion, pattern) and not is_accidental(conclusion, pattern):
+            if not deletes and overlap_as_written(conclusion, pattern):
                 yield conclusion
     yield from view.matches(pattern)
 

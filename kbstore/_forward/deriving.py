@@ -46,7 +46,7 @@ class Deriver(Deriving):
         Deriving.__init__(self, engine.state, spill, guard, engine.router.outlets, _LARGE_JOIN)
         self._engine, self._spill, self._guard, self._action_matches = engine, spill, guard, action_matches
         self._aside: list[tuple[Job, Rows | Spilled]] = []
-        self._guard, self._unreviewed = guard, Queues(spill)
+        self._unreviewed = Queues(spill)
         self.best_first: dict[int, BestFirst] = {}
 
     @property

@@ -11,7 +11,6 @@ from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
 from .._language.terms import Fact, Pattern, is_ground, variables, word
 from .._schema.relation import by_length, differences, natural
 from .._storage.spill import SortingSpool, Spool
-from .._syntax.native.doubts import doubts_of_fact
 from .actions import Actions
 from .chainer import Chainer
 from .index_directives import add_sorted_index, read_order, read_sorted_index
@@ -163,6 +162,8 @@ class Editor:
                 f'write a rule with `->`, or quote it to mean the word: "{var}"',
             )
         if sentence.marks and self.chainer.notices is not None:
+            from .._syntax.native.doubts import doubts_of_fact
+
             for word_in_doubt, doubt in doubts_of_fact(sentence.pattern, sentence.marks):
                 self.chainer.notices.add(doubt, sentence.place, word_in_doubt)
         self.tell_fact(sentence.pattern, sentence.certainty)

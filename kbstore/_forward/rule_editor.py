@@ -17,7 +17,6 @@ from .._language.terms import Term
 from .._rules.monotonicity import check_cycle, rules_on_cycle
 from .._schema.rulebook import StoredRule, rule_digest, shape_digest
 from .._schema.shapes import Shape, ShapeBuilder
-from .._syntax.native.doubts import doubts_of_rule
 from .chainer import Chainer
 
 _RULES_AT_ONCE = 8192
@@ -94,6 +93,8 @@ class RuleEditor:
         )
         notices = self._chainer.notices
         if notices is not None and rule.marks:
+            from .._syntax.native.doubts import doubts_of_rule
+
             for doubt in doubts_of_rule(rule):
                 notices.add(doubt, rule.place)
         if notices is not None and name and self._last_text.get(name, identity) != identity:

@@ -41,6 +41,11 @@ def overlap(one: Pattern, other: Pattern) -> bool:
     return unify(one, apart, {}) is not None
 
 
+def overlap_as_written(one: Pattern, other: Pattern) -> bool:
+    """Whether two patterns overlap other than by accident."""
+    return overlap(one, other) and not is_accidental(one, other)
+
+
 def is_accidental(one: Pattern, other: Pattern) -> bool:
     """Whether both patterns have fixed words, yet share none in the same place."""
     mine, theirs = set(fixed_words(one)), set(fixed_words(other))

@@ -25,7 +25,7 @@ from .._language.core import (
 from .._language.lowering import lower_rule
 from .._language.sentences import Call, Expression, patterns_read
 from .._language.terms import Pattern, Term, Var, variables
-from .._language.unify import is_accidental, overlap
+from .._language.unify import overlap_as_written
 from .._schema.patterns import Role
 from .._schema.rulebook import Rulebook
 
@@ -53,7 +53,10 @@ def rules_on_cycle(rules: Rulebook, number: int) -> set[int]:
         role = Role.PROVES if rule.kind == "backward" else Role.DERIVES
         for pattern in patterns_read(rule.conditions):
             for feeder, _ in list(rules.patterns.near(role, pattern, accidental=False)):
-                if any(_feeds(each.pattern, pattern) for each in rules.written(rules[feeder]).conclusions):
+                if any(
+                    overlap_as_written(each.pattern, pattern)
+                    for each in rules.written(rules[feeder]).conclusions
+                ):
                     waiting += [feeder] * (feeder not in readers)
                     readers.setdefault(feeder, set()).add(reader)
     found, waiting = set[int](), [number]
@@ -142,7 +145,7 @@ class _Flow:
     def _carried(self, pattern: Pattern) -> Iterator[tuple[str, int]]:
         found: dict[str, list[int | None]] = {}
         for (conclusion, at), trend in self._carriers.items():
-            if _feeds(conclusion, pattern):
+            if overlap_as_written(conclusion, pattern):
                 member = pattern[at]
                 for var in variables(member):
                     is_first = var is member or (isinstance(member, tuple) and var is member[0])
@@ -234,10 +237,6 @@ class _Flow:
 def _given_in(body: Body) -> set[str]:
     """The variables that it can give values to, if it has all the others."""
     return {name for name in body.names if name in body.bound_by(body.outer - {name})}
-
-
-def _feeds(conclusion: Pattern, condition: Pattern) -> bool:
-    return overlap(conclusion, condition) and not is_accidental(conclusion, condition)
 
 
 def _trend_of_term(term: Term, trends: Trends) -> int | None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from .._kernel import Rows, Run, execute
 from .._language.sentences import patterns_read
 from .._language.terms import Fact, Pattern, clause
-from .._language.unify import is_accidental, overlap
+from .._language.unify import overlap, overlap_as_written
 from .._schema.patterns import Branch
 from .._schema.relation import natural, rotation
 from .._schema.rulebook import Rulebook
@@ -57,7 +57,7 @@ class Overlaps:
     def is_written(self, edge: Dependency) -> bool:
         """Whether the two patterns overlap other than by accident."""
         one, other = self.pattern(edge.feeder, edge.conclusion), self.pattern(edge.reader, edge.condition)
-        return overlap(one, other) and not is_accidental(one, other)
+        return overlap_as_written(one, other)
 
     def is_edge(self, edge: Dependency) -> bool:
         return self.is_written(edge) or self._is_stored(edge)
