@@ -13,7 +13,7 @@ from .._backward.view import StoreView
 from .._errors import RuleError
 from .._language.core import Body
 from .._language.terms import Pattern, Row, Var, number
-from .derivations import Derivations, Hyperedge, cheapest, matched, unsupported
+from .derivations import Derivations, Hyperedge, cheapest, matched
 
 
 def rated(
@@ -73,12 +73,12 @@ class Certainties:
 
     def of(self, fact: Pattern, exact: bool = True) -> float:
         """The certainty of a fact that holds. Unless `exact`, a search that may not end is cut short."""
-        if fact not in self._known:
+        while fact not in self._known:
             self._work_out(fact)
         if exact and self._known[fact] < 1 and not self._derivations.exhaustive:
             self._derivations.exhaustive = True
             self._known.clear()
-            self._work_out(fact)
+            return self.of(fact)
         return self._known[fact]
 
     def _work_out(self, goal: Pattern) -> None:
@@ -101,7 +101,8 @@ class Certainties:
                     met.update(support.premises)
         costs, _ = cheapest(leaves, edges, _cost)
         if goal not in costs:
-            raise unsupported()
+            self._derivations.widen(goal, edges, costs)
+            return
         self._known.update((fact, -cost) for fact, cost in costs.items())
 
 

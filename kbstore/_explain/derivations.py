@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from heapq import heapify, heappop, heappush
 from itertools import count, islice
@@ -14,7 +14,7 @@ from .._backward.guard import SearchGuard
 from .._backward.rule_finder import RuleFinder
 from .._backward.search import Search
 from .._backward.view import StoreView
-from .._errors import Damage, damaged
+from .._errors import damaged
 from .._language.core import Aggregation, Body, Disjunction, Positive, Subgoal, bodies_in
 from .._language.lowering import lower
 from .._language.sentences import Rule, fill_condition
@@ -59,6 +59,7 @@ class Derivations:
         self.view = view
         self.search = Search(view, SearchGuard(view, max_steps), record=True)
         self.exhaustive = False
+        self._improved: set[object] = set()
         self._forward = RuleFinder(view, "forward")
         self._sources: dict[Pattern, list[str]] = {}
 
@@ -69,6 +70,28 @@ class Derivations:
                 [] if is_choice(fact) or self._is_open(fact) else self.view.sources(fact)
             )
         return found
+
+    def widen(self, goal: Pattern, edges: Sequence[Hyperedge], proved: Container[Pattern]) -> None:
+        """A goal has no proof, so a best value under it came from a worse one of its own, which has gone.
+
+        From now on the groups on that cycle may be proved by any member.
+        """
+        below: dict[Pattern, list[Pattern]] = {}
+        above: dict[Pattern, list[Pattern]] = {}
+        for edge in edges:
+            for need in edge.needs if edge.fact not in proved else ():
+                if need not in proved:
+                    below.setdefault(edge.fact, []).append(need)
+                    above.setdefault(need, []).append(edge.fact)
+        while True:
+            reached, leading_back = _reached(goal, below), _reached(goal, above)
+            if not (deeper := [each for each in reached if each not in leading_back]):
+                break
+            goal = deeper[-1]
+        best = {each for each in reached if is_choice(each) and isinstance(each[0], Aggregation)}
+        if best <= self._improved:
+            raise damaged("it holds a fact that does not follow")
+        self._improved |= best
 
     def _is_open(self, fact: Pattern) -> bool:
         return self.search.has_open_answers and not is_ground(fact)
@@ -98,8 +121,10 @@ class Derivations:
             yield _support(body, {**given, **dict(zip(wanted, row, strict=True))})
 
     def _options(self, choice: Choice) -> Iterator[Iterable[RuleMatch]]:
-        given = dict(choice.values)
-        for body in bodies_in(choice.subgoal):
+        given, subgoal = dict(choice.values), choice.subgoal
+        if choice in self._improved:
+            given.popitem()
+        for body in bodies_in(subgoal):
             yield map(partial(_support, body, rule=_NO_RULE), until_failure(self._matches(body, given), []))
 
     def _matches(self, body: Body, given: Bindings) -> Iterator[Bindings]:
@@ -116,6 +141,16 @@ class Derivations:
         matches = list(islice(self._matches(aggregation.body, given), MOST_MEMBERS + 1))
         facts = (fact for values in matches[:MOST_MEMBERS] for fact in matched(aggregation.body, values))
         return list(dict.fromkeys(facts)), len(matches) > MOST_MEMBERS
+
+
+def _reached(start: Pattern, edges: Mapping[Pattern, list[Pattern]]) -> dict[Pattern, None]:
+    """Nearest first."""
+    found, waiting = {start: None}, [start]
+    for each in waiting:
+        new = dict.fromkeys(other for other in edges.get(each, ()) if other not in found)
+        found |= new
+        waiting += new
+    return found
 
 
 def has_premise(subgoal: Subgoal) -> bool:
@@ -142,10 +177,6 @@ def _support(body: Body, values: Bindings, rule: Rule | None = None) -> RuleMatc
     rule = rule or body.rule
     assert rule
     return RuleMatch(rule, body, values, matched(body, values))
-
-
-def unsupported() -> Damage:
-    return damaged("it holds a fact that does not follow")
 
 
 class Hyperedge(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import assert_never
+from typing import assert_never, cast
 
 from .._backward.goals import canonical, named
 from .._backward.view import StoreView
@@ -15,7 +15,7 @@ from .._language.lowering import lower
 from .._language.sentences import Match, fill_condition
 from .._language.terms import Fact, Pattern, is_ground, names, number, variables
 from .certainty import Certainties, combined
-from .derivations import Derivations, RuleMatch, is_choice
+from .derivations import Choice, Derivations, RuleMatch, is_choice
 from .shortest import needs, shortest
 from .steps import ProofSteps, Step
 
@@ -158,13 +158,23 @@ class _Writer:
             case Comparison() | Equation():
                 return [self._add(Step("comparison", text()))]
             case Aggregation() if subgoal.seeks_best:
-                best = tuple(self._positions[next(matched)])
+                choice = next(matched)
+                best = (*self._positions[choice], *self._improvement(choice))
                 certainty = min([self.steps[each].certainty for each in best], default=1)
                 return [self._add(Step("aggregate", text(), premises=best, certainty=certainty))]
             case Aggregation():
                 return [self._aggregate(support, subgoal, text())]
             case _:
                 assert_never(subgoal)
+
+    def _improvement(self, choice: Pattern) -> list[int]:
+        """A step to say so, if the member that was chosen is not the best but only where that began."""
+        name, best = cast("Choice", choice).values[-1]
+        first = self._chosen[choice].values[name]
+        if first == best:
+            return []
+        text = self._view.syntax.value_text
+        return [self._add(Step("comparison", f"{text(first)} improves to {text(best)} round a cycle"))]
 
     def _aggregate(self, support: RuleMatch, aggregation: Aggregation, text: str) -> int:
         if text not in self._aggregates:

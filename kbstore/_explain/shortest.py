@@ -8,7 +8,7 @@ from itertools import islice
 from .._language.core import Aggregation
 from .._language.terms import Pattern
 from .certainty import combined
-from .derivations import Derivations, Hyperedge, RuleMatch, cheapest, unsupported
+from .derivations import Derivations, Hyperedge, RuleMatch, cheapest
 
 # Height, certainty negated, and size.
 ProofCost = tuple[int, float, int]
@@ -24,7 +24,15 @@ def shortest(derivations: Derivations, goals: Iterable[Pattern]) -> dict[Pattern
     The search goes down a level at a time. After n levels it has met every proof of height n, so it can stop
     without reading everything that the goals might depend on.
     """
-    view, goals = derivations.view, list(goals)
+    goals = list(goals)
+    while (chosen := _search(derivations, goals)) is None:
+        pass
+    return chosen
+
+
+def _search(derivations: Derivations, goals: list[Pattern]) -> dict[Pattern, RuleMatch] | None:
+    """None if it has to start again."""
+    view = derivations.view
     leaves: dict[Pattern, ProofCost] = {}
     edges: list[Hyperedge] = []
     level, met = list(dict.fromkeys(goals)), set(goals)
@@ -41,7 +49,8 @@ def shortest(derivations: Derivations, goals: Iterable[Pattern]) -> dict[Pattern
             if all(goal in costs and (not level or costs[goal][0] <= depth) for goal in goals):
                 return chosen
             if not level:
-                raise unsupported()
+                derivations.widen(next(goal for goal in goals if goal not in costs), edges, costs)
+                return None
         new = [edge for fact in level for edge in _candidates(derivations, fact)]
         edges += new
         has_footing = has_footing or any(all(map(derivations.sources, edge.needs)) for edge in new)

@@ -26,9 +26,10 @@ from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 
 from .._errors import blamed
-from .._kernel import Chaining, Plan, Rows, Run, execute
+from .._kernel import Chaining, Plan, Queues, Rows, Run, execute
 from .._notices import Notices
 from .._query import work as _work
+from .._query.aggregates import GroupTotals
 from .._query.execution import Explain
 from .._rules.engine import Engine
 from .._rules.program import NO_FACT, WHOLE
@@ -45,6 +46,7 @@ from .guard import ChainGuard
 from .nested import touched_by
 from .observer import Observer
 from .rederivation import by_age, unfounded
+from .superseding import Superseding
 from .total_upkeep import TotalUpkeep
 from .twins import by_twins
 
@@ -86,7 +88,11 @@ class Chainer(Chaining):
 
     @cached_property
     def upkeep(self) -> TotalUpkeep:
-        return TotalUpkeep(self.engine, self.spill, self.agenda, self._revisit, self.notices)
+        return TotalUpkeep(self.engine, self.spill, self.agenda, self._before_total_changes, self.notices)
+
+    @cached_property
+    def _superseding(self) -> Superseding:
+        return Superseding(self.engine, self.spill, self.agenda, self.upkeep, self._remove_all)
 
     def settle(self, fire_one: Callable[[], bool] | None, until: Callable[[], bool] | None = None) -> None:
         """Run to the fixpoint, actions included. It stops early if `until()` is true after a batch."""
@@ -143,6 +149,8 @@ class Chainer(Chaining):
                     self.suspects.put(rows.project(natural(rows.width - 1)))
         elif not program.acts:
             self.mark_suspects(whole.derivation, NO_FACT)
+        if self.engine.rules.has_recursive():
+            self._superseding.before_removing(rule.number)
         self.upkeep.forget(rule)
         self.engine.overlaps.forget(rule.number)
         for stage in program.stages:
@@ -159,7 +167,7 @@ class Chainer(Chaining):
         """A plan's output on the store as it is. It raises no failure, and works out no new total."""
         return execute(plan, seeds, Run(self.state, self.spill, constants))
 
-    def mark_suspects(self, job: Job, seeds: Rows, least_stamp: int = 0) -> None:
+    def mark_suspects(self, job: Job, seeds: Rows, least_stamp: int = 0, queue: Queues | None = None) -> None:
         """The matches that the job finds now are about to end, so queue their conclusions as suspects."""
         program = job.trigger.program
         self.state.work += _work.TRACING
@@ -176,12 +184,27 @@ class Chainer(Chaining):
                     if least_stamp:
                         table = self.state.relation(FACTS, facts.width).first
                         facts = table.with_stamps(facts.distinct(), least_stamp).project(natural(facts.width))
-                    self.suspects.put(facts)
+                    (self.suspects if queue is None else queue).put(facts)
 
-    def _revisit(self, job: Job, keys: Rows) -> None:
+    def _revisit(self, job: Job, keys: Rows, queue: Queues | None = None) -> None:
         """Something is about to change for the matches that have these keys."""
-        self.mark_suspects(job, keys)
+        self.mark_suspects(job, keys, queue=queue)
         self.agenda.put(job, keys)
+
+    def _before_total_changes(
+        self, trigger: Trigger, totals: GroupTotals, keys: Rows, facts_come: bool
+    ) -> None:
+        queue = None
+        if totals.pins:
+            queue = self._superseding.queue_for(trigger, totals, keys) if facts_come else None
+        elif self.engine.rules.has_recursive():
+            self._superseding.note_losses([trigger.number])
+        self._revisit(Job(trigger, trigger.program.of_groups(totals)), keys, queue)
+
+    def _remove_all(self, facts: Queues) -> None:
+        while facts or self.suspects:
+            self._remove((facts or self.suspects).take())
+            self.state.flush_if_full()
 
     def _remove(self, facts: Rows) -> None:
         engine, state = self.engine, self.state
@@ -206,6 +229,8 @@ class Chainer(Chaining):
 
     def _end_matches(self, facts: Rows, routed: Routed, negated: bool) -> None:
         """Facts are about to go; or, for `negated` patterns, to come."""
+        if self.state.header.has_strata and self.engine.rules.has_recursive():
+            self._superseding.note_change(routed, negated)
         in_braces = any(trigger.is_nested for trigger, _ in routed) and self._end_nested(
             facts, routed, negated
         )

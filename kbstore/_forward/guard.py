@@ -23,8 +23,8 @@ _STEPS_FOR_A_FACT = 10
 _TEXT_IN_A_STEP = 64
 _NO_BOUND = 1 << 62
 _SELF_IMPROVING = (
-    "look for a cycle round which a value improves on itself, such as one of negative length; if such values "
-    "level off, backward rules (`<-`) find the best; or allow more with `--max-steps`"
+    "look for a cycle round which a value improves on itself, such as one of negative length; "
+    "or allow more with `--max-steps`"
 )
 
 

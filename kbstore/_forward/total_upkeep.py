@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import chain
 
 from .._kernel import Agenda, Plan, Rows, Run, execute
@@ -11,7 +12,7 @@ from .._query.aggregates import GroupTotals
 from .._query.execution import satisfied
 from .._rules.engine import Engine
 from .._rules.program import WHOLE
-from .._rules.triggers import Job, Routed, Trigger
+from .._rules.triggers import Routed, Trigger
 from .._schema.relation import natural
 from .._schema.rulebook import StoredRule
 from .._storage.spill import ScratchTable, Spill, Spool
@@ -27,19 +28,23 @@ class TotalUpkeep:
         engine: Engine,
         spill: Spill,
         agenda: Agenda,
-        before_change: Callable[[Job, Rows], None],
+        before_change: Callable[[Trigger, GroupTotals, Rows, bool], None],
         notices: Notices | None,
     ) -> None:
-        """`before_change` is told of groups whose totals will change, with the job that reads them."""
+        """`before_change` is told of groups whose totals will change, and whether new facts do that."""
         self._engine, self._spill, self._before_change, self._notices = engine, spill, before_change, notices
         self._to_recheck: dict[tuple[int, int], Spool] = {}
         self._to_reread: dict[tuple[int, int], Spool] = {}
+        self._facts_come = False
+        self._may_pin: dict[tuple[int, int], ScratchTable] = {}
+        self._have_pinned: set[int] = set()
         self.rollups = Rollups(engine, spill, agenda, self._replace)
         self.touched: list[Touched] = []
         """What the batch in hand touches through nested patterns. Its matches are all lost, then gained."""
 
     def revise(self, routed: Routed, negated: bool, gained: bool) -> None:
         """Add to the totals the matches that a batch has begun, or subtract those that it is ending."""
+        self._facts_come = gained != negated
         direct = (
             (trigger, trigger.program.member_changes(trigger.slot), facts)
             for trigger, facts in routed
@@ -65,12 +70,53 @@ class TotalUpkeep:
                     matches = seen[key].add(matches)
                 for start in range(0, len(matches), _MATCHES_AT_ONCE):
                     part = matches.slice(start, start + _MATCHES_AT_ONCE)
+                    if self._may_pin and not gained:
+                        self._pin_among(trigger, aggregation, part)
                     self._change(trigger, aggregation, *aggregation.revised(part, gained), gained)
             for keys in failed:
                 old = aggregation.stored_rows(keys.distinct())
                 self._change(trigger, aggregation, old, aggregation.unknown(old), gained)
         if gained:
             self.touched = []
+        self._facts_come = False
+
+    @contextmanager
+    def pinning(self, groups: Mapping[tuple[int, int], Spool]) -> Iterator[set[int]]:
+        """Meanwhile these groups keep the values that they have, by pins. It gives the rules that pin any."""
+        self.reread_best()
+        for (number, index), keys in groups.items():
+            totals = self._engine.router.trigger(number, WHOLE).program.aggregations[index]
+            member = natural(len(totals.key) + 1)
+            values = self._may_pin[number, index] = ScratchTable(self._spill, member)
+            for rows in keys:
+                values.add(totals.stored_rows(rows.distinct()).project(member))
+        self._have_pinned = set()
+        yield self._have_pinned
+        self._may_pin = {}
+
+    def unpin(self, trigger: Trigger) -> None:
+        for totals in trigger.program.aggregations:
+            for pins in (
+                self._engine.state.scan(totals.pins.first, trigger.number, consuming=True)
+                if totals.pins
+                else ()
+            ):
+                self._before_change(trigger, totals, pins.project(natural(len(totals.key))), False)
+                self._change_pins(trigger, totals, pins, False)
+
+    def _pin_among(self, trigger: Trigger, totals: GroupTotals, lost: Rows) -> None:
+        values = self._may_pin.get((trigger.number, totals.number))
+        if values and totals.pins:
+            members = lost.project(natural(totals.pins.width)).distinct()
+            if pins := totals.pins.first.absent(values.table.present(members)):
+                worse = totals.pins_of(pins.project(natural(len(totals.key))))
+                self._change_pins(trigger, totals, pins, True)
+                self._change_pins(trigger, totals, worse, False)
+                self._have_pinned.add(trigger.number)
+
+    def _change_pins(self, trigger: Trigger, totals: GroupTotals, pins: Rows, adding: bool) -> None:
+        if totals.pins and (pins := totals.pins.change(pins, adding)):
+            self._change(trigger, totals, *totals.revised(pins, adding), adding)
 
     def _change(self, trigger: Trigger, aggregation: GroupTotals, old: Rows, new: Rows, gained: bool) -> None:
         if aggregation.subgoal.is_recursive and not aggregation.subgoal.seeks_best:
@@ -83,7 +129,7 @@ class TotalUpkeep:
             # A tournament hides the loss of a best member if another ties, but that one may rest on the
             # first.
             if not gained and (large := old.select((old.width - 1, -1), (0,), False)):
-                self._before_change(Job(trigger, trigger.program.of_groups(aggregation)), large.project(key))
+                self._before_change(trigger, aggregation, large.project(key), self._facts_come)
         self._replace(trigger, aggregation, old, new)
 
     def reread_best(self) -> None:
@@ -148,9 +194,7 @@ class TotalUpkeep:
         unknown, known = both.select(has_no_count, (0,)), both.select(has_no_count, (0,), False)
         known = known.select(tuple(chain(*zip(before, after, strict=True))), (), False)
         if moved := Rows.concat([unknown, known.select((size, width + size), (), False)]):
-            self._before_change(
-                Job(trigger, trigger.program.of_groups(aggregation)), moved.project(natural(size))
-            )
+            self._before_change(trigger, aggregation, moved.project(natural(size)), self._facts_come)
         aggregation.remove(unknown.project(before))
         relation.remove(known.project(before))
         relation.add(known.project(after))

@@ -72,8 +72,9 @@ class GroupTotals:
         others = sorted(aggregation.body.outer - {*constants, *self.groups})
         self._outputs = (*self.key, value, *others)
         self.tournaments: Tournaments | None = None
+        self.pins: Relation | None = None
         self.shortcuts: list[Shortcut] = []
-        """A rule's program sets these two, before any plan is made."""
+        """A rule's program sets these three, before any plan is made."""
 
     @cached_property
     def members(self) -> PlanNode:
@@ -110,10 +111,11 @@ class GroupTotals:
 
     def stored_rows(self, keys: Rows) -> Rows:
         assert self.relation is not None
-        size, width = len(self.key), self.relation.width
-        output = tuple(range(size, size + width))
-        found = list(self.relation.first.join(keys, natural(size), (), output, (), len(keys)))
-        return Rows.concat(found) if found else Rows.of(width, [])
+        return _rows_under(self.relation, keys)
+
+    def pins_of(self, keys: Rows) -> Rows:
+        """The groups' hidden members, each as its key and value. See `_forward/superseding.py`."""
+        return _rows_under(self.pins, keys) if self.pins else Rows.of(len(self.key) + 1, [])
 
     def revised(self, matches: Rows, gained: bool) -> tuple[Rows, Rows]:
         """The rows of the matches' groups, and their new rows. One that must be read again has zeros."""
@@ -157,6 +159,8 @@ class GroupTotals:
         for matches in execute(self.members, Rows.of(size, [key]), Run(run.state, run.spill, run.constants)):
             for start in range(0, len(matches), _VALUES_AT_ONCE):
                 yield _counted(matches.slice(start, start + _VALUES_AT_ONCE).project((size,)), 1)
+        if pins := self.pins_of(Rows.of(size, [key])):
+            yield _counted(pins, 1)
 
     def has_sound_tournament(self, row: GroupKey, run: Run) -> bool:
         assert self.tournaments
@@ -183,6 +187,8 @@ class GroupTotals:
             batches = (rows for seed in seeds for rows in order.first_matches(seed, run))
         for matches in batches:
             self._take(totals, matches.project(natural(len(self.key) + 1)), True)
+        if pins := self.pins_of(keys):
+            self._take(totals, pins, True)
         return totals
 
     @cached_property
@@ -215,6 +221,12 @@ class GroupTotals:
             if index != without
             for conjunct in conjuncts
         ]
+
+
+def _rows_under(relation: Relation, keys: Rows) -> Rows:
+    output = tuple(range(keys.width, keys.width + relation.width))
+    found = list(relation.first.join(keys, natural(keys.width), (), output, (), len(keys)))
+    return Rows.concat(found) if found else Rows.of(relation.width, [])
 
 
 def _counted(members: Rows, sign: int) -> dict[int, int]:

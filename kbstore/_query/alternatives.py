@@ -3,14 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import cache
 
 from .._kernel import JoinOperator, Operator, Pages, Plan, Rows, Run, Table, execute
 from .._schema.relation import natural
 from .._storage.spill import ScratchTable
-from .conjuncts import Onward
+from .conjuncts import Alternatives, Onward
 from .execution import Explain, inner_output, with_a_match
+from .points import Point
 
 _ROWS_SAMPLED = 8
+
+
+def union(node: Point, conjunct: Alternatives) -> Union:
+    key, found = node.columns_among(conjunct.names), sorted(conjunct.names - node.layout.keys())
+    plans = [node.inner_plan(key, branch, [*key, *found]) for branch in conjunct.branches]
+    onward, start = node.onward([conjunct], found), 2 * len(key) + len(found)
+    operands = {name: at if at < 0 else start + at for name, at in node.layout.items()}
+    operands |= {name: len(key) + at for at, name in enumerate(found)}
+
+    @cache
+    def written_out(branch: int) -> Plan:
+        return node.instead(conjunct, conjunct.branches[branch])
+
+    columns, output = (
+        tuple([each[name] for name in names]) for each, names in ((node.layout, key), (operands, onward.kept))
+    )
+    return Union(plans, columns, len(found), output, onward, written_out if conjunct.can_fail else None)
 
 
 class Union(Operator):
@@ -30,7 +49,7 @@ class Union(Operator):
         onward: Onward,
         written_out: Callable[[int], Plan] | None,
     ) -> None:
-        self._plans, self._key, self._found, self._output, self._written_out = (
+        self.plans, self._key, self._found, self._output, self._written_out = (
             plans,
             key,
             found,
@@ -53,7 +72,7 @@ class Union(Operator):
         def on_failure(_: Rows, explain: Explain) -> None:
             failures[:] = [explain]
 
-        for branch, plan in enumerate(self._plans):
+        for branch, plan in enumerate(self.plans):
             if not (self._found or (self._written_out and run.on_failure)):
                 # The list is made first, since the run's settings are the inner plan's until it ends.
                 yield from list(with_a_match(plan, seeds, run, found))
@@ -72,7 +91,7 @@ class Union(Operator):
             rows.slice(0, _ROWS_SAMPLED).project(self._key, run.constants),
             Run(run.state, run.spill, run.constants),
         )
-        return sum(_first_fan_out(plan, seeds, quiet, most) for plan in self._plans)
+        return sum(_first_fan_out(plan, seeds, quiet, most) for plan in self.plans)
 
 
 def _first_fan_out(plan: Plan | None, rows: Rows, run: Run, most: int) -> float:

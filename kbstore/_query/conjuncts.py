@@ -116,6 +116,7 @@ class TotalSource(Protocol):
     groups: tuple[str, ...]
     key: tuple[str, ...]
     relation: Relation | None
+    pins: Relation | None
     width: int
 
     def work_out(self, keys: Rows, run: Run) -> Rows: ...

@@ -8,14 +8,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from math import inf
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from .._kernel import (
     KEY_WIDTH,
     Inequality,
     Intervals,
     Operator,
-    Plan,
     RangeOperator,
     Rows,
     Run,
@@ -31,27 +30,13 @@ from .._schema.sorted_indexes import SortedIndex
 from .._schema.state import State
 from .access import Layout
 from .computing import formula
-from .conjuncts import Compute, Conjunct, Lookup, Onward, connected_patterns, is_constant
+from .conjuncts import Compute, Lookup, Onward, connected_patterns, is_constant
+from .points import Point
 
 ROWS_FOR_SORTING = 8
 """With fewer rows of one key, testing all their pairs costs no more."""
 _MOST_BOUNDS = 4
 _DEEPEST_DEFINITION = 3
-
-
-class Point(Protocol):
-    """What is needed here of the planner's node."""
-
-    state: State
-    layout: dict[str, int]
-    width: int
-    conjuncts: tuple[Conjunct, ...]
-
-    def onward(self, done: Sequence[Conjunct], found: Sequence[str]) -> Onward: ...
-
-    def inner_plan(
-        self, seed: Sequence[str | None], conjuncts: Sequence[Conjunct], outputs: Sequence[str]
-    ) -> Plan: ...
 
 
 class Bound(NamedTuple):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._kernel import JoinOperator, Operator, Pages, Plan, Rows, Run, Semijoin, Table, execute
+from .._kernel import JoinOperator, Operator, Plan, Rows, Run, Semijoin
 from .._schema.relation import UNIT, natural
 from .._storage.spill import ScratchTable
 from .access import Access
 from .conjuncts import Onward
-from .execution import Explain, inner_output, report_failures, with_a_match
+from .execution import Explain, report_failures, with_a_match
 
 _SCANS_BEFORE_SORTING = 4
 
@@ -61,52 +61,6 @@ def _sorted_copy(access: Access, rows: Rows, run: Run) -> Access:
         for batch in table.join(UNIT, fixed.key, fixed.pairs, output, run.constants, most):
             copy.add(batch)
     return Access(access.lookup, access.layout, access.width, copy.table)
-
-
-class Factored(Operator):
-    """Runs the rest of a plan apart from the rows, and then joins the rows back on by their `key`.
-
-    `plan` runs once for each distinct key. Where there is an `unseeded` plan, that runs just once instead,
-    and calculates the keys. Either way the output starts with the key.
-    """
-
-    def __init__(
-        self,
-        plan: Plan,
-        unseeded: Plan | None,
-        key: tuple[int, ...],
-        carried: tuple[int, ...],
-        output: tuple[int, ...],
-        least_rows: int,
-    ) -> None:
-        self.least_rows = least_rows
-        self.plan, self.unseeded, self.key, self.carried, self.output = plan, unseeded, key, carried, output
-
-    def pays(self, rows: Rows) -> bool:
-        return self.unseeded is not None or 2 * len(rows.project(self.key).distinct()) <= len(rows)
-
-    def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
-        rows = rows.project(self.key + self.carried)
-        table, key = Table(Pages(), b"x", b"", natural(rows.width)), natural(len(self.key))
-        table.add(rows)
-        most = run.state.budget.join_rows(len(self.output))
-        for found in self._found(rows.project(key), run):
-            yield from table.join(found, key, (), self.output, run.constants, most)
-
-    def _found(self, keys: Rows, run: Run) -> Iterator[Rows]:
-        if self.unseeded is None:
-            yield from execute(self.plan, keys.distinct(), run)
-            return
-        failures: list[Explain] = []
-
-        def on_failure(_: Rows, explain: Explain) -> None:
-            failures[:] = [explain]
-
-        yield from inner_output(self.unseeded, UNIT, run, run.on_failure and on_failure, run.most_matches)
-        # A failure counts only if no key rules its row out, which the seeded plan tells.
-        for _ in execute(self.plan, keys.distinct(), run) if failures else ():
-            if not run.on_failure:
-                return
 
 
 class SubplanCheck(Operator):

@@ -14,9 +14,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import cache
 from itertools import chain
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from .._errors import RuleError
 from .._kernel import (
@@ -48,12 +47,11 @@ from .conjuncts import (
     Tally,
     is_constant,
 )
-from .operators import Factored, SubplanCheck, join, semijoin
+from .factoring import Factored, factored
+from .operators import SubplanCheck, join, semijoin
+from .points import Purpose
 
 _MOST_CHOICES = 6
-_ROWS_FOR_FACTORING = 200
-# Each factoring runs a plan inside a plan, which takes stack.
-_MOST_CONJUNCTS_FACTORED = 12
 # Each order is another copy of all the facts of one length.
 _MOST_ORDERS = 12
 _MOST_NODES_ORDERED = 120
@@ -88,18 +86,6 @@ def plan(
     return start.behind(Select(tuple(repeats), True, start)) if repeats else start
 
 
-class Purpose(NamedTuple):
-    """What all the nodes of a plan have in common."""
-
-    state: State
-    outputs: tuple[str, ...]
-    witness: tuple[str, ...]
-    shortcuts: Sequence[Shortcut]
-    partial: bool = False
-    """It is set after a failed calculation. Conjuncts that need the lost value are then skipped."""
-    factors: bool = True
-
-
 class PlanNode(Plan):
     """A point in a plan: what the rows hold here, and the conjuncts that are left."""
 
@@ -124,7 +110,7 @@ class PlanNode(Plan):
         if all(name in live or is_constant(name) for name in columns) or not self.conjuncts:
             return self
         kept = [name for name in columns if name in live]
-        after = PlanNode(self.purpose, self._layout_of(kept), len(kept), self.conjuncts)
+        after = PlanNode(self.purpose, self.layout_of(kept), len(kept), self.conjuncts)
         return after.behind(Project(tuple([self.layout[name] for name in kept]), True, after))
 
     def choose_for_large(self, rows: Rows, run: Run) -> Operator | None:
@@ -167,7 +153,7 @@ class PlanNode(Plan):
             make_direct(self.state, lookup, self.layout, most_orders)
         joins: dict[Lookup, Operator] = {lookup: self.join(lookup) for lookup in lookups}
         choices = [*shortcuts, *self._by_inequalities(joins), *joins.values()]
-        self.factored = self._factor()
+        self.factored = factored(self)
         if self.factored:
             self.large_batch = min(self.large_batch or self.factored.least_rows, self.factored.least_rows)
         if len(choices) == 1 and not self.large_batch:
@@ -200,45 +186,7 @@ class PlanNode(Plan):
                 joins.append(PlanNode(self.purpose, self.layout, self.width, (lookup, *rest)).join(lookup))
         return joins
 
-    def _factor(self) -> Factored | None:
-        """The operator that spares the rest of the plan from running once for each row, if one can."""
-        read = set().union(*[conjunct.names for conjunct in self.conjuncts]) | {RULE}
-        columns = [name for name, operand in self.layout.items() if operand >= 0]
-        keys = [name for name in columns if name in read]
-        carried = [name for name in columns if name not in read and name in self.outputs]
-        witness = set(self.purpose.witness)
-        if not (keys and 1 < len(self.conjuncts) <= _MOST_CONJUNCTS_FACTORED and self.purpose.factors):
-            return None
-        seeded = not witness.isdisjoint(keys) or not all(map(self._is_only_calculated, keys))
-        if (seeded and not carried) or not witness.isdisjoint(carried):
-            return None
-        constants = self._layout_of([])
-        found = [*keys, *dict.fromkeys(name for name in self.outputs if name not in self.layout)]
-        joined = {**constants, **{name: at for at, name in enumerate([*found, *keys, *carried])}}
-        inner = plan(self.state, constants, keys if seeded else (), self.conjuncts, found, *self.purpose[2:4])
-        unfactored = self.purpose._replace(outputs=tuple(found), factors=False)
-        return Factored(
-            inner if seeded else PlanNode(unfactored, self._layout_of(keys), len(keys), self.conjuncts),
-            None if seeded else inner,
-            tuple([self.layout[name] for name in keys]),
-            tuple([self.layout[name] for name in carried]),
-            tuple([joined[name] for name in self.outputs]),
-            _ROWS_FOR_FACTORING if seeded else 2,
-        )
-
-    def _is_only_calculated(self, name: str) -> bool:
-        """Whether all that is left to do with a column is to compare it with what look-ups will give."""
-        users = [each for each in self.conjuncts if name in each.names]
-        if (
-            len(users) != 1
-            or not isinstance(users[0], Compute)
-            or any(each.value == name for each in self.purpose.shortcuts)
-        ):
-            return False
-        matched = set().union(*[each.names for each in self.conjuncts if isinstance(each, Lookup)])
-        return binds(users[0].subgoal, matched | self._layout_of([]).keys()) == [name]
-
-    def _layout_of(self, columns: Sequence[str]) -> dict[str, int]:
+    def layout_of(self, columns: Sequence[str]) -> dict[str, int]:
         constants = {name: operand for name, operand in self.layout.items() if operand < 0}
         return constants | {name: at for at, name in enumerate(columns)}
 
@@ -313,30 +261,24 @@ class PlanNode(Plan):
         return None
 
     def _union(self, conjunct: Alternatives, most_orders: int) -> Operator:
-        from .alternatives import Union
+        from .alternatives import union
 
-        key, found = self._columns_among(conjunct.names), sorted(conjunct.names - self.layout.keys())
-        plans = [self.inner_plan(key, branch, [*key, *found]) for branch in conjunct.branches]
-        for inner in plans if most_orders else ():
+        operator = union(self, conjunct)
+        for inner in operator.plans if most_orders else ():
+            assert isinstance(inner, PlanNode)
             inner.add_orders(most_orders)
-        onward, start = self.onward([conjunct], found), 2 * len(key) + len(found)
-        operands = {name: at if at < 0 else start + at for name, at in self.layout.items()}
-        operands |= {name: len(key) + at for at, name in enumerate(found)}
+        return operator
 
-        @cache
-        def written_out(branch: int) -> Plan:
-            conjuncts = (*conjunct.branches[branch], *self._after(conjunct).conjuncts)
-            return PlanNode(self.purpose, self.layout, self.width, conjuncts)
+    def instead(self, done: Conjunct, conjuncts: Sequence[Conjunct]) -> PlanNode:
+        """The same point, with some conjuncts in the place of one."""
+        return PlanNode(self.purpose, self.layout, self.width, (*conjuncts, *self._after(done).conjuncts))
 
-        columns, output = (
-            tuple([each[name] for name in names])
-            for each, names in ((self.layout, key), (operands, onward.kept))
-        )
-        return Union(
-            [*plans], columns, len(found), output, onward, written_out if conjunct.can_fail else None
-        )
+    def unfactored(self, seed: Sequence[str], outputs: Sequence[str]) -> PlanNode:
+        """The rest of the plan, from fewer columns."""
+        purpose = self.purpose._replace(outputs=tuple(outputs), factors=False)
+        return PlanNode(purpose, self.layout_of(seed), len(seed), self.conjuncts)
 
-    def _columns_among(self, names: frozenset[str]) -> list[str]:
+    def columns_among(self, names: frozenset[str]) -> list[str]:
         """A subplan's results go in a table, which needs a column. The rule's number is always bound."""
         return sorted(name for name in names if self.layout.get(name, -1) >= 0) or [RULE]
 
@@ -361,10 +303,8 @@ class PlanNode(Plan):
             if most_orders:
                 make_direct(self.state, first, seen, most_orders)
             return semijoin(Access(first, seen, self.width), conjunct.wanted, self._after(conjunct))
-        needs = self._columns_among(conjunct.names)
-        inner = plan(
-            self.state,
-            self._layout_of([]),
+        needs = self.columns_among(conjunct.names)
+        inner = self.inner_plan(
             needs,
             conjunct.conjuncts,
             needs,
@@ -459,13 +399,18 @@ class PlanNode(Plan):
         kept = tuple([name for name in columns if name in live])
         distinct = any(not is_constant(name) and name not in live for name in columns)
         most = budget.join_rows(len(kept)) // (1 + len(self.conjuncts) // 4)
-        return Onward(kept, most, distinct, PlanNode(self.purpose, self._layout_of(kept), len(kept), rest))
+        return Onward(kept, most, distinct, PlanNode(self.purpose, self.layout_of(kept), len(kept), rest))
 
     def inner_plan(
-        self, seed: Sequence[str | None], conjuncts: Sequence[Conjunct], outputs: Sequence[str]
+        self,
+        seed: Sequence[str | None],
+        conjuncts: Sequence[Conjunct],
+        outputs: Sequence[str],
+        witness: Sequence[str] = (),
+        shortcuts: Sequence[Shortcut] = (),
     ) -> PlanNode:
         """Another plan, with the same constants."""
-        return plan(self.state, self._layout_of([]), seed, conjuncts, outputs)
+        return plan(self.state, self.layout_of([]), seed, conjuncts, outputs, witness, shortcuts)
 
     def _end(self) -> Operator:
         if self.conjuncts and not self.purpose.partial:

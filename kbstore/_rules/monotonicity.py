@@ -59,10 +59,16 @@ def rules_on_cycle(rules: Rulebook, number: int) -> set[int]:
                 ):
                     waiting += [feeder] * (feeder not in readers)
                     readers.setdefault(feeder, set()).add(reader)
-    found, waiting = set[int](), [number]
-    for feeder in waiting:
-        waiting += readers[feeder] - found
-        found |= readers[feeder]
+    return reached_from(number, readers)
+
+
+def reached_from(start: int, edges: dict[int, set[int]]) -> set[int]:
+    """By one edge or more."""
+    found, waiting = set[int](), [start]
+    for each in waiting:
+        new = edges.get(each, set()) - found
+        waiting += new
+        found |= new
     return found
 
 

@@ -29,7 +29,7 @@ from .._query.aggregates import GroupTotals
 from .._query.conjuncts import (
     RULE,
     AgeTest,
-    Check,
+    Alternatives,
     Compute,
     Conjunct,
     Lookup,
@@ -80,6 +80,8 @@ class Program:
         self.acts = self.rule.kind in ("action", "constraint")
         """Whether its plans give its matches, and no conclusions."""
         best = [each for each in self.aggregations if each.subgoal.seeks_best and not self.acts]
+        for each in best:
+            each.pins = self._relation(RuleTable.PINS, each.number, len(each.key) + 1)
         self.best = best[0] if best else None
         """Its recursive `min` or `max`. The key and value of that follow the conclusions in its output."""
         self.variables = tuple(sorted(name for name in body.outer if not is_constant(name)))
@@ -217,7 +219,7 @@ class Program:
 
     def relations(self) -> list[Relation]:
         """Everything that is stored for its rules. Each row starts with a rule's number."""
-        relations = [self.fired, *[each.relation for each in self.aggregations]]
+        relations = [self.fired, *[kept for each in self.aggregations for kept in (each.relation, each.pins)]]
         relations += [Relation([each.tournaments.table]) for each in self.aggregations if each.tournaments]
         relations += [each for matches, _ in self.kept for each in (matches.relation, matches.failed)]
         return [each for each in relations if each]
@@ -288,12 +290,15 @@ class Program:
                 and isinstance(subgoal, Aggregation)
                 and isinstance(first, Tally)
                 and subgoal.value
+                and first.totals.pins
             ):
-                # Some member that is older has the best value.
+                # Some member that is older has the best value, or that is pinned.
                 is_best = Compute(Equation(subgoal.value, Var(first.result)))
+                is_pinned = Lookup(first.totals.pins, (*first.totals.key, first.result))
+                needs = frozenset({*subgoal.groups, first.result, *fact.names})
                 own = [
                     *own,
-                    Check([*branches[0], is_best], {*subgoal.groups, first.result, *fact.names}, True),
+                    Alternatives([[*branches[0], is_best], [is_pinned]], needs, needs.issubset, False),
                 ]
             conjuncts += own
         return conjuncts

@@ -20,6 +20,7 @@ from .._schema.patterns import Role
 from .._schema.rulebook import Rulebook, StoredRule
 from .._schema.state import State
 from .._storage.spill import Spill
+from .monotonicity import reached_from
 from .overlaps import Dependency, Overlaps
 from .program import Program
 from .routing import Router
@@ -36,6 +37,7 @@ class Strata:
     def __init__(self, state: State, rules: Rulebook, router: Router, overlaps: Overlaps) -> None:
         self._state, self._rules, self._router, self._overlaps = state, rules, router, overlaps
         self._unplaced: set[int] = set()
+        self._cycles: dict[int, frozenset[int]] = rules.new_cache()
 
     def place(self, places: dict[int, Place | None], spill: Spill) -> None:
         """Give each new rule its level, or refuse it. Each is placed as if the later ones were absent."""
@@ -71,19 +73,29 @@ class Strata:
                 raise self.cycle_error(cycle)
 
     def feeds_itself(self, number: int) -> bool:
-        seen, waiting = set(), [number]
+        return any(edge.reader == number for edge in self._downstream(number))
+
+    def cycle_of(self, number: int) -> frozenset[int]:
+        """The forward rules that both feed a rule and are fed by it."""
+        if number not in self._cycles:
+            feeders: dict[int, set[int]] = {}
+            for edge in self._downstream(number):
+                feeders.setdefault(edge.reader, set()).add(edge.feeder)
+            self._cycles[number] = frozenset(reached_from(number, feeders))
+        return self._cycles[number]
+
+    def _downstream(self, number: int) -> Iterator[Dependency]:
+        seen, waiting = {number}, [number]
         while waiting:
-            for edge in self._out_of(self._rules[waiting.pop()]):
-                if edge.reader not in seen and self._overlaps.is_edge(edge):
-                    if edge.reader == number:
-                        return True
-                    seen.add(edge.reader)
-                    waiting.append(edge.reader)
-        return False
+            for edge in filter(self._overlaps.is_edge, self._out_of(self._rules[waiting.pop()])):
+                yield edge
+                waiting += {edge.reader} - seen
+                seen.add(edge.reader)
 
     def admit(self, edge: Dependency, spill: Spill) -> list[Dependency]:
         """Store an overlap that has come true; or give the cycle through negation that it would close."""
         self._overlaps.add(edge)
+        self._cycles.clear()
         cycle = self._raise_readers(edge.feeder, spill) if self._state.header.has_strata else []
         if cycle:
             self._overlaps.remove([edge])

@@ -108,6 +108,7 @@ class Rulebook:
         self._rules: BoundedCache[int, StoredRule] = state.new_cache(_MOST_CACHED)
         self._written: BoundedCache[int, Rule] = state.new_cache(_MOST_CACHED // 10)
         self._shapes: dict[bytes, tuple[int, Shape]] = state.new_cache()
+        self._has_recursive: dict[None, bool] = self.new_cache()
 
     def __getitem__(self, number: int) -> StoredRule:
         rule = self._rules.get(number)
@@ -142,6 +143,13 @@ class Rulebook:
     def recursive(self) -> list[int]:
         """The rules that have a recursive aggregate."""
         return self._listed_in(RuleTable.RECURSIVE)
+
+    def has_recursive(self) -> bool:
+        if not self._has_recursive:
+            self._has_recursive[None] = any(
+                self._state.scan(self._state.table(RULES, (RuleTable.RECURSIVE,), (0,)))
+            )
+        return self._has_recursive[None]
 
     def _listed_in(self, kind: RuleTable) -> list[int]:
         table = self._state.table(RULES, (kind,), (0,))

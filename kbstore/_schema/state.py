@@ -71,6 +71,8 @@ class RuleTable(IntEnum):
     SORTED = 15
     RECURSIVE = 16
     UNCHECKED = 17
+    PINS = 18
+    PINNED_RULES = 19
 
 
 class Header:

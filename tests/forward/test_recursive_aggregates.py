@@ -1,6 +1,7 @@
 """Recursive aggregates in both engines, against Dijkstra's algorithm and a plain walk of a hierarchy."""
 
 import json
+import re
 from heapq import heappop, heappush
 from random import Random
 
@@ -237,13 +238,56 @@ def test_the_hint_for_a_plain_min_on_a_cycle_works(told, arrow):
     assert "`recursive min`" in refusal.value.hint
 
 
+@both_engines
 @pytest.mark.parametrize(("step", "best"), [("?e = max(?d + ?w, -7)", -7), ("?e = ?w", -1)])
-def test_backward_rules_find_where_a_value_that_improves_on_itself_levels_off(told, step, best):
+def test_a_value_that_improves_on_itself_may_level_off(told, arrow, step, best):
     rules = [*OFFERS[:2], (f"best ?n ?d, road ?n ?m ?w, {step}", "offer ?m ?e")]
-    with pytest.raises(kbstore.LimitError) as stop:
-        told(*written(rules), "road a a -1").tell("start a", max_steps=500)
-    assert "backward rules" in stop.value.hint
-    assert table(told(*written(rules, "<-"), "road a a -1. start a."), "best ?n ?d") == {"a": best}
+    kb = told(*written(rules, arrow), "road a a -1. start a.")
+    assert table(kb, "best ?n ?d") == {"a": best}
+    assert ("start", "a") in told_in_proof(kb, ("best", "a", best))
+    assert f"0 improves to {best} round a cycle" in str(kb.why(("best", "a", best)))
+    kb.tell("start a @ 0.5")
+    assert list(kb.ask("best a ?d", certainty=True)) == [{"d": best, "certainty": 0.5}]
+    kb.retract("road a a -1")
+    assert table(kb, "best ?n ?d") == {"a": 0}
+
+
+def levelled(facts):
+    """Bellman and Ford's algorithm, with no value below -7."""
+    best, before = {fact[1]: 0 for fact in facts if fact[0] == "start"}, None
+    while best != before:
+        before = dict(best)
+        for _, town, onward, length in (fact for fact in facts if fact[0] == "road"):
+            if town in best and ("shut", town) not in facts:
+                best[onward] = min(max(best[town] + length, -7), best.get(onward, 99))
+    return best
+
+
+@seeds(2)
+@pytest.mark.usefixtures("sizes")
+@pytest.mark.parametrize("rules", [OFFERS, IN_BRACES, TWO_GROUPS], ids=["offers", "braces", "two"])
+def test_values_that_level_off_are_right_after_every_change(told, seed, rules):
+    rng = Random(seed)
+    towns = [f"t{number}" for number in range(rng.choice((3, 10)))]
+    floor = {"?d + ?w": "max(?d + ?w, -7), not shut ?n", "?k + ?w": "max(?k + ?w, -7), not shut ?m"}
+    texts = [re.sub(r"\?. \+ \?w", lambda found: floor[found[0]], each) for each in written(rules)]
+    kb = told(*texts, *[("town", each) for each in towns])
+
+    def draw():
+        road = ("road", rng.choice(towns), rng.choice(towns), rng.choice((-3, -1, 0, 1, 2, 5)))
+        return (rng.choice(("start", "shut")), rng.choice(towns)) if rng.random() < 0.25 else road
+
+    facts = {("start", "t0"), *[draw() for _ in range(2 * len(towns))]}
+    for _ in range(12):
+        replace_data(kb, facts := changed(rng, facts, draw))
+        expected = levelled(facts)
+        assert table(kb, "best ?n ?d") == expected
+        for town in rng.sample(sorted(expected), min(1, len(expected))):
+            assert town in levelled(told_in_proof(kb, ("best", town, expected[town])))
+    kb.check()
+    kb.retract(texts[-1])
+    assert set(table(kb, "best ?n ?d").values()) <= {0}
+    kb.check()
 
 
 @pytest.mark.parametrize("rules", [OFFERS, IN_BRACES])
