@@ -20,7 +20,7 @@ from typing import Any
 import kbstore.cli
 import kbstore.migrations
 
-from . import calls, changes, costs, exports, large, loads, values
+from . import applications, calls, changes, costs, exports, large, loads, values
 from .bench import Bench
 from .hard_joins import HARD_JOINS
 from .processes import HERE, Failure
@@ -55,6 +55,8 @@ BENCHMARKS: dict[str, Callable[[Bench], None]] = {
     "sorting": values.sorting,
     "random-keys": exports.random_keys,
     "formats": exports.formats,
+    "frames": applications.frames,
+    "feeds": applications.feeds,
     "unrelated-rules": calls.unrelated_rules,
     "peg": loads.peg,
     "hundred-million": large.hundred_million,

@@ -42,6 +42,10 @@ def hundred_million(bench: Bench) -> None:
     expect("the answers", stream.lines, 3 * individuals)
     bench.record(f"Streaming {stream.lines:,} answers", "kbstore", [stream])
     bench.target(f"Peak heap of streaming {stream.lines:,} answers", stream.heap / MIB, 256, "MiB")
+    described = bench.record("`kb describe`", "kbstore", [kb(store, "describe") for _ in range(bench.runs)])
+    bench.target(f"`kb describe` on {facts:,} facts, as a process", 1000 * described["seconds"], 1000, "ms")
+    _evict(store)
+    bench.record("`kb describe` with the store out of the page cache", "kbstore", [kb(store, "describe")])
 
 
 def beyond_ram(bench: Bench) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import kbstore
-from kbstore._api.for_cli import Syntax, answer_batches, reads_facts, syntax_of
+from kbstore._api.for_cli import Syntax, answer_batches, reads_facts, syntax_of, write_parquet
 
 from ._command import checked_text, command, max_steps_option, memory_option, sentence_text
 from ._rows import FORMATS, write_rows
@@ -22,7 +22,7 @@ from ._terminal import counted, note, show
 @click.argument("query", type=sentence_text)
 @click.option(
     "--format",
-    type=click.Choice(FORMATS),
+    type=click.Choice([*FORMATS, "parquet"]),
     help="How to print the answers.  [default: table on a terminal, else tsv]",
 )
 @click.option("--raw", is_flag=True, help="Do not guard formulas in CSV, or control characters in TSV.")
@@ -66,6 +66,8 @@ def ask(store: StoreOptions, query: str, format: str | None, raw: bool, count: b
       kb ask '?p gets loan' --assume 'ann has deposit'
     """
     certainty = options["certainty"]
+    if format == "parquet" and not count and sys.stdout.isatty():
+        raise click.UsageError("Parquet is not for a terminal: send it to a file with `> FILE`.")
     no_store = not (os.path.exists(store.db) or options["keep"]) and not reads_facts(query)
     with store.writing(create=False) if options["keep"] else store.reading(temporary=no_store) as kb:
         answers = kb.ask(query, **options)
@@ -74,6 +76,8 @@ def ask(store: StoreOptions, query: str, format: str | None, raw: bool, count: b
                 number = answers.count()
                 show(str(number))
                 return number > 0
+            if format == "parquet":
+                return write_parquet(answers, sys.stdout.buffer) > 0
             if len(answers.columns) == (1 if certainty else 0):
                 return _yes_or_no(answers, certainty)
             return _list(answers, syntax_of(kb), format or ("table" if sys.stdout.isatty() else "tsv"), raw)

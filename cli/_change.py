@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from typing import Any
 
 import click
 
-from kbstore._api.for_cli import NEGATIONS, SENTENCE_FORMATS
+from kbstore._api.for_cli import NEGATIONS, SENTENCE_FORMATS, retract_together, syntax_of
 
 from ._command import PATH, checked_text, command, max_steps_option, memory_option, sentence_text
 from ._progress import progress_bar
 from ._store import StoreOptions
-from ._summary import report_changes, report_load, report_load_json
+from ._summary import report_changes, report_diff, report_load, report_load_json
 from ._terminal import note, show
 
 _format_option = click.option(
@@ -23,6 +23,15 @@ _negation_option = click.option(
     type=click.Choice(NEGATIONS),
     default="omission",
     help="In holmes rules, whether `not P` means that P is absent (the default) or matches a fact `not P`.",
+)
+_diff_option = click.option(
+    "--diff",
+    type=checked_text,
+    metavar="PATTERN",
+    help="Print the facts of this pattern that came (+) and went (-).",
+)
+_dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Report what would change, and change nothing."
 )
 _profile_option = click.option(
     "--profile", is_flag=True, help="Report each rule's time, matches and new facts."
@@ -35,6 +44,8 @@ _profile_option = click.option(
 @_format_option
 @_negation_option
 @click.option("--trace", is_flag=True, help="Print each fact and specialised rule as it is added.")
+@_diff_option
+@_dry_run_option
 @_profile_option
 @max_steps_option
 @memory_option
@@ -48,9 +59,11 @@ def tell(store: StoreOptions, sentences: tuple[str, ...], trace: bool, **options
       kb tell 'susan isa human' 'human is animal'
       kb tell 'rule inherit: ?x isa ?y, ?y is ?z -> ?x isa ?z' --trace
     """
-    with store.writing() as kb:
+    with store.writing(dry_run=options["dry_run"]) as kb:
         changes = kb.tell_many(sentences, trace=_trace if trace else None, **options)
-    report_changes([changes], options["profile"])
+        syntax = syntax_of(kb)
+    report_changes([changes], options["dry_run"], options["profile"])
+    report_diff(changes, syntax)
 
 
 def _trace(line: str) -> None:
@@ -75,6 +88,8 @@ def _trace(line: str) -> None:
     help="Alone, take back this whole source. With sentences or rules, take them from this source only.",
 )
 @_format_option
+@_diff_option
+@_dry_run_option
 @max_steps_option
 @memory_option
 def retract(
@@ -83,6 +98,8 @@ def retract(
     rules: tuple[str, ...],
     source: str | None,
     format: str | None,
+    diff: str | None,
+    dry_run: bool,
 ) -> bool:
     """Take back told facts or rules.
 
@@ -97,16 +114,22 @@ def retract(
     """
     if not sentences and not rules and source is None:
         raise click.UsageError("Say what to retract: a SENTENCE, --rule NAME or --source NAME.")
-    # One step is a transaction by itself, and a large one is cheaper without a savepoint's undo log.
-    several = len(sentences) + len(rules) > 1
-    with store.writing() as kb, kb.transaction() if several else nullcontext():
-        changes = [kb.retract(sentence, source=source, format=format) for sentence in sentences]
-        changes += [kb.retract(rule=name, source=source) for name in rules]
-        changes = changes or [kb.retract(source=source)]
+    steps: list[dict[str, Any]] = [
+        {"sentence": each, "source": source, "format": format} for each in sentences
+    ]
+    steps += [{"rule": name, "source": source} for name in rules]
+    with store.writing(dry_run=dry_run) as kb:
+        # One step is a transaction by itself, and a large one is cheaper without a savepoint's undo log.
+        if steps[1:]:
+            changes = retract_together(kb, steps, diff, dry_run)
+        else:
+            changes = [kb.retract(**(steps[0] if steps else {"source": source}), diff=diff, dry_run=dry_run)]
+        syntax = syntax_of(kb)
     if not any(changes):
         note("nothing matched")
         return False
-    report_changes(changes)
+    report_changes(changes, dry_run)
+    report_diff(changes[-1], syntax)
     return True
 
 
@@ -133,7 +156,8 @@ def retract(
 )
 @click.option("--replace", is_flag=True, help="Make the source hold exactly this input, by difference.")
 @click.option("--allow-empty", is_flag=True, help="Let an input with nothing in it replace a source.")
-@click.option("--dry-run", is_flag=True, help="Report what would change, and change nothing.")
+@_diff_option
+@_dry_run_option
 @click.option("--rejects", type=PATH, metavar="FILE", help="Write bad rows to this file, and load the rest.")
 @click.option(
     "--text",
@@ -191,7 +215,9 @@ def load(store: StoreOptions, files: tuple[str, ...], as_json: bool, **options: 
     dry_run = options["dry_run"]
     with store.writing(dry_run=dry_run) as kb, progress_bar() as progress:
         changes = kb.load(list(files), progress=progress, **options)
+        syntax = syntax_of(kb)
     if as_json:
-        report_load_json(changes, dry_run, options["profile"])
+        report_load_json(changes, dry_run, options["profile"], None if options["diff"] is None else syntax)
     else:
         report_load(changes, dry_run, options["profile"], options["rejects"])
+        report_diff(changes, syntax)

@@ -1,4 +1,4 @@
-"""`kb rules`, `kb lint`, `kb stats` and `kb export`: what a store holds."""
+"""`kb rules`, `kb lint`, `kb describe`, `kb stats` and `kb export`: what a store holds."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from kbstore._api.for_cli import SENTENCE_FORMATS, rule_lines
 
 from ._command import PATH, command, max_steps_option, memory_option, sentence_text
 from ._store import StoreOptions
-from ._terminal import counted, show, show_json, size_text
+from ._terminal import counted, note, show, show_json, size_text
+
+_RULES_NAMED = 8
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
 
 
 @command
@@ -59,7 +62,42 @@ def lint(store: StoreOptions, files: tuple[str, ...], format: str | None) -> boo
 
 
 @command
-@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
+@_json_option
+def describe(store: StoreOptions, as_json: bool) -> None:
+    """Show the kinds of fact in the store.
+
+    Each is a pattern to ask, with its counts, an example and the rules that give it. A count that starts
+    with ~ is an estimate.
+
+    \b
+    Example:
+      kb describe
+    """
+    with store.reading() as kb:
+        kinds = kb.describe()
+    if as_json:
+        show_json(kinds)
+        return
+    if not kinds:
+        note("the store has no facts")
+    for kind in kinds:
+        about = "~" * kind["estimated"]
+        facts, told, derived = (
+            f"{about * bool(kind[name])}{kind[name]:,}" for name in ("facts", "told", "derived")
+        )
+        show(
+            f"{kind['pattern']}\n  facts    {facts}{' (an estimate)' * kind['estimated']}: {told} told, "
+            f"{derived} derived"
+        )
+        if kind["example"]:
+            show(f"  example  {kind['example']}")
+        if names := kind["rules"]:
+            more = f", and {len(names) - _RULES_NAMED:,} more" * (len(names) > _RULES_NAMED)
+            show(f"  rules    {', '.join(names[:_RULES_NAMED])}{more}")
+
+
+@command
+@_json_option
 def stats(store: StoreOptions, as_json: bool) -> None:
     """Show counts, sizes, sources and indexes.
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
 
 from kbstore import Changes, RuleProfile
-from kbstore._api.for_cli import is_automatic
+from kbstore._api.for_cli import Syntax, is_automatic
 
-from ._terminal import counted, note, show_json
+from ._terminal import counted, json_text, note, show, write
 
 _COUNTS = (
     "read",
@@ -20,11 +22,13 @@ _COUNTS = (
     "skipped",
     "rejected",
 )
+_DRY_RUN = "dry run, nothing stored: "
+_FACTS_PRINTED_AT_ONCE = 1000
 _RULES_IN_PROFILE = 30
 _TEXT_IN_PROFILE = 200
 
 
-def report_changes(steps: Sequence[Changes], profile: bool = False) -> None:
+def report_changes(steps: Sequence[Changes], dry_run: bool, profile: bool = False) -> None:
     """One line for a tell, or for the retractions of one command."""
     for step in steps:
         _notices(step)
@@ -41,7 +45,20 @@ def report_changes(steps: Sequence[Changes], profile: bool = False) -> None:
         parts.append(
             f"derived {counted(net, 'fact')}" if net > 0 else f"withdrew {counted(-net, 'derived fact')}"
         )
-    note("; ".join(parts) or ("no fact or rule came or went" if any(steps) else "nothing new"))
+    summary = "; ".join(parts) or ("no fact or rule came or went" if any(steps) else "nothing new")
+    note(_DRY_RUN * dry_run + summary)
+
+
+def report_diff(changes: Changes, syntax: Syntax) -> None:
+    for sign, facts in ("+", changes.appeared), ("-", changes.vanished):
+        for texts in _in_batches(facts, syntax):
+            show("\n".join([f"{sign} {text}" for text in texts]))
+
+
+def _in_batches(facts: Iterable[Any], syntax: Syntax) -> Iterator[list[str]]:
+    texts = (syntax.fact_text(each if type(each) is tuple else syntax.to_fact(each)) for each in facts)
+    while some := list(islice(texts, _FACTS_PRINTED_AT_ONCE)):
+        yield some
 
 
 def report_load(changes: Changes, dry_run: bool, profile: bool, rejects: str | None) -> None:
@@ -61,17 +78,25 @@ def report_load(changes: Changes, dry_run: bool, profile: bool, rejects: str | N
     parts.append(f"skipped {changes.skipped:,}")
     if changes.rejected:
         parts.append(f"rejected {changes.rejected:,} (see {rejects})")
-    note(f"{'dry run, nothing stored: ' if dry_run else ''}{', '.join(parts)} in {changes.seconds:.2f} s")
+    note(f"{_DRY_RUN * dry_run}{', '.join(parts)} in {changes.seconds:.2f} s")
 
 
-def report_load_json(changes: Changes, dry_run: bool, profile: bool) -> None:
+def report_load_json(changes: Changes, dry_run: bool, profile: bool, diff: Syntax | None) -> None:
+    """With a `diff`, its facts are streamed into the same line."""
     _notices(changes)
     summary: dict[str, object] = {name: getattr(changes, name) for name in _COUNTS}
     summary |= {"seconds": round(changes.seconds, 3), "dry_run": dry_run, "notices": changes.notices}
     if profile:
         fields = ("rule", "seconds", "matches", "new_facts", "text", "place")
         summary["profile"] = [{name: getattr(row, name) for name in fields} for row in changes.profile]
-    show_json(summary)
+    write(json_text(summary)[:-1])
+    for name in ("appeared", "vanished") if diff else ():
+        assert diff is not None
+        write(f', "{name}": [')
+        for at, texts in enumerate(_in_batches(getattr(changes, name), diff)):
+            write(", " * bool(at) + json_text(texts)[1:-1])
+        write("]")
+    write("}\n")
 
 
 def _facts_and_rules(facts: int, rules: int) -> str:

@@ -23,9 +23,13 @@ def show(text: str) -> None:
 
 
 def show_json(value: object) -> None:
+    show(json_text(value))
+
+
+def json_text(value: object) -> str:
     import json
 
-    show(json.dumps(value, ensure_ascii=False))
+    return without_controls(json.dumps(value, ensure_ascii=False))
 
 
 def note(text: str) -> None:

@@ -27,6 +27,8 @@ from ._api.opening import open
 from ._errors import ConstraintError, Error, InputError, LimitError, Place, RuleError, StoreError
 
 if _TYPE_CHECKING:
+    from ._api.async_store import AsyncKnowledgeBase, open_async
+    from ._api.following import FeedEvent
     from ._consult.questions import Consultation, Question
     from ._explain.proofs import Proof
     from ._explain.why_not import WhyNot
@@ -34,10 +36,12 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Answers",
+    "AsyncKnowledgeBase",
     "Changes",
     "ConstraintError",
     "Consultation",
     "Error",
+    "FeedEvent",
     "InputError",
     "KnowledgeBase",
     "LimitError",
@@ -49,10 +53,14 @@ __all__ = [
     "StoreError",
     "WhyNot",
     "open",
+    "open_async",
 ]
 
 # Loaded on first use, so that a plain question starts fast.
 _LAZY = {
+    "AsyncKnowledgeBase": "_api.async_store",
+    "FeedEvent": "_api.following",
+    "open_async": "_api.async_store",
     "Consultation": "_consult.questions",
     "Proof": "_explain.proofs",
     "Question": "_consult.questions",

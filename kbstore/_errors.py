@@ -89,6 +89,10 @@ class Damage(StoreError):
     """What was read from the store cannot be right."""
 
 
+class Unpicklable(StoreError, TypeError):
+    """It is also the error that `pickle` itself would raise."""
+
+
 class ChangesLost(StoreError):
     """Changes that were on their way to a spill file are gone, so that no savepoint can undo them."""
 

@@ -13,7 +13,10 @@ from kbstore.cli._group import kb
 import kbstore
 import kbstore.grammars
 
-TELLING = "source=None, format=None, negation='omission', trace=None, profile=False, max_steps=None"
+TELLING = (
+    "source=None, format=None, negation='omission', trace=None, profile=False, diff=None, "
+    "dry_run=False, max_steps=None"
+)
 CALLS = {
     "open": "(path=None, *, readonly=False, create=True, grammar=None, memory=None, max_steps=None, "
     "on_wait=None, functions=None, strict=False)",
@@ -31,10 +34,10 @@ CALLS = {
     "KnowledgeBase.load": "(inputs, *, template=None, format=None, text=(), source=None, replace=False, "
     "allow_empty=False, dry_run=False, rejects=None, memory=None, encoding=None, delimiter=None, skip=0, "
     "decimal=None, thousands=None, dates=None, null=(), number=(), sheet=None, "
-    "negation='omission', progress=None, profile=False, max_steps=None)",
+    "negation='omission', progress=None, profile=False, diff=None, max_steps=None)",
     "KnowledgeBase.migrate": "()",
     "KnowledgeBase.retract": "(sentence=None, params=None, *, rule=None, source=None, format=None, "
-    "max_steps=None)",
+    "diff=None, dry_run=False, max_steps=None)",
     "KnowledgeBase.rules": "(pattern=None, *, specialised=False)",
     "KnowledgeBase.snapshot": "()",
     "KnowledgeBase.stats": "()",
@@ -44,6 +47,16 @@ CALLS = {
     "KnowledgeBase.what_if": "()",
     "KnowledgeBase.why": "(fact, params=None, *, all=False, max_steps=None)",
     "KnowledgeBase.why_not": "(fact, params=None, *, max_steps=None)",
+    "KnowledgeBase.describe": "()",
+    "KnowledgeBase.add_feed": "(name, pattern)",
+    "KnowledgeBase.drop_feed": "(name)",
+    "KnowledgeBase.feeds": "()",
+    "KnowledgeBase.read_feed": "(name, after=0, wait=None)",
+    "KnowledgeBase.trim_feed": "(name, commit)",
+    "open_async": "(path=None, **options)",
+    "Answers.to_arrow": "()",
+    "Answers.to_pandas": "()",
+    "Answers.to_polars": "()",
     "Answers.close": "()",
     "Answers.count": "()",
     "Answers.facts": "()",
@@ -54,9 +67,12 @@ CALLS = {
     "Question.where": "()",
     "Question.why": "()",
 }
+CALLS |= {f"Async{name}": call for name, call in CALLS.items() if name.startswith("KnowledgeBase.")}
+CALLS["AsyncKnowledgeBase.ask"] = "(query, params=None, **options)"
 FIELDS = {
+    "FeedEvent": "commit added fact",
     "Changes": "read added removed derived underived rules_added rules_removed skipped rejected seconds "
-    "notices profile",
+    "notices profile appeared vanished",
     "Consultation": "conclusions answers told stopped",
     "Place": "file line column text",
     "Proof": "steps roots rules",
@@ -65,9 +81,10 @@ FIELDS = {
 }
 ERRORS = ["ConstraintError", "Error", "InputError", "LimitError", "RuleError", "StoreError"]
 FLAGS = {
-    "tell": "--db --format --max-steps --memory --negation --profile --source --trace",
-    "retract": "--db --format --max-steps --memory --rule --source",
-    "load": "--allow-empty --as --dates --db --decimal --delimiter --dry-run --encoding --format --json "
+    "tell": "--db --diff --dry-run --format --max-steps --memory --negation --profile --source --trace",
+    "retract": "--db --diff --dry-run --format --max-steps --memory --rule --source",
+    "load": "--allow-empty --as --dates --db --decimal --delimiter --diff --dry-run --encoding --format "
+    "--json "
     "--max-steps --memory --negation --null --number --profile --rejects --replace --sheet --skip "
     "--source --text --thousands",
     "ask": "--assume --certainty --count --db --derived --format --keep --limit --max-steps --memory"
@@ -79,6 +96,8 @@ FLAGS = {
     "rules": "--db --specialised",
     "lint": "--db --format --max-steps",
     "stats": "--db --json",
+    "describe": "--db --json",
+    "feed": "--after --db --follow --memory",
     "export": "--db --derived --memory",
     "init": "--db --grammar",
     "index": "--db --memory --on --sorted",
@@ -145,6 +164,6 @@ def test_all_of_it_has_docstrings():
 def test_the_library_imports_nothing_heavy():
     script = "import kbstore, sys; kbstore.open().ask('a ?x'); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert not {"click", "parsimonious", "pyarrow", "decimal", "kbstore._inputs"} & set(
+    assert not {"asyncio", "click", "parsimonious", "pyarrow", "decimal", "kbstore._inputs"} & set(
         modules.stdout.split()
     )

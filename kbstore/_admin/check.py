@@ -8,20 +8,23 @@ from typing import NamedTuple
 
 from .._errors import Damage, Error, MissingFunction, RuleError, StoreError, Unfinished
 from .._forward.rebuilding import rebuild, scratch_store
-from .._kernel import Rows, Run, Table, execute
+from .._kernel import Rows, Run, Table, execute, sample_of
 from .._language.functions import OWN_PREFIX
 from .._language.sentences import calls_made
 from .._language.terms import Fact
 from .._query.aggregates import GroupTotals
+from .._query.queries import Queries
 from .._rules.engine import Engine
 from .._rules.program import NO_FACT, WHOLE, Program
 from .._schema import records
+from .._schema.feeds import Feed, stored_feeds
 from .._schema.relation import Relation, natural
 from .._schema.rulebook import StoredRule
 from .._schema.sorted_indexes import SortedIndex
 from .._schema.state import CERTAINTIES, FACTS, GROUPS, HASHES, RULES, TERMS_AT_ONCE, TOLD, State
 from .._storage.files import file_errors
 from .._transactions.store import Store
+from .translating import translated
 
 _MOST_SHOWN = 20
 _COUNTED_TRIES = FACTS, TOLD, CERTAINTIES, RULES
@@ -86,6 +89,11 @@ def _structure(engine: Engine) -> Iterator[str]:
                 facts += count
     if not all(_is_complete(state, index) for index in state.sorted_indexes()):
         yield "a sorted index does not fit its facts"
+    if state.version > 1 and not all(_sample_fits(state, length) for length in header.lengths):
+        yield "its sample does not fit its facts"
+    for feed in stored_feeds(state).values():
+        if not _events_are_sound(state, feed):
+            yield f"the feed {feed.name} has an event that cannot be right"
     if facts != header.facts:
         yield f"it counts {header.facts:,} facts, but holds {facts:,}"
     if any(number > header.last_shape for _, (number, _, _) in state.records.scan(records.SHAPE)):
@@ -107,6 +115,29 @@ def _is_complete(state: State, index: SortedIndex) -> bool:
             if table.absent(rows.distinct()):
                 return False
     return count == sum(table.count() for table in index.tables)
+
+
+def _sample_fits(state: State, length: int) -> bool:
+    sample, count = state.sample(length), 0
+    for rows in map(sample_of, state.scan(state.relation(FACTS, length).first)):
+        count += len(rows)
+        if sample.absent(rows.distinct()):
+            return False
+    return count == sample.count()
+
+
+def _events_are_sound(state: State, feed: Feed) -> bool:
+    commits = range(max(feed.start, feed.trimmed) + 1, state.header.next_commit)
+    fitting = Queries(state).filter_for(feed.pattern)
+    for rows in state.scan(feed.events(state)):
+        facts = rows.project(natural(rows.width)[2:]).distinct()
+        if sum(map(len, fitting(facts))) != len(facts):
+            return False
+        if not all(
+            commit in commits and came < 2 for commit, came in rows.project((0, 1)).distinct().tuples()
+        ):
+            return False
+    return True
 
 
 def _keys(state: State) -> Iterator[str]:
@@ -223,9 +254,9 @@ def _facts_lacking(holder: State, other: State) -> Iterator[Fact]:
     for length in holder.header.lengths:
         table = other.relation(FACTS, length).first
         for rows in holder.scan(holder.relation(FACTS, length).first):
-            translated = _translated(holder, other, rows)
-            if table.absent(translated.distinct()):
-                lacking = [bool(table.absent(translated.slice(at, at + 1))) for at in range(len(rows))]
+            there = translated(holder, other, rows)
+            if table.absent(there.distinct()):
+                lacking = [bool(table.absent(there.slice(at, at + 1))) for at in range(len(rows))]
                 yield from holder.terms(rows.keep(lacking))
 
 
@@ -293,17 +324,10 @@ def _same_rows(old: State, own: Table, number: int, new: State, other: Table, tw
     count = 0
     for rows in old.scan(own, number):
         count += len(rows)
-        values = _translated(old, new, rows.project(natural(rows.width)[1:]))
+        values = translated(old, new, rows.project(natural(rows.width)[1:]))
         if other.absent(values.project((-1, *natural(values.width)), (twin,)).distinct()):
             return False
     return count == sum(map(len, new.scan(other, twin)))
-
-
-def _translated(source: State, target: State, rows: Rows) -> Rows:
-    """The same terms, in another store's tokens."""
-    step = min(32 * TERMS_AT_ONCE, source.budget.batch // 64 + 1)
-    parts = (source.lexicon.terms(rows.slice(start, start + step)) for start in range(0, len(rows), step))
-    return Rows.concat([target.lexicon.rows(rows.width, part, False) for part in parts])
 
 
 def _source_counts(engine: Engine) -> dict[object, tuple[int, int]]:

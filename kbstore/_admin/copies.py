@@ -16,6 +16,7 @@ from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replaci
 from .._storage.locks import claim_alone, claim_file
 from .._storage.mapping import STORAGE_FAILURES, storage_error
 from .._transactions.store import Store
+from .feeds import copy_feeds
 
 # How long compaction waits for others to close the store, so that a brief reader does not waste a rebuild.
 _PATIENCE_SECONDS = 2.0
@@ -76,6 +77,7 @@ def _rebuild_whole(store: Store, old: Engine, new: Engine) -> None:
     had, has = old.state.header, new.state.header
     if (has.told, has.rules) != (had.told, had.rules):
         raise StoreError(f"{store.path} is damaged, and is left as it is", hint="run `kb check`")
+    copy_feeds(old, new)
     new.state.finish()
     migrations._stamp(new.state.records.transaction, migrations._current_version())
     new.state.records.transaction.commit()

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._errors import InputError
+from .._language.terms import word
 from .asking import Asking, Paging
 
 
@@ -22,6 +23,28 @@ def read_path(path: Any) -> str:
 
 def read_steps(max_steps: object) -> int | None:
     return _count(max_steps, "max_steps")
+
+
+def read_commit(commit: object) -> int:
+    return _count(-1 if commit is None else commit, "a commit's number") or 0
+
+
+def read_wait(wait: object) -> float | None:
+    if wait is None or (isinstance(wait, int | float) and wait >= 0):
+        return wait
+    raise InputError(f"wait must be a number of seconds, not {wait!r}")
+
+
+def read_text(value: object, what: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{what} must be text, not {type(value).__name__}")
+    return word(str.__str__(value))
+
+
+def read_name(name: object, of: str) -> str:
+    if not (text := read_text(name, of)):
+        raise InputError(f"{of} needs a name")
+    return text
 
 
 def listed(items: Any) -> Iterable[Any]:

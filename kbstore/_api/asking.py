@@ -44,7 +44,8 @@ from .._rules.engine import Engine
 from .._schema.patterns import Role
 from .._syntax import NATIVE, Syntax
 from .._transactions.session import Session
-from .answers import Answers, Batch
+from .answers import Answers
+from .streaming import Batch
 
 if TYPE_CHECKING:
     from .paging import Sorting

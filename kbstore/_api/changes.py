@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class _RuleCost(NamedTuple):
@@ -34,6 +35,7 @@ class Changes:
     rejected        rows sent to the rejects file
     notices         remarks on the input, such as a guessed encoding
     profile         with `profile=True`, the cost of each rule that ran, the slowest first
+    appeared, vanished  with `diff`, the facts of that pattern that came and went, net
     """
 
     read: int = 0
@@ -48,6 +50,8 @@ class Changes:
     seconds: float = field(default=0.0, compare=False)
     notices: tuple[str, ...] = ()
     profile: tuple[RuleProfile, ...] = ()
+    appeared: Collection[Any] = ()
+    vanished: Collection[Any] = ()
     _any: bool = field(default=False, repr=False, compare=False)
 
     def __bool__(self) -> bool:

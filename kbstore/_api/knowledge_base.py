@@ -5,16 +5,25 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from time import perf_counter
 from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias, cast
 
-from .._errors import InputError
+from .._errors import InputError, Unpicklable
 from .._storage.environment import STORAGE_FAILURES, storage_error
 from .._transactions.choice import Sessions
 from .._transactions.session import Session
 from .answers import Answers
-from .arguments import listed, read_asking, read_paging, read_path, read_steps
+from .arguments import (
+    listed,
+    read_asking,
+    read_commit,
+    read_name,
+    read_paging,
+    read_path,
+    read_steps,
+    read_wait,
+)
 from .asking import Asking, answer, read_pattern, read_question
 from .changes import Changes
 
@@ -22,6 +31,7 @@ if TYPE_CHECKING:
     from .._consult.questions import Consultation, Question
     from .._explain.proofs import Proof
     from .._explain.why_not import WhyNot
+    from .following import FeedEvent, FeedReader
     from .writing import Change
 
 Params: TypeAlias = Mapping[str, object] | None
@@ -33,12 +43,14 @@ class KnowledgeBase:
 
     A *sentence* is text, a tuple, or an object of the store's Python grammar. `params` gives values
     to variables, and the values are never parsed. `max_steps` bounds rules that may not end.
-    Each call is one transaction, unless it is made inside `transaction`.
+    Each call is one transaction, unless it is made inside `transaction`. With `diff`, a pattern, a change
+    says which facts of it came and went; with `dry_run`, it is then rolled back.
     """
 
     def __init__(self, sessions: Sessions, max_steps: int | None) -> None:
         self._sessions = sessions
         self._max_steps = max_steps
+        self._reopen: Callable[[], KnowledgeBase] | None = None
         self._plain_asking = Asking(max_steps=max_steps)
 
     def __enter__(self) -> Self:
@@ -46,6 +58,14 @@ class KnowledgeBase:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __reduce__(self) -> tuple[Callable[[], KnowledgeBase], tuple[()]]:
+        if self._reopen is None:
+            raise Unpicklable(
+                "only a store that was opened read-only can be pickled, and no snapshot or what-if",
+                hint="pass `readonly=True` to `open`",
+            )
+        return self._reopen, ()
 
     def __repr__(self) -> str:
         return f"<KnowledgeBase {self._sessions.store.path}>"
@@ -64,10 +84,14 @@ class KnowledgeBase:
         negation: str = "omission",
         trace: Callable[[str], object] | None = None,
         profile: bool = False,
+        diff: object = None,
+        dry_run: bool = False,
         max_steps: int | None = None,
     ) -> Changes:
         """Add facts and rules, and all that follows. `trace` gets each new fact and specialised rule."""
-        return self._tell((sentence,), params, source, format, negation, trace, profile, max_steps)
+        return self._tell(
+            (sentence,), params, source, format, negation, trace, profile, diff, dry_run, max_steps
+        )
 
     def tell_many(
         self,
@@ -78,10 +102,14 @@ class KnowledgeBase:
         negation: str = "omission",
         trace: Callable[[str], object] | None = None,
         profile: bool = False,
+        diff: object = None,
+        dry_run: bool = False,
         max_steps: int | None = None,
     ) -> Changes:
         """Tell any number of sentences as one batch. They are streamed, not held."""
-        return self._tell(listed(sentences), None, source, format, negation, trace, profile, max_steps)
+        return self._tell(
+            listed(sentences), None, source, format, negation, trace, profile, diff, dry_run, max_steps
+        )
 
     def retract(
         self,
@@ -91,6 +119,8 @@ class KnowledgeBase:
         rule: str | None = None,
         source: str | None = None,
         format: str | None = None,
+        diff: object = None,
+        dry_run: bool = False,
         max_steps: int | None = None,
     ) -> Changes:
         """Take back told facts (variables allowed) or rules, and all that depended on them alone.
@@ -104,7 +134,7 @@ class KnowledgeBase:
             change.retract(sentence, params, rule, source, format)
             return change.finish()
 
-        return self._change(work)
+        return self._change(work, diff, dry_run)
 
     def load(
         self,
@@ -131,6 +161,7 @@ class KnowledgeBase:
         negation: str = "omission",
         progress: Callable[[int, int | None, int], object] | None = None,
         profile: bool = False,
+        diff: object = None,
         max_steps: int | None = None,
     ) -> Changes:
         """Load files, an iterable of dicts or tuples, or a data frame: all of it, or none.
@@ -158,7 +189,7 @@ class KnowledgeBase:
             sheet=sheet,
         )
         loading = Loading(source, replace, allow_empty, memory, progress, profile, self._steps(max_steps))
-        return self._change(lambda session: load(session, inputs, options, loading), keep=not dry_run)
+        return self._change(lambda session: load(session, inputs, options, loading), diff, dry_run)
 
     def ask(
         self,
@@ -269,6 +300,49 @@ class KnowledgeBase:
         with self._sessions.reading() as engine:
             return stats(engine, self._sessions.store.environment.size())
 
+    def describe(self) -> list[dict[str, Any]]:
+        """The kinds of fact in the store, the commonest first, as `kb describe --json` prints them."""
+        from .._admin.describing import describe
+
+        with self._sessions.reading() as engine:
+            return describe(engine)
+
+    def add_feed(self, name: str, pattern: object) -> bool:
+        """From now on, record the facts of a pattern that each commit adds and removes. False if it does."""
+        from .._admin.feeds import add_feed
+
+        def work(session: Session) -> bool:
+            state = session.engine.state
+            return add_feed(state, read_name(name, "a feed"), read_pattern(state.syntax, pattern, None))
+
+        return self._sessions.change(work)
+
+    def drop_feed(self, name: str) -> bool:
+        """Remove a feed, with its events. False if there is none."""
+        from .._admin.feeds import drop_feed
+
+        return self._sessions.change(
+            lambda session: drop_feed(session.engine.state, read_name(name, "a feed"))
+        )
+
+    def feeds(self) -> dict[str, dict[str, Any]]:
+        """By name: its `pattern`, its count of `events`, how far it is `trimmed`, and the last `commit`."""
+        from .._admin.feeds import list_feeds
+
+        with self._sessions.reading() as engine:
+            return list_feeds(engine.state)
+
+    def read_feed(self, name: str, after: int = 0, wait: float | None = None) -> Iterator[FeedEvent]:
+        """The events of the commits after one, in order. If there is none yet, it may `wait` some seconds."""
+        return iter(self._feed_reader(name, after, wait))
+
+    def trim_feed(self, name: str, commit: int) -> int:
+        """Forget the events up to a commit, and count them. Reading from before it is then an error."""
+        from .._admin.feeds import trim_feed
+
+        name, commit = read_name(name, "a feed"), read_commit(commit)
+        return self._sessions.change(lambda session: trim_feed(session.engine.state, name, commit))
+
     def index(self, pattern: object, on: str | Sequence[str] = (), *, sorted: str | None = None) -> bool:
         """Make look-ups of a pattern by those variables direct. False if they already are.
 
@@ -368,6 +442,8 @@ class KnowledgeBase:
         negation: str,
         trace: Callable[[str], object] | None,
         profile: bool,
+        diff: object,
+        dry_run: bool,
         max_steps: int | None,
     ) -> Changes:
         steps = self._max_steps if max_steps is None else read_steps(max_steps)
@@ -378,13 +454,22 @@ class KnowledgeBase:
             change.tell(items, params, source, format, negation, type(items) is tuple and len(items) == 1)
             return change.finish()
 
-        return self._change(work)
+        return self._change(work, diff, dry_run)
 
-    def _change(self, work: Callable[[Session], Changes], keep: bool = True) -> Changes:
+    def _change(self, work: Callable[[Session], Changes], diff: object, dry_run: bool) -> Changes:
         started = perf_counter()
-        changes = self._sessions.change(work, keep)
+        if diff is not None:
+            from .diffing import with_diff
+
+            work = partial(with_diff, work, diff)
+        changes = self._sessions.change(work, not dry_run)
         changes.seconds = perf_counter() - started
         return changes
+
+    def _feed_reader(self, name: str, after: int, wait: float | None) -> FeedReader:
+        from .following import FeedReader
+
+        return FeedReader(self._sessions, read_name(name, "a feed"), read_commit(after), read_wait(wait))
 
     def _steps(self, max_steps: int | None) -> int | None:
         return self._max_steps if max_steps is None else read_steps(max_steps)

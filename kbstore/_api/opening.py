@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import weakref
 from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 from .._errors import InputError, Place
 from .._storage.files import file_errors, store_file_at
@@ -73,7 +75,18 @@ def open_store(
             functions=own,
             strict=strict,
         )
-        return KnowledgeBase(Sessions(store), max_steps)
+        kb = KnowledgeBase(Sessions(store), max_steps)
+        if readonly:
+            # The store has a PEG's text. A grammar in Python must go along.
+            in_python = None if isinstance(grammar, str | os.PathLike) else grammar
+            options: dict[str, Any] = {
+                "memory": memory,
+                "max_steps": max_steps,
+                "functions": functions,
+                "strict": strict,
+            }
+            kb._reopen = partial(open, store.path, readonly=True, grammar=in_python, **options)
+        return kb
     if readonly or not create:
         raise InputError("a temporary store has to be made and written", hint="give a path")
     import shutil

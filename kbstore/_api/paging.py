@@ -14,7 +14,7 @@ from .._query.sorting import Wanted
 from .._rules.engine import Engine
 from .._storage.term_sorter import TermSorter
 from .._syntax import Syntax
-from .answers import Batch
+from .streaming import Batch
 
 
 class Sorting:

@@ -26,6 +26,7 @@ from .._language.terms import (
 from .._notices import Notices
 from .._rules.engine import Engine
 from .._syntax import read_sentences
+from .arguments import read_name, read_text
 from .asking import read_parameters, require_known
 from .changes import Changes, RuleProfile
 
@@ -124,7 +125,7 @@ class Change:
             elif isinstance(sentence, Rule):
                 for stored in editor.rules.matching(sentence):
                     editor.rules.retract(stored, holder)
-        if rule is not None and (named := engine.rules.named(_text(rule, "a rule's name"))):
+        if rule is not None and (named := engine.rules.named(read_text(rule, "a rule's name"))):
             editor.rules.retract(named, holder)
 
     def load(self, reading: InputReader, inputs: object, source: str | None) -> None:
@@ -202,16 +203,7 @@ class Change:
 
 
 def source_name(source: object) -> str:
-    name = _text(source, "a source")
-    if not name:
-        raise InputError("a source needs a name")
-    return name
-
-
-def _text(value: object, what: str) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{what} must be text, not {type(value).__name__}")
-    return word(str.__str__(value))
+    return read_name(source, "a source")
 
 
 def _printable(path: str) -> str:

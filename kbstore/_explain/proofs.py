@@ -39,6 +39,11 @@ class Proof(ProofSteps):
     def __str__(self) -> str:
         return self.render()
 
+    def _repr_html_(self) -> str:
+        from .rendering import html_fragment
+
+        return html_fragment(self)
+
 
 def why(view: StoreView, pattern: Pattern, every: bool, max_steps: int | None) -> Proof | None:
     """A shortest proof of the first fact that matches; with `every`, each match of a rule that gives any."""

@@ -17,6 +17,22 @@ _DOT_STYLES = {
 }
 # Graphviz refuses very long strings, and no one can read them.
 _DOT_WIDTH = 2000
+# In a notebook it must style nothing else.
+_STYLE = """\
+.kb-proof code { font-family: ui-monospace, monospace; }
+.kb-proof code { white-space: pre-wrap; overflow-wrap: anywhere; unicode-bidi: isolate; }
+.kb-proof summary { cursor: pointer; }
+.kb-proof section { margin-bottom: 1rem; }
+.kb-proof details > :not(summary) { margin-left: .3rem; padding-left: 1rem; }
+.kb-proof details > :not(summary) { border-left: 1px solid #8886; }
+.kb-proof details > div:not(summary) { padding-left: 2rem; }
+.kb-proof small { margin-left: .6rem; padding: .1rem .45rem; border-radius: .6rem; background: #8882; }
+.kb-proof small.told { background: #3a43; }
+.kb-proof small.derived { background: #48e3; }
+.kb-proof small.absent { background: #e833; }
+.kb-proof a, .kb-proof b { margin-left: .6rem; }
+.kb-proof :target { background: #fc04; }
+"""
 _PAGE = """\
 <!DOCTYPE html>
 <html lang="en">
@@ -30,21 +46,9 @@ _PAGE = """\
 body {{ margin: 2rem; }}
 h1 {{ font-size: 1.4rem; }}
 h2 {{ font-size: 1.1rem; margin-top: 2rem; }}
-code {{ font-family: ui-monospace, monospace; }}
-code {{ white-space: pre-wrap; overflow-wrap: anywhere; unicode-bidi: isolate; }}
-summary {{ cursor: pointer; }}
-section {{ margin-bottom: 1rem; }}
-details > details, details > div {{ margin-left: .3rem; padding-left: 1rem; border-left: 1px solid #8886; }}
-details > div {{ padding-left: 2rem; }}
-small {{ margin-left: .6rem; padding: .1rem .45rem; border-radius: .6rem; background: #8882; }}
-small.told {{ background: #3a43; }}
-small.derived {{ background: #48e3; }}
-small.absent {{ background: #e833; }}
-a, b {{ margin-left: .6rem; }}
-:target {{ background: #fc04; }}
-</style>
+{style}</style>
 </head>
-<body>
+<body class="kb-proof">
 <h1>Why <code>{title}</code></h1>
 {body}
 </body>
@@ -102,13 +106,23 @@ def _dot_text(text: str) -> str:
 
 
 def _html(proof: ProofSteps) -> str:
+    return _PAGE.format(
+        title=_escaped(proof.steps[proof.roots[0]].text), style=_STYLE, body=_html_body(proof)
+    )
+
+
+def html_fragment(proof: ProofSteps) -> str:
+    return f'<style>{_STYLE}</style><div class="kb-proof">{_html_body(proof)}</div>'
+
+
+def _html_body(proof: ProofSteps) -> str:
     body = list(_html_trees(proof))
     if proof.rules:
         body += [
             "<h2>Rules</h2>",
             *(f"<div><code>{_escaped(text)}</code></div>" for text in proof.rules.values()),
         ]
-    return _PAGE.format(title=_escaped(proof.steps[proof.roots[0]].text), body="\n".join(body))
+    return "\n".join(body)
 
 
 def _html_trees(proof: ProofSteps) -> Iterator[str]:

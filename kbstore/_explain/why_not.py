@@ -52,6 +52,11 @@ class WhyNot:
     holds: bool
     attempts: tuple[Attempt, ...]
 
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f"<pre>{escape(str(self))}</pre>"
+
     def __str__(self) -> str:
         if self.holds:
             return escaped(f"{self.fact} holds; `why` shows its proof")

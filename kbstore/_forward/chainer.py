@@ -26,7 +26,7 @@ from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 
 from .._errors import blamed
-from .._kernel import Chaining, Plan, Queues, Rows, Run, execute
+from .._kernel import Chaining, Plan, Queues, Rows, Run, execute, sample_of
 from .._notices import Notices
 from .._query import work as _work
 from .._query.aggregates import GroupTotals
@@ -208,11 +208,11 @@ class Chainer(Chaining):
 
     def _remove(self, facts: Rows) -> None:
         engine, state = self.engine, self.state
-        relation = state.relation(FACTS, facts.width)
+        tables, followers, sample, _ = engine.router.inlet(facts.width)
         state.work += _work.REMOVAL
         if state.header.has_strata:
             self.upkeep.reread_best()
-        facts = engine.sources.untold(relation.first.present(facts.distinct()))
+        facts = engine.sources.untold(tables[0].present(facts.distinct()))
         if facts:
             facts = unfounded(engine, facts, self.agenda, self.spill)
         if not facts:
@@ -221,7 +221,12 @@ class Chainer(Chaining):
         self._end_matches(facts, routed, False)
         for trigger, rows in routed:
             self.specialise(trigger, rows, False)
-        relation.remove(facts)
+        for table in tables:
+            table.remove(facts)
+        for follower in followers:
+            follower.change(facts, False)
+        # Format 1 has no sample, and a what-if on it may remove its facts.
+        sample.remove(sample.present(sample_of(facts)))
         state.header.facts -= len(facts)
         state.work += _work.STORED_FACT * len(facts)
         self.deriver.facts_have_gone = True

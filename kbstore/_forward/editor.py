@@ -10,6 +10,7 @@ from .._kernel import Cells, Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
 from .._language.terms import Fact, Pattern, is_ground, variables, word
 from .._schema.relation import by_length, differences, natural
+from .._schema.state import CHECKPOINT
 from .._storage.spill import SortingSpool, Spool
 from .actions import Actions
 from .chainer import Chainer
@@ -176,6 +177,8 @@ class Editor:
             self._flush_intake(self._intake)
 
     def _bulk(self) -> Intake:
+        if checkpoint := CHECKPOINT.get():
+            checkpoint()
         self._intake = self._intake or Intake(self.state, self.chainer.spill)
         return self._intake
 

@@ -139,4 +139,7 @@ def _is_file(what: object) -> bool:
 
 
 def _is_frame(what: object) -> bool:
-    return any(hasattr(type(what), method) for method in ("itertuples", "iter_rows", "__arrow_c_stream__"))
+    kind = type(what)
+    # Our own answers keep their kinds of value as rows, and may not as columns.
+    offers_arrow = hasattr(kind, "__arrow_c_stream__") and not kind.__module__.startswith("kbstore.")
+    return offers_arrow or hasattr(kind, "itertuples") or hasattr(kind, "iter_rows")

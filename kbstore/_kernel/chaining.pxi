@@ -269,7 +269,7 @@ cdef class Chaining:
         cdef bint ends_matches = False
         cdef Listener trigger
         inlet = cached(self.inlets, facts.width)
-        tables, sorted_indexes, descents = <tuple?>(self.router.inlet(facts.width) if inlet is None else inlet)
+        tables, followers, sample, descents = <tuple?>(self.router.inlet(facts.width) if inlet is None else inlet)
         table = tables[0]
         facts = table.filter_by_presence(sorted_distinct(facts), False)
         if not facts.count:
@@ -284,8 +284,9 @@ cdef class Chaining:
             self._end_matches(facts, routed, True)
         for table in tables:
             table.add(facts, stamp)
-        for index in <list?>sorted_indexes:
-            index.change(facts, True)
+        for follower in <list?>followers:
+            follower.change(facts, True)
+        (<Table?>sample).enqueue(True, sample_of(facts))
         self.header.facts += facts.count
         self.counter.work += self.price_of_a_fact * facts.count
         if facts.width not in <tuple?>self.header.lengths:

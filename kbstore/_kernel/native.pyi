@@ -43,6 +43,9 @@ class Rows:
     def groups(self, columns: _Ints) -> list[tuple[_Ints, Rows]]:
         """Each value of the columns, with the rows that have it."""
 
+def sample_of(facts: Rows) -> Rows:
+    """One in 1,024 of them, by a hash. Each has a random number before it."""
+
 class ReadAhead:
     """It is shared by all who use one map."""
 
@@ -159,6 +162,8 @@ class Table:
         Going on after a change to the table is a RuntimeError; except that a `consuming` caller may remove
         the rows that it has been given.
         """
+    def rows_after(self, last: _Ints, most: int) -> Rows:
+        """The next rows, in the table's order. There are none only at its end."""
     def semijoin(self, left: Rows, key: _Ints, pairs: _Ints, constants: _Ints, wanted: bool) -> Rows:
         """The left rows that have a match; or with `wanted` false, those that have none."""
 
@@ -292,6 +297,14 @@ def fact_lines(
     most: int,
 ) -> str | None:
     """A line for each fact, from `line_of` if it starts with a keyword. None if several pass `most` bytes."""
+
+def arrow_column(
+    lexicon: Lexicon, batches: list[Rows], column: int, most: int, allocate: Callable[[int], Any]
+) -> tuple[str, list[Any]]:
+    """A kind, and Arrow's buffers for it: `whole`, `fraction`, `ascii` or `text`, which is not checked.
+
+    There are no buffers if the column is `mixed`, or is `large`, which is over `most` bytes.
+    """
 
 _OnFailure: TypeAlias = Callable[[Rows, Callable[[], Error]], None]
 """Called with failing matches (the plan's `witness` columns), and a function for the first one's error."""

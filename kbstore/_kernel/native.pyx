@@ -2,7 +2,7 @@
 """The loops over rows, compiled as one module. native.pyi documents what Python sees of it."""
 
 cimport cython
-from cpython.buffer cimport PyBuffer_FillInfo
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.dict cimport PyDict_GetItemWithError
 from cpython.exc cimport PyErr_CheckSignals
@@ -67,6 +67,7 @@ include "delimited.pxi"
 include "fact_lines.pxi"
 include "bulk_words.pxi"
 include "printing.pxi"
+include "columns.pxi"
 include "plans.pxi"
 include "ages.pxi"
 include "order.pxi"

@@ -327,3 +327,23 @@ cdef void gather_columns(u32* out, Rows rows, Operands picked) noexcept nogil:
                 for i in range(count):
                     to[i * width] = source[i * given]
         start += count
+
+
+cpdef Rows sample_of(Rows facts):
+    """Part of the format: see "The sample" in docs/storage.md."""
+    if facts is None:
+        raise TypeError("rows are needed")
+    cdef Rows out = new_rows(facts.width + 1, 0)
+    cdef size i, c
+    cdef u64 mixed
+    cdef u32* row
+    for i in range(facts.count):
+        mixed = 0
+        for c in range(facts.width):
+            mixed = (mixed ^ facts.at(i)[c]) * 0x9E3779B97F4A7C15ULL
+            mixed ^= mixed >> 32
+        if not mixed & 1023:
+            row = out.push()
+            row[0] = mixed >> 32
+            copy_row(row + 1, facts.at(i), facts.width)
+    return out

@@ -360,6 +360,13 @@ cdef class Table:
         join.consuming = consuming
         return join
 
+    def rows_after(self, tuple last not None, size most):
+        cdef Rows out = new_rows(self.row_width, 0), resume = Rows.of(self.row_width, [last])
+        self.prepare(1)
+        while self.collect(NULL, 0, resume, out, max(most, 1)) and not out.count:
+            pass
+        return out
+
     def semijoin(self, Rows left not None, tuple key, tuple pairs, tuple constants, bint wanted):
         return semijoin(self, left, key, pairs, constants, wanted)
 

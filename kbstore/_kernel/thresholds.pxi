@@ -42,6 +42,8 @@ cdef struct Thresholds:
     size recent_word_bits
     # A batch of so many rows is large: it sweeps over a table, and other threads may run while it is sorted.
     size many_rows
+    # A column's tokens are numbered by a table if that needs at most so many slots for each row.
+    size slots_for_a_row
 
 
 cdef Thresholds thresholds = Thresholds(
@@ -66,6 +68,7 @@ cdef Thresholds thresholds = Thresholds(
     values_at_once=2048,
     recent_word_bits=14,
     many_rows=4096,
+    slots_for_a_row=8,
 )
 
 

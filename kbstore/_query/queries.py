@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import marshal
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar
 
 from .._caches import BoundedCache
@@ -16,7 +16,7 @@ from .._schema.relation import UNIT, natural
 from .._schema.shapes import Shape, ShapeBuilder, as_variable, build_conditions, variable_name
 from .._schema.state import State
 from .._storage.spill import ScratchTable
-from .conjuncts import PatternLookups, constant_layout, is_constant
+from .conjuncts import Lookup, PatternLookups, constant_layout, is_constant
 from .execution import Explain
 from .planner import PlanNode, plan
 from .translation import Translator
@@ -119,19 +119,42 @@ class Queries:
         builder = ShapeBuilder(whole_groups=True)
         shape = builder.conditions([Match(pattern)])
         if shape not in self._plans:
-            lookups = PatternLookups(state).lookups(next(patterns_read(build_conditions(shape, as_variable))))
+            lookups = self._lookups_of(shape)
             constants = constant_layout(len(builder.constants))
             self._plans.remember(shape, ([plan(state, constants, (), lookups, lookups[0].arguments)], False))
         tokens = state.lexicon.tokens([0, *builder.constants], False)
         return execute(self._plans[shape][0][0], UNIT, Run(state, None, tokens))
 
+    def filter_for(self, pattern: Pattern) -> Callable[[Rows], Iterable[Rows]]:
+        """A function that picks, from facts of the pattern's length, those that fit. They need not be stored.
+
+        The pattern's words must have their tokens by now.
+        """
+        state, builder = self._state, ShapeBuilder(whole_groups=True)
+        fact, *groups = self._lookups_of(builder.conditions([Match(pattern)]))
+        constants = constant_layout(len(builder.constants))
+        tokens = state.lexicon.tokens([0, *builder.constants], False)
+        pairs = tuple(
+            [
+                each
+                for at, name in enumerate(fact.arguments)
+                if name in constants
+                for each in (at, constants[name])
+            ]
+        )
+        rest = plan(state, constants, fact.arguments, groups, fact.arguments)
+        return lambda facts: (
+            execute(rest, found, Run(state, None, tokens)) if (found := facts.select(pairs, tokens)) else ()
+        )
+
+    def _lookups_of(self, shape: Shape) -> list[Lookup]:
+        return PatternLookups(self._state).lookups(next(patterns_read(build_conditions(shape, as_variable))))
+
     def index(self, pattern: Pattern, on: Sequence[str]) -> None:
         """Add the orders that make the pattern direct, once those variables have values."""
         builder = ShapeBuilder(whole_groups=True)
         shape = builder.conditions([Match(pattern)])
-        lookups = PatternLookups(self._state).lookups(
-            next(patterns_read(build_conditions(shape, as_variable)))
-        )
+        lookups = self._lookups_of(shape)
         seed = [variable_name(builder.variables[name]) for name in on]
         outputs = sorted({name for lookup in lookups for name in lookup.names})
         plan(self._state, constant_layout(len(builder.constants)), seed, lookups, outputs).add_orders(1 << 30)

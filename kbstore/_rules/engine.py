@@ -36,8 +36,9 @@ class Engine:
     @cached_property
     def router(self) -> Router:
         from .routing import Router
+        from .watches import Watches
 
-        return Router(self.state, self.rules)
+        return Router(self.state, self.rules, Watches(self.state, self.queries))
 
     @cached_property
     def overlaps(self) -> Overlaps:

@@ -21,6 +21,7 @@ from .._storage.spill import Spill
 from .._storage.spill_file import Spilled
 from .program import WHOLE, Program
 from .triggers import Outlet, Routed, Trigger, Work
+from .watches import Watch, Watches
 
 # A rule with fewer facts than this costs less in a wide plan, with others of its shape.
 _FACTS_FOR_NARROW = 200
@@ -28,7 +29,7 @@ _FEW_RULES = 8
 _MOST_PROGRAMS = 2000
 _MOST_TRIGGERS = 20_000
 
-Inlet: TypeAlias = tuple[list[Table], list[SortedIndex], list[Plan]]
+Inlet: TypeAlias = tuple[list[Table], list[SortedIndex | Watch], Table, list[Plan]]
 """Where facts of one length are stored, and the plans that lead them to their readers."""
 
 
@@ -48,7 +49,8 @@ class SpilledWork:
 
 
 class Router(Routing):
-    def __init__(self, state: State, rules: Rulebook) -> None:
+    def __init__(self, state: State, rules: Rulebook, watches: Watches) -> None:
+        self.watches = watches
         self._state = state
         self._rules = rules
         self._programs: BoundedCache[bytes, Program] = state.new_cache(_MOST_PROGRAMS)
@@ -80,13 +82,15 @@ class Router(Routing):
         if length in self.inlets:
             return self.inlets[length]
         facts = self._state.relation(FACTS, length)
+        followers: list[SortedIndex | Watch] = [*facts.sorted, *self.watches.of_length(length)]
         return self.inlets.remember(
-            length, (facts.tables, facts.sorted, self._descents_to(Role.READS, length))
+            length,
+            (facts.tables, followers, self._state.sample(length), self._descents_to(Role.READS, length)),
         )
 
     def reading(self, facts: Rows, spill: Spill) -> Routed:
         """The work for the forward and action rules that read these facts."""
-        return self.route(self.inlet(facts.width)[2], facts, spill)
+        return self.route(self.inlet(facts.width)[3], facts, spill)
 
     def descent(self, branch: Branch) -> Plan:
         """From facts, to each with the rule and slot of each pattern that has its words."""

@@ -2,6 +2,7 @@
 
     !format                    the format's version
     !header                    counts and flags: see state.Header
+    !feeds                     the feeds: see feeds.py
     !grammar                   the grammar, if the store has one
     !orders  tag width         the extra path orders of facts or groups of one width
     !sorted  length            the sorted indexes of facts of one length: see sorted_indexes.py
@@ -31,6 +32,7 @@ from .._storage.mapping import Transaction
 
 FORMAT = b"!format"
 HEADER = b"!header"
+FEEDS = b"!feeds"
 GRAMMAR = b"!grammar"
 ORDERS = b"!orders"
 SORTED = b"!sorted"
@@ -45,6 +47,7 @@ SHAPE = b"S"
 PREFIXES = (
     FORMAT,
     HEADER,
+    FEEDS,
     GRAMMAR,
     ORDERS,
     SORTED,
@@ -90,6 +93,13 @@ def _is_sound(key: bytes, value: Any) -> bool:
         return type(words) is bytes and all(
             tuple(map(type, each)) == (bytes, bytes, int, bytes, bytes) for each in tables
         )
+    if key == FEEDS:
+        return all(
+            type(name) is type(pattern) is str
+            and _are_numbers((number, length, start, trimmed))
+            and 0 < length <= MAX_CLAUSE_WORDS
+            for name, pattern, number, length, start, trimmed in value
+        )
     if key.startswith(COUNTS):
         return tuple(map(type, value)) == (bytes, int, int, int, int)
     if key.startswith(RULE):
@@ -126,7 +136,9 @@ def _is_sound(key: bytes, value: Any) -> bool:
     if key == HEADER:
         counts = dict(value)
         lengths, words = counts.pop("lengths", ()), counts.get("words", 0)
-        return _are_numbers((*lengths, words)) and all(0 < each <= MAX_CLAUSE_WORDS for each in lengths)
+        return _are_numbers((*lengths, words, counts.get("next_commit", 0))) and all(
+            0 < each <= MAX_CLAUSE_WORDS for each in lengths
+        )
     return key != GRAMMAR or type(value) is str
 
 

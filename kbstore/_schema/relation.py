@@ -74,6 +74,7 @@ class Relation:
     def __init__(self, tables: list[Table]) -> None:
         self.tables = tables
         self.sorted: list[SortedIndex] = []
+        """Only facts have these, and the chainer keeps them up to date."""
         self.first = tables[0]
         self.width = self.first.width
 
@@ -81,15 +82,11 @@ class Relation:
         """The rows must be absent."""
         for table in self.tables:
             table.add(rows, stamp)
-        for index in self.sorted:
-            index.change(rows, True)
 
     def remove(self, rows: Rows) -> None:
         """The rows must be present."""
         for table in self.tables:
             table.remove(rows)
-        for index in self.sorted:
-            index.change(rows, False)
 
     def include(self, rows: Rows) -> Rows:
         """Add any rows, and give those that are new."""

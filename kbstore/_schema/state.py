@@ -20,6 +20,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from enum import IntEnum
 from functools import cached_property
 from itertools import chain
@@ -50,6 +51,9 @@ _PENDING_BYTES = 24_000
 # A smaller store has so few pages that writing them costs no more than the pending record.
 _FACTS_FOR_PENDING = 2000
 
+CHECKPOINT: ContextVar[Callable[[], None] | None] = ContextVar("kbstore checkpoint", default=None)
+"""Called now and then during a long change, and just before its commit. It may stop it, by raising."""
+
 
 class RuleTable(IntEnum):
     """The first step of a path in the rule trie."""
@@ -73,6 +77,8 @@ class RuleTable(IntEnum):
     UNCHECKED = 17
     PINS = 18
     PINNED_RULES = 19
+    EVENTS = 20
+    SAMPLE = 21
 
 
 class Header:
@@ -82,6 +88,8 @@ class Header:
         self.words = self.nodes = self.tables = self.facts = self.told = self.specialised = 0
         self.forward = self.backward = self.action = self.constraint = 0
         self.last_rule = self.last_shape = self.last_stamp = 0
+        self.next_commit = 0
+        """The number of the commit under way. Commits are counted from the store's first feed on."""
         self.uncertain = 0
         """Told facts and rules that are less than certain."""
         self.layered = 0
@@ -204,6 +212,10 @@ class State(WorkCounter):
     def rule_relation(self, path: Sequence[int], *orders: Order) -> Relation:
         return Relation([self.table(RULES, path, order) for order in orders])
 
+    def sample(self, length: int) -> Table:
+        """The facts that the kernel's `sample_of` picks, in random order."""
+        return self.table(RULES, (RuleTable.SAMPLE,), natural(length + 1))
+
     def add_order(self, tag: bytes, order: Order) -> bool:
         """Keep facts or groups in one more order, from now on."""
         relation = self.relation(tag, len(order))
@@ -277,6 +289,8 @@ class State(WorkCounter):
 
     def flush_if_full(self) -> None:
         """Flush, if the changes in memory have filled their budget."""
+        if checkpoint := CHECKPOINT.get():
+            checkpoint()
         held = self.pages.held + _RECORD_BYTES * len(self.records.changed)
         if held > self.budget.unwritten and self.pages.writable:
             # Writing new words' hashes touches every page of their table, so put it off while more come.
@@ -299,6 +313,8 @@ class State(WorkCounter):
         self.records.put(records.PENDING, pending)
         self.header.words, self.header.nodes = len(self.lexicon), self.pages.nodes
         self.header.tables = self.pages.tables
+        if self.header.next_commit:
+            self.header.next_commit += 1
         self.records.put(records.HEADER, vars(self.header))
         self.records.flush()
         self._wrote = self.pages.dirty = False

@@ -257,9 +257,12 @@ class ScratchTable:
         """Add rows, and give those that are new."""
         rows = self.table.absent(rows.distinct())
         self.table.add(rows)
+        self.flush_if_full()
+        return rows
+
+    def flush_if_full(self) -> None:
         if self._pages.held > self._spill.budget.queued // 2:
             self._write()
-        return rows
 
     def _write(self) -> None:
         self._file = self._file or self._spill.scratch_file(growing=True)

@@ -40,6 +40,10 @@ class Sessions:
         self._blocks, self._own_block = blocks or Blocks(), own
         self._thread = _Thread()
 
+    @property
+    def is_trial(self) -> bool:
+        return self._fixed is not None and self._fixed.mode != "read"
+
     def close(self) -> None:
         if self._is_view:
             self._fixed = None
@@ -86,18 +90,18 @@ class Sessions:
             thread.changing = False
 
     @contextmanager
-    def transaction(self) -> Iterator[Session]:
+    def transaction(self, keep: bool = True) -> Iterator[Session]:
         session, block = self._session_to_change(), Block(keeps=True)
         with self.store.errors():
             if session is not None:
-                with self._changeable(session).savepoint(True, block), self._blocks.inside(block, session):
+                with self._changeable(session).savepoint(keep, block), self._blocks.inside(block, session):
                     yield session
                 # The block must not seem to have succeeded in a transaction that has been rolled back.
                 session.usable()
             else:
                 # The block may end on another thread, so hold on to this thread's own attributes.
                 thread = vars(self._thread)
-                with self.store.write() as session, self._blocks.inside(block, session):
+                with self.store.write(keep) as session, self._blocks.inside(block, session):
                     try:
                         thread["in_transaction"] = True
                         yield session

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 from .. import migrations
 from .._errors import InputError, StoreError
 from .._rules.engine import Engine
-from .._schema.state import State
+from .._schema.state import CHECKPOINT, State
 from .._storage.environment import STORAGE_FAILURES, Environment, Stale, Transaction, storage_error
 from .._storage.files import file_errors, sync_folder
 from .._storage.locks import remove_if_empty
@@ -150,6 +150,8 @@ class Store:
 
                 enforce(session.engine)
             if keep and state.finish():
+                if checkpoint := CHECKPOINT.get():
+                    checkpoint()
                 session.environment.require_sole_writer(self.path, session.version)
                 commit = True
         except GeneratorExit:

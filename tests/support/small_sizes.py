@@ -71,6 +71,10 @@ CONSTANTS = {
     "_ROWS_IN_A_BLOCK": (1, 4),
     "_SPARE_ROWS": (1, 2),
     "_KEPT_IN_MEMORY": (0, 4),
+    "_EVENTS_IN_A_PAGE": (1, 4),
+    "_ROWS_IN_A_CHUNK": (1, 6),
+    "_BYTES_IN_A_CHUNK": (4, 40),
+    "_BYTES_HELD": (1, 200),
     # Caches.
     "_LONGEST_CACHED": (10, 40),
     "_MOST_CACHED": (1, 12),
@@ -102,6 +106,7 @@ KERNEL = {
     "values_at_once": (1, 4),
     "recent_word_bits": (4, 6),
     "many_rows": (2, 6),
+    "slots_for_a_row": (1, 2),
 }
 # In bytes. A row takes four for each column.
 BUDGET = {"unwritten": (32, 512), "queued": (32, 2048), "batch": (64, 512)}
