@@ -243,7 +243,7 @@ class Chainer(Chaining):
             if trigger.is_negated == negated and not trigger.is_nested:
                 if trigger.aggregation:
                     in_braces = True
-                elif rows := self._end_past_twins(trigger, rows) if trigger.has_cutoff else rows:
+                elif rows := self._end_past_twins(trigger, rows, facts) if trigger.has_cutoff else rows:
                     for least_stamp, seeds in [(0, rows)] if negated else by_age(self.engine, trigger, rows):
                         self.mark_suspects(trigger.derivation, seeds, least_stamp)
         if in_braces:
@@ -259,12 +259,13 @@ class Chainer(Chaining):
                 self._revisit(Job(touched.trigger, touched.plan), keys)
         return bool(self.upkeep.touched)
 
-    def _end_past_twins(self, trigger: Trigger, seeds: Rows) -> Rows:
+    def _end_past_twins(self, trigger: Trigger, seeds: Rows, going: Rows) -> Rows:
         """Trace the matches that no twin keeps up. Gives the seeds that have no twin."""
         recursion = self.engine.recursion
         if trigger.slot in recursion.slots_on_cycles(trigger):
             return seeds
-        seeds, twinned = by_twins(self.state, self.spill, trigger, seeds)
+        # The seeds may be one part of several, and a fact of another part is no twin.
+        seeds, twinned = by_twins(self.state, self.spill, trigger, seeds, going)
         if twinned:
             # The other conclusions now rest on the twin, which may be younger than they are.
             recursion.waive(trigger, trigger.program.premise_slots - {trigger.slot})
@@ -280,7 +281,9 @@ class Chainer(Chaining):
         begun.add((shape, trigger.number, trigger.slot))
         if not is_settled:
             return seeds
-        seeds, twinned = by_twins(self.state, self.spill, trigger, seeds)
+        seeds, twinned = by_twins(
+            self.state, self.spill, trigger, seeds, seeds.project(natural(trigger.length))
+        )
         if twinned:
             for job in trigger.crossings:
                 self.agenda.put(job, twinned)

@@ -14,19 +14,21 @@ _MOST_MOVED = 4096
 _TWINS_TRIED = 4
 
 
-def by_twins(state: State, spill: Spill, trigger: Trigger, seeds: Rows) -> tuple[Rows, Rows | None]:
-    """The seeds with no twin outside their batch; and the others, as the seeds of its `crossings`."""
+def by_twins(
+    state: State, spill: Spill, trigger: Trigger, seeds: Rows, batch: Rows
+) -> tuple[Rows, Rows | None]:
+    """The seeds with no twin outside the batch; and the others, as the seeds of its `crossings`."""
     if trigger.wide or len(seeds) > _MOST_MOVED:
         return seeds, None
     program, length = trigger.program, trigger.length
     place = program.slots[trigger.slot].pattern.index(Var(program.cutoffs[trigger.slot].name))
     facts = seeds.project(natural(length)).tuples()
-    batch, twins = set(facts), dict[tuple[int, ...], tuple[int, ...]]()
+    changing, twins = set(batch.tuples()), dict[tuple[int, ...], tuple[int, ...]]()
     run = Run(state, spill, trigger.constants)
     run.most_matches = _TWINS_TRIED
     for rows in execute(program.twins(trigger.slot), seeds, run):
         for row in rows.tuples():
-            if (*row[:place], row[length], *row[place + 1 : length]) not in batch:
+            if (*row[:place], row[length], *row[place + 1 : length]) not in changing:
                 twins[row[:length]] = row
     if not twins:
         return seeds, None

@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from random import Random
 
 import pytest
+from small_sizes import shrunk
 from test_cost import rows_read
 
 import kbstore
@@ -47,6 +48,16 @@ def test_moving_today_costs_the_grants_that_it_passes(rule, step):
         return indexed_cost(rule, with_today, move)
 
     assert 0 < moving(20_000) < 2 * moving(2000)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_cutoffs_that_go_together_do_not_keep_each_other_up(seed):
+    with shrunk(Random(seed)), kbstore.open() as kb:
+        kb.tell("ends ?g ?end, today ?t, ?end < ?t -> expired ?g")
+        # With more readers, the facts that go are handed to each rule in several parts.
+        kb.tell_many(f"today ?t, holiday{number} ?t -> closed" for number in range(seed % 6))
+        kb.tell_many([("ends", "a", 0), *[("today", day) for day in range(1, 5)]])
+        assert kb.retract("today ?").underived == 1
 
 
 @pytest.mark.parametrize(

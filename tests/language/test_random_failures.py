@@ -50,8 +50,10 @@ def queries_of_every_kind(rng, facts, features):
 
     def draw():
         query = programs.random_query(rng, features)
-        rows, failing = naive.answers(facts, query)
-        return query, (bool(rows), failing)
+        with suppress(naive.TooLarge):
+            rows, failing = naive.answers(facts, query)
+            return query, (bool(rows), failing)
+        return query, None
 
     kinds = (True, True), (True, False), (False, True), (False, False)
     return [query for kind in kinds for query, _ in cases(draw, lambda _, its, kind=kind: its == kind, 3)]
