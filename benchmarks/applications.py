@@ -58,7 +58,7 @@ def frames(bench: Bench) -> None:
             database.execute("CREATE TABLE t AS SELECT * FROM given; CHECKPOINT")
             calls = {
                 "kbstore": lambda _, query=query: store.ask(query).to_arrow(),
-                "DuckDB": lambda _: database.execute("SELECT * FROM t").to_arrow_table(),
+                "DuckDB": lambda _: database.sql("SELECT * FROM t").to_arrow_table(),
             }
             ours, theirs = bench.time_calls(f"{len(rows):,} {name}", calls, range(3 * bench.runs)).values()
             bench.target(f"{len(rows):,} {name} as Arrow, against DuckDB", ours / theirs, 2)

@@ -3,6 +3,8 @@
 
 cdef enum:
     SAMPLES = 24
+    # So many matches stay in the processor's cache until they are used.
+    MOST_FETCHED = 8192
 
 
 cdef Operands read_key(Table table, Rows left, tuple key, tuple constants):
@@ -85,9 +87,12 @@ cdef class Join:
         cdef const u32* left = self.left.at(self.row)
         cdef const u32* right
         if out.count + stop - self.match > out.room:
-            out.reserve(stop - self.match)
+            out.reserve(self.limit - out.count if self.more else stop - self.match)
         cdef u32* to = out.at(out.count)
-        for m in range(self.match, stop):
+        if stop - self.match > thresholds.few_rows and not self.pairs.count:
+            made = stop - self.match
+            self.emit_columns(to, left, made)
+        for m in range(self.match + made, stop):
             right = self.matches.at(m)
             if not self.pairs.count or self.pairs.pairs_agree(left, width, right):
                 for c in range(count):
@@ -100,6 +105,20 @@ cdef class Join:
         if stop == self.matches.count:
             self.row, self.match = self.row + 1, 0
         return 0
+
+    cdef void emit_columns(self, u32* to, const u32* left, size rows) noexcept:
+        """A column at a time, so that the inner loop has nothing to decide."""
+        cdef size count = self.output.count, width = self.left.width, step, start = 0, c, m, column
+        cdef const u32* source
+        while start < rows:
+            for c in range(count):
+                column, step = self.output.column[c], 0
+                source = <const u32*>self.output.constant + c if column < 0 else left + column
+                if column >= width:
+                    source, step = self.matches.at(self.match + start) + column - width, self.matches.width
+                for m in range(min(BLOCK_ROWS, rows - start)):
+                    to[(start + m) * count + c] = source[m * step]
+            start += BLOCK_ROWS
 
     cdef bint fetch(self) except -1:
         """Get the next matches: more for this key, or else those of the next key that has any."""
@@ -119,7 +138,7 @@ cdef class Join:
                     self.stop += 1
                 self.resume.count = 0
             if self.truncating is None:
-                self.more = self.table.collect(key, self.key.count, self.resume, self.matches, self.limit)
+                self.more = self.table.collect(key, self.key.count, self.resume, self.matches, min(self.limit, MOST_FETCHED))
             else:
                 self.fetch_first(key)
             if self.matches.count:

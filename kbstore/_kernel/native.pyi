@@ -304,6 +304,7 @@ def arrow_column(
     """A kind, and Arrow's buffers for it: `whole`, `fraction`, `ascii` or `text`, which is not checked.
 
     There are no buffers if the column is `mixed`, or is `large`, which is over `most` bytes.
+    `allocate` is pyarrow's `allocate_buffer`.
     """
 
 _OnFailure: TypeAlias = Callable[[Rows, Callable[[], Error]], None]

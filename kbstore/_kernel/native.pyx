@@ -35,6 +35,7 @@ cdef extern from "Python.h":
 
 cdef extern from *:
     int __builtin_popcountll(unsigned long long bits) nogil
+    int __builtin_ctz(unsigned int bits) nogil
     void __builtin_prefetch(const void* address) nogil
 
 ctypedef uint8_t u8

@@ -67,6 +67,18 @@ cdef inline u32 read_int(Reader* reader) except? 0xDEADBEEFU:
     return <u32>(<int32_t>big32(start) >> (32 - 8 * length)) & INT_BITS[tag]
 
 
+cdef inline const u8* peek_int(const u8* at, u32* value) noexcept nogil:
+    """As `read_int`, where five bytes are known to be left. Gives what follows, or NULL if it is no integer."""
+    cdef u8 tag = at[0]
+    if <int8_t>tag >= -32:
+        value[0] = <u32><int8_t>tag
+        return at + 1
+    if not INT_BYTES[tag]:
+        return NULL
+    value[0] = <u32>(<int32_t>big32(at + 1) >> (32 - (8 << (tag & 3)))) & INT_BITS[tag]
+    return at + 1 + (1 << (tag & 3))
+
+
 cdef inline size read_array(Reader* reader) except -1:
     """An array's length, which the rest of the page has room for."""
     cdef u8 tag = take(reader, 1)[0]

@@ -134,7 +134,14 @@ cdef class Page:
         # The row that the deltas start from. For the first, that is a row of zeros which it then overwrites.
         cdef const u32* last = row
         memset(row, 0, width * 4)
-        for entry in range(entries // 2 if rest else entries):
+        entries, entry = entries // 2 if rest else entries, 0
+        if 0 < rest < 16:
+            entry = decode_lone_rows(&reader, row, path, depth, rest, entries, fence)
+        if entry:
+            row += entry * width
+            last = row - width
+            token = last[depth]
+        for entry in range(entry, entries):
             gap = read_int(&reader)
             if gap > fence - token or entry and not gap:
                 damaged("a page's tokens are out of order")
@@ -167,6 +174,34 @@ cdef class Page:
             return False
         self.node_hint = search(self.nodes.cells, 1, self.nodes.count, self.node_hint, &token, 1, 0)
         return self.node_hint < self.nodes.count and self.nodes.cells[self.node_hint] == token
+
+
+cdef inline size decode_lone_rows(
+    Reader* reader, u32* row, const u32* path, size depth, size rest, size entries, u32 fence
+) noexcept nogil:
+    """Decode a page's first entries while each is one sound row, and count them. Most pages have no other."""
+    cdef size width = depth + 1 + rest, done = 0, c
+    cdef const u8* at = reader.at
+    cdef const u8* end = reader.end
+    cdef const u32* last = row
+    cdef u32 token = 0, value = 0
+    while done < entries and end - at >= 6 + 5 * rest:
+        at = peek_int(at, &value)
+        if at == NULL or at[0] != 0x90 + rest or value > fence - token or done and not value:
+            break
+        token += value
+        at += 1
+        for c in range(depth):
+            row[c] = path[c]
+        row[depth] = token
+        for c in range(depth + 1, width):
+            at = peek_int(at, &value)
+            if at == NULL:
+                # What is left of it is damage, which the caller reports.
+                return done
+            row[c] = last[c] + value
+        last, row, done, reader.at = row, row + width, done + 1, at
+    return done
 
 
 cdef Page read_page(Pages pages, TrieNode node, const u32* path, size depth, size width, u32 token, bint keep):

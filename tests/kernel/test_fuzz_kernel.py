@@ -4,11 +4,22 @@ import random
 from contextlib import suppress
 
 import lmdb
+import pyarrow
 import pytest
 from store_harness import FUZZ_ROUNDS, mutated
 
 import kbstore
-from kbstore._kernel import Lexicon, Pages, Rows, Table, scan_facts, scan_triples, split_cells, with_tokens
+from kbstore._kernel import (
+    Lexicon,
+    Pages,
+    Rows,
+    Table,
+    arrow_column,
+    scan_facts,
+    scan_triples,
+    split_cells,
+    with_tokens,
+)
 from kbstore._kernel.native import swap_thresholds
 
 
@@ -133,6 +144,9 @@ def test_damaged_word_pages(environment):
             assert all(type(word) in (str, int, float, tuple) for (word,) in lexicon.terms(tokens))
         except kbstore.Error:
             refused += 1
+        for column in tokens.slice(0, 303), tokens.slice(303, 306), tokens:
+            with suppress(kbstore.Error):
+                arrow_column(lexicon, [column], 0, 1 << 20, pyarrow.allocate_buffer)
         with suppress(kbstore.Error):
             lexicon.term(rng.choice([0, count + 1, 2**31, 2**32 - 1]))
         with suppress(kbstore.Error):
