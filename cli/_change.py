@@ -24,6 +24,9 @@ _negation_option = click.option(
     default="omission",
     help="In holmes rules, whether `not P` means that P is absent (the default) or matches a fact `not P`.",
 )
+_backward_option = click.option(
+    "--backward", is_flag=True, help="Read another system's rules as backward rules."
+)
 _diff_option = click.option(
     "--diff",
     type=checked_text,
@@ -43,6 +46,7 @@ _profile_option = click.option(
 @click.option("--source", type=checked_text, metavar="NAME", help="The source that the sentences belong to.")
 @_format_option
 @_negation_option
+@_backward_option
 @click.option("--trace", is_flag=True, help="Print each fact and specialised rule as it is added.")
 @_diff_option
 @_dry_run_option
@@ -145,8 +149,9 @@ def retract(
 @click.option(
     "--format",
     metavar="FORMAT",
-    help="kb, holmes, datalog, sexp, csv, tsv, facts, json, jsonl, excel, parquet, ntriples, nquads, turtle, "
-    "trig, n3, rdfxml or jsonld.  [default: by extension]",
+    help="kb, holmes, datalog, souffle, sexp, csv, tsv, facts, json, jsonl, excel, parquet, ntriples, "
+    "nquads, "
+    "turtle, trig, n3, rdfxml or jsonld.  [default: by extension]",
 )
 @click.option(
     "--source",
@@ -197,6 +202,13 @@ def retract(
 @click.option("--decimal", metavar="CHAR", help="The decimal mark in numbers, such as ','.")
 @click.option("--thousands", metavar="CHAR", help="The thousands separator in numbers.")
 @_negation_option
+@_backward_option
+@click.option(
+    "--facts", type=PATH, metavar="DIR", help="Where a Soufflé program's inputs are.  [default: beside it]"
+)
+@click.option(
+    "--output", type=PATH, metavar="DIR", help="Write a Soufflé program's outputs here; - is stdout."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the summary on stdout, as one line of JSON.")
 @_profile_option
 @max_steps_option

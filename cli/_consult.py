@@ -14,7 +14,7 @@ from ._store import StoreOptions
 from ._terminal import complain, counted, note, read_line, show
 
 _REPLIES = """\
-  y, n            it holds, or it does not
+  y, n            it holds, or it does not; any reply may end in a certainty, as in y @ 0.8
   VALUE           a value for the open variable; commas separate several, and "why" in quotes is a value
   why             the chain of rules behind the question
   where           what is known so far

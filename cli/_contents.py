@@ -125,8 +125,14 @@ def stats(store: StoreOptions, as_json: bool) -> None:
 
 @command
 @click.option("--derived", is_flag=True, help="Add the derived facts.")
+@click.option(
+    "--format",
+    type=click.Choice(["kb", "ntriples", "turtle"]),
+    default="kb",
+    help="Our own sentences (the default), or only the facts that are RDF triples.",
+)
 @memory_option
-def export(store: StoreOptions, derived: bool) -> None:
+def export(store: StoreOptions, derived: bool, format: str) -> None:
     """Print the told facts and rules.
 
     The text loads back to the same store, with its sources, rule names, indexes and grammar.
@@ -135,6 +141,7 @@ def export(store: StoreOptions, derived: bool) -> None:
     Example:
       kb export > all.kb
       kb --db copy.db load all.kb
+      kb export --derived --format turtle > closure.ttl
     """
     with store.reading() as kb:
-        kb.export(sys.stdout, derived=derived)
+        kb.export(sys.stdout, derived=derived, format=format, notice=lambda text: note(f"notice: {text}"))

@@ -34,6 +34,8 @@ COMMANDS = {
     "stats": "_contents",
     "export": "_contents",
     "feed": "_feed",
+    "prefix": "_rdf",
+    "rules-for": "_rdf",
     "init": "_admin",
     "index": "_admin",
     "check": "_admin",

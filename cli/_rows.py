@@ -73,6 +73,10 @@ class _TextTable(_Tsv):
 
     special = ""
 
+    def __init__(self, columns: Sequence[str], syntax: Syntax, raw: bool) -> None:
+        super().__init__(columns, syntax.for_people(), raw)
+        self.special = ":" * bool(syntax.prefixes)
+
     def write(self, batches: Iterable[Sequence[Row]]) -> int:
         rows = chain.from_iterable(map(self.cells, batches))
         some = list(islice(rows, _FIRST_ROWS))

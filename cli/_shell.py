@@ -27,6 +27,7 @@ Write a command without `kb` and without quotes, or a sentence alone:
   ask ?who isa human          or   ?who isa human
   ask susan isa human         or   susan isa human?
   ?x isa ?y, ?y is ?z -> ?x isa ?z
+  rule 1 if metal ?m then conducts ?m.   and   ?- conducts tin   as in holmes
 
 A line that ends in a comma or an arrow, or has a bracket open, goes on; an empty line ends it.
 Tab completes commands, options, files and the store's words.

@@ -31,6 +31,10 @@ def arguments(entry: str) -> list[str]:
     tokens = _tokens(rest)
     if not tokens:
         return []
+    if _is_holmes_rule(tokens):
+        return ["tell", rest, "--format", "holmes"]
+    if rest.startswith("?-") and rest[2:].strip():
+        return ["ask", rest[2:].strip()]
     if ARROWS.intersection(tokens) or ("never", "{") in pairwise(tokens):
         return ["tell", rest]
     if re.search(r"\S\?$", rest):
@@ -50,6 +54,7 @@ def is_unfinished(entry: str) -> bool:
     depth = sum((token in ("(", "{")) - (token in (")", "}")) for token in tokens)
     return (
         depth > 0
+        or (_is_holmes_rule(tokens) and tokens[-1] != "." and "then" not in tokens[:-1])
         or tokens[-1] in _JOINS
         or tokens[-2:] == ["}", "or"]
         or (tokens[0] == "rule" and tokens[-1].endswith(":"))
@@ -69,6 +74,10 @@ def awaits_arrow(entry: str) -> bool:
 
 def continues(line: str) -> bool:
     return bool(_JOINS.intersection(_tokens(line)[:1]))
+
+
+def _is_holmes_rule(tokens: list[str]) -> bool:
+    return tokens[:3:2] == ["rule", "if"] and not (tokens[1].endswith(":") or ARROWS.intersection(tokens))
 
 
 def _verb_and_rest(entry: str) -> tuple[str, str]:

@@ -65,6 +65,8 @@ def report_load(changes: Changes, dry_run: bool, profile: bool, rejects: str | N
     _notices(changes)
     if profile:
         _profile(changes)
+    for line in changes.printed:
+        write(line + "\n")
     parts = [f"{name} {getattr(changes, name):,}" for name in ("read", "added", "removed", "derived")]
     parts += [
         f"{label} {number:,}"
@@ -86,6 +88,8 @@ def report_load_json(changes: Changes, dry_run: bool, profile: bool, diff: Synta
     _notices(changes)
     summary: dict[str, object] = {name: getattr(changes, name) for name in _COUNTS}
     summary |= {"seconds": round(changes.seconds, 3), "dry_run": dry_run, "notices": changes.notices}
+    if changes.printed:
+        summary["printed"] = changes.printed
     if profile:
         fields = ("rule", "seconds", "matches", "new_facts", "text", "place")
         summary["profile"] = [{name: getattr(row, name) for name in fields} for row in changes.profile]

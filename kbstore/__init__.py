@@ -32,6 +32,7 @@ if _TYPE_CHECKING:
     from ._consult.questions import Consultation, Question
     from ._explain.proofs import Proof
     from ._explain.why_not import WhyNot
+    from ._rule_sets import rules_for
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,6 +55,7 @@ __all__ = [
     "WhyNot",
     "open",
     "open_async",
+    "rules_for",
 ]
 
 # Loaded on first use, so that a plain question starts fast.
@@ -61,6 +63,7 @@ _LAZY = {
     "AsyncKnowledgeBase": "_api.async_store",
     "FeedEvent": "_api.following",
     "open_async": "_api.async_store",
+    "rules_for": "_rule_sets",
     "Consultation": "_consult.questions",
     "Proof": "_explain.proofs",
     "Question": "_consult.questions",

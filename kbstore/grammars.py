@@ -1,25 +1,69 @@
 """Grammars in Python: let an application's own objects go into a store as facts, and come back.
 
 Pass one to `kbstore.open(path, grammar=...)`. `Documents` and `Dataclasses` are ready to use,
-and any object that fits `Grammar` will do.
+and any object that fits `Grammar` will do. With a `Var` in it, an object or a tuple is a pattern,
+and `All`, `Not` and `Rule` make queries and rules of patterns.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 from ._errors import InputError
 
-__all__ = ["Dataclasses", "Documents", "Grammar"]
+__all__ = ["All", "Dataclasses", "Documents", "Grammar", "Not", "Rule", "Var"]
+
+_NAME = re.compile(r"\w*").fullmatch
+
+
+class Var:
+    """A variable: `Var("who")` is `?who`, and `Var()` is `?`."""
+
+    def __init__(self, name: str = "") -> None:
+        if not isinstance(name, str) or not _NAME(name := name.removeprefix("?")):
+            raise InputError(f"{name!r} cannot name a variable", hint="use letters, digits and underscores")
+        self.name = name
+
+    def __repr__(self) -> str:
+        return f"Var({self.name!r})"
+
+
+class All:
+    """A query: all of some conditions. Each is a pattern, a `Not`, or text such as `"?age >= 18"`."""
+
+    def __init__(self, *conditions: object) -> None:
+        self.conditions = conditions
+
+
+class Not:
+    """A condition: these conditions have no match together."""
+
+    def __init__(self, *conditions: object) -> None:
+        self.conditions = conditions
+
+
+class Rule:
+    """A rule, to tell or retract. Its conditions, and its conclusions, are a list or else a single one."""
+
+    def __init__(
+        self, conditions: object, conclusions: object, *, name: str | None = None, backward: bool = False
+    ) -> None:
+        if name is not None and not (isinstance(name, str) and name):
+            raise InputError(f"{name!r} cannot name a rule")
+        self.conditions, self.conclusions = (
+            tuple(each) if isinstance(each, list) else (each,) for each in (conditions, conclusions)
+        )
+        self.name, self.backward = name, backward
 
 
 class Grammar(Protocol):
     """Two inverse functions between a fact and its root-to-leaf paths.
 
     A path is a tuple: the steps from the root (each text or a number), and then the leaf (text, a number,
-    a bool, None, `[]` or `{}`). The order of the paths does not matter.
+    a bool, None, `[]`, `{}` or a `Var`). The order of the paths does not matter.
     A store remembers the grammar's `name` attribute, or else its class's name, and refuses any other.
     """
 

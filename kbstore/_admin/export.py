@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from typing import IO
 
@@ -12,17 +12,36 @@ from .._forward.rebuilding import told_sentences
 from .._kernel import Rows, fact_lines
 from .._language.sentences import Assertion, Directive
 from .._language.terms import Fact
+from .._notices import Notices
 from .._rules.engine import Engine
 from .._schema.state import FACTS, State
 from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replacing
+from .._syntax import NATIVE, Syntax
 from .._syntax.native.printer import FIRST_KEYWORDS
 from .._syntax.native.words import term_text
 
 DERIVED_SOURCE = "derived"
+EXPORT_FORMATS = ("kb", "ntriples", "turtle")
 
 
-def export(engine: Engine, file: str | IO[str] | None, derived: bool, store: str) -> str | None:
-    lines = _lines(engine, derived)
+def lines_of(
+    engine: Engine, format: object, derived: bool, notice: Callable[[str], object] | None
+) -> Iterator[str]:
+    if format not in EXPORT_FORMATS:
+        raise InputError(f"cannot export as {format!r}", hint=f"use one of {', '.join(EXPORT_FORMATS)}")
+    if format == "kb":
+        return _lines(engine, derived)
+    from .rdf_export import rdf_lines
+
+    def say(text: str) -> None:
+        Notices(engine.strict).add(text)
+        if notice:
+            notice(text)
+
+    return rdf_lines(engine, derived, format == "turtle", say)
+
+
+def export(lines: Iterator[str], file: str | IO[str] | None, store: str) -> str | None:
     if file is None:
         return "".join(lines)
     if not isinstance(file, str):
@@ -46,7 +65,7 @@ def export(engine: Engine, file: str | IO[str] | None, derived: bool, store: str
 
 
 def _lines(engine: Engine, derived: bool) -> Iterator[str]:
-    state, text = engine.state, engine.state.syntax.sentence_text
+    state, text = engine.state, _syntax_of(engine.state).sentence_text
     for item in told_sentences(engine):
         yield from _fact_lines(state, item) if isinstance(item, Rows) else (text(item) + "\n",)
     if derived and state.header.facts > state.header.told:
@@ -56,9 +75,14 @@ def _lines(engine: Engine, derived: bool) -> Iterator[str]:
                 yield from _fact_lines(state, engine.sources.untold(rows))
 
 
+def _syntax_of(state: State) -> Syntax:
+    """An export is read without prefixes."""
+    return NATIVE if state.syntax.prefixes else state.syntax
+
+
 def _fact_lines(state: State, rows: Rows) -> Iterator[str]:
     def line_of(fact: Fact) -> str:
-        return state.syntax.sentence_text(Assertion(fact)) + "\n"
+        return _syntax_of(state).sentence_text(Assertion(fact)) + "\n"
 
     if state.syntax.restricts:
         yield from map(line_of, state.terms(rows))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .._errors import Error, InputError
 from .._kernel import Lexicon, named_rows
 from .._language.terms import Bindings, Pattern, Row, clause, fill, is_ground
-from .._syntax import NATIVE, Syntax
+from .._syntax import Syntax
 from .._transactions.session import Session
 from .streaming import Batch, Stream
 
@@ -51,7 +51,7 @@ class Answers:
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         columns, syntax = self.columns, self._syntax
-        if syntax is NATIVE:
+        if syntax.identity is None:
             if self._stream is None:
                 return iter(named_rows(columns, self._rows))
             return chain.from_iterable(self._stream.dicts(columns))

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._errors import Error, InputError, Place
-from .._kernel import Rows, are_plain_bindings, read_few
+from .._kernel import Rows, are_plain, are_plain_bindings, read_few
 from .._language.core import Positive
 from .._language.lowering import lower
 from .._language.safety import check_body, check_calls
@@ -26,6 +26,7 @@ from .._language.sentences import (
     patterns_read,
 )
 from .._language.terms import (
+    MAX_CLAUSE_WORDS,
     Bindings,
     Fact,
     Pattern,
@@ -42,7 +43,7 @@ from .._notices import Notices
 from .._query.queries import Only, Query
 from .._rules.engine import Engine
 from .._schema.patterns import Role
-from .._syntax import NATIVE, Syntax
+from .._syntax import Syntax
 from .._transactions.session import Session
 from .answers import Answers
 from .streaming import Batch
@@ -157,14 +158,22 @@ class ParsedQuery:
 
 
 def read_question(syntax: Syntax, query: object, params: object) -> tuple[ParsedQuery, Bindings]:
-    if type(params) is dict and syntax is NATIVE and are_plain_bindings(params):
+    if type(params) is dict and syntax.identity is None and are_plain_bindings(params):
         bindings = params.copy()
     else:
         bindings = read_parameters(syntax, params)
     if not isinstance(query, str):
-        return ParsedQuery((Match(syntax.to_fact(query)),), tuple(bindings), None), bindings
+        return ParsedQuery(_conditions_of(syntax, query), tuple(bindings), None), bindings
     read = _read if len(query) <= _LONGEST_CACHED else _read.__wrapped__
     return read(syntax, query, *bindings), bindings
+
+
+def _conditions_of(syntax: Syntax, query: object) -> tuple[Condition, ...]:
+    if type(query) is tuple and 0 < len(query) <= MAX_CLAUSE_WORDS and are_plain(query):
+        return (Match(query),)
+    from .._syntax.object_sentences import query_of
+
+    return query_of(syntax, query)
 
 
 @lru_cache(maxsize=512)

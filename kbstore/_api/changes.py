@@ -36,6 +36,7 @@ class Changes:
     notices         remarks on the input, such as a guessed encoding
     profile         with `profile=True`, the cost of each rule that ran, the slowest first
     appeared, vanished  with `diff`, the facts of that pattern that came and went, net
+    printed         the lines that a Soufflé program prints, as for `.printsize`
     """
 
     read: int = 0
@@ -52,6 +53,7 @@ class Changes:
     profile: tuple[RuleProfile, ...] = ()
     appeared: Collection[Any] = ()
     vanished: Collection[Any] = ()
+    printed: tuple[str, ...] = ()
     _any: bool = field(default=False, repr=False, compare=False)
 
     def __bool__(self) -> bool:

@@ -11,7 +11,7 @@ from .._language.unify import overlap_as_written
 from .._notices import Notices
 from .._rules.engine import Engine
 from .._rules.watches import Diff
-from .._syntax import NATIVE, Syntax
+from .._syntax import Syntax
 from .._transactions.session import Session
 from .asking import read_pattern
 from .changes import Changes
@@ -29,7 +29,7 @@ class ManyFacts(Collection[Any]):
 
     def __iter__(self) -> Iterator[Any]:
         facts = chain.from_iterable(self._recorded)
-        return facts if self._syntax is NATIVE else map(self._syntax.to_object, facts)
+        return facts if self._syntax.identity is None else map(self._syntax.to_object, facts)
 
     def __contains__(self, fact: object) -> bool:
         return fact in iter(self)

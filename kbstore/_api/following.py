@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from .._errors import InputError, StoreError
 from .._schema.feeds import Feed, feed_named, last_commit
 from .._schema.relation import natural
-from .._syntax import NATIVE
 from .._transactions.choice import Sessions
 
 _EVENTS_IN_A_PAGE = 4096
@@ -74,7 +73,7 @@ class FeedReader:
             self._is_done = not following or following[0][0] > self._until
             self._after = self._until if self._is_done else following[0][0] - 1
             facts: Any = state.lexicon.terms(rows.slice(0, len(marks)).project(natural(rows.width)[2:]))
-            facts = facts if state.syntax is NATIVE else map(state.syntax.to_object, facts)
+            facts = facts if state.syntax.identity is None else map(state.syntax.to_object, facts)
             return [
                 _new_event((commit, came == 1, fact))
                 for (commit, came), fact in zip(marks, facts, strict=True)

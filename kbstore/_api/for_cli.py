@@ -8,6 +8,7 @@ from typing import IO, Any
 
 from .._language.sentences import is_automatic, patterns_read
 from .._language.terms import Row, Term
+from .._rule_sets import RULE_SETS
 from .._syntax import NATIVE, SENTENCE_FORMATS, Syntax
 from .._syntax.escaping import without_controls
 from .._syntax.formats import NEGATIONS
@@ -21,6 +22,7 @@ __all__ = [
     "ARROWS",
     "NEGATIONS",
     "QUOTED",
+    "RULE_SETS",
     "SENTENCE_FORMATS",
     "SEPARATORS",
     "TOKEN",

@@ -22,6 +22,7 @@ from .arguments import (
     read_paging,
     read_path,
     read_steps,
+    read_text,
     read_wait,
 )
 from .asking import Asking, answer, read_pattern, read_question
@@ -82,6 +83,7 @@ class KnowledgeBase:
         source: str | None = None,
         format: str | None = None,
         negation: str = "omission",
+        backward: bool = False,
         trace: Callable[[str], object] | None = None,
         profile: bool = False,
         diff: object = None,
@@ -90,7 +92,7 @@ class KnowledgeBase:
     ) -> Changes:
         """Add facts and rules, and all that follows. `trace` gets each new fact and specialised rule."""
         return self._tell(
-            (sentence,), params, source, format, negation, trace, profile, diff, dry_run, max_steps
+            (sentence,), params, source, format, negation, backward, trace, profile, diff, dry_run, max_steps
         )
 
     def tell_many(
@@ -100,6 +102,7 @@ class KnowledgeBase:
         source: str | None = None,
         format: str | None = None,
         negation: str = "omission",
+        backward: bool = False,
         trace: Callable[[str], object] | None = None,
         profile: bool = False,
         diff: object = None,
@@ -108,7 +111,17 @@ class KnowledgeBase:
     ) -> Changes:
         """Tell any number of sentences as one batch. They are streamed, not held."""
         return self._tell(
-            listed(sentences), None, source, format, negation, trace, profile, diff, dry_run, max_steps
+            listed(sentences),
+            None,
+            source,
+            format,
+            negation,
+            backward,
+            trace,
+            profile,
+            diff,
+            dry_run,
+            max_steps,
         )
 
     def retract(
@@ -159,6 +172,9 @@ class KnowledgeBase:
         number: str | Iterable[str | int] = (),
         sheet: str | None = None,
         negation: str = "omission",
+        backward: bool = False,
+        facts: Path | None = None,
+        output: Path | None = None,
         progress: Callable[[int, int | None, int], object] | None = None,
         profile: bool = False,
         diff: object = None,
@@ -187,8 +203,13 @@ class KnowledgeBase:
             null=null,
             number=number,
             sheet=sheet,
+            backward=backward,
+            facts=None if facts is None else read_path(facts),
         )
-        loading = Loading(source, replace, allow_empty, memory, progress, profile, self._steps(max_steps))
+        folder = None if output is None else read_path(output)
+        loading = Loading(
+            source, replace, allow_empty, memory, progress, profile, self._steps(max_steps), folder
+        )
         return self._change(lambda session: load(session, inputs, options, loading), diff, dry_run)
 
     def ask(
@@ -356,16 +377,46 @@ class KnowledgeBase:
             )
         )
 
-    def export(self, file: Path | IO[str] | None = None, *, derived: bool = False) -> str | None:
+    def prefix(
+        self, name: str | None = None, iri: str | None = None, *, drop: bool = False
+    ) -> dict[str, str]:
+        """From now on, let the unquoted word `name:rest` stand for `<irirest>`. It gives all the prefixes."""
+        from .._syntax.native.prefixes import checked_prefix
+
+        def work(session: Session) -> dict[str, str]:
+            state = session.engine.state
+            prefixes = dict(state.syntax.prefixes)
+            if drop:
+                prefixes.pop(read_text(name, "a prefix").removesuffix(":"), None)
+            else:
+                prefixes.update([checked_prefix(name, iri)])
+            state.set_prefixes(prefixes)
+            return dict(state.syntax.prefixes)
+
+        if drop or name is not None or iri is not None:
+            return self._sessions.change(work)
+        with self._sessions.reading() as engine:
+            return dict(engine.state.syntax.prefixes)
+
+    def export(
+        self,
+        file: Path | IO[str] | None = None,
+        *,
+        derived: bool = False,
+        format: str = "kb",
+        notice: Callable[[str], object] | None = None,
+    ) -> str | None:
         """The told facts and rules as text that loads back to the same store; `derived` adds the rest.
 
-        It is written to `file`, a path or an open text file; with none, it is returned.
+        It is written to `file`, a path or an open text file; with none, it is returned. The formats
+        `ntriples` and `turtle` have only the facts that are RDF triples, and `notice` is told of the others.
         """
-        from .._admin.export import export
+        from .._admin.export import export, lines_of
 
         with self._sessions.reading() as engine:
             target = file if file is None or hasattr(file, "write") else read_path(file)
-            return export(engine, cast("str | IO[str] | None", target), derived, self._sessions.store.path)
+            lines = lines_of(engine, format, derived, notice)
+            return export(lines, cast("str | IO[str] | None", target), self._sessions.store.path)
 
     def check(self) -> None:
         """Verify the file's structure, and the conclusions by working them out again. Raises StoreError."""
@@ -440,6 +491,7 @@ class KnowledgeBase:
         source: str | None,
         format: str | None,
         negation: str,
+        backward: bool,
         trace: Callable[[str], object] | None,
         profile: bool,
         diff: object,
@@ -451,7 +503,9 @@ class KnowledgeBase:
         def work(session: Session) -> Changes:
             kind, engine = _writer(), session.engine
             change = kind(engine, steps, trace, profile) if trace or profile else kind.reused(engine, steps)
-            change.tell(items, params, source, format, negation, type(items) is tuple and len(items) == 1)
+            change.tell(
+                items, params, source, format, negation, backward, type(items) is tuple and len(items) == 1
+            )
             return change.finish()
 
         return self._change(work, diff, dry_run)

@@ -25,6 +25,7 @@ class Loading(NamedTuple):
     progress: Callable[[int, int | None, int], object] | None
     profile: bool
     max_steps: int | None
+    output: str | None
 
 
 class _Progress:
@@ -71,6 +72,8 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
         change.load(reading, inputs, loading.source)
     for text in reading.notices:
         change.notices.add(text)
+    if not reading.outputs and loading.output is not None:
+        change.notices.add("nothing is written to the folder for output: no Soufflé program has an `.output`")
     change.editor.flush_facts()
     if loading.replace and not (change.editor.received or loading.allow_empty):
         raise InputError(
@@ -79,4 +82,8 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
         )
     changes = change.finish()
     changes.read, changes.skipped, changes.rejected = reading.read, reading.skipped, reading.rejected
+    if reading.outputs:
+        from .._admin.outputs import write_outputs
+
+        changes.printed = tuple(write_outputs(engine, reading.outputs, loading.output))
     return changes

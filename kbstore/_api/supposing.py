@@ -99,8 +99,8 @@ def consult(
     def tell_replies(session: Session) -> None:
         change = Change(session.engine, max_steps)
         change.editor.use_source(interview.SOURCE)
-        for fact in consultation.told:
-            change.editor.tell_fact(fact)
+        for fact, certainty in zip(consultation.told, consultation.certainties, strict=True):
+            change.editor.tell_fact(fact, certainty)
         change.finish()
 
     if keep and consultation.told:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from .. import grammars
 from .._errors import Error, InputError
 from .._forward.chainer import Chainer
 from .._forward.editor import Editor
@@ -26,6 +27,7 @@ from .._language.terms import (
 from .._notices import Notices
 from .._rules.engine import Engine
 from .._syntax import read_sentences
+from .._syntax.object_sentences import sentence_of
 from .arguments import read_name, read_text
 from .asking import read_parameters, require_known
 from .changes import Changes, RuleProfile
@@ -81,14 +83,15 @@ class Change:
         source: str | None,
         format: str | None,
         negation: str,
+        backward: bool = False,
         is_alone: bool = False,
     ) -> None:
         """`is_alone` says that the change has just one item."""
-        editor, state = self.editor, self._engine.state
+        editor = self.editor
         editor.use_source(TOLD_SOURCE if source is None else source_name(source), pinned=source is not None)
         for item in items:
             if isinstance(item, str):
-                for sentence in self._sentences(item, params, format, negation):
+                for sentence in self._sentences(item, params, format, negation, backward):
                     editor.tell(sentence)
             elif params:
                 raise InputError("parameters go with text, and this sentence is not text")
@@ -98,7 +101,14 @@ class Change:
                 else:
                     editor.tell_fact(item)
             else:
-                editor.tell_fact(state.syntax.to_fact(item))
+                self._tell_object(item)
+
+    def _tell_object(self, item: object) -> None:
+        syntax = self._engine.state.syntax
+        if isinstance(item, grammars.Rule | grammars.All | grammars.Not):
+            self.editor.tell(sentence_of(syntax, item))
+        else:
+            self.editor.tell_fact(syntax.to_fact(item))
 
     def retract(
         self, item: object, params: object, rule: str | None, source: str | None, format: str | None
@@ -109,7 +119,7 @@ class Change:
         if isinstance(item, str):
             sentences += self._sentences(item, params, format, "omission", bulk=False)
         elif item is not None:
-            sentences.append(Assertion(engine.state.syntax.to_fact(item)))
+            sentences.append(sentence_of(engine.state.syntax, item))
         elif rule is None:
             if holder is None:
                 raise InputError(
@@ -176,7 +186,13 @@ class Change:
         return profile
 
     def _sentences(
-        self, text: str, params: object, format: str | None, negation: str, bulk: bool = True
+        self,
+        text: str,
+        params: object,
+        format: str | None,
+        negation: str,
+        backward: bool = False,
+        bulk: bool = True,
     ) -> Iterator[Sentence]:
         syntax = self._engine.state.syntax
         bulk = bulk and len(text) > _BULK_TEXT
@@ -186,6 +202,7 @@ class Change:
             syntax,
             format=format,
             negation=negation,
+            backward=backward,
             notice=self.notices.add,
             bulk=bulk,
         )

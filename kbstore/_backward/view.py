@@ -29,11 +29,12 @@ class StoreView:
         self._engine, self.notices = engine, notices
         self._cycles: dict[str, frozenset[int]] = {}
         self._state = engine.state
+        self._syntax = engine.state.syntax.for_people()
         self.calculator = engine.state.calculator
 
     @property
     def syntax(self) -> Syntax:
-        return self._state.syntax
+        return self._syntax
 
     @property
     def has_certainties(self) -> bool:
@@ -53,6 +54,13 @@ class StoreView:
         """The stored facts that match, lazily."""
         for rows in self._engine.queries.facts_matching(pattern):
             yield from self._state.terms(rows)
+
+    def is_read(self, fact: Fact) -> bool:
+        """Whether a forward or action rule has a condition that fits the fact, and starts with its word."""
+        patterns = (
+            each for _, rule in self._near(Role.READS, fact) for each in patterns_read(rule.conditions)
+        )
+        return any(each[0] == fact[0] and overlap(each, fact) for each in patterns)
 
     def has_sorted_index(self, length: int) -> bool:
         return bool(self._state.relation(FACTS, length).sorted)

@@ -24,9 +24,10 @@ from .._language.terms import Bindings, Fact, Pattern, is_ground
 from .._language.unify import unify
 from .._rules.engine import Engine
 from .._syntax.escaping import escaped
-from .questions import Question
+from .questions import Question, Uncertain
 
 SOURCE = "consult"
+NOT = "not"
 _MOST_LISTED = 100
 
 
@@ -59,13 +60,14 @@ class Interview:
         self.view = view = StoreView(engine)
         self.guard = SearchGuard(view, max_steps)
         self.search = Search(view, self.guard)
-        self.told: dict[Fact, None] = {}
+        self.told: dict[Fact, float] = {}
+        """Each with its certainty."""
         self.rules_met: dict[Body, None] = {}
         self.facts_met: dict[Pattern, None] = {}
         self._max_steps = max_steps
         self._reply = reply
         self._followed: dict[Fact, None] = {}
-        self._denied: list[str] = []
+        self._denied: dict[Pattern, tuple[str, float]] = {}
         self._asked: set[Pattern] = set()
         self._asked_open: list[Pattern] = []
         self._spot: Spot | None = None
@@ -85,11 +87,32 @@ class Interview:
         )
 
     def ask(self, pattern: Pattern, spot: Spot) -> None:
+        """A rule may read `not P` as a fact. One question, about P, then settles both."""
         goal = canonical(pattern, spot.bindings)[0]
         self._asked.add(goal)
         if not is_ground(goal):
             self._asked_open.append(renamed_apart(goal))
+        asks_opposite = _is_denial(goal)
+        if asks_opposite:
+            goal = pattern = goal[1:]
+            if self.was_asked(goal) or self.match(goal) is not None:
+                return
+            self._asked.add(goal)
         question = Question(named(readable(pattern, spot.bindings)), self.view.syntax, self)
+        reply, certainty = self._put(question, spot)
+        if facts := question._facts(reply):
+            self._assume(facts, certainty)
+        elif is_ground(goal) and (asks_opposite or self.view.is_read((NOT, *goal))):
+            self._assume([(NOT, *goal)], certainty)
+        else:
+            self._denied[goal] = question.text, certainty
+
+    def recall_denial(self, goal: Pattern) -> None:
+        """A backward rule turns out to read `not P`, and the user has denied P."""
+        if _is_denial(goal) and goal[1:] in self._denied:
+            self._assume([goal], self._denied.pop(goal[1:])[1])
+
+    def _put(self, question: Question, spot: Spot) -> tuple[object, float]:
         self._spot = spot
         try:
             reply = self._reply(question)
@@ -99,23 +122,20 @@ class Interview:
             reply = question.read(reply)
         if reply is None:
             raise Stopped
-        facts = question._facts(reply)
-        if not facts:
-            self._denied.append(question.text)
-            return
-        self.told.update(dict.fromkeys(facts))
-        self._followed.update(dict.fromkeys(self._assume(facts)))
-        self.search = Search(self.view, self.guard)
+        return reply if isinstance(reply, Uncertain) else (reply, 1)
 
-    def _assume(self, facts: list[Fact]) -> Iterator[Fact]:
-        """Tell facts to the overlay, and give all the facts that have so come to hold."""
+    def _assume(self, facts: list[Fact], certainty: float) -> None:
+        """Tell facts to the overlay, and note all the facts that have so come to hold."""
         engine, added = self._engine, list[Rows]()
+        self.told.update(dict.fromkeys(facts, certainty))
         editor = Editor(Chainer(engine, self._max_steps, Observer(engine, on_facts=added.append)))
         editor.use_source(SOURCE)
         for fact in facts:
-            editor.tell_fact(fact)
+            editor.tell_fact(fact, certainty)
         editor.finish()
-        return filter(self.view.holds, (fact for rows in added for fact in engine.state.terms(rows)))
+        followed = (fact for rows in added for fact in engine.state.terms(rows))
+        self._followed.update(dict.fromkeys(filter(self.view.holds, followed)))
+        self.search = Search(self.view, self.guard)
 
     def consequences(self) -> list[Fact]:
         """The stored facts that came of the replies, and still hold."""
@@ -137,7 +157,8 @@ class Interview:
 
     def where(self) -> str:
         text = self.view.syntax.fact_text
-        lines = [f"yes: {text(fact)}" for fact in self.told] + [f"no:  {each}" for each in self._denied]
+        lines = [f"no:  {text(fact[1:])}" if _is_denial(fact) else f"yes: {text(fact)}" for fact in self.told]
+        lines += [f"no:  {each}" for each, _ in self._denied.values()]
         derived = [fact for fact in self.facts_met if not self.view.holds(fact) and self.match(fact)]
         lines += [f"so:  {text(named(fact))}" for fact in self.consequences() + derived]
         return "\n".join(map(escaped, lines)) or "nothing has been replied yet"
@@ -162,6 +183,10 @@ class Interview:
             filled = [fill_condition(each, values) for each in body.written]
             plain = [Match(each.pattern) if isinstance(each, Match) else each for each in filled]
             yield ", ".join(map(self.view.syntax.condition_text, plain)) or "true", values
+
+
+def _is_denial(goal: Pattern) -> bool:
+    return len(goal) > 1 and goal[0] == NOT and is_ground(goal)
 
 
 def _listing(lines: Iterator[str]) -> str:

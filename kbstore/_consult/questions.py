@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from .._errors import Error, InputError
 from .._language.sentences import Match
@@ -18,12 +19,19 @@ from .._language.terms import (
     from_python,
     is_ground,
     names,
+    number,
     read_atom,
     variables,
 )
 from .._syntax import NATIVE, Syntax
 
 _WORDS = {"y": True, "yes": True, "n": False, "no": False, "stop": None}
+_CERTAINTY = re.compile(r"(?i)(.*\s|y|yes|n|no)@\s*([0-9]+(?:\.[0-9]*)?|\.[0-9]+)")
+
+
+class Uncertain(NamedTuple):
+    reply: bool | list[dict[str, Term]]
+    certainty: float
 
 
 class Adviser(Protocol):
@@ -67,9 +75,22 @@ class Question:
         """A query's answers as things stand; with no query, the rules in play and the facts they met."""
         return self._running().browse(query)
 
-    def read(self, line: str) -> bool | list[dict[str, Term]] | None:
-        """A typed line as a reply: `y`, `n`, `stop`, or a value for each unknown. Commas separate several."""
-        line = line.strip()
+    def read(self, line: str) -> bool | list[dict[str, Term]] | Uncertain | None:
+        """A typed line as a reply: `y`, `n`, `stop`, or a value for each unknown. Commas separate several.
+
+        It may end in a certainty, as in `y @ 0.8`.
+        """
+        found = _CERTAINTY.fullmatch(line := line.strip())
+        if found is None:
+            return self._read_certain(line)
+        if (certainty := float(found[2])) > 1:
+            raise InputError(
+                "a certainty is a number from 0 to 1", hint="put a value with `@` in double quotes"
+            )
+        reply = self._read_certain(found[1].strip())
+        return reply if reply is None else Uncertain(reply, number(certainty))
+
+    def _read_certain(self, line: str) -> bool | list[dict[str, Term]] | None:
         if line.lower() in _WORDS:
             if self.variables and _WORDS[line.lower()]:
                 raise self._needs_values()
@@ -136,13 +157,14 @@ class Consultation:
 
     `conclusions` has, as text, the goal with each answer filled in; with no goal, what the asking rules
     and the replies led to. `answers` has the goal's answers as dicts, `told` the facts that the replies gave,
-    and `stopped` says whether the user stopped early.
+    and `stopped` says whether the user stopped early. `certainties` has one for each fact in `told`.
     """
 
     conclusions: tuple[str, ...]
     answers: tuple[dict[str, object], ...]
     told: tuple[Fact, ...]
     stopped: bool
+    certainties: tuple[float, ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.conclusions)

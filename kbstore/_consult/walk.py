@@ -58,7 +58,7 @@ def consult(
         (_what_follows(interview, starts), []) if goal is None else _answers(interview, goal)
     )
     texts = tuple(dict.fromkeys(map(escaped, conclusions)))
-    return Consultation(texts, tuple(answers), tuple(interview.told), stopped)
+    return Consultation(texts, tuple(answers), tuple(interview.told), stopped, tuple(interview.told.values()))
 
 
 def _answers(interview: Interview, goal: Body) -> tuple[list[str], list[dict[str, object]]]:
@@ -174,6 +174,7 @@ class _Walker:
     def _pursue(self, goal: Pattern, condition: Positive | Negative, spot: Spot) -> Walk:
         """Try each rule for a goal, and put it to the user if it is marked `ask` or no rule gives it."""
         interview, is_marked = self._interview, isinstance(condition, Positive) and condition.ask
+        interview.recall_denial(goal)
         if not (self._is_backward or is_marked) or (goal, is_marked) in self._pursued:
             return
         self._pursued.add((goal, is_marked))

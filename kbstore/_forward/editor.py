@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from itertools import starmap
 from typing import TYPE_CHECKING
 
 from .._errors import InputError, RuleError
@@ -10,6 +11,7 @@ from .._kernel import Cells, Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
 from .._language.terms import Fact, Pattern, is_ground, variables, word
 from .._schema.relation import by_length, differences, natural
+from .._schema.spellings import add_spellings, drop_source_spellings, read_spellings
 from .._schema.state import CHECKPOINT
 from .._storage.spill import SortingSpool, Spool
 from .actions import Actions
@@ -55,6 +57,8 @@ class Editor:
         first = self._replacing and self._incoming is None and not self.received
         if first and self.chainer.engine.sources.holds_facts(self._source_token()):
             self._incoming = {}
+            if self.state.header.has_spellings:
+                drop_source_spellings(self.state, self._source_token())
 
     def tell(self, sentence: Sentence) -> None:
         if isinstance(sentence, Assertion):
@@ -260,6 +264,17 @@ class Editor:
             # Words may get no token while others wait for theirs.
             self.flush_facts()
             add_sorted_index(self.state, *index)
+        elif name == "prefixes" and isinstance(value, dict):
+            from .._syntax.native.prefixes import checked_prefix
+
+            try:
+                self.state.set_prefixes(
+                    {**self.state.syntax.prefixes, **dict(starmap(checked_prefix, value.items()))}
+                )
+            except InputError as error:
+                raise error._at(place) from None
+        elif name == "spellings" and (spellings := read_spellings(value)):
+            add_spellings(self.state, spellings, self._source_token())
         elif name == "grammar" and isinstance(value, str):
             self.flush_facts()
             if self.state.syntax.identity != value:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from itertools import islice
 from math import inf
 
 from .._kernel import Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule
 from .._rules.engine import Engine
+from .._schema.spellings import spellings_in
 from .._schema.state import GROUPS, TERMS_AT_ONCE, State
 from .._storage.mapping import ScratchFile
 from .chainer import Chainer
@@ -17,6 +19,7 @@ from .editor import Editor
 from .observer import Observer
 
 _FACTS_AT_ONCE = 16 * TERMS_AT_ONCE
+_SPELLINGS_IN_A_LINE = 100
 
 
 def told_sentences(engine: Engine) -> Iterator[Assertion | Rule | Directive | Rows]:
@@ -24,6 +27,8 @@ def told_sentences(engine: Engine) -> Iterator[Assertion | Rule | Directive | Ro
     state = engine.state
     if state.syntax.identity:
         yield Directive("grammar", state.syntax.identity)
+    if state.syntax.prefixes:
+        yield Directive("prefixes", dict(state.syntax.prefixes))
     for tag, order in state.extra_orders():
         yield Directive("index", [len(order) - (tag == GROUPS), tag == GROUPS, list(order)])
     for words, on, column in (index.pattern for index in state.sorted_indexes()):
@@ -43,6 +48,10 @@ def told_sentences(engine: Engine) -> Iterator[Assertion | Rule | Directive | Ro
             yield Directive("source", state.lexicon.term(current := source))
         for rows in engine.sources.facts_of(source):
             yield from _told_facts(engine, rows)
+        for rows in spellings_in(state, source) if facts and state.header.has_spellings else ():
+            spellings = state.terms(rows.project((0, 1, 2, 4, 5)))
+            while some := list(map(list, islice(spellings, _SPELLINGS_IN_A_LINE))):
+                yield Directive("spellings", some)
 
 
 @contextmanager

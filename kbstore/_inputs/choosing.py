@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, TypeAlias
 
 from .._errors import InputError, Place
-from .._language.sentences import Directive, Facts, Sentence
+from .._language.sentences import Directive, Facts, Rule, Sentence
 from .._syntax import SENTENCE_FORMATS, Syntax, read_sentences
+from .._syntax.formats import as_backward, declares_relations
 from .._syntax.native.reader import PAUSE
 from .decoding import Decoder, TextBlock, whole_lines
 from .delimited import read_delimited
 from .fact_lines import FactLines
 from .files import File, peek
 from .lines import Lines
-from .options import RDF_FORMATS, ReadOptions, Settings, split_name, unread_extension
+from .options import RDF_FORMATS, ReadOptions, Settings, extension_of, split_name, unread_extension
 from .packing import Content
 from .report import Report
 from .templates import CellTable, Template
@@ -31,12 +34,21 @@ Items: TypeAlias = Iterator[Sentence | CellTable]
 _ROW_LIMIT = 16 << 20
 _LINE_LIMIT = 64 << 20
 _JSON_SAMPLE = 1 << 20
+_SOUFFLE_SAMPLE = 1 << 18
 _RDF_LINES = ("ntriples", "nquads")
 
 
 class Readers:
-    def __init__(self, options: ReadOptions, syntax: Syntax, block_bytes: int, report: Report) -> None:
+    def __init__(
+        self,
+        options: ReadOptions,
+        syntax: Syntax,
+        block_bytes: int,
+        report: Report,
+        file_at: Callable[[str], File],
+    ) -> None:
         self._settings, self._syntax, self._report = Settings(options), syntax, report
+        self._file_at = file_at
         self.template = None if options.template is None else Template(syntax.template(options.template))
         self._block_bytes = max(1, min(block_bytes, _ROW_LIMIT // 4))
 
@@ -86,7 +98,11 @@ class Readers:
                 raise InputError(f"{extension} files are not read", Place(name), hint)
             # Holmes files are named .kb too, so that extension leaves the choice to the content.
             chosen = self._settings.format or (None if format == "kb" else format)
-            return self._sentences(Lines(name, blocks(_LINE_LIMIT)), chosen, content.name)
+            lines = Lines(name, blocks(_LINE_LIMIT))
+            may_declare = not self._settings.format and extension_of(content.name) == "dl"
+            if chosen == "souffle" or (may_declare and declares_relations(lines.head(_SOUFFLE_SAMPLE))):
+                return self._souffle(lines, self._settings.facts or os.path.dirname(file.path))
+            return self._sentences(lines, chosen, content.name)
         if format in RDF_FORMATS:
             from .rdf import decoded
 
@@ -111,6 +127,7 @@ class Readers:
             self._syntax,
             format=format,
             negation=self._settings.negation,
+            backward=self._settings.backward,
             notice=self._report.notice,
             bulk=True,
         ):
@@ -122,6 +139,18 @@ class Readers:
             if not isinstance(sentence, Directive):
                 self._report.read += len(sentence.facts) if isinstance(sentence, Facts) else 1
             yield sentence
+
+    def _souffle(self, lines: Lines, folder: str) -> Items:
+        from .souffle import read_with_facts
+
+        def lines_of(path: str) -> Iterator[Lines]:
+            with closing(self._file_at(path)) as file:
+                content = Content(file, self._block_bytes, self._report.spill_folder)
+                decoder = Decoder(file.name, self._settings.encoding, _ROW_LIMIT, self._report.notice)
+                yield Lines(file.name, decoder.blocks(content.head, content.chunks))
+
+        for item in read_with_facts(lines, folder, contextmanager(lines_of), self._report):
+            yield as_backward(item) if self._settings.backward and isinstance(item, Rule) else item
 
     def _rdf(self, file: File, text: Iterator[TextBlock], format: str) -> Items:
         from .rdf import Triples, scoped

@@ -21,11 +21,7 @@ class FactLines(SkimmedLines):
         self._scanner = BlockScanner(lines, lambda data: scan_facts(data, is_datalog))
 
     def head(self, characters: int) -> list[str]:
-        head: list[str] = []
-        while characters >= 0 and (line := self._lines.peek(len(head))) is not None:
-            head.append(line)
-            characters -= len(line) + 1
-        return head
+        return self._lines.head(characters)
 
     def numbered(self) -> Iterator[tuple[int, str]]:
         while (piece := self._lines.take_piece())[1]:
@@ -41,5 +37,7 @@ class FactLines(SkimmedLines):
             cells, lines, size = self._scanner.scan(block)
             rest = TextBlock(block.first_line + lines, block.data[size:])
             self._lines.put_back(rest, _SHORT_PIECE if lines >= _WORTHWHILE_LINES else None)
+            if self.on_skimmed:
+                self.on_skimmed(block.data[:size])
             if len(cells):
                 yield CellTable((), cells)

@@ -38,6 +38,14 @@ class Lines:
                 return None
         return self._lines[self._next + ahead]
 
+    def head(self, characters: int) -> list[str]:
+        """The coming lines, until they pass so many characters."""
+        head: list[str] = []
+        while characters >= 0 and (line := self.peek(len(head))) is not None:
+            head.append(line)
+            characters -= len(line) + 1
+        return head
+
     def without(self, mark: str, ahead: int, most: int) -> list[str]:
         """The lines from `ahead` on that come before the next `mark`, stopping past `most` characters."""
         found: list[str] = []

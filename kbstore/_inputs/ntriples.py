@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from .._errors import Error, InputError
 from .._kernel import scan_triples
-from .._language.sentences import Facts
+from .._language.sentences import Directive, Facts
 from .._language.terms import MAX_NESTING, Fact, Term, too_deep, word
 from .lines import BlockScanner, Lines
 from .rdf import Triples, blank_node, literal
@@ -26,12 +26,15 @@ _ESCAPED = dict(zip("tbnrf\"'\\", "\t\b\n\r\f\"'\\", strict=True))
 
 def read_ntriples(
     lines: Lines, has_graphs: bool, scope: str, triples: Triples, report: Report
-) -> Iterator[CellTable | Facts]:
+) -> Iterator[CellTable | Facts | Directive]:
     def rows(numbered: Iterable[tuple[int, str]]) -> Iterator[Sequence[Term | None]]:
         for number, line in numbered:
             try:
                 if line.lstrip()[:1] not in "#":
-                    yield triples.row(*_statement(line, has_graphs, scope))
+                    triple, graph = _statement(line, has_graphs, scope)
+                    if isinstance(triple[2], int | float) and (found := _START.match(line)):
+                        triples.note_spelling(triple, _unescaped(found[4]), _unescaped(found[6]))
+                    yield triples.row(triple, graph)
             except Error as error:
                 report.bad_row(error, lines.name, number, line)
 

@@ -66,6 +66,8 @@ class ReadOptions:
     null: str | Iterable[str] | None = None
     number: str | int | Iterable[str | int] | None = None
     sheet: str | None = None
+    backward: bool = False
+    facts: str | None = None
 
 
 class Settings:
@@ -83,7 +85,8 @@ class Settings:
         self.delimiter = _delimiter(options.delimiter)
         self.skip = _skip(options.skip)
         self.decimal, self.thousands = _number_marks(options.decimal, options.thousands)
-        self.negation = options.negation or "omission"
+        self.negation, self.backward = options.negation or "omission", bool(options.backward)
+        self.facts = options.facts
 
 
 def split_name(name: str) -> tuple[str, str | None]:
@@ -94,8 +97,11 @@ def split_name(name: str) -> tuple[str, str | None]:
 
 def unread_extension(name: str) -> str | None:
     """The extension, if it is that of a well-known format which no reader here reads."""
-    extension = os.path.splitext(_unpacked(name))[1].lower()
-    return extension if extension[1:] in _UNREAD_EXTENSIONS else None
+    return f".{extension}" if (extension := extension_of(name)) in _UNREAD_EXTENSIONS else None
+
+
+def extension_of(name: str) -> str:
+    return os.path.splitext(_unpacked(name))[1][1:].lower()
 
 
 def _unpacked(name: str) -> str:

@@ -1,7 +1,8 @@
 """RDF's terms as ours, the same in every syntax.
 
 An IRI is a word with its angle brackets. A numeric literal is a number, and a plain string a word.
-Any other literal is a group of its text and its tag or datatype: `(chat @fr)`.
+Any other literal is a group of its text and its tag or datatype: `(chat @fr)`. So is a plain
+string that would pass for an IRI or a blank node.
 """
 
 from __future__ import annotations
@@ -16,8 +17,8 @@ from typing import Any
 
 from .._errors import Place
 from .._kernel import Cells
-from .._language.sentences import Facts
-from .._language.terms import Term, clause, number, read_number, word
+from .._language.sentences import Directive, Facts
+from .._language.terms import Fact, Term, clause, number, read_number, word
 from .decoding import Decoder, TextBlock
 from .files import File
 from .options import checked_encoding
@@ -26,6 +27,7 @@ from .report import Report
 from .templates import CellTable, ColumnNames, Template, batches, no_column, table_of
 
 _XSD = "<http://www.w3.org/2001/XMLSchema#"
+XSD_STRING = f"{_XSD}string>"
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)")
 _FLOAT = re.compile(_DECIMAL.pattern + r"(?:[eE][+-]?[0-9]+)?")
@@ -42,14 +44,25 @@ _NUMBERS = {
 }
 _XML_ENCODING = rb"""^(<\?xml[^>]*?)\s+encoding\s*=\s*["']([\w.-]+)["']"""
 _SCOPE_BYTES = 1 << 20
+_NODE = re.compile(r'<[^\x00-\x20<>"]*>|_:\S+').fullmatch
+
+
+def is_node(text: str) -> bool:
+    return _NODE(text) is not None
+
+
+def usual_spelling(value: float) -> tuple[str, str]:
+    """The literal that stands for a number, unless another was read."""
+    text = repr(value)
+    return text, f"{_XSD}{'integer' if isinstance(value, int) else 'double' if 'e' in text else 'decimal'}>"
 
 
 def literal(text: str, language: str | None, datatype: str | None) -> Term:
     """`datatype` has its angle brackets."""
     if language:
         return (word(text), word("@" + language.lower()))
-    if datatype is None or datatype == f"{_XSD}string>":
-        return word(text)
+    if datatype is None or datatype == XSD_STRING:
+        return (word(text), XSD_STRING) if is_node(text) else word(text)
     if datatype in _NUMBERS and _NUMBERS[datatype].fullmatch(text.strip()):
         value = _number(text.strip())
         if value is not None:
@@ -112,6 +125,17 @@ class Triples:
             columns.append(column)
         self._columns = tuple(columns)
         self._keeps_quiet = 3 in columns
+        self._spellings: list[list[Term]] = []
+
+    def note_spelling(self, triple: Fact, text: str, datatype: str) -> None:
+        """Its object is a number that was written so."""
+        value = triple[2]
+        if (
+            not self._template
+            and isinstance(value, int | float)
+            and usual_spelling(value) != (text, datatype)
+        ):
+            self._spellings.append([*triple, word(text), datatype])
 
     def row(self, triple: tuple[Term, ...], graph: Term | None) -> Sequence[Term | None]:
         """It raises what is wrong with the triple."""
@@ -125,13 +149,16 @@ class Triples:
             return clause(triple)
         return self._template.checked([(*triple, graph)[column] for column in self._columns])
 
-    def of_rows(self, rows: Iterable[Any]) -> Iterator[CellTable | Facts]:
+    def of_rows(self, rows: Iterable[Any]) -> Iterator[CellTable | Facts | Directive]:
         for batch in batches(rows):
             if self._template:
                 yield from self._template.items([table_of(batch.facts, len(self._columns))], self._report)
             else:
                 self._report.read += len(batch.facts)
                 yield batch
+            if self._spellings:
+                yield Directive("spellings", self._spellings)
+                self._spellings = []
 
     def of_cells(self, cells: Cells) -> Iterator[CellTable | Facts]:
         if self._template:

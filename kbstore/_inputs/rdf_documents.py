@@ -36,7 +36,10 @@ def read_document(
         for number, quad in enumerate(_quads(file, format, blocks), 1):
             try:
                 graph = terms.graph(quad)
-                yield triples.row(terms.triple(quad, 0), graph)
+                triple = terms.triple(quad, 0)
+                if isinstance(triple[2], int | float):
+                    triples.note_spelling(triple, quad.object.value, f"<{quad.object.datatype.value}>")
+                yield triples.row(triple, graph)
             except Error as error:
                 error.cause += f" (in triple {number})"
                 report.bad_row(error, file.name, 0, f"{quad} .")

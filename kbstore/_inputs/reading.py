@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from typing import Any, Self
 
@@ -32,7 +33,7 @@ class InputReader(Report):
         spill_folder: str | None = None,
     ) -> None:
         super().__init__(spill_folder)
-        self._readers = Readers(options, syntax, block_bytes, self)
+        self._readers = Readers(options, syntax, block_bytes, self, partial(self._file, is_counted=False))
         if not isinstance(options.rejects, str | os.PathLike | None):
             raise InputError(f"rejects must be a path, not {type(options.rejects).__name__}")
         self._rejects_path = options.rejects
@@ -78,10 +79,11 @@ class InputReader(Report):
             yield file.name, self._placed(file.name, self._readers.of_file(file, inside))
             file.close()
 
-    def _file(self, given: object) -> File:
+    def _file(self, given: object, is_counted: bool = True) -> File:
+        """A file that another names is not counted, since it was not part of the total."""
         if not _is_file(given):
             raise InputError(f"a list of files cannot hold a {type(given).__name__}")
-        file = File(given, self._advance)
+        file = File(given, self._advance if is_counted else lambda _: None)
         if file.status and (what := self._store_file_at(file.status)):
             hint = "to copy what one store holds into another, load the file that `kb export` writes"
             raise InputError(f"cannot load it: it is {what}", Place(file.name), hint)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from .._errors import Error, InputError, Place
+
+if TYPE_CHECKING:
+    from .._syntax.souffle.declarations import Transfer
 
 _MOST_NOTICES = 50
 
@@ -19,6 +22,8 @@ class Report:
         """Where readers keep temporary files."""
         self.read = self.skipped = self.rejected = 0
         self.notices: list[str] = []
+        self.outputs: list[Transfer] = []
+        """What its Soufflé programs ask to have written."""
         self._rejects: TextIO | None = None
 
     def notice(self, text: str) -> None:

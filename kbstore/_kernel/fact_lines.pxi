@@ -88,7 +88,7 @@ cdef class FactScanner:
             return False
         if is_digit(start[0]) or start[0] == c'-' and is_digit(start[1]):
             cell = add_number(self.words, start, stop - start)
-        elif not (start[0] >= c'A' or start[0] == c'<' and is_letter(start[1])):
+        elif not (start[0] >= c'A' or start[0] == c'<' and is_letter(start[1]) and stop[-1] == c'>'):
             return False
         return self.put_text(start, stop, stop) if cell == NOT_A_NUMBER else self.put(cell, stop)
 
@@ -156,18 +156,25 @@ cdef class FactScanner:
         cdef const u8* close = closing_quote(self.at)
         if close == NULL:
             return False
+        # It may look like an IRI or a blank node.
+        if text[0] == c'<' and close[-1] == c'>' or text[0] == c'_' and text[1] == c':':
+            return False
         if not is_at(close, self.end, '"^^<http://www.w3.org/2001/XMLSchema#', 37):
             return close[1] != c'@' and close[1] != c'^' and self.put_text(text, close, close + 1)
         cdef const u8* kind = close + 37
         if is_at(kind, self.end, "string>", 7):
             return self.put_text(text, close, kind + 7)
+        # A number is taken only in the spelling that `export` gives it.
         if memchr(text, c'e', close - text) != NULL or text == close:
             return False
-        if is_at(kind, self.end, "integer>", 8) and memchr(text, c'.', close - text) == NULL:
-            return self.put(add_number(self.words, text, close - text), kind + 8)
-        if is_at(kind, self.end, "decimal>", 8) or is_at(kind, self.end, "double>", 7):
-            return self.put(add_number(self.words, text, close - text), kind + 7 + (kind[1] == c'e'))
-        return False
+        if memchr(text, c'.', close - text) == NULL:
+            if not is_at(kind, self.end, "integer>", 8) or is_at(text, close, "-0", 2):
+                return False
+        elif not is_at(kind, self.end, "decimal>", 8) or close[-1] == c'0' or close - text > 16:
+            return False
+        elif is_at(text + (text[0] == c'-'), close, "0.0000", 6):
+            return False
+        return self.put(add_number(self.words, text, close - text), kind + 8)
 
     cdef inline bint triple(self, const u8* scope, size scope_length) except -1 nogil:
         if not self.node(scope, scope_length):

@@ -97,7 +97,10 @@ def contains(values: Collection[Term], value: Term) -> bool:
 
 
 def _size(values: Collection[Term]) -> int:
-    return max(values.stop - values.start, 0) if isinstance(values, range) else len(values)
+    # A range may be too long for `len`.
+    return (
+        max(-((values.start - values.stop) // values.step), 0) if isinstance(values, range) else len(values)
+    )
 
 
 def _check_combinations(choices: Sequence[Collection[Term]]) -> None:

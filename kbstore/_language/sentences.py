@@ -6,13 +6,14 @@ follow from those, so a new kind needs only a parser, a printer and a rewrite in
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 from .._errors import Place
 from .functions import function_named
-from .terms import Bindings, Fact, Pattern, Term, Var, substitute, variables
+from .terms import Bindings, Fact, Pattern, Term, Var, substitute, variables, word
 
 _LONGEST_LABEL = 200
 
@@ -132,6 +133,12 @@ class FileLocalName(str):
 
     fallback: str
 
+    @classmethod
+    def of(cls, name: str, origin: str, dialect: str) -> FileLocalName:
+        made = cls(name)
+        made.fallback = word(f"{os.path.basename(origin).partition('.')[0].strip('<>') or dialect}-{name}")
+        return made
+
 
 class Conclusion(NamedTuple):
     pattern: Pattern
@@ -196,6 +203,8 @@ class Directive(NamedTuple):
     `index [4, false, [2, 0, 1, 3]]`: keep this path order, for facts (or groups) of this length.
     `fired true`: the action rules that follow have already fired for every match that holds.
     `grammar "..."`: the PEG in which the sentences are written.
+    `prefixes {"e": "http://e.org/"}`: the store gets these, and no word that follows is expanded by any.
+    `spellings [[s, p, 1, "1.0", datatype]]`: see `_schema/spellings.py`.
     """
 
     name: str

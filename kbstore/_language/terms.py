@@ -106,7 +106,7 @@ def read_atom(text: str) -> Atom:
     return word(text) if value is None else value
 
 
-def from_python(value: object, depth: int = 0) -> Term:
+def from_python(value: object, depth: int = 0, with_variables: bool = False) -> Term:
     """A caller's text, number, date or nested tuple as a term. Nothing is parsed."""
     if type(value) is str and value.isascii() and len(value) <= MAX_WORD_BYTES:
         return value
@@ -117,7 +117,7 @@ def from_python(value: object, depth: int = 0) -> Term:
             raise too_deep()
         if len(value) > MAX_CLAUSE_WORDS:
             raise too_many_words()
-        group = tuple(map(from_python, value, repeat(depth + 1)))
+        group = tuple(map(from_python, value, repeat(depth + 1), repeat(with_variables)))
         check_size(group)
         return group
     if not isinstance(value, bool):
@@ -127,6 +127,12 @@ def from_python(value: object, depth: int = 0) -> Term:
             return number(float(value))
         if (term := _date_or_decimal(value)) is not None:
             return term
+    from .. import grammars
+
+    if isinstance(value, grammars.Var):
+        if not with_variables:
+            raise InputError(f"{value!r} stands where a value belongs", hint="use it in a rule or a query")
+        return Var(word(value.name)) if value.name else Var.fresh(0)
     raise InputError(
         f"a value of type {type(value).__name__} cannot be part of a fact",
         hint="use str, int, float, Decimal, date, datetime, or tuples of them",

@@ -4,6 +4,7 @@
     !header                    counts and flags: see state.Header
     !feeds                     the feeds: see feeds.py
     !grammar                   the grammar, if the store has one
+    !iris                      the prefixes, as pairs of a name and an IRI
     !orders  tag width         the extra path orders of facts or groups of one width
     !sorted  length            the sorted indexes of facts of one length: see sorted_indexes.py
     !masks   role length       the masks in use in the rule trie
@@ -34,6 +35,7 @@ FORMAT = b"!format"
 HEADER = b"!header"
 FEEDS = b"!feeds"
 GRAMMAR = b"!grammar"
+IRI_PREFIXES = b"!iris"
 ORDERS = b"!orders"
 SORTED = b"!sorted"
 MASKS = b"!masks"
@@ -49,6 +51,7 @@ PREFIXES = (
     HEADER,
     FEEDS,
     GRAMMAR,
+    IRI_PREFIXES,
     ORDERS,
     SORTED,
     MASKS,
@@ -93,6 +96,8 @@ def _is_sound(key: bytes, value: Any) -> bool:
         return type(words) is bytes and all(
             tuple(map(type, each)) == (bytes, bytes, int, bytes, bytes) for each in tables
         )
+    if key == IRI_PREFIXES:
+        return type(value) is tuple and all(type(name) is type(iri) is str for name, iri in value)
     if key == FEEDS:
         return all(
             type(name) is type(pattern) is str

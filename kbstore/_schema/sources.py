@@ -9,6 +9,7 @@ from .._kernel import Rows
 from . import records
 from .records import number_key
 from .relation import UNIT, natural
+from .spellings import drop_spellings
 from .state import CERTAINTIES, TOLD, State
 
 
@@ -54,12 +55,18 @@ class Sources:
             self._with_last_column(TOLD, facts) if source is None else facts.project(with_source, (source,))
         )
         held = told.exclude(held)
+        if length == 3 and state.header.has_spellings:
+            drop_spellings(state, held)
         for (holder,), rows in held.groups((length,)):
             self.count(holder, facts=-len(rows))
         gone = self.untold(held.project(fact).distinct())
         state.header.told -= len(gone)
         self.make_certain(gone)
         return gone
+
+    def told(self, facts: Rows) -> Rows:
+        table = self._state.relation(TOLD, facts.width + 1).first
+        return table.semijoin(facts, _columns(facts.width)[0], (), (), True)
 
     def untold(self, facts: Rows) -> Rows:
         table = self._state.relation(TOLD, facts.width + 1).first

@@ -19,7 +19,7 @@ A table's root is a tag and a path of numbers:
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from enum import IntEnum
 from functools import cached_property
@@ -27,7 +27,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._caches import BoundedCache
-from .._errors import damaged
+from .._errors import InputError, damaged
 from .._kernel import Lexicon, Pages, Rows, Table, WorkCounter
 from .._language.terms import Term
 from .._storage.environment import Transaction
@@ -79,6 +79,7 @@ class RuleTable(IntEnum):
     PINNED_RULES = 19
     EVENTS = 20
     SAMPLE = 21
+    SPELLINGS = 22
 
 
 class Header:
@@ -92,6 +93,8 @@ class Header:
         """The number of the commit under way. Commits are counted from the store's first feed on."""
         self.uncertain = 0
         """Told facts and rules that are less than certain."""
+        self.has_spellings = 0
+        """1 once a row has been kept by `spellings.py`."""
         self.layered = 0
         """`has_strata`, under the name that it is stored by."""
         self.lengths: tuple[int, ...] = ()
@@ -147,6 +150,8 @@ class State(WorkCounter):
         self.lexicon = Lexicon(self.pages, self.header.words)
         self.syntax_for = syntax_for
         self.syntax = syntax_for(self.records.get(records.GRAMMAR))
+        if prefixes := self.records.get(records.IRI_PREFIXES):
+            self.syntax = _with_prefixes(prefixes)
         self.caches: list[BoundedCache[Any, Any]] = []
         """The caches of what is worked out from records. A rollback empties them all."""
         self._tables: dict[tuple[bytes, bytes], Table] = {}
@@ -282,7 +287,17 @@ class State(WorkCounter):
         for start in range(0, len(rows), TERMS_AT_ONCE):
             yield self.lexicon.terms(rows.slice(start, start + TERMS_AT_ONCE))
 
+    def set_prefixes(self, prefixes: Mapping[str, str]) -> None:
+        if self.syntax.identity:
+            raise _prefixes_with_grammar()
+        if prefixes != self.syntax.prefixes:
+            self.records.put(records.IRI_PREFIXES, pairs := tuple(sorted(prefixes.items())))
+            self.syntax = _with_prefixes(pairs)
+            self.clear_caches()
+
     def set_grammar(self, identity: str) -> None:
+        if self.syntax.prefixes:
+            raise _prefixes_with_grammar()
         self.syntax = self.syntax_for(identity)
         self.records.put(records.GRAMMAR, identity)
         self.clear_caches()
@@ -436,6 +451,16 @@ class State(WorkCounter):
             orders: tuple[Order, ...] = self.records.get(number_key(records.ORDERS + tag, width), ())
             return orders
         return ()
+
+
+def _with_prefixes(pairs: tuple[tuple[str, str], ...]) -> Syntax:
+    from .._syntax.native.prefixes import with_prefixes
+
+    return with_prefixes(pairs)
+
+
+def _prefixes_with_grammar() -> InputError:
+    return InputError("a store cannot have both prefixes and a grammar of its own")
 
 
 def _built_in_orders(tag: bytes, width: int) -> list[Order]:

@@ -8,16 +8,18 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from .._errors import InputError, Place
-from .._language.sentences import Sentence
+from .._language.sentences import Assertion, Conclusion, Rule, Sentence
+from .._language.terms import is_ground
 from .native.reader import SentenceReader, SkimmedLines
-from .native.syntax import PYTHON_PREFIX, Syntax
+from .native.syntax import NATIVE, PYTHON_PREFIX, Syntax
 
-SENTENCE_FORMATS = ("kb", "holmes", "datalog", "sexp")
+SENTENCE_FORMATS = ("kb", "holmes", "datalog", "souffle", "sexp")
 NEGATIONS = ("omission", "assertion")
 
 _HEAD_CHARACTERS = 1 << 14
 _GRAMMAR_BYTES = 1 << 20
 _HOLMES_RULE = r'(?m)(?:^|\.\s)[ \t\ufeff]*rule\s+[^\s"]*[^\s:"]\s+if\s'
+_DECLARATION = r'"(?:[^"\\\n]|\\.)*"|/\*[\s\S]*?(?:\*/|\Z)|(?://|%).*|(\.(?:decl|type)\s)'
 _NATIVE_SIGN = r"(?<!\S)(?:->|<-|=>)(?!\S)|→"
 
 
@@ -28,6 +30,7 @@ def read_sentences(
     *,
     format: str | None,
     negation: str = "omission",
+    backward: bool = False,
     notice: Callable[[str], None],
     bulk: bool = False,
 ) -> Iterator[Sentence]:
@@ -42,22 +45,46 @@ def read_sentences(
             lines = chain(head, lines)
         format = "holmes" if _is_holmes(head) else "kb"
     if format is None or format == "kb":
+        if backward:
+            notice(
+                f"`--backward` is for other systems' rules, and does nothing to {origin}; write `<-` there"
+            )
         return SentenceReader(syntax, origin, bulk, stored_grammar).sentences(lines)
     if format == "holmes":
         from .dialects.holmes import read_holmes
 
-        return read_holmes(lines, origin, negation, notice)
-    if format == "datalog":
+        sentences = read_holmes(lines, origin, negation, backward, notice)
+    elif format == "datalog":
         from .dialects.datalog import read_datalog
 
-        return read_datalog(lines, origin, bulk)
-    if format == "sexp":
+        sentences = read_datalog(lines, origin, bulk, notice)
+    elif format == "souffle":
+        from .souffle.program import read_souffle
+
+        sentences = read_souffle(lines, origin)
+    elif format == "sexp":
         from .dialects.sexp import read_sexp
 
-        return read_sexp(lines, origin)
-    raise InputError(
-        f"{format!r} is not a format of sentences", hint=f"use one of {', '.join(SENTENCE_FORMATS)}"
-    )
+        sentences = read_sexp(lines, origin)
+    else:
+        raise InputError(
+            f"{format!r} is not a format of sentences", hint=f"use one of {', '.join(SENTENCE_FORMATS)}"
+        )
+    return map(as_backward, sentences) if backward else sentences
+
+
+def as_backward(sentence: Sentence) -> Sentence:
+    """A fact with variables holds whatever their values, which only a backward rule can say."""
+    if isinstance(sentence, Rule) and sentence.kind == "forward":
+        sentence.kind = "backward"
+    elif isinstance(sentence, Assertion) and not is_ground(sentence.pattern):
+        return Rule("backward", (), (Conclusion(sentence.pattern),), place=sentence.place)
+    return sentence
+
+
+def declares_relations(head: list[str]) -> bool:
+    """Whether Datalog that begins so is Soufflé's."""
+    return any(found[1] for found in re.finditer(_DECLARATION, "\n".join(head)))
 
 
 def _head(lines: Iterator[str]) -> list[str]:
@@ -96,7 +123,7 @@ def load_grammar(grammar: object) -> Syntax:
 def stored_grammar(identity: str) -> Syntax:
     """The syntax that a store names. Without an application's own grammar, its facts are plain terms."""
     if not identity.startswith(PYTHON_PREFIX):
-        return _peg(identity, "<grammar>")
+        return _peg(identity, "<grammar>") if identity else NATIVE
     from ..grammars import Documents
 
     if identity == PYTHON_PREFIX + Documents.name:

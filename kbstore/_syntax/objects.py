@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
+from .. import grammars
 from .._errors import Error, InputError
 from .._language.order import spelling
 from .._language.terms import (
@@ -47,10 +48,10 @@ class ObjectSyntax(Syntax):
         self._grammar = grammar
         self.identity = PYTHON_PREFIX + str(getattr(grammar, "name", type(grammar).__qualname__))
 
-    def to_fact(self, item: object) -> Pattern:
+    def to_fact(self, item: object, with_variables: bool = False) -> Pattern:
         if type(item) is tuple:
-            return super().to_fact(item)
-        return self._encode(item, as_fact=True)  # type: ignore[return-value]
+            return super().to_fact(item, with_variables)
+        return self._encode(item, True, with_variables)  # type: ignore[return-value]
 
     def to_term(self, value: object) -> Term:
         if type(value) is tuple:
@@ -67,9 +68,9 @@ class ObjectSyntax(Syntax):
     def to_object(self, fact: Fact) -> object:
         return self._decode(fact, as_fact=True)
 
-    def _encode(self, item: object, as_fact: bool) -> Term:
+    def _encode(self, item: object, as_fact: bool, with_variables: bool = False) -> Term:
         try:
-            term = _tree_term(_checked(self._grammar.to_paths(item)), 0, as_fact)
+            term = _tree_term(_checked(self._grammar.to_paths(item), with_variables), 0, as_fact)
         except Error:
             raise
         except RecursionError:
@@ -90,7 +91,7 @@ class ObjectSyntax(Syntax):
             return term
 
 
-def _checked(paths: Iterable[Iterable[object]]) -> list[LeafPath]:
+def _checked(paths: Iterable[Iterable[object]], with_variables: bool) -> list[LeafPath]:
     checked: list[LeafPath] = []
     for path in paths:
         if isinstance(path, str) or not (steps := tuple(path)):
@@ -99,6 +100,8 @@ def _checked(paths: Iterable[Iterable[object]]) -> list[LeafPath]:
             raise too_deep()
         if len(checked) >= MAX_CLAUSE_WORDS:
             raise too_many_words()
+        if isinstance(steps[-1], grammars.Var):
+            steps = (*steps[:-1], from_python(steps[-1], 0, with_variables))
         checked.append(steps)
     if not checked:
         raise ValueError("it has no paths")

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+import operator
+import struct
 
 from ..signatures import ANY, NUMBER, TRUTH, WHOLE_NUMBER, Function
 from ..terms import MAX_DIGITS, too_many_digits
 
 _SIGNIFICANT = 15
+TOO_LARGE_FOR_32 = 3.4028235677e38
 
 
 def _round(value: float, digits: int = 0) -> float:
@@ -52,6 +55,25 @@ def _log(value: float, base: float | None = None) -> float | None:
     return math.log(value) if base is None else math.log(value, base)
 
 
+def _div(top: int, bottom: int) -> int:
+    return abs(top) // abs(bottom) * (-1 if (top < 0) != (bottom < 0) else 1)
+
+
+def float32(value: float) -> float:
+    nearest: float = struct.unpack("<f", struct.pack("<f", float(value)))[0]
+    return nearest
+
+
+def shortest32(value: float) -> float:
+    nearest = float32(value)
+    for digits in range(5, 8):
+        short = float(f"{nearest:.{digits}e}")
+        if abs(short) < TOO_LARGE_FOR_32 and float32(short) == nearest:
+            return short
+    return float(f"{nearest:.8e}")
+
+
+_TWO_WHOLE = WHOLE_NUMBER, WHOLE_NUMBER
 FUNCTIONS = {
     "round": Function(_round, (NUMBER, WHOLE_NUMBER), NUMBER, optional=1),
     "floor": Function(math.floor, (NUMBER,), NUMBER),
@@ -60,5 +82,14 @@ FUNCTIONS = {
     "pow": Function(_pow, (NUMBER, NUMBER), NUMBER, partial=True),
     "exp": Function(math.exp, (NUMBER,), NUMBER),
     "log": Function(_log, (NUMBER, NUMBER), NUMBER, optional=1, partial=True),
+    "div": Function(_div, _TWO_WHOLE, NUMBER),
+    "rem": Function(lambda top, bottom: top - bottom * _div(top, bottom), _TWO_WHOLE, NUMBER),
+    "bit_and": Function(operator.and_, _TWO_WHOLE, NUMBER),
+    "bit_or": Function(operator.or_, _TWO_WHOLE, NUMBER),
+    "bit_xor": Function(operator.xor, _TWO_WHOLE, NUMBER),
+    "int32": Function(lambda value: (int(value) + 0x80000000) % 0x100000000 - 0x80000000, (NUMBER,), NUMBER),
+    "uint32": Function(lambda value: int(value) % 0x100000000, (NUMBER,), NUMBER),
+    "float32": Function(float32, (NUMBER,), NUMBER),
+    "shortest32": Function(shortest32, (NUMBER,), NUMBER),
     "is_number": Function(lambda value: isinstance(value, int | float), (ANY,), TRUTH),
 }

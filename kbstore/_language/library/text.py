@@ -8,9 +8,11 @@ from functools import lru_cache
 from typing import Any
 
 from ..._errors import LimitError
-from ..signatures import GROUP, NUMBER, TEXT, TEXT_OR_NUMBER, TRUTH, WHOLE_NUMBER, Function, Unfit
-from ..terms import MAX_CLAUSE_WORDS, MAX_WORD_BYTES, Pattern, read_number, too_many_words, word
+from ..signatures import ANY, GROUP, NUMBER, TEXT, TEXT_OR_NUMBER, TRUTH, WHOLE_NUMBER, Function, Unfit
+from ..terms import MAX_CLAUSE_WORDS, MAX_DIGITS, MAX_WORD_BYTES, Pattern, read_number, too_many_words, word
 
+LEADING_FRACTION = re.compile(r"[ \t]*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_LEADING_WHOLE = re.compile(r"[ \t]*[+-]?(?:(0x[0-9a-fA-F]+|0b[01]+)|[0-9]+)")
 _DIGITS = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)(?:\.([0-9]*))?")
 
 
@@ -70,6 +72,32 @@ def _number(value: str | float) -> float | None:
     return read_number(f"{sign.strip('+')}{whole.lstrip('0') or 0}{fraction and '.'}{fraction}")
 
 
+def _substring(text: str, start: int, length: int) -> str:
+    try:
+        return text.encode()[start : None if length < 0 else start + length].decode() if start >= 0 else ""
+    except UnicodeDecodeError:
+        raise Unfit("it would cut a character in two") from None
+
+
+def _to_int(text: str) -> int:
+    found = _LEADING_WHOLE.match(text)
+    if found is None or len(found[0]) > MAX_DIGITS:
+        raise Unfit("it does not start with a whole number")
+    return int(found[0], 0 if found[1] else 10)
+
+
+def _to_float(text: str) -> float:
+    if found := LEADING_FRACTION.match(text):
+        return float(found[0])
+    raise Unfit("it does not start with a number")
+
+
+def _fixed(value: float, digits: int) -> str:
+    if not 0 <= digits <= MAX_DIGITS:
+        raise Unfit(f"it can write from 0 to {MAX_DIGITS:,} digits")
+    return f"{value}{'.' * bool(digits)}{'0' * digits}" if isinstance(value, int) else f"{value:.{digits}f}"
+
+
 FUNCTIONS = {
     "slice": Function(
         lambda text, start, stop=None: text[start:stop], (TEXT, WHOLE_NUMBER, WHOLE_NUMBER), TEXT, optional=1
@@ -80,6 +108,12 @@ FUNCTIONS = {
     "join": Function(_join, (GROUP, TEXT), TEXT),
     "extract": Function(_extract, (TEXT, TEXT), TEXT, partial=True, regex_at=1),
     "number": Function(_number, (TEXT_OR_NUMBER,), NUMBER, partial=True),
+    "to_int": Function(_to_int, (TEXT,), NUMBER),
+    "to_float": Function(_to_float, (TEXT,), NUMBER),
+    "fixed": Function(_fixed, (NUMBER, WHOLE_NUMBER), TEXT),
+    "bytes": Function(lambda text: len(text.encode()), (TEXT,), NUMBER),
+    "substring": Function(_substring, (TEXT, WHOLE_NUMBER, WHOLE_NUMBER), TEXT),
+    "is_text": Function(lambda value: isinstance(value, str), (ANY,), TRUTH),
     "contains": Function(operator.contains, (TEXT, TEXT), TRUTH),
     "starts_with": Function(str.startswith, (TEXT, TEXT), TRUTH),
     "ends_with": Function(str.endswith, (TEXT, TEXT), TRUTH),

@@ -2,15 +2,16 @@
 
 sentence = (atom | [atom] ":-" literal ("," literal)*) "."
 literal  = ["not" | "\\+"] (atom | sum comparison sum)
-sum      = product (("+" | "-") product)*
-product  = operand (("*" | "/" | "\\" | "//" | "mod" | "rem" | "div") operand)*
+sum      = product (("+" | "-" | "/\\" | "\\/" | "xor") product)*
+product  = power (("*" | "/" | "\\" | "//" | "mod" | "rem" | "div" | "<<" | ">>") power)*
+power    = operand [("**" | "^") power]
 operand  = "-" operand | number | text | variable | name ["(" sum ("," sum)* ")"] | "(" sums ")" | "|" sum "|"
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from ..._errors import Error, InputError, Place
@@ -29,6 +30,8 @@ from ..._language.sentences import (
     Rule,
     Sentence,
     expression_variables,
+    patterns_read,
+    rule_variables,
 )
 from ..._language.terms import (
     MAX_CLAUSE_WORDS,
@@ -45,32 +48,26 @@ from ..._language.terms import (
     word,
 )
 from ..native.clauses import check_expression, too_long_a_chain
-from ..native.reader import PAUSE
+from ..native.reader import PAUSE, SkimmedLines
 from ..native.words import shown
+from . import prolog
 from .datalog_tokens import UNSUPPORTED, Token, constant, tokens
 
 _PROLOG_COMPARISONS = {"is": "=", "=:=": "=", "=\\=": "!=", "=<": "<="}
 _COMPARISONS = {each: each for each in COMPARISONS} | {"==": "=", "\\=": "!=", "\\==": "!=", "<>": "!="}
 _COMPARISONS |= _PROLOG_COMPARISONS
-_PRODUCTS = ("*", "/", "\\", "//", "mod", "rem", "div")
+_SUMS = ("+", "-", "/\\", "\\/", "xor")
+_PRODUCTS = ("*", "/", "\\", "//", "mod", "rem", "div", "<<", ">>")
 _FLOORED = {"mod": "%", "div": "//"}
 _FUNCTIONS = {("abs", 1), ("min", 2), ("max", 2)}
 _COLLECTORS = {("findall", 3), ("bagof", 3), ("setof", 3), ("aggregate_all", 3), ("forall", 2)}
-_PROLOG_BUILT_INS = {
-    "assert",
-    "asserta",
-    "assertz",
-    "retract",
-    "call",
-    "once",
-    "write",
-    "writeln",
-    "print",
-    "nl",
-}
-_PROLOG_BUILT_INS |= {"format", "var", "nonvar", "atom", "atomic", "number", "integer", "functor", "between"}
 _PROLOG_DIRECTIVES = {"dynamic", "discontiguous", "table", "module", "use_module", "initialization"}
-_PROLOG_FILE = re.compile(r"\.pl(\.(gz|bz2|xz|zst|zip))?$")
+_PROLOG_FILE, _SOUFFLE_FILE = (
+    re.compile(rf"\.{extension}(\.(gz|bz2|xz|zst|zip))?$", re.IGNORECASE) for extension in ("pl", "dl")
+)
+_KNOWN_FUNCTIONS = "there are " + ", ".join(
+    sorted({name for name, _ in (*_FUNCTIONS, *prolog.FUNCTIONS) if name[0].isalpha()})
+)
 _BATCH_FACTS = 4096
 
 
@@ -89,7 +86,16 @@ class _Operation(NamedTuple):
 _Tree: TypeAlias = "str | int | float | Var | _Compound | _Operation"
 
 
-def read_datalog(lines: Iterable[str], origin: str, bulk: bool) -> Iterator[Sentence]:
+def read_datalog(
+    lines: Iterable[str], origin: str, bulk: bool, notice: Callable[[str], None]
+) -> Iterator[Sentence]:
+    if _PROLOG_FILE.search(origin):
+        return _with_built_ins(lines, _sentences(lines, origin, bulk, True))
+    sentences = _sentences(lines, origin, bulk, False)
+    return _doubting_constants(sentences, notice) if _SOUFFLE_FILE.search(origin) else sentences
+
+
+def _sentences(lines: Iterable[str], origin: str, bulk: bool, is_prolog: bool) -> Iterator[Sentence]:
     stream = tokens(lines, origin, bulk)
     batch: list[Fact] = []
     for first in stream:
@@ -104,14 +110,45 @@ def read_datalog(lines: Iterable[str], origin: str, bulk: bool) -> Iterator[Sent
             yield Facts(batch)
             batch = []
         if isinstance(first, Token) and first.kind != "end":
-            yield _DatalogParser(first, stream, _PROLOG_FILE.search(origin) is not None).sentence()
+            yield _DatalogParser(first, stream, is_prolog).sentence()
+
+
+def _with_built_ins(lines: Iterable[str], sentences: Iterator[Sentence]) -> Iterator[Sentence]:
+    built_ins = prolog.BuiltIns()
+    if isinstance(lines, SkimmedLines):
+        lines.on_skimmed = built_ins.note_facts
+    for each in sentences:
+        if isinstance(each, Rule):
+            heads = [conclusion.pattern for conclusion in each.conclusions]
+        else:
+            heads = [each.pattern] if isinstance(each, Assertion) else getattr(each, "facts", [])
+        for head in heads:
+            built_ins.note_head(head)
+        if not (isinstance(each, Rule) and built_ins.holds_back(each)):
+            yield each
+    yield from built_ins.rules()
+
+
+def _doubting_constants(sentences: Iterator[Sentence], notice: Callable[[str], None]) -> Iterator[Sentence]:
+    """Soufflé's variables start with any letter, and here a small one starts a constant."""
+    doubt, has_variables = "", False
+    for each in sentences:
+        if isinstance(each, Rule) and not has_variables:
+            has_variables = not all(var.nameless for var in rule_variables(each))
+            matched = {member for pattern in patterns_read(each.conditions) for member in pattern[1:]}
+            shared = [member for head, _ in each.conclusions for member in head[1:] if member in matched]
+            if not doubt and shared and isinstance(shared[0], str):
+                doubt = f"{each.place}: no rule has a variable, and {shown(shared[0])} is read as a constant"
+        yield each
+    if doubt and not has_variables:
+        notice(f"{doubt}; start it with a capital, or for Soufflé (`--format souffle`) add each `.decl`")
 
 
 class _DatalogParser:
     """Reads one sentence, and stops on its period."""
 
-    def __init__(self, first: Token, stream: Iterator[Token | Fact], prolog: bool) -> None:
-        self.token, self.stream, self.prolog = first, stream, prolog
+    def __init__(self, first: Token, stream: Iterator[Token | Fact], is_prolog: bool) -> None:
+        self.token, self.stream, self.is_prolog = first, stream, is_prolog
         self.conditions: list[Condition] = []
         self.nameless = self.words = 0
 
@@ -136,7 +173,7 @@ class _DatalogParser:
 
     def _constraint(self, place: Place) -> Rule:
         """In Prolog the same form is a directive."""
-        if self.prolog or self.token.text in _PROLOG_DIRECTIVES:
+        if self.is_prolog or self.token.text in _PROLOG_DIRECTIVES:
             raise _unsupported(
                 "a Prolog directive", "remove it; a constraint belongs in a file named .lp", place
             )
@@ -148,7 +185,9 @@ class _DatalogParser:
     def _refuse_as_head(self) -> None:
         if self.token.text == ".":
             raise _unsupported(
-                "a directive such as `.decl`", "remove it, or the stray period", self.token.place
+                "a directive such as `.decl`",
+                "remove it, or the stray period; for Soufflé's language, give `--format souffle`",
+                self.token.place,
             )
         if self.token.text == "not":
             raise _unsupported("a negated head", "conclude a predicate such as not_p", self.token.place)
@@ -212,18 +251,31 @@ class _DatalogParser:
 
     def _comparison(self, left: _Tree, negated: bool) -> None:
         sign = self._advance().text
-        exact = self.prolog or sign in _PROLOG_COMPARISONS
-        sides = [self._expression(side, exact, 0) for side in (left, self._sum(0))]
+        exact = self.is_prolog or sign in _PROLOG_COMPARISONS
+        trees = [left, self._sum(0)]
+        if sign in _PROLOG_COMPARISONS or (self.is_prolog and sign in ("<", ">", ">=")):
+            trees = [self._evaluated(each, 0) for each in trees]
+        sides = [self._expression(side, exact, 0) for side in trees]
         for side in sides:
             check_expression(side)
         operator = _COMPARISONS[sign]
         self.conditions.append(Compare(COMPARISONS[operator].opposite if negated else operator, *sides))
 
+    def _evaluated(self, tree: _Tree, depth: int) -> _Tree:
+        """In Prolog's arithmetic there are no terms, but only functions."""
+        if depth > MAX_NESTING + 1:
+            raise too_long_a_chain()
+        if isinstance(tree, _Compound) and isinstance(tree.name, str):
+            if (key := (tree.name, len(tree.arguments))) not in _FUNCTIONS and key not in prolog.FUNCTIONS:
+                raise InputError(f"the function {key[0]}/{key[1]} is not supported", hint=_KNOWN_FUNCTIONS)
+            tree = _Operation(tree.name, tree.arguments)
+        if isinstance(tree, _Operation):
+            return _Operation(tree.operator, [self._evaluated(each, depth + 1) for each in tree.operands])
+        return prolog.CONSTANTS.get(tree, tree) if isinstance(tree, str) and self.is_prolog else tree
+
     def _refuse_built_in(self, atom: _Tree, place: Place) -> None:
         name, arity = (atom.name, len(atom.arguments)) if isinstance(atom, _Compound) else (atom, 0)
-        if isinstance(name, str) and (
-            (name, arity) in _COLLECTORS or (self.prolog and name in _PROLOG_BUILT_INS)
-        ):
+        if (name, arity) in _COLLECTORS:
             raise _unsupported(
                 f"the Prolog built-in {name}/{arity}", "rules only match facts and compare", place
             )
@@ -232,15 +284,24 @@ class _DatalogParser:
 
     def _sum(self, depth: int) -> _Tree:
         tree = self._product(depth)
-        while self.token.text in ("+", "-"):
+        while self.token.text in _SUMS:
             tree = _Operation(self._advance().text, [tree, self._product(depth)])
         return tree
 
     def _product(self, depth: int) -> _Tree:
-        tree = self._operand(depth)
+        tree = self._power(depth)
         while self.token.text in _PRODUCTS:
-            tree = _Operation(self._advance().text, [tree, self._operand(depth)])
+            tree = _Operation(self._advance().text, [tree, self._power(depth)])
         return tree
+
+    def _power(self, depth: int) -> _Tree:
+        is_negated, base = self.token.text == "-", self._operand(depth)
+        if self.token.text not in ("**", "^"):
+            return base
+        if is_negated and isinstance(base, _Operation):
+            hint = "write `(-X) ** 2` or `-(X ** 2)`"
+            raise InputError("clingo and Prolog read this power differently", self.token.place, hint)
+        return _Operation(self._advance().text, [base, self._power(depth + 1)])
 
     def _operand(self, depth: int) -> _Tree:
         if depth > MAX_NESTING + 1:
@@ -308,7 +369,9 @@ class _DatalogParser:
         if isinstance(tree, _Compound):
             return self._group(tree, depth)
         return (
-            self._named(self._expression(tree, self.prolog, depth)) if isinstance(tree, _Operation) else tree
+            self._named(self._expression(tree, self.is_prolog, depth))
+            if isinstance(tree, _Operation)
+            else tree
         )
 
     def _named(self, expression: Expression) -> Term:
@@ -337,6 +400,11 @@ class _DatalogParser:
         if not isinstance(tree, _Operation):
             return self._term(tree, depth)
         operands = [self._expression(each, exact, depth + 1) for each in tree.operands]
+        if tree.operator == "^" and not exact:
+            raise InputError("`^` is a power in Prolog, and xor in clingo", hint="write `**` or `xor`")
+        if function := prolog.FUNCTIONS.get((tree.operator, len(operands))):
+            value = function(*operands)
+            return prolog.truncated(value) if tree.operator == "**" and not exact else value
         if tree.operator == "/" and (exact or float in map(type, operands)):
             return Call("/", tuple(operands))
         if tree.operator not in ("/", "//", "\\", "rem"):

@@ -17,7 +17,7 @@ _TOKEN = re.compile(
     | (?P<name>[^\W\d][\w\u0300-\u036f]*'*)
     | (?P<text>{QUOTED} | '[^'\\]*+(?:(?:\\.|'')[^'\\]*+)*+')
     | (?P<sign>\#\w+ | --> | =\.\. | =:= | =\\= | \\== | :- | :~ | \?- | -> | \\\+ | \\=
-        | == | =< | <= | >= | != | <> | // | \*\* | \.\. | \S)""",
+        | == | =< | <= | >= | != | <> | // | \*\* | << | >> | /\\ | \\/ | \.\. | \S)""",
     re.VERBOSE,
 )
 _CONSTANT = r"(?:[a-z]\w*|0|[1-9][0-9]*)"
@@ -39,8 +39,6 @@ UNSUPPORTED = {
     "->": ("if-then-else", "write one rule for each case"),
     "-->": ("a grammar rule", "write it with `:-`"),
     "=..": ("the operator univ", "match the term by its shape"),
-    "**": ("a power", "multiply instead"),
-    "^": ("a power or bitwise operator", "multiply instead"),
     "&": ("a theory atom or bitwise operator", "remove it"),
     "@": ("an external function or term ordering", "use `<` and the other comparisons"),
     **dict.fromkeys(("#count", "#sum", "#min", "#max"), _AGGREGATE),

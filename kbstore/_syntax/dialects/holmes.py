@@ -10,7 +10,6 @@ A word is a run of anything but white space and commas. The kind of each rule de
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, count, islice
@@ -45,7 +44,7 @@ class _HolmesToken(NamedTuple):
 
 
 def read_holmes(
-    lines: Iterable[str], origin: str, negation: str, notice: Callable[[str], None]
+    lines: Iterable[str], origin: str, negation: str, backward: bool, notice: Callable[[str], None]
 ) -> Iterator[Sentence]:
     reader = _HolmesReader(lines, origin, negation == "assertion", notice)
     rules: list[Rule] = []
@@ -58,7 +57,7 @@ def read_holmes(
         except Error as error:
             raise error._at(reader.place(reader.last)) from None
     _name_apart(rules, origin)
-    settle_kinds(rules, lambda text: notice(f"{origin}: {text}"))
+    settle_kinds(rules, backward, lambda text: notice(f"{origin}: {text}"))
     yield from rules
 
 
@@ -174,7 +173,6 @@ class _HolmesReader:
 
 def _name_apart(rules: list[Rule], origin: str) -> None:
     """Give a repeated ID a suffix that no rule in the file has."""
-    stem = os.path.basename(origin).partition(".")[0].strip("<>") or "holmes"
     written = {rule.name for rule in rules}
     suffixes: dict[str | None, Iterator[str]] = {}
     for rule in rules:
@@ -183,6 +181,4 @@ def _name_apart(rules: list[Rule], origin: str) -> None:
             suffixes[rule.name] = chain(
                 [str(rule.name)], (each for each in numbered_names if each not in written)
             )
-        name = FileLocalName(next(suffixes[rule.name]))
-        name.fallback = word(f"{stem}-{name}")
-        rule.name = name
+        rule.name = FileLocalName.of(next(suffixes[rule.name]), origin, "holmes")

@@ -11,15 +11,16 @@ from ..._language.terms import Pattern, Var, fill, variables
 from ..._language.unify import overlap
 
 
-def settle_kinds(rules: list[Rule], notice: Callable[[str], None]) -> None:
+def settle_kinds(rules: list[Rule], backward: bool, notice: Callable[[str], None]) -> None:
     deleted = _PatternIndex(each.pattern for rule in rules for each in rule.conclusions if each.delete)
     for rule in rules:
         if any(each.delete or any(deleted.of(each.pattern)) for each in rule.conclusions):
             rule.kind = "action"
     forward = [rule for rule in rules if rule.kind == "forward"]
-    reason = _unbound(forward) or _negative_cycle(forward)
-    if reason:
+    if not backward and (reason := _unbound(forward) or _negative_cycle(forward)):
         notice(f"loaded as backward rules, because {reason}")
+        backward = True
+    if backward:
         for rule in forward:
             rule.kind = "backward"
     else:

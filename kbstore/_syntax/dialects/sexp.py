@@ -1,8 +1,9 @@
 """S-expressions. They become the native parser's clauses, so they mean what the same groups mean there.
 
-sentence  = fact | "(" "IF" condition* "THEN" fact+ ")"
-condition = fact | "(" "NOT" condition ")" | "(" ("AND" | "OR") condition+ ")" | "(" comparison value value
-")" value     = term | "(" (operator | function) value+ ")"
+sentence  = [label ":"] (fact | "(" "IF" condition* "THEN" fact+ ")")
+condition = fact | "(" "NOT" condition ")" | "(" ("AND" | "OR") condition+ ")"
+          | "(" comparison value value ")"
+value     = term | "(" (operator | function) value+ ")"
 
 Keywords may be in any case, and `;` starts a comment.
 """
@@ -12,8 +13,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
+from ..._errors import InputError, Place
 from ..._language.functions import COMPARISONS, OPERATORS, PREFIXES, is_function_name
-from ..._language.sentences import Sentence
+from ..._language.sentences import FileLocalName, Rule, Sentence
 from ..._language.terms import (
     MAX_CLAUSE_WORDS,
     MAX_CONDITIONS,
@@ -21,6 +23,7 @@ from ..._language.terms import (
     too_deep,
     too_many_conditions,
     too_many_words,
+    word,
 )
 from ..native.draft import MAX_CLAUSES, Bracket, Clause, Draft, Item, bracket
 from ..native.parser import Parser
@@ -28,6 +31,7 @@ from ..native.reader import numbered
 from ..native.words import QUOTED, quote
 
 _TOKEN = re.compile(rf';.*|[^\s();"]+|{QUOTED}|\S')
+_LABEL = re.compile(r'[^"]+:')
 _SHAPE = "write a fact as `(A B C)` and a rule as `(IF (...) (...) THEN (...))`"
 # Words that are syntax to the native parser only.
 _ONLY_WORDS = {each: quote(each) for each in (",", "@")}
@@ -37,12 +41,15 @@ _SYNONYMS = {"/=": "!=", "<>": "!="}
 def read_sexp(lines: Iterable[str], origin: str) -> Iterator[Sentence]:
     draft = Draft(origin)
     stack: list[Bracket] = []
-    size = 0
+    size, label = 0, ""
     for number, line in numbered(lines):
         for found in _TOKEN.finditer(line):
             token = found[0]
             if token[0] == ";":
                 break
+            if not (stack or label) and _LABEL.fullmatch(token):
+                label, unused = word(token[:-1]), Place(origin, number, found.start() + 1, line)
+                continue
             draft.spots.append((token, number, found.start(), line))
             if token == '"' or (not stack and token != "("):
                 cause = "this quote is not closed" if token == '"' else "a sentence starts with `(`"
@@ -57,8 +64,11 @@ def read_sexp(lines: Iterable[str], origin: str) -> Iterator[Sentence]:
                 stack[-1].append(inner)
                 size = 0 if len(stack) == 1 and _is_rule(stack[0]) else size + (not inner)
             else:
-                yield from Parser(draft).sentences(_clauses(draft, stack.pop()))
-                draft, size = Draft(origin), 0
+                for sentence in Parser(draft).sentences(_clauses(draft, stack.pop())):
+                    if label and isinstance(sentence, Rule):
+                        sentence.name = FileLocalName.of(label, origin, "sexp")
+                    yield sentence
+                draft, size, label = Draft(origin), 0, ""
             if len(stack) > MAX_NESTING + 3:
                 raise too_deep()._at(draft.place(-1))
             if size > 2 * MAX_CLAUSE_WORDS:
@@ -67,6 +77,8 @@ def read_sexp(lines: Iterable[str], origin: str) -> Iterator[Sentence]:
                 raise too_many_conditions()._at(draft.place(-1))
     if stack:
         raise draft.error("this bracket is not closed", stack[-1].start, "add `)`")
+    if label:
+        raise InputError("no sentence follows this label", unused, _SHAPE)
 
 
 def _keyword(item: Item) -> str:

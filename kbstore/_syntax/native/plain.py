@@ -20,7 +20,7 @@ _SHORT_RULE = 3 * MAX_CONDITIONS
 _PUNCTUATION = re.compile(r'[(){},;"∧→]').search
 _INNER_PERIOD = re.compile(r"\.\s").search
 
-_MEMBER = rf'(?:"[^"\\]*"|(?![?#]){WORD_CHARACTER}+(?<!\.))'
+_MEMBER = rf'(?:"[^"\\]*"|(?![?#]|<[^\s>(),]*[(),]){WORD_CHARACTER}+(?<!\.))'
 _FLAT_FACT = rf"{_MEMBER}(?:(?: {_MEMBER})*|\({_MEMBER}(?:, ?{_MEMBER})*\))"
 
 _WORD = r"(?!(?:or|and|OR|AND|NOT)(?![\w-]))\??[A-Za-z_][\w-]*+"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Protocol
 
 from ..._errors import InputError, Place
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .parser import Parser
 
 _LINE_END = re.compile(r"\r\n?|\n")
-_DIRECTIVES = ("source", "index", "fired", "grammar")
+_DIRECTIVES = ("source", "index", "fired", "grammar", "prefixes", "spellings")
 _BATCH_FACTS = 4096
 _BATCH_CHARACTERS = 1 << 20
 
@@ -37,6 +37,8 @@ class SkimmedLines(ABC):
     """Lines of which someone else takes runs of plain facts, during each PAUSE."""
 
     is_due = False
+    on_skimmed: Callable[[bytes], None] | None = None
+    """It is shown the lines that are taken."""
 
     @abstractmethod
     def head(self, characters: int) -> list[str]:
@@ -72,6 +74,7 @@ class LineSyntax(Protocol):
 
     identity: str | None
     restricts: bool
+    prefixes: Mapping[str, str]
 
     def plain_line(self, line: str, origin: str, number: int) -> Fact | Rule | None: ...
     def is_blank(self, line: str) -> bool: ...
@@ -93,7 +96,7 @@ class SentenceReader:
         bulk: bool = False,
         grammar_named: Callable[[str], LineSyntax] | None = None,
     ) -> None:
-        """With `grammar_named`, a directive in the input can switch to another grammar."""
+        """With `grammar_named`, a directive can switch to another grammar, or with no name to none."""
         self.grammar_named = grammar_named
         self.syntax = syntax
         self.origin = origin
@@ -136,7 +139,7 @@ class SentenceReader:
                 held, held_number, held_line = self.syntax.plain_line(line, self.origin, number), number, line
             if held is None:
                 yield from self._scan(number, line)
-            elif skimmed and skimmed.is_due and type(held) is tuple and not self.syntax.restricts:
+            elif skimmed and skimmed.is_due and type(held) is tuple and self._reads_plainly():
                 yield PAUSE
         if self.draft is not None:
             yield from self._finish(self.draft)
@@ -166,6 +169,9 @@ class SentenceReader:
                 "the query is empty", Place(self.origin), "ask for a pattern, such as `?x isa ?y`"
             )
         return self.syntax.parser(draft).query(draft.finish())
+
+    def _reads_plainly(self) -> bool:
+        return not (self.syntax.restricts or self.syntax.prefixes)
 
     def _sentence(self, held: Fact | Rule, number: int, line: str) -> Sentence:
         if isinstance(held, Rule):
@@ -243,12 +249,14 @@ class SentenceReader:
             raise InputError(f"the value of `#kb: {name}` is not JSON", place, hint) from None
         if name == "grammar" and value != self.syntax.identity and self.grammar_named:
             self.syntax = _named_grammar(self.grammar_named, value, place)
+        if name == "prefixes" and self.syntax.prefixes and self.grammar_named:
+            self.syntax = self.grammar_named("")
         yield from self._flush()
         yield Directive(name, value, place)
 
 
 def _named_grammar(grammar_named: Callable[[str], LineSyntax], identity: object, place: Place) -> LineSyntax:
-    if not isinstance(identity, str):
+    if not (identity and isinstance(identity, str)):
         raise InputError("`#kb: grammar` needs the grammar's text, in quotes", place)
     try:
         return grammar_named(identity)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from ..._errors import InputError, Place
@@ -26,6 +27,11 @@ class Syntax(Printer):
     identity: str | None = None
     restricts = False
     """Whether there are facts that it cannot write, so that each new fact must pass `check`."""
+    prefixes: Mapping[str, str] = MappingProxyType({})
+
+    def for_people(self) -> Syntax:
+        """The same, but it prints IRIs by their prefixes."""
+        return self
 
     def sentences(self, lines: Iterable[str], origin: str, *, bulk: bool = False) -> Iterator[Sentence]:
         return SentenceReader(self, origin, bulk).sentences(lines)
@@ -47,13 +53,13 @@ class Syntax(Printer):
     def check(self, fact: Fact) -> None:
         """Raise RuleError if the fact cannot be written. The built-in language can write any."""
 
-    def to_fact(self, item: object) -> Pattern:
+    def to_fact(self, item: object, with_variables: bool = False) -> Pattern:
         if not isinstance(item, tuple):
             raise InputError(
                 f"a value of type {type(item).__name__} is not a sentence",
                 hint="pass text, or a fact as a tuple",
             )
-        members = from_python(item)
+        members = from_python(item, 0, with_variables)
         assert isinstance(members, tuple)
         return members if len(members) > 1 else clause(members)
 
@@ -92,15 +98,19 @@ class Syntax(Printer):
     def parser(self, draft: Draft) -> Parser:
         return _parser_class()(draft)
 
+    def add_token(self, draft: Draft, token: str, number: int, offset: int, line: str) -> None:
+        draft.add(token, number, offset, line)
+
     def scan(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
         """Add the line's tokens to the draft. If the sentence ends or the draft fills, say where."""
+        add = self.add_token if self.prefixes else Draft.add
         for found in TOKEN.finditer(line, offset):
             token = found[0]
             if token[0] == "#":
                 break
             if token == "." and not line[found.end() : found.end() + 1].strip():
                 return found.end()
-            draft.add(token, number, found.start(), line)
+            add(draft, token, number, found.start(), line)
             if len(draft.clauses) >= MAX_CLAUSES:
                 return found.end()
         return None

@@ -18,8 +18,10 @@ RESERVED = ARROWS | {*COMPARISONS, "@"}
 NOT_PLAIN = RESERVED | FACT_MARKS
 WORD_CHARACTER = r'[^\s(){},;"∧→]'
 QUOTED = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
+# An IRI in its angle brackets is one word, whatever punctuation it has.
+_IRI = rf'<[A-Za-z][A-Za-z0-9+.-]*+:[^\s<>"{{}}]*+>(?=\.(?!\S)|(?!{WORD_CHARACTER}))'
 # A word gives up its last character if that is a period before white space. A lone `"` is an unclosed quote.
-TOKEN = re.compile(rf"#.*|{WORD_CHARACTER}+(?:(?<!\.)|(?=\S))|{QUOTED}|\S")
+TOKEN = re.compile(rf"#.*|{_IRI}|{WORD_CHARACTER}+(?:(?<!\.)|(?=\S))|{QUOTED}|\S")
 
 _ONE_WORD = re.compile(rf"{WORD_CHARACTER}+(?<!\.)").fullmatch
 _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}

@@ -13,6 +13,7 @@ from unicodedata import normalize
 from parsimonious import exceptions
 from parsimonious.expressions import Literal, Lookahead, OneOf, Quantifier, Regex, Sequence
 from parsimonious.grammar import LazyReference, RuleVisitor, rule_grammar
+from parsimonious.nodes import Node
 
 from ..._errors import InputError, Place
 from ..._language.terms import too_deep
@@ -23,6 +24,7 @@ Result = TypeVar("Result")
 NUMBERED_VARIABLE = "X[0-9₀-₉]+"
 _VARIABLE = rf"\?[\w₀-₉]*|{NUMBERED_VARIABLE}(?![\w₀-₉])"
 _BLANK_REGEX = re.compile(r"(?:\\[stnr ]|[\s\[\]*+?(){},|:\d])*").fullmatch
+_OWN_VARIABLE = "own __var__"
 _EXTRA_FRAMES = 12_000
 _deep_call = threading.RLock()
 
@@ -37,8 +39,14 @@ class PegGrammar:
     def __init__(self, text: str, origin: str) -> None:
         lines = normalize("NFC", text).replace("\r\n", "\n").strip("\ufeff").rstrip()
         self.text, self._origin = lines + "\n", origin
-        self.variable = Regex(_VARIABLE, name="__var__")
+        has_own = re.search(r"(?<!\w)__var__\s*=", self.text)
+        self.supplied = Regex(_VARIABLE, name="" if has_own else "__var__")
+        self.variable: Production = _Longest(self.supplied, name="__var__") if has_own else self.supplied
         productions = self._compile()
+        self.own_variable: Production | None = productions.get(_OWN_VARIABLE)
+        """The grammar's own form of variables, which is read beside the one that we supply."""
+        if self.own_variable is not None:
+            self.variable.members += (self.own_variable,)
         if "fact" not in productions:
             raise InputError(
                 "the grammar has no production named `fact`", Place(origin), "name the top one `fact`"
@@ -54,6 +62,10 @@ class PegGrammar:
         self.blanks = _closure(every, _is_blank)
         self.last = set(map(id, _reachable([self.fact], self._rightmost)))
         self._refuse_left_recursion(list(productions.values()))
+
+    def may_have_own_variable(self, line: str) -> bool:
+        own = self.own_variable
+        return own is not None and not (isinstance(own, Regex) and own.re.search(line) is None)
 
     def _compile(self) -> dict[str, Production]:
         try:
@@ -111,6 +123,15 @@ class PegGrammar:
         return Place(self._origin, self.text.count("\n", 0, start) + 1, offset - start + 1, line)
 
 
+class _Longest(OneOf):  # type: ignore[misc]
+    """The choice that reads the most."""
+
+    def _uncached_match(self, text: str, pos: int, cache: Any, error: Any) -> Any:
+        nodes = [member.match_core(text, pos, cache, error) for member in self.members]
+        end = max([node.end for node in nodes if node is not None], default=pos)
+        return Node(self, text, pos, end) if end > pos else None
+
+
 class _BadPiece(Exception):
     """A literal or regular expression that does not compile: the cause and its offset."""
 
@@ -121,6 +142,7 @@ class _Visitor(RuleVisitor):  # type: ignore[misc]
     def visit_rule(self, node: Any, rule: Any) -> Production:
         # parsimonious drops the name of `v_a = b`, and that name matters here.
         label, equals, expression = rule
+        label = _OWN_VARIABLE if label == "__var__" else label
         body = Sequence(expression) if isinstance(expression, LazyReference) else expression
         return super().visit_rule(node, (label, equals, body))
 

@@ -138,19 +138,23 @@ class TextLayout:
             if self.done[key] is not None:
                 return self.done[key]
         elif not isinstance(value, Var):
-            for spelling in _spellings(value):
+            for spelling in spellings(value):
                 pieces = self._padded(production, spelling)
                 if pieces is not None:
                     return tuple([_ValueText(each) if each == spelling else each for each in pieces])
         return self._inside(production, at).get(at + 1)  # `v_term = v_sum / v_atom` only passes its value on
 
 
-def _spellings(value: Atom) -> Iterator[str]:
+def spellings(value: Atom) -> Iterator[str]:
     """The ways to write a value. The number 1 may have been read from `1.0`, and the grammar may insist."""
     if isinstance(value, str):
         yield value
         return
-    yield number_text(value)
+    yield (usual := number_text(value))
+    if "e" in usual:
+        mantissa, _, power = usual.partition("e")
+        whole, _, fraction = mantissa.partition(".")
+        yield f"{whole}{fraction}e{int(power) - len(fraction)}"
     yield repr(value)
     if abs(value) < 1e300:
         for style, decimals in product("fe", range(_MOST_DECIMALS)):

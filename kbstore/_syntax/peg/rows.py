@@ -66,7 +66,11 @@ def unmark(piece: str) -> str:
 
 
 def read_variable_name(text: str) -> str:
-    return text[1:] if text[0] == "?" else text.translate(_DIGITS)
+    """It is empty for a nameless one. In a grammar's own form, such as `<A>`, the marks are no part of it."""
+    if text[0] == "?":
+        return text[1:]
+    name = re.sub(r"^\W+|\W+$", "", text.translate(_DIGITS))
+    return "" if name == "_" else name
 
 
 class RowReader:
@@ -153,7 +157,7 @@ class _TreeWalk:
         text = self.text[node.start : node.end]
         if node.expr.name == "__var__":
             self.ground = False
-            return self.fresh() if text == "?" else Var(read_variable_name(text))
+            return Var(name) if (name := read_variable_name(text)) else self.fresh()
         if node.children:
             frame: list[str] = []
             values: list[Term] = []

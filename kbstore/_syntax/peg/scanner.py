@@ -7,13 +7,13 @@ from collections.abc import Callable
 from itertools import islice
 
 from ..._errors import Error, InputError, Place
-from ..._language.functions import COMPARISONS, OPERATORS, PREFIXES, is_function_name
+from ..._language.functions import AGGREGATES, COMPARISONS, OPERATORS, PREFIXES, is_function_name
 from ..._language.terms import Pattern, Var
 from ..native.draft import MAX_CLAUSES, Bracket, Draft, Item, Written
 from ..native.parser import Parser
 from ..native.words import QUOTED, TOKEN, read_token
 from .grammar import NUMBERED_VARIABLE
-from .ground import without_variables
+from .ground import without
 from .rows import ParsedRow, RowReader, read_variable_name
 
 _JOINT = r"[,;∧→]|->|<-|=>"
@@ -34,6 +34,7 @@ _BRACES = re.compile(r"(?:not|never)?\s*\{").match
 OR_BRACE = re.compile(r"\s*or\s*\{").match
 IS_NUMBERED = re.compile(NUMBERED_VARIABLE).fullmatch
 _HAS_NUMBERED = re.compile(NUMBERED_VARIABLE).search
+_SIGNS = {*COMPARISONS, *OPERATORS, *AGGREGATES, *"(){},", "not", "or", "never", "true", "recursive"}
 _LOOK_AHEAD = 4000
 _CERTAINTY_WIDTH = 40
 _MOST_CUTS = 16
@@ -47,16 +48,19 @@ class Scanner:
     def __init__(self, rows: RowReader) -> None:
         self.rows = rows
         self._fact = rows.grammar.fact
-        self._ground_fact = without_variables(rows.grammar, rows.slots)
+        grammar, own = rows.grammar, rows.grammar.own_variable
+        self._ground_fact = without(grammar.variable, grammar, rows.slots)
+        self._quoted_fact = self._fact if own is None else without(own, grammar, rows.slots)
 
     def fact(self, line: str, start: int, draft: Draft | None = None) -> ParsedRow | None:
         """The fact that starts here, if a clause can end after it."""
         fresh = any_variable if draft is None else draft.fresh
         if line.startswith('fact("', start) and (quoted := _QUOTED_FACT(line, start)):
-            reading = self.whole(str(read_token(quoted[1])), fresh)
+            reading = self.whole(str(read_token(quoted[1])), fresh, is_quoted=True)
             if reading is not None:
                 return reading._replace(end=quoted.end())
         ground = len(line) < _LOOK_AHEAD and "?" not in line and not ("X" in line and _HAS_NUMBERED(line))
+        ground = ground and not self.rows.grammar.may_have_own_variable(line)
         reading = self.rows.read(self._ground_fact if ground else self._fact, line, start, fresh)
         if reading is None:
             return None
@@ -86,9 +90,21 @@ class Scanner:
         )
         return list(islice(ends, _MOST_CUTS))
 
-    def whole(self, text: str, fresh: Callable[[], Var] = any_variable) -> ParsedRow | None:
-        reading = self.rows.read(self._fact, text, 0, fresh)
+    def whole(
+        self, text: str, fresh: Callable[[], Var] = any_variable, is_quoted: bool = False
+    ) -> ParsedRow | None:
+        """In quotes, what looks like a variable of the grammar's own is text."""
+        reading = self.rows.read(self._quoted_fact if is_quoted else self._fact, text, 0, fresh)
         return reading if reading is not None and not text[reading.end :].strip() else None
+
+    def is_variable(self, token: str) -> bool:
+        """Of a form that the native tokens do not know."""
+        own = self.rows.grammar.own_variable
+        if IS_NUMBERED(token) or own is None:
+            return bool(IS_NUMBERED(token))
+        return (
+            token not in _SIGNS and not is_function_name(token) and self.rows.reach(own, token) == len(token)
+        )
 
     def _can_stop(self, line: str, end: re.Match[str]) -> bool:
         if end[1] is None:
@@ -104,8 +120,8 @@ class Scanner:
             or any(self.rows.read(self._fact, rest, start, any_variable) for start in starts)
         ):
             return True
-        return (
-            _COMPARISON.search(rest) is not None and re.search(rf"\?\w|{NUMBERED_VARIABLE}", rest) is not None
+        return _COMPARISON.search(rest) is not None and bool(
+            re.search(rf"\?\w|{NUMBERED_VARIABLE}", rest) or any(map(self.is_variable, TOKEN.findall(rest)))
         )
 
     def scan(self, draft: Draft, number: int, line: str, offset: int) -> int | None:
@@ -121,7 +137,10 @@ class Scanner:
                 if token == ".":
                     return end
                 draft.add(
-                    "?" + read_variable_name(token) if IS_NUMBERED(token) else token, number, offset, line
+                    "?" + read_variable_name(token) if self.is_variable(token) else token,
+                    number,
+                    offset,
+                    line,
                 )
             elif not _AT_END(line, end) and _ends_itself(line, end):
                 return end

@@ -17,11 +17,10 @@ from ..native.reader import SentenceReader
 from ..native.syntax import Syntax
 from ..native.words import quote, shown
 from .grammar import PegGrammar, Production, with_deep_stack
-from .layout import Pieces, TextLayout, refill, rough_text, shape, texts
+from .layout import Pieces, TextLayout, refill, rough_text, shape, spellings, texts
 from .rows import RowReader
 from .scanner import (
     AT_JOINT,
-    IS_NUMBERED,
     KEYWORD,
     OR_BRACE,
     GrammarParser,
@@ -121,7 +120,14 @@ class PegSyntax(Syntax):
     def value_text(self, term: Term) -> str:
         if isinstance(term, tuple):
             return self._subtree_text(term) or rough_text(term)
-        return super().value_text(term)
+        text = super().value_text(term)
+        if isinstance(term, int | float) and "e" in text:
+            # A name such as 4217e30 is a number, whose usual spelling the grammar may not read.
+            return next(filter(self._is_value, spellings(term)), text)
+        return text
+
+    def _is_value(self, text: str) -> bool:
+        return any(self._rows.reach(each, text) == len(text) for each in self._grammar.values)
 
     def condition_text(self, condition: Condition) -> str:
         text = super().condition_text(condition)
@@ -148,7 +154,7 @@ class PegSyntax(Syntax):
         # Otherwise the row is written natively, which also reads back.
         if text and is_visible(text) and not looks_calculated(text):
             return text
-        if isinstance(term, str) and (IS_NUMBERED(term) or not term.isalnum()):
+        if isinstance(term, str) and (self._scanner.is_variable(term) or not term.isalnum()):
             return quote(term)
         return super()._operand(term)
 
@@ -165,7 +171,7 @@ class PegSyntax(Syntax):
             reading = None if _MISREAD(text) else self._scanner.fact(text, 0)
             if reading is not None and reading.row == wanted and not text[reading.end :].strip():
                 return text, True
-            reading = self._scanner.whole(text)
+            reading = self._scanner.whole(text, is_quoted=True)
             if reading is not None and reading.row == wanted:
                 return text, False
         return None

@@ -1,0 +1,105 @@
+"""The built-in language in a store that has prefixes, where the word `e:rex` is `<http://e.org/rex>`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+
+from ..._errors import InputError, Place
+from ..._language.sentences import Condition, Rule, map_condition, map_rule
+from ..._language.terms import Fact, Pattern, Term
+from .draft import Draft
+from .reader import SentenceReader
+from .syntax import NATIVE, Syntax
+from .words import Quoted, is_bare, quote, shown, term_text
+
+_NAME = r"(?:[A-Za-z][A-Za-z0-9_.-]*)?"
+_IRI = r'[A-Za-z][A-Za-z0-9+.-]*:[^\x00-\x20<>"{}]*'
+_CUT_SHORT = re.compile(r"\(|,(?=[^\s?])").match
+
+
+def checked_prefix(name: object, iri: object) -> tuple[str, str]:
+    """The name may have its colon, and the IRI its angle brackets."""
+    if not (isinstance(name, str) and re.fullmatch(_NAME + ":?", name)):
+        raise InputError(f"{name!r} cannot be a prefix", hint="start it with a letter, as in rdfs or ex2")
+    found = isinstance(iri, str) and re.fullmatch(f"<({_IRI})>|({_IRI})", iri)
+    if not (found and (found[1] or found[2]).isprintable()):
+        raise InputError(f"{iri!r} is not an IRI", hint="write it like http://example.org/")
+    return name.removesuffix(":"), found[1] or found[2]
+
+
+@lru_cache(maxsize=16)
+def with_prefixes(pairs: tuple[tuple[str, str], ...]) -> Syntax:
+    return _Prefixed(dict(pairs), False) if pairs else NATIVE
+
+
+class _Prefixed(Syntax):
+    def __init__(self, prefixes: Mapping[str, str], shortens: bool) -> None:
+        self.prefixes, self._shortens = prefixes, shortens
+        self._longest_first = sorted(prefixes.items(), key=lambda pair: -len(pair[1]))
+
+    def for_people(self) -> Syntax:
+        return _Prefixed(self.prefixes, True)
+
+    def query(self, text: str, origin: str = "<query>") -> tuple[Condition, ...]:
+        return SentenceReader(self, origin).query(text)
+
+    def plain_line(self, line: str, origin: str, number: int) -> Fact | Rule | None:
+        found = super().plain_line(line, origin, number)
+        if not isinstance(found, tuple) or not any(
+            isinstance(each, str) and self._iri(each) for each in found
+        ):
+            return found
+        return None
+
+    def add_token(self, draft: Draft, token: str, number: int, offset: int, line: str) -> None:
+        draft.add(token, number, offset, line)
+        if iri := self._iri(token):
+            if _CUT_SHORT(line, offset + len(token)) and not (
+                draft.outer and line[offset + len(token)] == ","
+            ):
+                raise InputError(
+                    f"{shown(token)} runs into `{line[offset + len(token)]}`, "
+                    f"which a prefixed name cannot hold",
+                    Place(draft.origin, number, offset + 1, line),
+                    f"write the whole IRI, as in {iri[:-1]}...>; or leave a space, if the name ends there",
+                )
+            draft.items[-1] = quote(iri)
+
+    def fact_text(self, pattern: Pattern) -> str:
+        return NATIVE.fact_text(tuple(map(self._printed, pattern)))
+
+    def value_text(self, term: Term) -> str:
+        printed = self._printed(term)
+        return (
+            printed
+            if type(printed) is str
+            else term_text(printed)
+            if self._shortens
+            else NATIVE.value_text(term)
+        )
+
+    def condition_text(self, condition: Condition) -> str:
+        return NATIVE.condition_text(map_condition(condition, self._printed))
+
+    def rule_text(self, rule: Rule) -> str:
+        return NATIVE.rule_text(map_rule(rule, self._printed))
+
+    def _iri(self, token: str) -> str | None:
+        name, _, rest = token.partition(":")
+        if rest and name in self.prefixes and not rest.startswith("//"):
+            return f"<{self.prefixes[name]}{rest}>"
+        return None
+
+    def _printed(self, term: Term) -> Term:
+        if isinstance(term, tuple):
+            return tuple(map(self._printed, term))
+        if not isinstance(term, str):
+            return term
+        if self._shortens and term.startswith("<"):
+            for name, start in self._longest_first:
+                short = f"{name}:{term[len(start) + 1 : -1]}"
+                if self._iri(short) == term and is_bare(short):
+                    return short
+        return Quoted(term) if self._iri(term) else term
