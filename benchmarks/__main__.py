@@ -20,7 +20,7 @@ from typing import Any
 import kbstore.cli
 import kbstore.migrations
 
-from . import applications, calls, changes, costs, exports, large, loads, values
+from . import applications, calls, changes, costs, exports, large, loads, ontologies, values
 from .bench import Bench
 from .hard_joins import HARD_JOINS
 from .processes import HERE, Failure
@@ -57,6 +57,7 @@ BENCHMARKS: dict[str, Callable[[Bench], None]] = {
     "formats": exports.formats,
     "frames": applications.frames,
     "feeds": applications.feeds,
+    "brick": ontologies.brick,
     "unrelated-rules": calls.unrelated_rules,
     "peg": loads.peg,
     "hundred-million": large.hundred_million,
@@ -165,7 +166,7 @@ def _read(path: Path) -> Any:
 
 def _machine() -> str:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    wanted = ("kbstore", "lmdb", "nemo-python", "duckdb", "clipspy", "clingo")
+    wanted = ("kbstore", "lmdb", "nemo-python", "duckdb", "clipspy", "clingo", "reasonable", "owlrl")
     versions = {each.name: each.version for each in metadata.distributions()}
     return (
         f"{os.cpu_count()} cores of {model[1] if model else platform.machine()} "

@@ -14,7 +14,7 @@ import kbstore
 import kbstore.grammars
 
 TELLING = (
-    "source=None, format=None, negation='omission', trace=None, profile=False, diff=None, "
+    "source=None, format=None, negation='omission', backward=False, trace=None, profile=False, diff=None, "
     "dry_run=False, max_steps=None"
 )
 CALLS = {
@@ -29,12 +29,15 @@ CALLS = {
     "KnowledgeBase.close": "()",
     "KnowledgeBase.compact": "()",
     "KnowledgeBase.consult": "(goal=None, params=None, *, reply, keep=False, max_steps=None)",
-    "KnowledgeBase.export": "(file=None, *, derived=False)",
+    "KnowledgeBase.export": "(file=None, *, derived=False, format='kb', notice=None)",
+    "KnowledgeBase.prefix": "(name=None, iri=None, *, drop=False)",
+    "rules_for": "(name)",
     "KnowledgeBase.index": "(pattern, on=(), *, sorted=None)",
     "KnowledgeBase.load": "(inputs, *, template=None, format=None, text=(), source=None, replace=False, "
     "allow_empty=False, dry_run=False, rejects=None, memory=None, encoding=None, delimiter=None, skip=0, "
     "decimal=None, thousands=None, dates=None, null=(), number=(), sheet=None, "
-    "negation='omission', progress=None, profile=False, diff=None, max_steps=None)",
+    "negation='omission', backward=False, facts=None, output=None, progress=None, "
+    "profile=False, diff=None, max_steps=None)",
     "KnowledgeBase.migrate": "()",
     "KnowledgeBase.retract": "(sentence=None, params=None, *, rule=None, source=None, format=None, "
     "diff=None, dry_run=False, max_steps=None)",
@@ -72,8 +75,8 @@ CALLS["AsyncKnowledgeBase.ask"] = "(query, params=None, **options)"
 FIELDS = {
     "FeedEvent": "commit added fact",
     "Changes": "read added removed derived underived rules_added rules_removed skipped rejected seconds "
-    "notices profile appeared vanished",
-    "Consultation": "conclusions answers told stopped",
+    "notices profile appeared vanished printed",
+    "Consultation": "conclusions answers told stopped certainties",
     "Place": "file line column text",
     "Proof": "steps roots rules",
     "RuleProfile": "rule seconds matches new_facts",
@@ -81,11 +84,13 @@ FIELDS = {
 }
 ERRORS = ["ConstraintError", "Error", "InputError", "LimitError", "RuleError", "StoreError"]
 FLAGS = {
-    "tell": "--db --diff --dry-run --format --max-steps --memory --negation --profile --source --trace",
+    "tell": (
+        "--backward --db --diff --dry-run --format --max-steps --memory --negation --profile --source --trace"
+    ),
     "retract": "--db --diff --dry-run --format --max-steps --memory --rule --source",
-    "load": "--allow-empty --as --dates --db --decimal --delimiter --diff --dry-run --encoding --format "
-    "--json "
-    "--max-steps --memory --negation --null --number --profile --rejects --replace --sheet --skip "
+    "load": "--allow-empty --as --backward --dates --db --decimal --delimiter --diff --dry-run --encoding "
+    "--facts --format --json "
+    "--max-steps --memory --negation --null --number --output --profile --rejects --replace --sheet --skip "
     "--source --text --thousands",
     "ask": "--assume --certainty --count --db --derived --format --keep --limit --max-steps --memory"
     " --min-certainty --offset --order-by --raw --told",
@@ -98,7 +103,9 @@ FLAGS = {
     "stats": "--db --json",
     "describe": "--db --json",
     "feed": "--after --db --follow --memory",
-    "export": "--db --derived --memory",
+    "export": "--db --derived --format --memory",
+    "prefix": "--db --drop",
+    "rules-for": "--db",
     "init": "--db --grammar",
     "index": "--db --memory --on --sorted",
     "check": "--db --max-steps --memory",
@@ -127,7 +134,7 @@ def plain_signature(function):
 
 def test_the_exported_names():
     assert set(kbstore.__all__) == {name.partition(".")[0] for name in CALLS} | {*FIELDS, *ERRORS}
-    assert kbstore.grammars.__all__ == ["Dataclasses", "Documents", "Grammar"]
+    assert kbstore.grammars.__all__ == ["All", "Dataclasses", "Documents", "Grammar", "Not", "Rule", "Var"]
     modules = {module.name for module in pkgutil.iter_modules(kbstore.__path__) if module.name[0] != "_"}
     assert modules - {"cli", "migrations"} == {"grammars"}
     assert all(issubclass(getattr(kbstore, name), kbstore.Error) for name in ERRORS)
@@ -164,6 +171,6 @@ def test_all_of_it_has_docstrings():
 def test_the_library_imports_nothing_heavy():
     script = "import kbstore, sys; kbstore.open().ask('a ?x'); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert not {"asyncio", "click", "parsimonious", "pyarrow", "decimal", "kbstore._inputs"} & set(
+    assert not {"asyncio", "click", "lark", "parsimonious", "pyarrow", "decimal", "kbstore._inputs"} & set(
         modules.stdout.split()
     )

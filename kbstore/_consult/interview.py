@@ -98,6 +98,8 @@ class Interview:
             if self.was_asked(goal) or self.match(goal) is not None:
                 return
             self._asked.add(goal)
+        elif is_ground(goal) and self.view.holds((NOT, *goal)):
+            return
         question = Question(named(readable(pattern, spot.bindings)), self.view.syntax, self)
         reply, certainty = self._put(question, spot)
         if facts := question._facts(reply):

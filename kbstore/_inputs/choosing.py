@@ -153,17 +153,17 @@ class Readers:
             yield as_backward(item) if self._settings.backward and isinstance(item, Rule) else item
 
     def _rdf(self, file: File, text: Iterator[TextBlock], format: str) -> Items:
+        from .ntriples import read_ntriples
         from .rdf import Triples, scoped
 
         scope, blocks = scoped(file, text)
-        triples = Triples(file.name, self.template, format in ("nquads", "trig", "jsonld"), self._report)
-        if format in _RDF_LINES:
-            from .ntriples import read_ntriples
+        has_graphs, is_document = format in ("nquads", "trig", "jsonld"), format not in _RDF_LINES
+        triples = Triples(file.name, self.template, has_graphs, self._report)
+        if is_document:
+            from .rdf_documents import as_lines
 
-            return read_ntriples(Lines(file.name, blocks), format == "nquads", scope, triples, self._report)
-        from .rdf_documents import read_document
-
-        return triples.of_rows(read_document(file, format, blocks, scope, triples, self._report))
+            blocks = as_lines(file, format, blocks, has_graphs)
+        return read_ntriples(Lines(file.name, blocks), has_graphs, is_document, scope, triples, self._report)
 
     def _json_or_table(self, name: str, blocks: Iterator[TextBlock], format: str | None) -> Items:
         start, chunks = peek((block.data for block in blocks), _JSON_SAMPLE)

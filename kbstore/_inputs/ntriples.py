@@ -15,7 +15,7 @@ from .report import Report, cell_text
 from .templates import CellTable
 
 _IRI = r'<[^\x00-\x20<>"]*+>'
-_BLANK = r'_:[^\s<>".\-/](?:\.*+[^\s<>".#/])*+'
+_BLANK = r'_:[^\s<>"./](?:\.*+[^\s<>".#/])*+'
 _LITERAL = rf'"([^"\\]*+(?:\\.[^"\\]*+)*+)"(?:\s*@([a-zA-Z]++(?:--?[a-zA-Z0-9]++)*+)|\s*\^\^\s*({_IRI}))?'
 _START = re.compile(rf"\s*+({_IRI}|{_BLANK})\s*+({_IRI})\s*+(?:({_IRI}|{_BLANK})|{_LITERAL}|(<<\())")
 _CLOSING = re.compile(r"\s*+\)>>")
@@ -25,8 +25,10 @@ _ESCAPED = dict(zip("tbnrf\"'\\", "\t\b\n\r\f\"'\\", strict=True))
 
 
 def read_ntriples(
-    lines: Lines, has_graphs: bool, scope: str, triples: Triples, report: Report
+    lines: Lines, has_graphs: bool, is_document: bool, scope: str, triples: Triples, report: Report
 ) -> Iterator[CellTable | Facts | Directive]:
+    """If they were made from a document of another syntax, their numbers are not those of its lines."""
+
     def rows(numbered: Iterable[tuple[int, str]]) -> Iterator[Sequence[Term | None]]:
         for number, line in numbered:
             try:
@@ -36,7 +38,8 @@ def read_ntriples(
                         triples.note_spelling(triple, _unescaped(found[4]), _unescaped(found[6]))
                     yield triples.row(triple, graph)
             except Error as error:
-                report.bad_row(error, lines.name, number, line)
+                error.cause += f" (in triple {number})" * is_document
+                report.bad_row(error, lines.name, 0 if is_document else number, line)
 
     if has_graphs:
         yield from triples.of_rows(rows(lines.filled()))

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import json
 import re
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from .._errors import Error, InputError, LimitError, Place
-from .._language.terms import MAX_NESTING, MAX_WORD_BYTES, Fact, Term, too_deep, word
+from .._errors import InputError, LimitError, Place
+from .._language.terms import MAX_NESTING, MAX_WORD_BYTES, too_deep
 from .decoding import TextBlock
 from .files import ChunkStream, File, peek
-from .rdf import Triples, blank_node, literal
-from .report import Report, reason
+from .report import reason
 
 # Each format's name for people, and in the library.
 _SYNTAXES = {
@@ -24,49 +24,49 @@ _SYNTAXES = {
     "rdfxml": ("RDF/XML", "RDF_XML"),
     "jsonld": ("JSON-LD", "JSON_LD"),
 }
-_RANDOM_LABEL = re.compile(r"[0-9a-f]{20,32}")
+_RANDOM_LABEL = re.compile(rb"_:(?<![^ \n]_:)([0-9a-f]{20,32})(?= )")
+_LITERAL_WITH_LABEL = re.compile(rb'"[^\n]*_:[^\n]*"')
+_TRIPLES_IN_A_BATCH = 8192
+_BYTES_IN_A_BATCH = 1 << 20
 _START_BYTES = 1 << 12
 
 
-def read_document(
-    file: File, format: str, blocks: Iterator[TextBlock], scope: str, triples: Triples, report: Report
-) -> Iterator[Sequence[Term | None]]:
-    """The parser gives no lines for what it accepts, so a triple's number stands for its line."""
-    with closing(_Terms(scope)) as terms:
-        for number, quad in enumerate(_quads(file, format, blocks), 1):
-            try:
-                graph = terms.graph(quad)
-                triple = terms.triple(quad, 0)
-                if isinstance(triple[2], int | float):
-                    triples.note_spelling(triple, quad.object.value, f"<{quad.object.datatype.value}>")
-                yield triples.row(triple, graph)
-            except Error as error:
-                error.cause += f" (in triple {number})"
-                report.bad_row(error, file.name, 0, f"{quad} .")
-            except sqlite3.Error as error:
-                cause = f"cannot keep track of its blank nodes: {reason(error)}"
-                raise InputError(cause, Place(file.name), "make room in the temporary folder") from None
-
-
-def _quads(file: File, format: str, blocks: Iterator[TextBlock]) -> Iterator[Any]:
+def as_lines(file: File, format: str, blocks: Iterator[TextBlock], has_graphs: bool) -> Iterator[TextBlock]:
+    """The document as N-Triples or N-Quads, so that a line's number is its triple's."""
     try:
         import pyoxigraph
     except ImportError:
         hint = "install the extra kbstore[rdf], or run: pip install pyoxigraph"
         raise InputError(f"reading {_SYNTAXES[format][0]} needs pyoxigraph", Place(file.name), hint) from None
+    written, first = pyoxigraph.RdfFormat.N_QUADS if has_graphs else pyoxigraph.RdfFormat.N_TRIPLES, 1
+    try:
+        with closing(_BlankNodes()) as nodes:
+            for quads in _quads(pyoxigraph, file, format, blocks):
+                yield TextBlock(first, nodes.numbered(pyoxigraph.serialize(quads, format=written) or b""))
+                first += len(quads)
+    except sqlite3.Error as error:
+        cause = f"cannot keep track of its blank nodes: {reason(error)}"
+        raise InputError(cause, Place(file.name), "make room in the temporary folder") from None
+
+
+def _quads(pyoxigraph: Any, file: File, format: str, blocks: Iterator[TextBlock]) -> Iterator[list[Any]]:
     base = Path(file.path).absolute().as_uri() if file.size is not None else None
     guard = _NestingGuard(file.name)
     start, chunks = peek(guard.pieces(blocks), _START_BYTES if format == "rdfxml" else 0)
     if format == "rdfxml":
         format, chunks = _as_xml(file.name, start, chunks)
     title, member = _SYNTAXES[format]
-    stream: Any = ChunkStream(chunks)
+    stream, batch, most = ChunkStream(chunks), list[Any](), _BYTES_IN_A_BATCH
     try:
         for quad in pyoxigraph.parse(stream, getattr(pyoxigraph.RdfFormat, member), base_iri=base):
             guard.opened = 0
             if format == "n3" and not isinstance(quad.graph_name, pyoxigraph.DefaultGraph):
                 raise SyntaxError("formulas in braces, and so rules, are not read")
-            yield quad
+            batch.append(quad)
+            if len(batch) >= _TRIPLES_IN_A_BATCH or stream.given > most:
+                yield batch
+                batch, most = [], stream.given + _BYTES_IN_A_BATCH
+        yield from [batch] * bool(batch)
     except SyntaxError as error:
         cause = re.sub(r"^Parser error [^:]*: ", "", reason(InputError(error.msg)))
         place = Place(file.name, error.lineno or 0, error.offset or 0)
@@ -124,11 +124,10 @@ class _NestingGuard:
             yield data[start:]
 
 
-class _Terms:
-    """Converts terms. The parser labels `[]` at random, so such nodes are numbered in order of appearance."""
+class _BlankNodes:
+    """The parser labels `[]` at random, so such nodes are numbered in order of appearance."""
 
-    def __init__(self, scope: str) -> None:
-        self._scope = scope
+    def __init__(self) -> None:
         # A temporary database, because the nodes may outgrow memory. It makes no file until they do.
         self._numbers = sqlite3.connect("", check_same_thread=False)
         self._numbers.execute("create table node (label text unique)")
@@ -136,30 +135,15 @@ class _Terms:
     def close(self) -> None:
         self._numbers.close()
 
-    def graph(self, quad: Any) -> Term | None:
-        return None if type(quad.graph_name).__name__ == "DefaultGraph" else self._term(quad.graph_name, 0)
-
-    def triple(self, triple: Any, depth: int) -> Fact:
-        if depth > MAX_NESTING:
-            raise too_deep()
-        return tuple([self._term(term, depth) for term in (triple.subject, triple.predicate, triple.object)])
-
-    def _term(self, term: Any, depth: int) -> Term:
-        kind = type(term).__name__
-        if kind == "NamedNode":
-            return word(f"<{term.value}>")
-        if kind == "Literal":
-            language = f"{term.language}--{term.direction}" if term.direction else term.language
-            return literal(term.value, language, f"<{term.datatype.value}>")
-        if kind == "BlankNode":
-            return blank_node(self._label(term.value), self._scope)
-        return self.triple(term, depth + 1)
-
-    def _label(self, label: str) -> str:
-        if not _RANDOM_LABEL.fullmatch(label):
-            return label
-        known = self._numbers.execute("select rowid from node where label = ?", (label,)).fetchone()
-        number = (
-            known[0] if known else self._numbers.execute("insert into node values (?)", (label,)).lastrowid
+    def numbered(self, lines: bytes) -> bytes:
+        lines = _LITERAL_WITH_LABEL.sub(lambda found: found[0].replace(b"_:", rb"\u005F:"), lines)
+        parts = _RANDOM_LABEL.split(lines)
+        labels = (json.dumps([label.decode() for label in dict.fromkeys(parts[1::2])]),)
+        self._numbers.execute("insert or ignore into node select value from json_each(?)", labels)
+        found = self._numbers.execute(
+            "select label, node.rowid from json_each(?) join node on label = value", labels
         )
-        return f"-{number}"  # No written label starts with a hyphen.
+        # No label that a document writes starts with a hyphen.
+        numbers = {label.encode(): b"_:-%d" % number for label, number in found}
+        parts[1::2] = map(numbers.__getitem__, parts[1::2])
+        return b"".join(parts)

@@ -143,7 +143,7 @@ cdef class FactScanner:
             return stop[-1] == c'>' and self.put_text(start, stop, stop)
         if scope == NULL or start[0] != c'_' or start[1] != c':':
             return False
-        stop = after_name(start + 2)
+        stop = after_name(start + 2 + (start[2] == c'-'))
         if stop == start + 2 or stop[0] != c' ' or stop - start > LONGEST_PLAIN:
             return False
         to = self.words.begin_text(stop - start + scope_length)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from .._kernel import Table
 from .._schema.relation import key_length
-from .._schema.state import GROUPS, State
-from .conjuncts import Lookup, is_constant
+from .._schema.state import ALL_ORDERS_UP_TO, FACTS, GROUPS, State
+from .conjuncts import Alternatives, Check, Conjunct, Lookup, is_constant
 
 Layout = Mapping[str, int]
 """For each name that has a value, its operand: a column of the rows, or if negative a constant."""
@@ -58,6 +58,13 @@ def gives_one_row(lookup: Lookup, layout: Layout) -> bool:
     """Whether it looks up a group by its token or by all its members, and so finds one row at most."""
     *members, token = lookup.arguments
     return lookup.tag == GROUPS and (token in layout or all(name in layout for name in members))
+
+
+def may_need_order(conjunct: Conjunct, layout: Layout) -> bool:
+    if not isinstance(conjunct, Lookup):
+        return isinstance(conjunct, Check | Alternatives)
+    has_all = conjunct.tag == FACTS and conjunct.relation.width <= ALL_ORDERS_UP_TO
+    return not (has_all or gives_one_row(conjunct, layout) or layout.keys() >= conjunct.names)
 
 
 def make_direct(state: State, lookup: Lookup, layout: Layout, most_orders: int) -> None:

@@ -33,7 +33,7 @@ from .._kernel import (
 from .._language.core import binds
 from .._language.terms import Var
 from .._schema.state import TOLD, State
-from .access import Access, Layout, gives_one_row, make_direct
+from .access import Access, Layout, gives_one_row, make_direct, may_need_order
 from .conjuncts import (
     RULE,
     AgeTest,
@@ -123,13 +123,20 @@ class PlanNode(Plan):
     def add_orders(self, most: int = _MOST_ORDERS) -> None:
         """Add the path orders that make the plan's look-ups direct, the likeliest ways through it first."""
         waiting: list[Plan | None] = [self]
-        for _ in range(_MOST_NODES_ORDERED):
-            node = waiting.pop() if waiting else None
-            if isinstance(node, PlanNode):
-                if not (node.operator or node.choices):
-                    node.grow(most)
-                operators: Sequence[Operator] = [node.operator] if node.operator else node.choices
-                waiting += [operator.next for operator in reversed(operators)]
+        seen: set[frozenset[Conjunct]] = set()
+        while waiting and len(seen) < _MOST_NODES_ORDERED:
+            node = waiting.pop()
+            if not isinstance(node, PlanNode):
+                continue
+            if not (node.operator or node.choices):
+                # Ways that have done the same in another order have the same look-ups left.
+                left = frozenset(node.conjuncts)
+                if left in seen or not any(may_need_order(each, node.layout) for each in left):
+                    continue
+                seen.add(left)
+                node.grow(most)
+            operators: Sequence[Operator] = [node.operator] if node.operator else node.choices
+            waiting += [operator.next for operator in reversed(operators)]
 
     def grow(self, most_orders: int = 0) -> None:
         self._take_aliases()

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import TypeAlias
 
 from .._caches import BoundedCache
-from .._kernel import JoinOperator, Plan, Routing, Rows, Table
+from .._kernel import JoinOperator, Operator, Plan, Routing, Rows, Run, Table
 from .._language.terms import MAX_CONDITIONS, Term, Var
 from .._query import work as _work
 from .._query.conjuncts import Lookup, PatternLookups
@@ -46,6 +46,26 @@ class SpilledWork:
 
     def __iter__(self) -> Iterator[Work]:
         return ((trigger, self._spill.read_rows(rows)) for trigger, rows in self._routed)
+
+
+class _ToEachPattern(Operator):
+    def __init__(self, patterns: Table) -> None:
+        self._patterns = patterns
+
+    def apply(self, rows: Rows, run: Run) -> Iterator[Rows]:
+        for hits in run.state.scan(self._patterns):
+            for hit in hits.tuples():
+                yield rows.project((*natural(rows.width), -1, -2), hit)
+
+
+class _OpenDescent(Plan):
+    """Patterns with no fixed word fit every fact, so a large batch goes to each whole, unsorted."""
+
+    def __init__(self, join: Operator, patterns: Table) -> None:
+        self.choices, self.large_batch, self._to_each = [join], _FACTS_FOR_NARROW, _ToEachPattern(patterns)
+
+    def choose_for_large(self, rows: Rows, run: Run) -> Operator | None:
+        return self._to_each
 
 
 class Router(Routing):
@@ -155,8 +175,12 @@ class Router(Routing):
             yield from ((trigger, part) for part in constants.join(alike, (rule,), (), output, (), most))
 
     def _flat_plan(self, branch: Branch) -> Plan:
-        start, most = Plan(), self._state.budget.rows(len(branch.output))
-        start.operator = JoinOperator(branch.relation.first, branch.key, (), branch.output, most, False, None)
+        most = self._state.budget.rows(len(branch.output))
+        join = JoinOperator(branch.relation.first, branch.key, (), branch.output, most, False, None)
+        if not branch.key:
+            return _OpenDescent(join, branch.relation.first)
+        start = Plan()
+        start.operator = join
         return start
 
     def _nested_plan(self, branch: Branch) -> PlanNode:

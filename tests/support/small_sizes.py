@@ -20,6 +20,7 @@ CONSTANTS = {
     "_BATCH_FACTS": (2, 8),
     "_BATCH_ROWS": (2, 8),
     "_BULK_TEXT": (1, 40),
+    "_TRIPLES_IN_A_BATCH": (1, 4),
     "PIECE_BYTES": (16, 64),
     "_SHORT_PIECE": (1, 16),
     "_WORTHWHILE_LINES": (1, 3),

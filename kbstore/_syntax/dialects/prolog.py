@@ -73,69 +73,16 @@ _PREDICATES: dict[tuple[str, int], Callable[..., list[Condition]]] = {
     ("atom_number", 2): _gives("text.number"),
 }
 # Those on lists, such as member/2, are left out: with no lists to work on, they must be the program's own.
-_LACKING = [
-    "assert/1",
-    "asserta/1",
-    "assertz/1",
-    "retract/1",
-    "retractall/1",
-    "abolish/1",
-    "call/1",
-    "call/2",
-    "call/3",
-    "call/4",
-    "call/5",
-    "once/1",
-    "ignore/1",
-    "catch/3",
-    "throw/1",
-    "write/1",
-    "write/2",
-    "writeln/1",
-    "writeln/2",
-    "writeq/1",
-    "write_canonical/1",
-    "print/1",
-    "nl/0",
-    "nl/1",
-    "format/1",
-    "format/2",
-    "format/3",
-    "print_message/2",
-    "var/1",
-    "nonvar/1",
-    "atomic/1",
-    "callable/1",
-    "is_list/1",
-    "functor/3",
-    "copy_term/2",
-    "unify_with_occurs_check/2",
-    "atom_chars/2",
-    "atom_codes/2",
-    "atom_string/2",
-    "char_code/2",
-    "number_chars/2",
-    "number_codes/2",
-    "number_string/2",
-    "string_chars/2",
-    "string_codes/2",
-    "sub_atom/5",
-    "sub_string/5",
-    "split_string/4",
-    "atomic_list_concat/2",
-    "atomic_list_concat/3",
-    "term_to_atom/2",
-    "term_string/2",
-    "nb_getval/2",
-    "nb_setval/2",
-    "b_getval/2",
-    "b_setval/2",
-    "get_time/1",
-    "random_between/3",
-    "tnot/1",
-    "findall/4",
-    "aggregate_all/4",
-]
+_LACKING_TEXT = """
+assert/1 asserta/1 assertz/1 retract/1 retractall/1 abolish/1 call/1 call/2 call/3 call/4 call/5 once/1
+ignore/1 catch/3 throw/1 write/1 write/2 writeln/1 writeln/2 writeq/1 write_canonical/1 print/1 nl/0 nl/1
+format/1 format/2 format/3 print_message/2 var/1 nonvar/1 atomic/1 callable/1 is_list/1 functor/3
+copy_term/2 unify_with_occurs_check/2 atom_chars/2 atom_codes/2 atom_string/2 char_code/2 number_chars/2
+number_codes/2 number_string/2 string_chars/2 string_codes/2 sub_atom/5 sub_string/5 split_string/4
+atomic_list_concat/2 atomic_list_concat/3 term_to_atom/2 term_string/2 nb_getval/2 nb_setval/2 b_getval/2
+b_setval/2 get_time/1 random_between/3 tnot/1 findall/4 aggregate_all/4
+"""
+_LACKING = _LACKING_TEXT.split()
 _NAMES = {name for name, _ in _PREDICATES} | {each.partition("/")[0] for each in _LACKING}
 _FACT = re.compile(rf"\n({'|'.join(sorted(_NAMES))})\(".encode())
 

@@ -16,7 +16,8 @@ from .words import Quoted, is_bare, quote, shown, term_text
 
 _NAME = r"(?:[A-Za-z][A-Za-z0-9_.-]*)?"
 _IRI = r'[A-Za-z][A-Za-z0-9+.-]*:[^\x00-\x20<>"{}]*'
-_CUT_SHORT = re.compile(r"\(|,(?=[^\s?])").match
+# As in dbr:Paris_(France), which would be read as a call; but not in e:feeds(?x, e:pump).
+_CUT_SHORT = re.compile(r'[(,](?![\s?<"]|[\w.-]*:|$)').match
 
 
 def checked_prefix(name: object, iri: object) -> tuple[str, str]:
@@ -56,9 +57,7 @@ class _Prefixed(Syntax):
     def add_token(self, draft: Draft, token: str, number: int, offset: int, line: str) -> None:
         draft.add(token, number, offset, line)
         if iri := self._iri(token):
-            if _CUT_SHORT(line, offset + len(token)) and not (
-                draft.outer and line[offset + len(token)] == ","
-            ):
+            if _CUT_SHORT(line, offset + len(token)):
                 raise InputError(
                     f"{shown(token)} runs into `{line[offset + len(token)]}`, "
                     f"which a prefixed name cannot hold",

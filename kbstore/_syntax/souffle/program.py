@@ -7,7 +7,7 @@ from itertools import count
 from typing import NamedTuple
 
 from ..._errors import Error, InputError, LimitError
-from ..._language.sentences import Conclusion, Facts, Match, Rule, Sentence
+from ..._language.sentences import Assertion, Conclusion, Facts, Match, Rule, Sentence
 from ..._language.terms import Fact, Var
 from ..native.reader import numbered
 from .alternatives import alternatives
@@ -44,7 +44,8 @@ def read_souffle(lines: Iterable[str], origin: str) -> Iterator[Sentence]:
     for each in program.transfers:
         if each.kind == "input":
             raise InputError("only a program that is loaded can read files", each.place, "use `kb load`")
-    return iter(program.sentences)
+    for sentence in program.sentences:
+        yield from map(Assertion, sentence.facts) if isinstance(sentence, Facts) else [sentence]
 
 
 class _Clauses:
