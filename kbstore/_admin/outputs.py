@@ -12,7 +12,7 @@ from .._kernel import Rows
 from .._language.terms import Var
 from .._rules.engine import Engine
 from .._storage.files import file_errors, replacing
-from .._syntax.souffle.cells import cell_text
+from .._syntax.souffle.cells import cell_texts
 from .._syntax.souffle.declarations import Transfer
 
 _STDOUT = "-"
@@ -71,6 +71,7 @@ def _rows(engine: Engine, transfer: Transfer) -> Iterable[Rows]:
 def _lines(engine: Engine, transfer: Transfer) -> Iterator[str]:
     types = transfer.relation.types
     for rows in _rows(engine, transfer):
-        for _, *values in engine.state.terms(rows):
-            cells = [cell_text(transfer, kind, value) for kind, value in zip(types, values, strict=True)]
-            yield transfer.delimiter.join(cells) if types else "()"
+        for facts in engine.state.term_batches(rows):
+            _, *columns = zip(*facts, strict=True)
+            cells = [cell_texts(transfer, *pair) for pair in zip(types, columns, strict=True)]
+            yield from map(transfer.delimiter.join, zip(*cells, strict=True)) if types else ["()"]

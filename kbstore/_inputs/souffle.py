@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING
 
 from .._errors import Error, InputError
+from .._kernel import Cells
 from .._language.sentences import Facts, Sentence
 from .._language.terms import MAX_WORD_BYTES, Term, Var
-from .._syntax.souffle.cells import cell_reader, split_row
+from .._syntax.souffle.cells import cell_reader, plain_columns, split_row
 from .._syntax.souffle.declarations import Transfer
 from .._syntax.souffle.program import read_program
 from .._syntax.souffle.tree import SYMBOL
 from .lines import Lines
 from .report import Report
 from .templates import CellTable, Template, table_of
-
-if TYPE_CHECKING:
-    from .._kernel import Cells
 
 _BATCH_ROWS = 1 << 13
 
@@ -44,10 +41,10 @@ def read_with_facts(
             yield from _facts(transfer, rows, report)
 
 
-def _pieces(lines: Lines) -> Iterator[Iterable[tuple[int, str]]]:
+def _pieces(lines: Lines) -> Iterator[list[tuple[int, str]]]:
     """Some numbered lines at a time, blank ones too."""
     while (piece := lines.take_piece())[1]:
-        yield enumerate(piece[1], piece[0])
+        yield list(enumerate(piece[1], piece[0]))
 
 
 def _quoted_rows(lines: Lines, delimiter: str) -> Iterator[list[tuple[int, str]]]:
@@ -83,6 +80,9 @@ def _tables(transfer: Transfer, lines: Lines, report: Report) -> Iterator[Cells]
     types, least = transfer.relation.types, max(transfer.positions) + 1
     readers = [(cell_reader(transfer, kind), at) for kind, at in zip(types, transfer.positions, strict=True)]
     for numbered in _quoted_rows(lines, transfer.delimiter) if transfer.is_quoted else _pieces(lines):
+        if columns := plain_columns(transfer, [line for _, line in numbered]):
+            yield Cells.of_columns(columns, [0] * len(types), None)
+            continue
         rows: list[list[Term]] = []
         for number, line in numbered:
             if not line and types != (SYMBOL,):

@@ -17,7 +17,7 @@ MANUAL = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_has_an_example_that_uses_real_options(kb, name):
     example = kb(name, "--help").stdout.partition("Example:")[2].partition("Options:")[0]
-    lines = re.findall(rf"kb {name}\b.*", example)
+    lines = re.findall(rf"kb {name}\b(?:(?! \| kb ).)*", example)
     assert lines
     for line in lines:
         assert {word for word in shlex.split(line) if word[:2] == "--"} <= set(find_command(name).options())

@@ -196,6 +196,16 @@ def test_heads_nullary_relations_eqrel_and_hints(run, kb):
     assert [row["x"] for row in kb.ask("left ?x")] == ["a"]
 
 
+def test_an_inline_cross_product_is_not_stored(run, kb):
+    program = """
+    .decl nat(n: number) .decl pair(a: number, b: number) inline .decl low(a: number, b: number) .output low
+    nat(range(0, 300)).
+    pair(a, b) :- nat(a), nat(b).
+    low(a, b) :- pair(a, b), a < 2, b < a, pair(_, a + 1), !pair(a, -1).
+    """
+    assert run(program) == {"low": ["1\t0"]} and kb.stats()["facts"] == 301
+
+
 def test_cells_are_read_by_their_declared_types(run, kb):
     program = ".decl r(s: symbol, n: number, f: float, u: unsigned) .input r .output r"
     assert run(program, r=' 007\t007\t0.1\t0x10\textra\r\n\n\t-1\t1e3\t4\n"q"\t+2\t.5\t0\n')["r"] == [

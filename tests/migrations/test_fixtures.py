@@ -7,6 +7,8 @@ The others hold what the first release wrongly let through. Each was told its ru
 format-1-miscounted.db counts `score 5000` twice for one of `limit 0` to `limit 999`.
 format-1-overlap.db has had `top in 3` retracted, which it also derives, closing a cycle through `not`.
 format-1-failing.db has `n foo` under two calculations, which both fail.
+format-2.db is format-1.kb, the feed `gone` and format-2.kb; then `n scores` for 5,999 numbers from 2 on, some
+of them in side tries. Its last change is pending.
 """
 
 import gzip
@@ -78,6 +80,25 @@ def test_format_1_goes_on_changing(opened):
         kb.retract(source="rules")
         kb.check()
         assert kb.stats()["derived_facts"] == kb.stats()["specialised_rules"] == 0
+
+
+def test_format_2_answers_and_goes_on_changing(opened):
+    with opened("format-2.db") as kb:
+        kb.check()
+        assert column(kb, "susan isa ?c") == {"human", "primate", "animal"}
+        assert kb.holds(
+            "nearest b -6 km away, nearest c -7 km away, double 3, lowest 2, ready j1, not ready j2"
+        )
+        assert kb.ask("?n scores").count() == 5999 and kb.holds("e:rex e:weighs 7")
+        assert '"7.0"^^' in kb.export(format="ntriples")
+        with pytest.raises(kbstore.ConstraintError):
+            kb.tell("today 2026-03-01")
+        with kb.transaction():
+            kb.tell("today 2026-03-01. done s2. 1 scores.")
+            kb.retract("today 2026-01-31. road c to b for 1. price 7. 1 scores. 2 scores.")
+        assert kb.holds("nearest c 1 km away, not double 14, lowest 4, ready j2")
+        assert [event.fact for event in kb.read_feed("gone")] == [("expired", "g1"), ("expired", "g2")]
+        kb.check()
 
 
 def test_format_1_with_a_grammar(opened):

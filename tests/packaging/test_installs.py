@@ -83,13 +83,16 @@ def test_an_install_runs_the_main_job(wheel, venv, tmp_path):
         run(*pip, "uninstall", "--yes", "kbstore", folder=tmp_path)
 
 
+DATA_FILES = "kbstore/py.typed", "kbstore/_rule_sets/rdfs.kb", "kbstore/_rule_sets/owl-rl.kb"
+
+
 def test_the_wheel_has_every_module_under_kbstore_and_nothing_else(wheel, source):
     with zipfile.ZipFile(wheel) as opened:
         names = {name for name in opened.namelist() if ".dist-info/" not in name}
     found = (path for top in SOURCES[:3] for path in (source / top).rglob("*.py*"))
     modules = {"kbstore/" + path.relative_to(source).as_posix().removeprefix("kbstore/") for path in found}
     (kernel,) = (name for name in names if name.endswith(".so"))
-    assert names == {name for name in modules if not name.endswith(".pyx")} | {kernel, "kbstore/py.typed"}
+    assert names == {name for name in modules if not name.endswith(".pyx")} | {kernel, *DATA_FILES}
 
 
 def test_the_sdist_has_the_kernels_source_and_nothing_built(sdist):

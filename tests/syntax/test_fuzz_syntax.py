@@ -26,9 +26,19 @@ TARGETS = {
     "datalog": [
         "p(a, -1, \"s\", 'q', (1, f(2))). % c\n/* d */ n(7 / 2).",
         "p(X + 1) :- q(X, _), not r(X), \\+ (s), Y is |X| \\ 2, X != max(Y, 2.5).",
+        "p(X) :- q(Y), X is sqrt(Y) ** 2 xor (Y >> 1).",
     ],
-    "sexp": ['(A (B 1) "c") ; d\n(IF (AND (A ?X) (NOT (B ?X))) (> (+ ?X 1) (ABS ?X)) THEN (C ?X))'],
+    "souffle": [
+        ".type L = [h: number, t: L] .decl a, b(x: L) .decl c(x: number, y: float, s: symbol) inline"
+        ' a([1, nil]). b(r), a(t) :- a(r), r = [-x ^ 2, t], c(x, _, "s"); !(a(r), r != nil), b(t), r = t.',
+        ".decl e(a: symbol, b: symbol) eqrel .decl a(x: number, s: symbol) .decl i(x: "
+        "unsigned) inline i(x) :- x < 0x1f bshl 1u."
+        " a(n, s) :- n = max y : { a(y, s), y < sum z : { a(z, _), a(_, s) } }, !i(as(n, unsigned))."
+        ' a(strlen(s), cat(s, to_string(1.5 / 2))) :- a(range(0, 3), s), match("a.*", s).',
+    ],
+    "sexp": ['(A (B 1) "c") ; d\nK1: (IF (AND (A ?X) (NOT (B ?X))) (> (+ ?X 1) (ABS ?X)) THEN (C ?X))'],
     SETS: ["a ∈ b, c⊆1 @ 0.5.\nrule r: X₁ ∈ ?s, not ? ⊆ ?s, X1 != a, ?n = count { ? ∈ ?s } => delete ?n ∈ b"],
+    SUMS + '__var__ = ~"<[A-Z]>"': ["<A> equals ?b, <A> != <B>, [<B>+c] equals X1 -> <B> equals <A>"],
     SUMS: ["[?a+[b+c]] equals ?c, ?c != [p+q] -> ?c equals ?a"],
     CALLS: ['p(a, f(1.5, ?x)) <- ask q(?x), ?x = g(a), true. fact("q(b)")'],
     GREEDY: ["a says b, c. d says e # f\n?a says ?b, not ?b says x -> ?a says y @ 0.5"],

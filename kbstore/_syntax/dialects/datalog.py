@@ -275,7 +275,7 @@ class _DatalogParser:
 
     def _refuse_built_in(self, atom: _Tree, place: Place) -> None:
         name, arity = (atom.name, len(atom.arguments)) if isinstance(atom, _Compound) else (atom, 0)
-        if (name, arity) in _COLLECTORS:
+        if isinstance(name, str) and (name, arity) in _COLLECTORS:
             raise _unsupported(
                 f"the Prolog built-in {name}/{arity}", "rules only match facts and compare", place
             )

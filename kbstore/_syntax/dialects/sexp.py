@@ -13,7 +13,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from ..._errors import InputError, Place
+from ..._errors import Error, InputError, Place
 from ..._language.functions import COMPARISONS, OPERATORS, PREFIXES, is_function_name
 from ..._language.sentences import FileLocalName, Rule, Sentence
 from ..._language.terms import (
@@ -48,7 +48,11 @@ def read_sexp(lines: Iterable[str], origin: str) -> Iterator[Sentence]:
             if token[0] == ";":
                 break
             if not (stack or label) and _LABEL.fullmatch(token):
-                label, unused = word(token[:-1]), Place(origin, number, found.start() + 1, line)
+                unused = Place(origin, number, found.start() + 1, line)
+                try:
+                    label = word(token[:-1])
+                except Error as error:
+                    raise error._at(unused) from None
                 continue
             draft.spots.append((token, number, found.start(), line))
             if token == '"' or (not stack and token != "("):

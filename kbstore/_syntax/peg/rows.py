@@ -21,7 +21,7 @@ from ..._errors import InputError, LimitError
 from ..._language.terms import MAX_CLAUSE_WORDS, Pattern, Term, Var, check_size, read_atom, word
 from .grammar import PegGrammar, Production, with_deep_stack
 
-Node: TypeAlias = Any  # a parsimonious node
+PegNode: TypeAlias = Any  # a parsimonious node
 SLOT = "_"
 
 _DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
@@ -130,7 +130,7 @@ class _TreeWalk:
         self.ground, self.nested = True, False
         self.loose: list[tuple[int, int]] = []
 
-    def gather(self, nodes: list[Node], frame: list[str], values: list[Term]) -> None:
+    def gather(self, nodes: list[PegNode], frame: list[str], values: list[Term]) -> None:
         slots, blanks = self.slots, self.grammar.blanks
         for node in nodes:
             production = node.expr
@@ -153,7 +153,7 @@ class _TreeWalk:
                 else:
                     frame += map(mark, text.split())
 
-    def _value(self, node: Node) -> Term:
+    def _value(self, node: PegNode) -> Term:
         text = self.text[node.start : node.end]
         if node.expr.name == "__var__":
             self.ground = False
@@ -171,11 +171,11 @@ class _TreeWalk:
         text = text.strip()
         return text if text >= "A" and len(text) < _LONG_TEXT and text.isascii() else read_atom(text)
 
-    def _note_if_loose(self, node: Node) -> None:
+    def _note_if_loose(self, node: PegNode) -> None:
         if _MAY_END(self.text, node.start, node.end):
             self.loose.append((node.start, node.end))
 
-    def _spelling(self, node: Node) -> str:
+    def _spelling(self, node: PegNode) -> str:
         """A node's text, without the optional white space that separates no two words."""
         text = self.text[node.start : node.end]
         if len(text.split(None, 1)) < 2:
@@ -222,7 +222,7 @@ class _CountingCache(defaultdict[int, Any]):
         return super().__getitem__(key)
 
 
-def _match(production: Production, text: str, start: int, failure: ParseError) -> Node:
+def _match(production: Production, text: str, start: int, failure: ParseError) -> PegNode:
     cache = defaultdict(dict) if len(text) - start < _LONG_TEXT else _CountingCache(dict)
     try:
         return production.match_core(text, start, cache, failure)

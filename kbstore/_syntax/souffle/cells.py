@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from operator import itemgetter
 
 from ..._errors import InputError
 from ..._language.library.numbers import TOO_LARGE_FOR_32, float32, shortest32
 from ..._language.library.text import LEADING_FRACTION
-from ..._language.terms import MAX_NESTING, Term, check_size, number, too_deep, word
+from ..._language.terms import MAX_NESTING, MAX_WORD_BYTES, Term, check_size, number, too_deep, word
 from ..native.words import shown, term_text
 from .declarations import Transfer
 from .records import NIL
@@ -28,6 +29,7 @@ _NAMES = {
 }
 _SYMBOL_IN_RECORD = re.compile(r'"((?:[^"\\]|\\.)*)"|([^,\]]*)', re.DOTALL)
 _QUOTED_CELL = re.compile(r'"((?:[^"]|"")*+)"')
+_SMALL_NUMBERS = re.compile(r"(?:[0-9]{1,9}\n)*+").fullmatch
 _SPACE = re.compile(r"\s*")
 
 
@@ -57,6 +59,21 @@ def split_row(transfer: Transfer, line: str) -> list[str]:
     if pieces:
         raise InputError("a `[` is not closed")
     return cells
+
+
+def plain_columns(transfer: Transfer, lines: list[str]) -> list[Sequence[Term]] | None:
+    """The values of many rows at once; None unless all are plain, and none needs a second look."""
+    text, rows = "\n".join(lines), [line.split(transfer.delimiter) for line in lines]
+    is_plain = text.isascii() and len(text) <= MAX_WORD_BYTES and "[" not in text and not transfer.is_quoted
+    if not (is_plain and all(lines) and min(map(len, rows), default=0) > max(transfer.positions)):
+        return None
+    columns: list[Sequence[Term]] = []
+    for kind, at in zip(transfer.relation.types, transfer.positions, strict=True):
+        cells = list(map(itemgetter(at), rows))
+        if kind != SYMBOL and not (kind in _RANGES and _SMALL_NUMBERS("\n".join(cells) + "\n")):
+            return None
+        columns.append(cells if kind == SYMBOL else list(map(int, cells)))
+    return columns
 
 
 def cell_reader(transfer: Transfer, kind: str) -> Callable[[str], Term]:
@@ -109,7 +126,13 @@ def _past_space(text: str, at: int) -> int:
     return found.end() if found else at
 
 
-def cell_text(transfer: Transfer, kind: str, value: Term) -> str:
+def cell_texts(transfer: Transfer, kind: str, values: Sequence[Term]) -> Iterable[str]:
+    if kind != FLOAT and not transfer.is_quoted and {*map(type, values)} <= {str, int}:
+        return map(str, values)
+    return [_cell_text(transfer, kind, each) for each in values]
+
+
+def _cell_text(transfer: Transfer, kind: str, value: Term) -> str:
     text = _value_text(transfer, kind, value, False)
     return '"' + text.replace('"', '""') + '"' if transfer.is_quoted and kind not in _DIGITS else text
 

@@ -102,7 +102,8 @@ class Types:
 
     def _applied(self, node: Node, parts: list[_Unknown]) -> _Unknown:
         takes, gives = _MIXED.get(node.name, ((), ""))
-        if len(parts) not in ((2, 3) if node.name == "range" else (len(takes or parts),)):
+        counts = (2, 3) if node.name == "range" else (len(takes or parts),)
+        if len(parts) not in counts or not (gives or node.name in _UNIFORM):
             raise InputError(f"{node.name} cannot take {len(parts)} arguments", node.place)
         own = _Unknown((gives,) if gives else _UNIFORM[node.name])
         for at, part in enumerate(parts):

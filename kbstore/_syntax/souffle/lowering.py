@@ -34,6 +34,19 @@ from .tree import FLOAT, NUMBER, SYMBOL, UNNAMED, UNSIGNED, Node, all_of, refuse
 _WHOLE = (NUMBER, UNSIGNED)
 
 
+def plain_fact(declarations: Declarations, head: Node) -> Fact | None:
+    """What `lowered` would give, if the atom has just symbols and small numbers in their own columns."""
+    fact: list[Term] = [head.name]
+    for part, kind in zip(head.parts, declarations.relation_of(head).types, strict=True):
+        if part.kind == "literal" and kind in _WHOLE and part.name.isdigit() and len(part.name) < 10:
+            fact.append(int(part.name))
+        elif part.kind == kind == SYMBOL:
+            fact.append(part.name)
+        else:
+            return None
+    return tuple(fact)
+
+
 def lowered(declarations: Declarations, head: Node, conditions: list[Node]) -> Rule | Fact:
     scopes = Scopes(head, conditions)
     lowering = _ClauseLowering(declarations, all_of(scopes.head, *scopes.conditions))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from functools import cache
-from typing import Any
 
 from lark import Lark, Token, UnexpectedInput, UnexpectedToken
+from lark.exceptions import VisitError
 from lark.visitors import Transformer_NonRecursive, v_args
 
-from ..._errors import InputError, Place
+from ..._errors import Error, InputError, Place
 from ..._language.terms import word
 from ..native.words import shown
 from .tree import (
@@ -27,9 +27,11 @@ from .tree import (
 
 _TEXT = r'"(?:[^"\\\n]|\\.)*"'
 _COMMENT = r"\/\/[^\n]*|\/\*[\s\S]*?\*\/"
+_PLAIN = r'"[ !#-\[\]-~]{0,1000}"|[0-9]{1,9}'
 _END = r"(?![\w?])"
 _GRAMMAR = rf"""
-start: (types | old_type | relations | transfers | pragma | clauses)*
+start: (types | old_type | relations | transfers | pragma | clauses | fact)*
+fact: FACT
 types: _TYPE NAME [("<:" | "=") NAME ("|" NAME)*] | _TYPE NAME "=" "[" columns "]" -> record_type
 old_type: OLD_TYPE NAME
 relations: _DECL names "(" columns ")" QUALIFIER*
@@ -68,6 +70,8 @@ _values: value ("," value)*
     | AGGREGATE [value] ":" (atom | "{{" any_of "}}") -> aggregate
 
 NAME: /[A-Za-z_?][A-Za-z0-9_?]*/
+// Programs may have very many of these, and one token is far quicker than its parts.
+FACT.3: /[A-Za-z_?][A-Za-z0-9_?]*\(({_PLAIN})(, ?({_PLAIN}))*\)\./
 TEXT: /{_TEXT}/
 LITERAL.2: /nil{_END}|[0-9]+(\.[0-9]+){{3}}|[0-9]+\.[0-9]+|(0x[0-9a-fA-F]+|0b[01]+|[0-9]+)u?/
 _TYPE: /\.type{_END}/
@@ -140,6 +144,8 @@ def parse(lines: list[str], origin: str) -> WrittenProgram:
         builder.transform(_parser().parse(text))
     except UnexpectedInput as error:
         raise _syntax_error(error, builder.place_at(error.line, error.column)) from None
+    except VisitError as error:
+        raise error.orig_exc from None
     return builder.program
 
 
@@ -158,10 +164,6 @@ def _syntax_error(error: UnexpectedInput, place: Place) -> InputError:
     return InputError(f"Soufflé's language has no place for {shown(found[0] if found else rest)} here", place)
 
 
-def _unquoted(text: str) -> str:
-    return word(re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[0]), text[1:-1]))
-
-
 @v_args(inline=True)
 class _TreeBuilder(Transformer_NonRecursive[Token, None]):
     """It has a method for each rule of the grammar."""
@@ -174,12 +176,14 @@ class _TreeBuilder(Transformer_NonRecursive[Token, None]):
         line = min(max(line or 1, 1), len(self._lines))
         return Place(self._origin, line, max(column or 1, 1), self._lines[line - 1])
 
-    def _call_userfunc(self, tree: Any, new_children: Any = None) -> Any:
-        # Lark's own would wrap our errors in one of its.
-        return getattr(self, tree.data, lambda *_: None)(*new_children)
-
     def _place(self, token: Token) -> Place:
         return self.place_at(token.line, token.column)
+
+    def _unquoted(self, text: Token) -> str:
+        try:
+            return word(re.sub(r"\\(.)", lambda found: _ESCAPES.get(found[1], found[0]), text[1:-1]))
+        except Error as error:
+            raise error._at(self._place(text)) from None
 
     def _node(self, kind: str, name: Token, *parts: Node) -> Node:
         return Node(kind, _OTHER_SPELLINGS.get(name, str(name)), parts, self._place(name))
@@ -221,16 +225,26 @@ class _TreeBuilder(Transformer_NonRecursive[Token, None]):
         return dict(pairs)
 
     def option(self, name: Token, value: Token) -> tuple[str, str]:
-        return str(name), _unquoted(value) if value.type == "TEXT" else str(value)
+        return str(name), self._unquoted(value) if value.type == "TEXT" else str(value)
 
     def pragma(self, name: Token, *_: Token) -> None:
-        if _unquoted(name) in _PRAGMAS_THAT_MATTER:
+        if self._unquoted(name) in _PRAGMAS_THAT_MATTER:
             raise refused(
                 f"the pragma {name} is", self._place(name), "remove it, and use --facts and --output"
             )
 
-    def clauses(self, heads: tuple[Node, ...], body: Node | None, *_: None) -> None:
+    def clauses(self, heads: tuple[Node, ...], body: Node | None, *_: object) -> None:
         self.program.clauses += [WrittenClause(head, body or all_of()) for head in heads]
+
+    def fact(self, text: Token) -> None:
+        name, _, rest = text.partition("(")
+        parts = [
+            Node("symbol", each[1:-1]) if each[0] == '"' else Node("literal", each)
+            for each in re.findall(_PLAIN, rest)
+        ]
+        self.program.clauses.append(
+            WrittenClause(Node("atom", name, tuple(parts), self._place(text)), all_of())
+        )
 
     def heads(self, *atoms: Node) -> tuple[Node, ...]:
         return atoms
@@ -273,7 +287,7 @@ class _TreeBuilder(Transformer_NonRecursive[Token, None]):
         return self._node("literal", text)
 
     def symbol(self, text: Token) -> Node:
-        return Node("symbol", _unquoted(text), (), self._place(text))
+        return Node("symbol", self._unquoted(text), (), self._place(text))
 
     def record(self, *parts: Node) -> Node:
         return Node("record", "", parts)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from ..._errors import Error, InputError, LimitError
 from ..._language.sentences import Assertion, Conclusion, Facts, Match, Rule, Sentence
-from ..._language.terms import Fact, Var
+from ..._language.terms import Fact, Var, variables
 from ..native.reader import numbered
 from .alternatives import alternatives
 from .declarations import Declarations, Transfer
-from .lowering import lowered
+from .lowering import lowered, plain_fact
 from .parsing import parse
 from .scopes import Ungrounded
 from .tree import UNNAMED, Node, RelationDeclaration, WrittenClause, all_of, equal
@@ -49,12 +49,15 @@ def read_souffle(lines: Iterable[str], origin: str) -> Iterator[Sentence]:
 
 
 class _Clauses:
-    """`inline` is a hint, except where a relation's clauses leave variables for its users to give."""
+    """`inline` is passed over, unless the relation cannot be stored, or would store a cross product."""
 
     def __init__(self, declarations: Declarations, clauses: list[WrittenClause]) -> None:
         self._declarations, self._copies = declarations, count(1)
+        kept = {each.relation.name for each in declarations.transfers}
         self._inline: dict[str, list[WrittenClause]] = {
-            name: [] for name, each in declarations.relations.items() if "inline" in each.qualifiers
+            name: []
+            for name, each in declarations.relations.items()
+            if "inline" in each.qualifiers and name not in kept
         }
         for clause in clauses:
             self._inline.get(clause.head.name, []).append(clause)
@@ -68,7 +71,9 @@ class _Clauses:
 
     def _alternatives(self, clause: WrittenClause) -> list[Rule | Fact]:
         try:
-            self._declarations.relation_of(clause.head)
+            fact = plain_fact(self._declarations, clause.head)
+            if fact and clause.body.kind == "and" and not clause.body.parts:
+                return [fact]
             head, body = map(self._expanded, (all_of(*clause.head.parts), clause.body))
             head = Node("atom", clause.head.name, head.parts, clause.head.place)
             return [lowered(self._declarations, head, each) for each in alternatives(body)]
@@ -79,11 +84,9 @@ class _Clauses:
         if name in self._inline and name not in self._must_inline:
             self._must_inline[name] = False
             try:
-                for clause in self._inline[name]:
-                    self._alternatives(clause)
+                found = [each for clause in self._inline[name] for each in self._alternatives(clause)]
+                self._must_inline[name] = any(isinstance(each, Rule) and _is_product(each) for each in found)
             except Ungrounded:
-                if any(each.relation.name == name for each in self._declarations.transfers):
-                    raise
                 self._must_inline[name] = True
         return self._must_inline.get(name, False)
 
@@ -116,6 +119,16 @@ class _Clauses:
                 equations.append((own, argument))
         tests = [equal(own.replaced(given), argument) for own, argument in equations]
         return all_of(*tests, self._expanded(body).replaced(given))
+
+
+def _is_product(rule: Rule) -> bool:
+    apart = [
+        own for each in rule.conditions if isinstance(each, Match) and (own := {*variables(each.pattern)})
+    ]
+    joined = apart.pop() if apart else set()
+    while linked := [each for each in apart if each & joined]:
+        joined, apart = joined.union(*linked), [each for each in apart if each not in linked]
+    return bool(apart)
 
 
 def _equivalence(relation: RelationDeclaration) -> list[Rule]:
