@@ -52,7 +52,10 @@ def brick(bench: Bench) -> None:
                 times.append(seconds(lambda fact=fact: store.retract(fact)))
                 store.tell(fact)
             bench.target(f"Retracting {name}, against the load", median(times) / min(first, last), 0.01)
-            bench.note(f"The mean is {mean(times) * 1000:.1f} ms, and the worst {max(times) * 1000:.0f} ms.")
+            bench.note(
+                f"Retracting {name}: {mean(times) * 1000:.1f} ms on average, "
+                f"{max(times) * 1000:.0f} ms at worst."
+            )
     _compare(bench, path)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import sys
 from itertools import islice
@@ -12,10 +13,11 @@ from kbstore._api.for_cli import syntax_of
 
 from ._command import checked_text, command, memory_option
 from ._store import StoreOptions
-from ._terminal import counted, json_text, note, show, write
+from ._terminal import counted, note, show
 
 _ARGUMENTS = {"add": "NAME PATTERN", "drop": "NAME", "list": "", "read": "NAME", "trim": "NAME COMMIT"}
 _EVENTS_PRINTED_AT_ONCE = 1000
+_TRUTHS = "false", "true"
 
 
 @command
@@ -78,7 +80,7 @@ def feed(
 
 def _read(store: StoreOptions, name: str, after: int, follow: bool) -> None:
     with store.reading() as kb:
-        syntax = syntax_of(kb)
+        syntax, encode = syntax_of(kb), json.JSONEncoder(ensure_ascii=False).encode
         while True:
             events = kb.read_feed(name, after, math.inf if follow else None)
             while some := list(islice(events, _EVENTS_PRINTED_AT_ONCE)):
@@ -86,8 +88,8 @@ def _read(store: StoreOptions, name: str, after: int, follow: bool) -> None:
                 for commit, added, fact in some:
                     if syntax.identity is not None:
                         fact = syntax.fact_text(fact if type(fact) is tuple else syntax.to_fact(fact))
-                    lines.append(json_text({"commit": commit, "added": added, "fact": fact}) + "\n")
-                write("".join(lines))
+                    lines.append(f'{{"commit": {commit}, "added": {_TRUTHS[added]}, "fact": {encode(fact)}}}')
+                show("\n".join(lines))
                 after = some[-1].commit
             sys.stdout.flush()
             if not follow:

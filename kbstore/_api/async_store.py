@@ -109,7 +109,7 @@ class AsyncKnowledgeBase:
     stats = _awaited(KnowledgeBase.stats)
     describe = _awaited(KnowledgeBase.describe)
     feeds = _awaited(KnowledgeBase.feeds)
-    prefix = _awaited(KnowledgeBase.prefix)
+    prefix = _awaited(KnowledgeBase.prefix, True)
     export = _awaited(KnowledgeBase.export)
     check = _awaited(KnowledgeBase.check)
     backup = _awaited(KnowledgeBase.backup)

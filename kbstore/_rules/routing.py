@@ -26,6 +26,8 @@ from .watches import Watch, Watches
 # A rule with fewer facts than this costs less in a wide plan, with others of its shape.
 _FACTS_FOR_NARROW = 200
 _FEW_RULES = 8
+# Where few rules share a shape, looking for those that do costs more than it saves.
+_FEW_UNLIKE_RULES = 128
 _MOST_PROGRAMS = 2000
 _MOST_TRIGGERS = 20_000
 
@@ -147,7 +149,9 @@ class Router(Routing):
         if len(rows) >= _FACTS_FOR_NARROW * MAX_CONDITIONS * self._state.header.rules:
             return False
         hits = len(rows.project((rows.width - 2, rows.width - 1)).distinct())
-        return hits > _FEW_RULES and len(rows) < _FACTS_FOR_NARROW * hits
+        header = self._state.header
+        few = _FEW_UNLIKE_RULES if header.rules < 2 * header.last_shape else 0
+        return hits > max(_FEW_RULES, few) and len(rows) < _FACTS_FOR_NARROW * hits
 
     def _shared(self, rows: Rows, whole: bool = False) -> Iterator[Work]:
         """Group rows by their rules' shape and level, so that one wide plan can serve each group."""

@@ -38,6 +38,7 @@ CONSTANTS = {
     "WIDEST": (1, 6),
     "_FACTS_FOR_NARROW": (1, 8),
     "_FEW_RULES": (1, 2),
+    "_FEW_UNLIKE_RULES": (0, 2),
     "_FIRST_MATCHES": (1, 2),
     "_BRANCH_BITS": (1, 2),
     "LARGE_GROUP": (1, 4),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from ..._errors import InputError, Place
 from ..._language.sentences import Condition, Rule, map_condition, map_rule
@@ -12,10 +12,10 @@ from ..._language.terms import Fact, Pattern, Term
 from .draft import Draft
 from .reader import SentenceReader
 from .syntax import NATIVE, Syntax
-from .words import Quoted, is_bare, quote, shown, term_text
+from .words import Quoted, is_bare, quote, shown
 
-_NAME = r"(?:[A-Za-z][A-Za-z0-9_.-]*)?"
-_IRI = r'[A-Za-z][A-Za-z0-9+.-]*:[^\x00-\x20<>"{}]*'
+_NAME = r"(?:[A-Za-z][A-Za-z0-9_.-]*(?<!\.))?"
+_IRI = r'[A-Za-z][A-Za-z0-9+.-]*:[^\x00-\x20<>"{}|^`\\]*'
 # As in dbr:Paris_(France), which would be read as a call; but not in e:feeds(?x, e:pump).
 _CUT_SHORT = re.compile(r'[(,](?![\s?<"]|[\w.-]*:|$)').match
 
@@ -40,18 +40,23 @@ class _Prefixed(Syntax):
         self.prefixes, self._shortens = prefixes, shortens
         self._longest_first = sorted(prefixes.items(), key=lambda pair: -len(pair[1]))
 
-    def for_people(self) -> Syntax:
+    @cached_property
+    def _shortening(self) -> Syntax:
         return _Prefixed(self.prefixes, True)
+
+    def for_people(self) -> Syntax:
+        return self._shortening
 
     def query(self, text: str, origin: str = "<query>") -> tuple[Condition, ...]:
         return SentenceReader(self, origin).query(text)
 
     def plain_line(self, line: str, origin: str, number: int) -> Fact | Rule | None:
         found = super().plain_line(line, origin, number)
-        if not isinstance(found, tuple) or not any(
-            isinstance(each, str) and self._iri(each) for each in found
-        ):
+        if not isinstance(found, tuple):
             return found
+        expanded = tuple([(isinstance(each, str) and self._iri(each)) or each for each in found])
+        if expanded == found or not ('"' in line or "(" in line):
+            return expanded
         return None
 
     def add_token(self, draft: Draft, token: str, number: int, offset: int, line: str) -> None:
@@ -60,7 +65,7 @@ class _Prefixed(Syntax):
             if _CUT_SHORT(line, offset + len(token)):
                 raise InputError(
                     f"{shown(token)} runs into `{line[offset + len(token)]}`, "
-                    f"which a prefixed name cannot hold",
+                    "which a prefixed name cannot hold",
                     Place(draft.origin, number, offset + 1, line),
                     f"write the whole IRI, as in {iri[:-1]}...>; or leave a space, if the name ends there",
                 )
@@ -70,14 +75,7 @@ class _Prefixed(Syntax):
         return NATIVE.fact_text(tuple(map(self._printed, pattern)))
 
     def value_text(self, term: Term) -> str:
-        printed = self._printed(term)
-        return (
-            printed
-            if type(printed) is str
-            else term_text(printed)
-            if self._shortens
-            else NATIVE.value_text(term)
-        )
+        return NATIVE.value_text(self._printed(term) if self._shortens else term)
 
     def condition_text(self, condition: Condition) -> str:
         return NATIVE.condition_text(map_condition(condition, self._printed))
