@@ -15,7 +15,7 @@ def pytest_configure(config):
 def sizes(request, seed):
     """Runs a seeded test twice: as the store is shipped, and with its batches and thresholds shrunk."""
     with shrunk(Random(seed)) if request.param == "small sizes" else nullcontext():
-        yield
+        yield request.param
 
 
 @pytest.fixture

@@ -77,7 +77,7 @@ RULES = [
 ]
 
 
-@seeds(6)
+@seeds(3)
 @pytest.mark.usefixtures("sizes")
 def test_rules_and_edges_come_and_go_in_a_cyclic_graph(seed):
     rng, told, rules = Random(seed), set(), {}

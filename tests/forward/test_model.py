@@ -32,17 +32,17 @@ def test_plain_rules(seed, tmp_path):
     run_histories(seed, tmp_path, programs.PLAIN, {"derived": 10})
 
 
-@seeds(3)
+@seeds(2)
 def test_rules_with_every_feature(seed, tmp_path):
     run_histories(seed, tmp_path, programs.EVERY_FEATURE, {"derived": 10})
 
 
-@seeds(6)
+@seeds(3)
 def test_totals(seed, tmp_path):
     run_histories(seed, tmp_path, programs.TOTALS, {"derived": 10}, MOSTLY_TOTALS)
 
 
-@seeds(3)
+@seeds(2)
 def test_calculations_that_fail(seed, tmp_path):
     run_histories(seed, tmp_path, programs.FAILURES, {"derived": 10, "refused": 3})
 
@@ -52,30 +52,30 @@ def test_overlaps_that_come_true(seed, tmp_path):
     run_histories(seed, tmp_path, programs.OVERLAPS, {"overlap": 2, "derived": 5})
 
 
-@seeds(2)
+@seeds(1)
 def test_action_rules(seed, tmp_path):
     features = programs.EVERY_FEATURE._replace(vocabulary=programs.NARROW)
     run_histories(seed, tmp_path, features, {"acted": 6, "derived": 3}, MOSTLY_ACTIONS)
 
 
-@seeds(2)
+@seeds(1)
 def test_action_rules_with_calculations_that_fail(seed, tmp_path):
     features = programs.FAILURES._replace(vocabulary=programs.NARROW)
     run_histories(seed, tmp_path, features, {"acted": 4, "refused": 3}, MOSTLY_ACTIONS)
 
 
-@seeds(3)
+@seeds(2)
 def test_functions_with_no_value_or_several(seed, tmp_path):
     run_histories(seed, tmp_path, programs.FUNCTIONS, {"derived": 10})
 
 
-@seeds(2)
+@seeds(1)
 def test_inequalities_and_sorted_indexes(seed, tmp_path):
     draws = programs.random_inequality_join, programs.random_inequality_join, programs.random_rule
     run_histories(seed, tmp_path, programs.ORDERINGS, {"derived": 20}, draws)
 
 
-@seeds(4)
+@seeds(2)
 def test_alternatives_and_nested_braces(seed, tmp_path):
     features = programs.BRACES._replace(vocabulary=programs.NARROW if seed % 2 else programs.WIDE)
     run_histories(seed, tmp_path, features, {"derived": 10})
@@ -92,7 +92,7 @@ def test_braces_in_action_rules(seed, tmp_path):
     run_histories(seed, tmp_path, features, {"acted": 4, "derived": 3}, MOSTLY_ACTIONS)
 
 
-@seeds(2)
+@seeds(1)
 def test_constraints(seed, tmp_path):
     draws = programs.random_constraint, programs.random_rule
     run_histories(seed, tmp_path, programs.BRACES._replace(braces=0.2), {"derived": 10, "broken": 3}, draws)

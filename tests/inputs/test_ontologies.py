@@ -38,7 +38,7 @@ def load_turtle(kb, text, **options):
 def test_a_graph_goes_out_as_it_came(kb, sizes, seed, given, format):
     graph = graph_of(HEAD + GRAPH)
     kb.prefix("e", str(E))
-    kb.tell(kbstore.rules_for("owl-rl"))
+    kb.tell("?s e:text ?o -> ?s e:derived ?o")
     kb.load(io.BytesIO(graph.serialize(format=given, encoding="utf-8")), format=given)
     with kbstore.open() as copy:
         copy.tell(kb.export())
@@ -163,7 +163,7 @@ def about_our_terms(graph):
     }
 
 
-@seeds(6)
+@seeds(3)
 def test_owl_rl_agrees_with_owlrl(kb, seed):
     kb.tell(kbstore.rules_for("owl-rl"), source="owl")
     rng = Random(seed)

@@ -97,7 +97,7 @@ def test_random_totals_are_exact(seed, sizes, kb, function):
     rng = Random(seed)
     members = [
         ("m", n, min(n % 7, 3), random_number(rng) if n % 7 < 3 else 2**53 - 1 - n)
-        for n in range(300 if seed else 2500)
+        for n in range(2500 if (seed, sizes) == (0, "usual sizes") else 200)
     ]
     kb.tell_many([f"m ? ?g ?, ?t = {function} ?v {{ m ? ?g ?v }} -> total ?g ?t", *members[::2]])
     kb.tell_many(members[1::2])

@@ -77,6 +77,7 @@ def test_an_install_runs_the_main_job(wheel, venv, tmp_path):
         assert run(kb, "ask", "?x isa ?y", "--count", folder=tmp_path) == "5050\n"
         assert "n1 to n2" in run(kb, "why", "n0 isa n2", folder=tmp_path)
         run(kb, "check", folder=tmp_path)
+        assert "rule cax-sco" in run(kb, "rules-for", "owl-rl", folder=tmp_path)
         script = "import kbstore.grammars; print(kbstore.__file__)"
         assert run(python, "-c", script, folder=tmp_path).startswith(str(venv))
     finally:
