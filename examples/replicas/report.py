@@ -3,6 +3,7 @@
 Usage: python report.py STORE FOLDER [SCHEDULER]
 """
 
+import logging
 import sys
 from pathlib import Path
 
@@ -12,6 +13,9 @@ from distributed import Client
 import kbstore
 
 QUERY = "?user may ?action ?folder"
+
+# A local worker that is stopped in the middle of a heartbeat logs a traceback, though no work is lost.
+logging.getLogger("distributed.worker").addFilter(lambda record: "during heartbeat" not in str(record.msg))
 
 
 def write_part(kb: kbstore.KnowledgeBase, action: str, folder: Path) -> int:
