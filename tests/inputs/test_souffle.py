@@ -295,6 +295,18 @@ def test_a_bad_cell_is_an_error_or_a_reject(run, tmp_path):
     assert "has 1 cell, but a needs 2" in (tmp_path / "bad").read_text()
 
 
+def test_a_load_that_a_constraint_refuses_leaves_the_outputs_alone(run, kb, tmp_path):
+    kb.tell("never { o ?x, ?x > 5 }")
+    assert run(one_column("number", "o(1).")) == {"o": ["1"]}
+    with pytest.raises(kbstore.ConstraintError):
+        run(one_column("number", "o(9)."))
+    assert (tmp_path / "out/o.csv").read_text() == "1\n"
+    with kb.transaction():
+        kb.load(tmp_path / "p.dl", output=tmp_path / "out")
+        kb.retract("o 9")
+    assert (tmp_path / "out/o.csv").read_text().split() == ["1", "9"]
+
+
 def test_a_program_can_be_told_and_retracted(kb):
     program = ".decl a, b(x: number) a(1). b(x * 2) :- a(x)."
     kb.tell(program, format="souffle")
