@@ -5,7 +5,7 @@ from random import Random
 
 import owlrl
 import pytest
-from rdflib import OWL, RDF, RDFS, XSD, BNode, Graph, Literal, Namespace
+from rdflib import OWL, RDF, RDFS, BNode, Graph, Literal, Namespace
 from rdflib.collection import Collection
 from rdflib.compare import isomorphic
 from seeded import seeds
@@ -13,6 +13,7 @@ from seeded import seeds
 import kbstore
 
 E = Namespace("http://e.org/")
+XSD = Namespace("http://www.w3.org/2001/XMLSchema#")  # pytest's probing makes rdflib's own warn.
 HEAD = f"@prefix e: <{E}> . @prefix xsd: <{XSD}> . @prefix owl: <{OWL}> . @prefix rdfs: <{RDFS}> .\n"
 GRAPH = r"""
 e:a e:p [ e:q [ e:r ( 1 2 [] ) ] ], _:x . _:x e:p _:x, _:y.z . <http://e.org/a_(b),c> a e:Thing .
