@@ -130,7 +130,7 @@ def cost_of(part, facts, above=()):
 @pytest.mark.usefixtures("sizes")
 @pytest.mark.parametrize("rules", [COSTS, COSTS_IN_STEPS], ids=["direct", "in steps"])
 def test_a_bill_of_materials_equals_a_walk_and_refuses_cycles(told, seed, rules, arrow):
-    rng, parts, facts, refused = Random(seed), range(12), set(), 0
+    rng, parts, facts, refused, compared = Random(seed), range(12), set(), 0, 0
     kb = told(*written(rules, arrow), *[("own", each, each % 3) for each in parts])
 
     def draw():
@@ -150,7 +150,8 @@ def test_a_bill_of_materials_equals_a_walk_and_refuses_cycles(told, seed, rules,
         else:
             facts = wanted
             assert found == {each: cost_of(each, facts) for each in parts}
-    assert refused and facts
+            compared += bool(facts)
+    assert refused and compared
     kb.check()
 
 

@@ -67,7 +67,7 @@ def test_a_query_raises_exactly_when_it_has_a_failing_match(told, seed, braces):
     kb = told(*sentences(rng, facts))
     for query in queries_of_every_kind(rng, facts, FEATURES._replace(braces=braces)):
         for certainty in (False, True, False, True):
-            verify_query(kb, facts, programs.shuffled_conditions(rng, query), certainty=certainty)
+            verify_query(kb, facts, query, programs.shuffled_conditions(rng, query), certainty=certainty)
 
 
 def random_program(rng):

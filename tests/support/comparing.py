@@ -28,11 +28,11 @@ def all_facts(kb, **options):
     return frozenset(found)
 
 
-def ask(kb, conditions, **options):
+def ask(kb, conditions, reordered=None, **options):
     """The rows given, or None if `ask` itself raised; and whether a RuleError came."""
     columns, rows = naive.columns(conditions), None
     try:
-        answers, rows = kb.ask(query_text(conditions), **options), []
+        answers, rows = kb.ask(query_text(reordered or conditions), **options), []
         for answer in answers:
             rows.append(tuple(answer[name] for name in columns))
     except kbstore.RuleError:
@@ -43,16 +43,19 @@ def ask(kb, conditions, **options):
     return rows if rows is None else set(rows), raised
 
 
-def verify_query(kb, facts, conditions, **options):
-    """A query gives all its good answers, and then raises if it has a failing match. Returns both."""
+def verify_query(kb, facts, conditions, reordered=None, **options):
+    """A query gives all its good answers, and then raises if it has a failing match. Returns both.
+
+    Only the store is given `reordered`, since another order may be too large for the oracle.
+    """
     expected, failing = naive.answers(facts, conditions)
-    is_yes = expected == {()}
-    rows, raised = ask(kb, conditions, **options)
-    assert raised == (failing and not is_yes), query_text(conditions)
-    assert rows is None or rows == expected, query_text(conditions)
+    is_yes, text = expected == {()}, query_text(reordered or conditions)
+    rows, raised = ask(kb, conditions, reordered, **options)
+    assert raised == (failing and not is_yes), text
+    assert rows is None or rows == expected, text
     if failing and expected:
-        limited = ask(kb, conditions, limit=len(expected), **options)
-        assert limited == (expected, False), query_text(conditions)
+        limited = ask(kb, conditions, reordered, limit=len(expected), **options)
+        assert limited == (expected, False), text
     return expected, failing
 
 
