@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNEL := $(wildcard kbstore/_kernel/*.pyx kbstore/_kernel/*.pxi)
+KERNEL := $(wildcard kbstore/_kernel/*.pyx kbstore/_kernel/*/*.pxi)
 
 .PHONY: demo test lint bench fuzz clean
 

@@ -54,7 +54,7 @@ from .twins import by_twins
 class Chainer(Chaining):
     """One change to a store, from its told facts and rules to all that follows.
 
-    The loop, and adding a batch, are in `_kernel/chaining.pxi`.
+    The loop, and adding a batch, are in `_kernel/chaining/chaining.pxi`.
     """
 
     def __init__(

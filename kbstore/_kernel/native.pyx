@@ -1,5 +1,9 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
-"""The loops over rows, compiled as one module. native.pyi documents what Python sees of it."""
+"""The loops over rows. native.pyi documents what Python sees of them.
+
+Each folder has one job, and its all.pxi says what it offers and needs. They are compiled as one module, so that
+the C compiler can inline across them.
+"""
 
 cimport cython
 from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
@@ -46,35 +50,10 @@ ctypedef Py_ssize_t size
 cdef u32 LAST_TOKEN = 0xFFFFFFFFU
 cdef u64 NO_TOKEN = 0x100000000ULL
 
-include "thresholds.pxi"
-include "memory.pxi"
-include "rows.pxi"
-include "sorting.pxi"
-include "searching.pxi"
-include "packing.pxi"
-include "read_ahead.pxi"
-include "pages.pxi"
-include "page_cache.pxi"
-include "trie.pxi"
-include "stored.pxi"
-include "runs.pxi"
-include "table.pxi"
-include "join.pxi"
-include "words.pxi"
-include "lexicon.pxi"
-include "cells.pxi"
-include "literals.pxi"
-include "delimited.pxi"
-include "fact_lines.pxi"
-include "bulk_words.pxi"
-include "printing.pxi"
-include "columns.pxi"
-include "plans.pxi"
-include "ages.pxi"
-include "order.pxi"
-include "calculation.pxi"
-include "ranges.pxi"
-include "intervals.pxi"
-include "totals.pxi"
-include "queues.pxi"
-include "chaining.pxi"
+include "rows/all.pxi"
+include "tables/all.pxi"
+include "words/all.pxi"
+include "reading/all.pxi"
+include "writing/all.pxi"
+include "plans/all.pxi"
+include "chaining/all.pxi"

@@ -1,4 +1,4 @@
-"""The value of an aggregate over one group. `_kernel/totals.pxi` keeps many at once, by the same helpers.
+"""The value of an aggregate over one group. `_kernel/plans/totals.pxi` keeps many, by the same helpers.
 
 Sums are kept exactly and rounded once, when read, so they do not depend on the order of their members.
 """

@@ -1,7 +1,7 @@
 """A plan's output in the order of one variable's keys: from a sorted index, or else by sorting it all.
 
-Equal keys decide nothing (see `_kernel/order.pxi`), so the output comes in *stretches*. Each is in no order,
-but all of it comes before all of the next. None marks the end of one.
+Equal keys decide nothing (see `_kernel/words/order.pxi`), so the output comes in *stretches*. Each is in no
+order, but all of it comes before all of the next. None marks the end of one.
 """
 
 from __future__ import annotations

@@ -10,7 +10,7 @@ Looking up each block of input by itself would touch pages all over the lexicon,
 3. The blocks are read again with their verdicts. New words get their tokens in the order in which they came,
    just as they would one at a time, which keeps the pages of a table small.
 
-An input that fits in one block skips all this. The steps are in `_kernel/bulk_words.pxi`.
+An input that fits in one block skips all this. The steps are in `_kernel/reading/bulk_words.pxi`.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Sorted indexes: the facts of one pattern, in the order of the values at one place.
 
-A row has the values that the index is `on`, the key of the sorted value (see `_kernel/order.pxi`), that
+A row has the values that the index is `on`, the key of the sorted value (see `_kernel/words/order.pxi`), that
 value, and the fact's other variables. Tables are read in one direction only, so there is one for each.
 """
 

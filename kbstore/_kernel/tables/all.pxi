@@ -1,0 +1,12 @@
+# Sets of rows, on disk and in memory. It needs `rows`.
+# It offers `Pages`, `Table`, `Join` and `semijoin`.
+
+include "packing.pxi"
+include "read_ahead.pxi"
+include "pages.pxi"
+include "page_cache.pxi"
+include "trie.pxi"
+include "stored.pxi"
+include "runs.pxi"
+include "table.pxi"
+include "join.pxi"
