@@ -1,8 +1,8 @@
 """The store format's version, and the steps that bring an older store up to it.
 
-Step i takes a store from version i + 1 to version i + 2. Each runs in one transaction with the record of
-its new version, so an interrupted step changes nothing. A store that is opened read-only stays as it is,
-so the engine goes on reading every released format: see `State.version`.
+Step i takes a store from version i + 1 to the next, or to the later version that it returns. Each runs in one
+transaction with the record of its new version, so an interrupted step changes nothing. A store that is opened
+read-only stays as it is, so the engine goes on reading every released format: see `State.version`.
 
 Nothing here is public: use `kb migrate`, or open the store for writing.
 """
@@ -16,7 +16,7 @@ import msgpack
 
 from kbstore._errors import StoreError
 from kbstore._schema.records import FORMAT, unpack
-from kbstore._schema.state import State
+from kbstore._schema.state import FORMAT_VERSION, State
 from kbstore._storage.environment import Environment, Transaction
 from kbstore._storage.files import not_a_store
 
@@ -26,19 +26,20 @@ __all__: list[str] = []
 class _Upgrading(NamedTuple):
     """What a step works with, besides its transaction."""
 
-    state_over: Callable[[Transaction, int], State]
-    """Gives a read-only state of some format."""
+    state_over: Callable[[Transaction], State]
+    """Gives a read-only state of the format that the store has."""
     progress: Callable[[int, int], object] | None
     """It is told how many facts are done, and about how many there are."""
 
 
-def _derive_again(transaction: Transaction, upgrading: _Upgrading) -> None:
-    from ._to_format_2 import upgrade
+def _derive_again(transaction: Transaction, upgrading: _Upgrading) -> int:
+    from ._deriving_again import upgrade
 
-    upgrade(transaction, upgrading.state_over(transaction, 1), upgrading.progress)
+    upgrade(transaction, upgrading.state_over(transaction), upgrading.progress)
+    return FORMAT_VERSION
 
 
-_STEPS: list[Callable[[Transaction, _Upgrading], None]] = [_derive_again]
+_STEPS: list[Callable[[Transaction, _Upgrading], int | None]] = [_derive_again, _derive_again]
 
 
 def _current_version() -> int:
@@ -77,9 +78,10 @@ def _upgrade(environment: Environment, on_wait: Callable[[], object] | None, upg
             # Another process may have got here first.
             version = _version_of(transaction, environment.path)
             if version != _current_version():
-                if version is not None:
-                    _STEPS[version - 1](transaction, upgrading)
-                version = _current_version() if version is None else version + 1
+                if version is None:
+                    version = _current_version()
+                else:
+                    version = _STEPS[version - 1](transaction, upgrading) or version + 1
                 _stamp(transaction, version)
                 done = True
         finally:

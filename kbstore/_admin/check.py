@@ -22,9 +22,9 @@ from .._schema.relation import Relation, natural
 from .._schema.rulebook import StoredRule
 from .._schema.sorted_indexes import SortedIndex
 from .._schema.state import CERTAINTIES, FACTS, GROUPS, HASHES, RULES, TERMS_AT_ONCE, TOLD, State
+from .._schema.translating import translated
 from .._storage.files import file_errors
 from .._transactions.store import Store
-from .translating import translated
 
 _MOST_SHOWN = 20
 _COUNTED_TRIES = FACTS, TOLD, CERTAINTIES, RULES

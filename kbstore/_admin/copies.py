@@ -9,14 +9,13 @@ from contextlib import ExitStack
 
 from .. import migrations
 from .._errors import StoreError
-from .._forward.rebuilding import rebuild, scratch_store
+from .._forward.rebuilding import copy_feeds, rebuild, scratch_store
 from .._rules.engine import Engine
 from .._storage.environment import Environment
 from .._storage.files import LOCK_SUFFIX, copy_permissions, file_errors, replacing, store_file_at, sync
 from .._storage.locks import claim_alone, claim_file
 from .._storage.mapping import STORAGE_FAILURES, storage_error
 from .._transactions.store import Store
-from .feeds import copy_feeds
 
 # How long compaction waits for others to close the store, so that a brief reader does not waste a rebuild.
 _PATIENCE_SECONDS = 2.0

@@ -1,4 +1,4 @@
-"""Adding, dropping, listing and trimming feeds, and carrying them over to a compacted store."""
+"""Adding, dropping, listing and trimming feeds."""
 
 from __future__ import annotations
 
@@ -8,13 +8,10 @@ from .._backward.goals import canonical
 from .._errors import InputError
 from .._kernel import Rows, merge_up_to
 from .._language.terms import Pattern
-from .._rules.engine import Engine
-from .._rules.watches import Watch, intern_words
+from .._rules.watches import intern_words
 from .._schema.feeds import Feed, feed_named, last_commit, save_feeds, stored_feeds
-from .._schema.relation import natural
-from .._schema.state import FACTS, State
+from .._schema.state import State
 from .._syntax import NATIVE
-from .translating import translated
 
 
 def add_feed(state: State, name: str, pattern: Pattern) -> bool:
@@ -59,29 +56,6 @@ def list_feeds(state: State) -> dict[str, dict[str, Any]]:
         }
         for name, feed in sorted(stored_feeds(state).items())
     }
-
-
-def copy_feeds(old: Engine, new: Engine) -> None:
-    """Where working the conclusions out again has changed any, that is one more commit's events."""
-    new.state.header.next_commit = commit = old.state.header.next_commit
-    if feeds := stored_feeds(old.state):
-        save_feeds(new.state, feeds)
-    for feed in feeds.values():
-        intern_words(new.state, feed.pattern)
-        events = feed.events(new.state)
-        for rows in old.state.scan(feed.events(old.state)):
-            facts = translated(old.state, new.state, rows.project(natural(rows.width)[2:]), True)
-            events.add(rows.project((0, 1)).beside(facts))
-            new.state.flush_if_full()
-        watch = Watch(new.state, new.queries, feed.pattern, events)
-        for holder, other in (old, new), (new, old):
-            table = other.state.relation(FACTS, feed.length).first
-            for rows in holder.queries.facts_matching(feed.pattern):
-                there = translated(holder.state, other.state, rows, other is new)
-                lacking = table.semijoin(there.beside(rows), natural(feed.length), (), (), False)
-                in_new = natural(feed.length) if other is new else natural(lacking.width)[feed.length :]
-                watch.record([lacking.project(in_new)], holder is new, commit)
-                new.state.flush_if_full()
 
 
 def _forget(state: State, feed: Feed, commit: int) -> int:

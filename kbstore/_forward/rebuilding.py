@@ -10,8 +10,12 @@ from math import inf
 from .._kernel import Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule
 from .._rules.engine import Engine
+from .._rules.watches import Watch, intern_words
+from .._schema.feeds import save_feeds, stored_feeds
+from .._schema.relation import natural
 from .._schema.spellings import spellings_in
-from .._schema.state import GROUPS, TERMS_AT_ONCE, State
+from .._schema.state import FACTS, GROUPS, TERMS_AT_ONCE, State
+from .._schema.translating import translated
 from .._storage.mapping import ScratchFile
 from .chainer import Chainer
 from .constraints import enforce
@@ -90,6 +94,29 @@ def rebuild(
             editor.tell(sentence)
     editor.finish()
     enforce(new)
+
+
+def copy_feeds(old: Engine, new: Engine) -> None:
+    """Where working the conclusions out again has changed any, that is one more commit's events."""
+    new.state.header.next_commit = commit = old.state.header.next_commit
+    if feeds := stored_feeds(old.state):
+        save_feeds(new.state, feeds)
+    for feed in feeds.values():
+        intern_words(new.state, feed.pattern)
+        events = feed.events(new.state)
+        for rows in old.state.scan(feed.events(old.state)):
+            facts = translated(old.state, new.state, rows.project(natural(rows.width)[2:]), True)
+            events.add(rows.project((0, 1)).beside(facts))
+            new.state.flush_if_full()
+        watch = Watch(new.state, new.queries, feed.pattern, events)
+        for holder, other in (old, new), (new, old):
+            table = other.state.relation(FACTS, feed.length).first
+            for rows in holder.queries.facts_matching(feed.pattern):
+                there = translated(holder.state, other.state, rows, other is new)
+                lacking = table.semijoin(there.beside(rows), natural(feed.length), (), (), False)
+                in_new = natural(feed.length) if other is new else natural(lacking.width)[feed.length :]
+                watch.record([lacking.project(in_new)], holder is new, commit)
+                new.state.flush_if_full()
 
 
 def _told_facts(engine: Engine, rows: Rows) -> Iterator[Assertion | Rows]:

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from .sorted_indexes import SortedIndex
 
 FACTS, GROUPS, TOLD, CERTAINTIES, RULES, HASHES = b"f", b"g", b"t", b"c", b"r", b"h"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ALL_ORDERS_UP_TO = 3
 TERMS_AT_ONCE = 2048
 _RECORD_BYTES = 200

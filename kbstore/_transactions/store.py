@@ -265,7 +265,8 @@ class Store:
                 self._adopt_grammar(self._grammar)
         return found or migrations._current_version()
 
-    def _old_state(self, transaction: Transaction, version: int) -> State:
+    def _old_state(self, transaction: Transaction) -> State:
+        version = migrations._version_of(transaction, self.path) or migrations._current_version()
         return State(
             transaction, False, self.budget, self.environment.folder, self.syntax_for, self.functions, version
         )

@@ -48,7 +48,7 @@ def column(kb, query, **options):
 @pytest.mark.parametrize("readonly", [False, True])
 def test_format_1_answers(opened, readonly):
     with opened("format-1.db", readonly=readonly) as kb:
-        assert kb.migrate() == (1, 1 if readonly else 2) == (1, kb.stats()["format_version"])
+        assert kb.migrate() == (1, 1 if readonly else 3) == (1, kb.stats()["format_version"])
         kb.check()
         assert column(kb, "susan isa ?c") == {"human", "primate", "animal"}
         assert column(kb, "value ?v") == {"São Paulo", "42", 42, -3, 1.5, 123456789012345678901234567890, ()}
@@ -128,7 +128,7 @@ def test_an_upgrade_keeps_all_that_a_user_can_see_and_fires_no_action(copied, na
         with shrunk(Random(seed)), kbstore.open(path) as new:
             after = contents(new)
         assert contents(old) == after
-    assert (before[0].pop("format_version"), after[0].pop("format_version")) == (1, 2)
+    assert (before[0].pop("format_version"), after[0].pop("format_version")) == (1, 3)
     assert before == after
     assert files_beside(path) == [name, f"{name}-lock"]
 
@@ -157,7 +157,7 @@ def test_an_upgrade_that_fails_at_any_storage_call_leaves_one_whole_format(copie
 def test_the_command_shows_an_upgrade(copied):
     path = copied("format-1.db")
     said = subprocess.run([*COMMAND, "--db", path, "migrate"], capture_output=True, text=True, check=True)
-    assert said.stderr.startswith("upgrading") and said.stderr.endswith("from format 1 to 2\n")
+    assert said.stderr.startswith("upgrading") and said.stderr.endswith("from format 1 to 3\n")
 
 
 def test_a_miscounted_total_is_repaired_as_check_says(opened):

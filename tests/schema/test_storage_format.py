@@ -61,7 +61,7 @@ def transaction(tmp_path):
 
 
 def test_the_format_has_a_version(transaction):
-    assert msgpack.unpackb(transaction.get(b"!format")) == ["kbstore", 2]
+    assert msgpack.unpackb(transaction.get(b"!format")) == ["kbstore", 3]
 
 
 def test_a_walk_from_the_root_reaches_a_fact(transaction):

@@ -1,6 +1,6 @@
-"""From format 1 to format 2, by telling a new store all that the old one was told.
+"""From format 1 or 2 to format 3, by telling a new store all that the old one was told.
 
-Ages can only be had by deriving the facts again, and that also puts right what the first release got wrong.
+Stamps can only be had by deriving the facts again, and that also puts right what earlier releases got wrong.
 The new store is built in a scratch file, and its keys then take the place of the old ones.
 """
 
@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from kbstore._errors import damaged
-from kbstore._forward.rebuilding import rebuild, scratch_store
+from kbstore._forward.rebuilding import copy_feeds, rebuild, scratch_store
 from kbstore._kernel import Rows
 from kbstore._rules.engine import Engine
 from kbstore._schema.state import State
@@ -25,10 +25,12 @@ def upgrade(transaction: Transaction, old: State, progress: Callable[[int, int],
                 progress(header.facts, old.header.facts)
 
         report()
-        # The first release let some failing matches through, and no store may be locked out for those.
-        rebuild(Engine(old), new, lenient=True, on_facts=report)
+        # Earlier releases let some states through that are now refused, and no store may be locked out.
+        source = Engine(old)
+        rebuild(source, new, lenient=True, on_facts=report)
         if (header.told, header.rules) != (old.header.told, old.header.rules):
             raise damaged("its counts do not fit what it was told, so it is not upgraded")
+        copy_feeds(source, new)
         new.state.finish()
         new.state.records.transaction.commit()
         scratch.reopen_to_read()

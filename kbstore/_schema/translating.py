@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .._kernel import Rows
-from .._schema.state import TERMS_AT_ONCE, State
+from .state import TERMS_AT_ONCE, State
 
 
 def translated(source: State, target: State, rows: Rows, create: bool = False) -> Rows:
