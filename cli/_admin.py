@@ -105,11 +105,12 @@ def backup(store: StoreOptions, path: str) -> None:
 
 
 @command
+@max_steps_option
 @memory_option
 def compact(store: StoreOptions) -> None:
     """Give back free space, and drop unused words.
 
-    No other process may have the store open.
+    No other process may have the store open. Only --max-steps bounds the work.
 
     \b
     Example:

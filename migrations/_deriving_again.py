@@ -7,6 +7,7 @@ The new store is built in a scratch file, and its keys then take the place of th
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import closing
 
 from kbstore._errors import damaged
 from kbstore._forward.rebuilding import copy_feeds, rebuild, scratch_store
@@ -14,10 +15,16 @@ from kbstore._kernel import Rows
 from kbstore._rules.engine import Engine
 from kbstore._schema.state import State
 from kbstore._storage.environment import Transaction
+from kbstore._storage.mapping import ScratchFile
 
 
 def upgrade(transaction: Transaction, old: State, progress: Callable[[int, int], object] | None) -> None:
-    with scratch_store(old) as (scratch, new):
+    with closing(upgraded_copy(old, progress)) as scratch:
+        _replace_keys(transaction, scratch.begin(write=False))
+
+
+def upgraded_copy(old: State, progress: Callable[[int, int], object] | None = None) -> ScratchFile:
+    with scratch_store(old, stays_open=True) as (scratch, new):
         header = new.state.header
 
         def report(_: Rows | None = None) -> None:
@@ -34,7 +41,7 @@ def upgrade(transaction: Transaction, old: State, progress: Callable[[int, int],
         new.state.finish()
         new.state.records.transaction.commit()
         scratch.reopen_to_read()
-        _replace_keys(transaction, scratch.begin(write=False))
+        return scratch
 
 
 def _replace_keys(target: Transaction, source: Transaction) -> None:

@@ -7,21 +7,29 @@ from itertools import islice
 from typing import NamedTuple
 
 from .._errors import Damage, Error, MissingFunction, RuleError, StoreError, Unfinished
+from .._forward.chainer import Chainer
 from .._forward.rebuilding import rebuild, scratch_store
-from .._kernel import Rows, Run, Table, execute, sample_of
+from .._forward.view import Finding
+from .._forward.views import VIEWS
+from .._forward.views.followers import FollowerView
+from .._kernel import Rows
 from .._language.functions import OWN_PREFIX
 from .._language.sentences import calls_made
 from .._language.terms import Fact
-from .._query.aggregates import GroupTotals
-from .._query.queries import Queries
 from .._rules.engine import Engine
-from .._rules.program import NO_FACT, WHOLE, Program
 from .._schema import records
-from .._schema.feeds import Feed, stored_feeds
-from .._schema.relation import Relation, natural
-from .._schema.rulebook import StoredRule
-from .._schema.sorted_indexes import SortedIndex
-from .._schema.state import CERTAINTIES, FACTS, GROUPS, HASHES, RULES, TERMS_AT_ONCE, TOLD, State
+from .._schema.relation import Relation
+from .._schema.state import (
+    CERTAINTIES,
+    FACTS,
+    FORMAT_VERSION,
+    GROUPS,
+    HASHES,
+    RULES,
+    TERMS_AT_ONCE,
+    TOLD,
+    State,
+)
 from .._schema.translating import translated
 from .._storage.files import file_errors
 from .._transactions.store import Store
@@ -87,13 +95,6 @@ def _structure(engine: Engine) -> Iterator[str]:
                 yield f"the path orders of the {what} of length {length} disagree"
             elif tag == FACTS:
                 facts += count
-    if not all(_is_complete(state, index) for index in state.sorted_indexes()):
-        yield "a sorted index does not fit its facts"
-    if state.version > 1 and not all(_sample_fits(state, length) for length in header.lengths):
-        yield "its sample does not fit its facts"
-    for feed in stored_feeds(state).values():
-        if not _events_are_sound(state, feed):
-            yield f"the feed {feed.name} has an event that cannot be right"
     if facts != header.facts:
         yield f"it counts {header.facts:,} facts, but holds {facts:,}"
     if any(number > header.last_shape for _, (number, _, _) in state.records.scan(records.SHAPE)):
@@ -105,39 +106,6 @@ def _structure(engine: Engine) -> Iterator[str]:
             yield f"rule {rule.name} is missing from the rule trie"
     if state.version > 1 and not all(table.is_sound() for table in state.known_tables()):
         yield "a table's counts, or its recent changes, do not fit its rows"
-
-
-def _is_complete(state: State, index: SortedIndex) -> bool:
-    count = 0
-    for facts in state.scan(state.relation(FACTS, len(index.pattern.words)).first):
-        for descending, table in zip((False, True), index.tables, strict=True):
-            count += len(rows := index.rows_of(facts, descending))
-            if table.absent(rows.distinct()):
-                return False
-    return count == sum(table.count() for table in index.tables)
-
-
-def _sample_fits(state: State, length: int) -> bool:
-    sample, count = state.sample(length), 0
-    for rows in map(sample_of, state.scan(state.relation(FACTS, length).first)):
-        count += len(rows)
-        if sample.absent(rows.distinct()):
-            return False
-    return count == sample.count()
-
-
-def _events_are_sound(state: State, feed: Feed) -> bool:
-    commits = range(max(feed.start, feed.trimmed) + 1, state.header.next_commit)
-    fitting = Queries(state).filter_for(feed.pattern)
-    for rows in state.scan(feed.events(state)):
-        facts = rows.project(natural(rows.width)[2:]).distinct()
-        if sum(map(len, fitting(facts))) != len(facts):
-            return False
-        if not all(
-            commit in commits and came < 2 for commit, came in rows.project((0, 1)).distinct().tuples()
-        ):
-            return False
-    return True
 
 
 def _keys(state: State) -> Iterator[str]:
@@ -201,13 +169,20 @@ def _agreed_count(state: State, relation: Relation) -> int | None:
 
 def _invariant(old: Engine, max_steps: int | None) -> list[Fault]:
     with scratch_store(old.state) as (_, new):
-        rebuild(old, new, max_steps)
+        rebuilt = rebuild(old, new, max_steps)
         told = list(map(Fault, islice(_told_differences(old, new), _MOST_SHOWN)))
         if told:
             return told
-        derived = list(islice(_derived_differences(old, new), _MOST_SHOWN))
-        remedy = _remedy(old) if derived else ""
-        return [Fault(text, remedy) for text in derived]
+        # What else is kept follows from the facts, so it is judged only where those are right.
+        findings = list(map(Finding, islice(_derived_differences(old, new), _MOST_SHOWN)))
+        findings = findings or list(islice(_findings_of_views(old, rebuilt), _MOST_SHOWN))
+        return [Fault(each.text, _remedy(old) if each.is_derived else _RESTORE) for each in findings]
+
+
+def _findings_of_views(engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+    """Of an older format, only what a reader uses. An upgrade makes all the rest anew."""
+    for view in VIEWS if engine.state.version == FORMAT_VERSION else [FollowerView]:
+        yield from view.check(engine, rebuilt)
 
 
 def _remedy(engine: Engine) -> str:
@@ -239,8 +214,6 @@ def _derived_differences(old: Engine, new: Engine) -> Iterator[str]:
     yield from _miscounts(old, new, "specialised")
     if new.state.header.has_strata > old.state.header.has_strata:
         yield "it does not know that it has rules with `not` or aggregates"
-    for rule in old.rules:
-        yield from _rule_differences(old, new, rule)
 
 
 def _miscounts(old: Engine, new: Engine, *names: str) -> Iterator[str]:
@@ -258,76 +231,6 @@ def _facts_lacking(holder: State, other: State) -> Iterator[Fact]:
             if table.absent(there.distinct()):
                 lacking = [bool(table.absent(there.slice(at, at + 1))) for at in range(len(rows))]
                 yield from holder.terms(rows.keep(lacking))
-
-
-def _rule_differences(old: Engine, new: Engine, rule: StoredRule) -> Iterator[str]:
-    twin = new.rules.named(rule.name)
-    assert twin is not None
-    ours, theirs = old.router.program(rule.shape), new.router.program(rule.shape)
-    pairs = [
-        (a.relation, b.relation, "specialised rules") for a, b in zip(ours.stages, theirs.stages, strict=True)
-    ]
-    for (own_kept, _), (other_kept, _) in (
-        zip(ours.kept, theirs.kept, strict=True) if old.state.version > 1 else ()
-    ):
-        if own_kept not in ours.stages:
-            pairs.append((own_kept.relation, other_kept.relation, "calculated values"))
-        if own_kept.failed and other_kept.failed:
-            pairs.append((own_kept.failed, other_kept.failed, "failed calculations"))
-    if ours.fired and theirs.fired:
-        pairs.append((ours.fired, theirs.fired, "fired matches"))
-    for own, other, what in pairs:
-        if not _same_rows(old.state, own.first, rule.number, new.state, other.first, twin.number):
-            yield f"the {what} of rule {rule.name} are wrong"
-    for aggregation in ours.aggregations:
-        if not _totals_are_right(old.state, aggregation, rule):
-            yield f"a total of rule {rule.name} is wrong"
-    if ours.aggregations and ours.rule.kind != "backward" and _lacks_a_total(old.state, ours, rule):
-        yield f"a total of rule {rule.name} is missing"
-
-
-def _totals_are_right(state: State, aggregation: GroupTotals, rule: StoredRule) -> bool:
-    assert aggregation.relation is not None
-    run, table, size = (
-        Run(state, None, rule.constants),
-        aggregation.relation.first,
-        len(aggregation.key),
-    )
-    # A group that shrinks keeps the depth of its tournament, in the last column. Format 1 lacks some counts.
-    compared = natural(aggregation.width - bool(aggregation.tournaments) if state.version > 1 else size + 1)
-    for rows in state.scan(table, rule.number):
-        if table.semijoin(aggregation.work_out(rows.project(natural(size)), run), compared, (), (), False):
-            return False
-        if any(other.absent(rows) for other in aggregation.relation.tables):
-            return False
-        for row in (
-            rows.select((aggregation.width - 1, -1), (0,), False).tuples() if aggregation.tournaments else ()
-        ):
-            if not aggregation.has_sound_tournament(row, run):
-                return False
-    return True
-
-
-def _lacks_a_total(state: State, program: Program, rule: StoredRule) -> bool:
-    """A run that works out no total reports each match that needs an absent one as a failing match."""
-
-    def on_failure(*_: object) -> None:
-        run.on_failure = None
-
-    run = Run(state, None, rule.constants, on_failure=on_failure)
-    for _ in execute(program.matches(WHOLE), NO_FACT, run):
-        pass
-    return run.on_failure is None
-
-
-def _same_rows(old: State, own: Table, number: int, new: State, other: Table, twin: int) -> bool:
-    count = 0
-    for rows in old.scan(own, number):
-        count += len(rows)
-        values = translated(old, new, rows.project(natural(rows.width)[1:]))
-        if other.absent(values.project((-1, *natural(values.width)), (twin,)).distinct()):
-            return False
-    return count == sum(map(len, new.scan(other, twin)))
 
 
 def _source_counts(engine: Engine) -> dict[object, tuple[int, int]]:

@@ -48,7 +48,7 @@ def backup(store: Store, path: str) -> None:
                 raise storage_error(error, f"the copy of {store.path} at {path}") from None
 
 
-def compact(store: Store) -> tuple[int, int]:
+def compact(store: Store, max_steps: int | None) -> tuple[int, int]:
     with store.errors(), file_errors(store.path):
         # The write lock keeps the store as it is, while readers still come and go.
         with ExitStack() as afterwards, store.write(keep=False) as session:
@@ -58,7 +58,7 @@ def compact(store: Store) -> tuple[int, int]:
             _wait_for_sole_use(environment, _PATIENCE_SECONDS / 10)
             environment.admit_others()
             scratch, new = afterwards.enter_context(scratch_store(session.engine.state))
-            _rebuild_whole(store, session.engine, new)
+            _rebuild_whole(store, session.engine, new, max_steps)
             with replacing(store.path, even_if_open=True) as descriptor:
                 # Openers wait on the new file until the old one is closed, so the lock file starts afresh.
                 afterwards.callback(os.close, os.dup(descriptor))
@@ -71,8 +71,8 @@ def compact(store: Store) -> tuple[int, int]:
         return before, store.live_environment().size()
 
 
-def _rebuild_whole(store: Store, old: Engine, new: Engine) -> None:
-    rebuild(old, new)
+def _rebuild_whole(store: Store, old: Engine, new: Engine, max_steps: int | None) -> None:
+    rebuild(old, new, max_steps)
     had, has = old.state.header, new.state.header
     if (has.told, has.rules) != (had.told, had.rules):
         raise StoreError(f"{store.path} is damaged, and is left as it is", hint="run `kb check`")

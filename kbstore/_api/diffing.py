@@ -46,13 +46,13 @@ def diffing(engine: Engine, pattern: object) -> Iterator[Changes]:
     state, router, result = engine.state, engine.router, Changes()
     wanted = read_pattern(state.syntax, pattern, None)
     diff = Diff(state, engine.queries, wanted)
-    router.watches.diffs.append(diff)
-    router.inlets.clear()
+    engine.watches.diffs.append(diff)
+    router.forget_listeners()
     try:
         yield result
     finally:
-        router.watches.diffs.remove(diff)
-        router.inlets.clear()
+        engine.watches.diffs.remove(diff)
+        router.forget_listeners()
     result.appeared, result.vanished = (_kept(engine, diff, came) for came in (True, False))
     notices = Notices(engine.strict)
     for rule in StoreView(engine).rules_concluding(wanted, "backward"):

@@ -143,7 +143,7 @@ class KnowledgeBase:
         steps = self._steps(max_steps)
 
         def work(session: Session) -> Changes:
-            change = _writer().reused(session.engine, steps)
+            change = _writer()(session.engine, steps)
             change.retract(sentence, params, rule, source, format)
             return change.finish()
 
@@ -437,7 +437,7 @@ class KnowledgeBase:
         """
         from .._admin.copies import compact
 
-        return compact(self._sessions.whole_store("compacted"))
+        return compact(self._sessions.whole_store("compacted"), self._max_steps)
 
     def migrate(self) -> tuple[int, int]:
         """The format that the store had when it was opened, and the one that it has now.
@@ -501,11 +501,8 @@ class KnowledgeBase:
         steps = self._max_steps if max_steps is None else read_steps(max_steps)
 
         def work(session: Session) -> Changes:
-            kind, engine = _writer(), session.engine
-            change = kind(engine, steps, trace, profile) if trace or profile else kind.reused(engine, steps)
-            change.tell(
-                items, params, source, format, negation, backward, type(items) is tuple and len(items) == 1
-            )
+            change = _writer()(session.engine, steps, trace, profile)
+            change.tell(items, params, source, format, negation, backward)
             return change.finish()
 
         return self._change(work, diff, dry_run)

@@ -84,7 +84,7 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
     changes.read, changes.skipped, changes.rejected = reading.read, reading.skipped, reading.rejected
     if reading.outputs:
         from .._admin.outputs import write_outputs
-        from .._forward.constraints import enforce
+        from .._forward.views.constraints import enforce
 
         # Files cannot be rolled back. But in a caller's transaction a constraint may yet be mended.
         if state.header.constraint and not session.changing:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from .. import grammars
 from .._errors import Error, InputError
-from .._forward.chainer import Chainer
 from .._forward.editor import Editor
 from .._forward.observer import Observer
 from .._kernel import Rows, are_plain
@@ -51,30 +50,12 @@ class Change:
         replacing: bool = False,
     ) -> None:
         observer = Observer(engine, trace, profile, on_facts) if trace or profile or on_facts else None
-        self._engine, self._observer = engine, observer
+        header = engine.state.header
+        self._engine = engine
+        self._derived_before = header.facts - header.told
+        self._changes_before = engine.sources.changes
         self.notices = Notices(engine.strict, engine.rules.label)
-        self.editor = Editor(Chainer(engine, max_steps, observer, self.notices), replacing=replacing)
-        self._max_steps, self._header = max_steps, engine.state.header
-        self._begin()
-
-    @classmethod
-    def reused(cls, engine: Engine, max_steps: int | None) -> Change:
-        """Making a chainer costs as much as telling a fact, so one that has ended clean is used again."""
-        change, engine.spare_change = engine.spare_change, None
-        if (
-            not isinstance(change, Change)
-            or change._max_steps != max_steps
-            or change.editor.chainer.spill.budget is not engine.state.budget
-        ):
-            return cls(engine, max_steps)
-        change._begin()
-        return change
-
-    def _begin(self) -> None:
-        header = self._header
-        self._derived_before, self._changes_before = header.facts - header.told, self._engine.sources.changes
-        self.editor.received = 0
-        self.editor.chainer.start_change()
+        self.editor = Editor(engine, max_steps, observer, self.notices, replacing)
 
     def tell(
         self,
@@ -84,9 +65,7 @@ class Change:
         format: str | None,
         negation: str,
         backward: bool = False,
-        is_alone: bool = False,
     ) -> None:
-        """`is_alone` says that the change has just one item."""
         editor = self.editor
         editor.use_source(TOLD_SOURCE if source is None else source_name(source), pinned=source is not None)
         for item in items:
@@ -96,10 +75,7 @@ class Change:
             elif params:
                 raise InputError("parameters go with text, and this sentence is not text")
             elif type(item) is tuple and 0 < len(item) <= MAX_CLAUSE_WORDS and are_plain(item):
-                if is_alone:
-                    editor.tell_alone(item)
-                else:
-                    editor.tell_fact(item)
+                editor.tell_fact(item)
             else:
                 self._tell_object(item)
 
@@ -158,21 +134,23 @@ class Change:
                     raise error._at(getattr(item, "place", None)) from None
 
     def finish(self, until: Callable[[], bool] | None = None) -> Changes:
-        editor, header = self.editor, self._header
+        editor, header = self.editor, self._engine.state.header
         editor.finish(until)
+        chainer = editor.chainer
+        changes = Changes(editor.received, chainer.added, chainer.removed)
         derived = header.facts - header.told - self._derived_before
-        chainer, rules = editor.chainer, editor.rules
-        gained, lost = (derived, 0) if derived > 0 else (0, -derived)
-        changes = Changes(
-            editor.received, chainer.added, chainer.removed, gained, lost, rules.added, rules.removed
-        )
+        if derived > 0:
+            changes.derived = derived
+        else:
+            changes.underived = -derived
         changes._any = self._engine.sources.changes != self._changes_before
+        if editor.has_rules:
+            changes.rules_added = editor.rules.added
+            changes.rules_removed = editor.rules.removed
         if self.notices.texts:
             changes.notices = tuple(self.notices.texts)
-        elif not (until or self._observer or rules.is_used) and chainer.spill.is_unused:
-            self._engine.spare_change = self
-        if self._observer and self._observer.profiling:
-            costs = (self._profile_of(name, cost) for name, cost in self._observer.costs.items())
+        if chainer.is_profiled:
+            costs = (self._profile_of(name, cost) for name, cost in chainer.observer.costs.items())
             changes.profile = tuple(sorted(costs, key=lambda each: -each.seconds))
         return changes
 

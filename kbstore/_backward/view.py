@@ -15,10 +15,9 @@ from .._language.unify import overlap
 from .._notices import Notices
 from .._query.queries import Query
 from .._rules.engine import Engine
-from .._rules.monotonicity import rules_on_cycle
 from .._schema.patterns import LONE_VARIABLE, Role
 from .._schema.shapes import variable_name
-from .._schema.state import FACTS
+from .._schema.state import FACTS, FORMAT_VERSION
 from .._syntax import Syntax
 
 _CONCLUDING: dict[Kind, Role] = {"forward": Role.DERIVES, "backward": Role.PROVES, "action": Role.MENTIONS}
@@ -27,7 +26,6 @@ _CONCLUDING: dict[Kind, Role] = {"forward": Role.DERIVES, "backward": Role.PROVE
 class StoreView:
     def __init__(self, engine: Engine, notices: Notices | None = None) -> None:
         self._engine, self.notices = engine, notices
-        self._cycles: dict[str, frozenset[int]] = {}
         self._state = engine.state
         self._syntax = engine.state.syntax.for_people()
         self.calculator = engine.state.calculator
@@ -77,9 +75,11 @@ class StoreView:
     ) -> Iterator[tuple[Term, ...]]:
         """As `solve`, for a forward rule's body. It uses the indexes of the rule's calculated values."""
         state = self._state
-        rule = self._engine.rules.named(body.rule.name or "") if body.rule and body.made else None
+        # An older format keeps other indexes.
+        may_have_indexes = body.made and state.version == FORMAT_VERSION
+        rule = self._engine.rules.named(body.rule.name or "") if body.rule and may_have_indexes else None
         program = self._engine.router.program(rule.shape) if rule else None
-        if not (rule and program and program.has_indexes) or program.unwraps:
+        if not (rule and program and program.indexes.from_conclusions) or program.unwraps:
             yield from self.solve(body.written, bindings, wanted)
             return
         given, outputs = (
@@ -129,12 +129,8 @@ class StoreView:
         """The numbers of the backward rules that are on a cycle with this one."""
         if rule is None or rule.kind != "backward" or rule.name is None:
             return frozenset()
-        if rule.name not in self._cycles:
-            stored = self._engine.rules.named(rule.name)
-            self._cycles[rule.name] = frozenset(
-                rules_on_cycle(self._engine.rules, stored.number) if stored else ()
-            )
-        return self._cycles[rule.name]
+        stored = self._engine.rules.named(rule.name)
+        return self._engine.graph.cycle_of(stored.number) if stored else frozenset()
 
     def rules_asking(self) -> list[Rule]:
         """The rules with an `ask` condition, oldest first."""

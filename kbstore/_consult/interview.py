@@ -12,7 +12,6 @@ from .._backward.search import Search
 from .._backward.solving import first_match
 from .._backward.view import StoreView
 from .._errors import RuleError
-from .._forward.chainer import Chainer
 from .._forward.editor import Editor
 from .._forward.observer import Observer
 from .._kernel import Rows
@@ -130,7 +129,7 @@ class Interview:
         """Tell facts to the overlay, and note all the facts that have so come to hold."""
         engine, added = self._engine, list[Rows]()
         self.told.update(dict.fromkeys(facts, certainty))
-        editor = Editor(Chainer(engine, self._max_steps, Observer(engine, on_facts=added.append)))
+        editor = Editor(engine, self._max_steps, Observer(engine, on_facts=added.append))
         editor.use_source(SOURCE)
         for fact in facts:
             editor.tell_fact(fact, certainty)

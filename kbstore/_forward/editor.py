@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from itertools import starmap
 from typing import TYPE_CHECKING
 
@@ -10,16 +11,19 @@ from .._errors import InputError, RuleError
 from .._kernel import Cells, Rows
 from .._language.sentences import Assertion, Directive, Facts, Rule, Sentence
 from .._language.terms import Fact, Pattern, is_ground, variables, word
+from .._notices import Notices
+from .._rules.engine import Engine
 from .._schema.relation import by_length, differences, natural
 from .._schema.spellings import add_spellings, drop_source_spellings, read_spellings
 from .._schema.state import CHECKPOINT
 from .._storage.spill import SortingSpool, Spool
-from .actions import Actions
 from .chainer import Chainer
 from .index_directives import add_sorted_index, read_order, read_sorted_index
 from .intake import Intake
+from .observer import Observer
 from .rederivation import rules_giving
 from .rule_editor import RuleEditor
+from .views import VIEWS
 
 if TYPE_CHECKING:
     from .._inputs import CellTable
@@ -31,23 +35,34 @@ _FACTS_FOR_BULK = 1000
 class Editor:
     """Collects sentences into batches for the chainer. `finish` derives what follows from them."""
 
-    def __init__(self, chainer: Chainer, *, replacing: bool = False) -> None:
-        self.chainer = chainer
-        self.state = chainer.state
-        self.rules = RuleEditor(chainer)
-        self.received = 0
-        """How many facts and rules have come, new or not."""
-        self._source = 0
-        self._source_name = ""
-        self._pinned = False
-        self._fired = False
+    received = 0
+    """How many facts and rules have come, new or not."""
+    has_rules = False
+    """Whether `rules` has been used."""
+    _source = 0
+    _source_name = ""
+    _pinned = _fired = _any_uncertain = False
+    _intake: Intake | None = None
+    _incoming: dict[int, SortingSpool] | None = None
+    """The input's facts by length, while they wait to be compared with those that they replace."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        max_steps: float | None,
+        observer: Observer | None = None,
+        notices: Notices | None = None,
+        replacing: bool = False,
+    ) -> None:
+        self.chainer = Chainer(engine, VIEWS, max_steps, observer, notices)
+        self.state = engine.state
         self._waiting: dict[Fact, float] = {}
-        self._most_waiting = min(_FACTS_AT_ONCE, self.state.budget.batch // 64)
-        self._any_uncertain = False
         self._replacing = replacing
-        self._intake: Intake | None = None
-        self._incoming: dict[int, SortingSpool] | None = None
-        """The input's facts by length, while they wait to be compared with those that they replace."""
+
+    @cached_property
+    def rules(self) -> RuleEditor:
+        self.has_rules = True
+        return RuleEditor(self.chainer)
 
     def use_source(self, name: str, *, pinned: bool = False) -> None:
         """Start on an input. If the source is `pinned`, the input's own directives do not change it."""
@@ -78,16 +93,8 @@ class Editor:
             self.state.syntax.check(fact)
         self._waiting[fact] = certainty
         self._any_uncertain |= certainty != 1
-        if len(self._waiting) >= self._most_waiting:
+        if len(self._waiting) >= min(_FACTS_AT_ONCE, self.state.budget.batch // 64):
             self._flush_waiting()
-
-    def tell_alone(self, fact: Fact) -> None:
-        """The only sentence of a change needs no buffer."""
-        state, chainer = self.state, self.chainer
-        if state.syntax.restricts:
-            state.syntax.check(fact)
-        self.received = chainer.guard.input_facts = 1
-        chainer.tell(state.intern(len(fact), [fact]), self._source or self._source_token())
 
     def tell_cells(self, table: CellTable) -> None:
         """Its clauses must be flat: see `Intake`."""
@@ -127,15 +134,12 @@ class Editor:
                     self._replace_facts(length, self._incoming.pop(length, ()))
             self.rules.retract_source(self._source_token())
             self._replacing, self._incoming = False, None
-        if self.rules.is_used:
+        if self.has_rules:
             self.rules.flush()
 
     def finish(self, until: Callable[[], bool] | None = None) -> None:
-        if self._waiting or self._intake is not None or self._replacing or self.rules.is_used:
-            self.flush()
-        matches = self.chainer.action_matches
-        acts = self.state.header.action or matches.to_recheck or matches.already_fired
-        self.chainer.settle(Actions(self.chainer).fire_one if acts else None, until)
+        self.flush()
+        self.chainer.settle(until)
 
     def _replace_facts(self, length: int, incoming: Iterable[Rows]) -> None:
         chainer, state, source = self.chainer, self.state, self._source_token()
@@ -227,7 +231,7 @@ class Editor:
 
     def _count_input(self, facts: int) -> None:
         self.received += facts
-        self.chainer.guard.input_facts += facts
+        self.chainer.input_facts += facts
 
     def _tell_rows(self, facts: Rows, source: int) -> None:
         if self._incoming is None:

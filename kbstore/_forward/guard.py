@@ -15,7 +15,6 @@ from .._kernel import Guarding, Metering
 from .._language.terms import Term
 from .._query import work as _work
 from .._rules.engine import Engine
-from .._schema.rulebook import StoredRule
 
 DEFAULT_STEPS = 4_000_000
 # A large input may rightly take long, so the default bounds grow with it.
@@ -43,26 +42,24 @@ class Meter(Metering):
 
 
 class ChainGuard(Guarding):
-    def __init__(self, engine: Engine, max_steps: float | None) -> None:
+    def __init__(self, engine: Engine, max_steps: float | None, input_facts: int) -> None:
         Guarding.__init__(self, engine.state)
-        self.state, self._engine, self._max_steps = engine.state, engine, max_steps
+        self.state = engine.state
+        self._engine = engine
+        self._max_steps = max_steps
+        self._input_facts = input_facts
         self._known_to_end: set[int] = set()
-
-    def start_change(self) -> None:
-        self.input_facts = self.steps = self.most_steps = 0
         self._actions_loop = False
-        self.meters.clear()
-        self._known_to_end.clear()
 
-    def meter(self, rule: StoredRule, conclusions: int = 1) -> Meter | None:
+    def meter(self, rule: int, conclusions: int = 1) -> Meter | None:
         """The rule's meter; None if it is known to end."""
-        if rule.number in self._known_to_end:
+        if rule in self._known_to_end:
             return None
-        if rule.number not in self.meters:
+        if rule not in self.meters:
             if not self.meters:
                 self.most_work = 0
-            self.meters[rule.number] = Meter(self, rule.number, conclusions)
-        meter: Meter = self.meters[rule.number]
+            self.meters[rule] = Meter(self, rule, conclusions)
+        meter: Meter = self.meters[rule]
         return meter
 
     def meter_all_rules(self) -> None:
@@ -91,7 +88,7 @@ class ChainGuard(Guarding):
 
     def _drop_finite_rules(self) -> None:
         if not self._actions_loop:
-            self._known_to_end |= {rule for rule in self.meters if not self._engine.strata.feeds_itself(rule)}
+            self._known_to_end |= {rule for rule in self.meters if not self._engine.graph.cycle_of(rule)}
             self.meters = {
                 rule: meter for rule, meter in self.meters.items() if rule not in self._known_to_end
             }
@@ -99,10 +96,10 @@ class ChainGuard(Guarding):
 
     def _bound_passed(self) -> bool:
         """Work out the bounds again, and compare. They only ever rise, while any rule has a meter."""
-        self.most_steps, self.most_work = DEFAULT_STEPS + _STEPS_FOR_A_FACT * self.input_facts, _NO_BOUND
+        self.most_steps, self.most_work = DEFAULT_STEPS + _STEPS_FOR_A_FACT * self._input_facts, _NO_BOUND
         if self._max_steps is not None:
             self.most_steps = int(min(self._max_steps, _NO_BOUND))
         elif self.meters:
             started = min(meter.started for meter in self.meters.values())
-            self.most_work = started + _work.DEFAULT_BOUND + _work.FOR_AN_INPUT_FACT * self.input_facts
+            self.most_work = started + _work.DEFAULT_BOUND + _work.FOR_AN_INPUT_FACT * self._input_facts
         return self.steps > self.most_steps or self.state.work > self.most_work

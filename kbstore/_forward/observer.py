@@ -8,7 +8,6 @@ from time import perf_counter
 from .._kernel import Rows
 from .._rules.engine import Engine
 from .._rules.stages import Stage
-from .._schema.rulebook import StoredRule
 
 
 class Observer:
@@ -38,6 +37,7 @@ class Observer:
             for rule in self._engine.specialised_rules(stage, rows):
                 self._trace(self._engine.state.syntax.rule_text(rule))
 
-    def ran(self, rule: StoredRule, started: float, matches: int, new: int) -> None:
+    def ran(self, number: int, started: float, matches: int, new: int) -> None:
+        rule = self._engine.rules[number]
         before = self.costs.get(rule.name, (0.0, 0, 0))
         self.costs[rule.name] = before[0] + perf_counter() - started, before[1] + matches, before[2] + new

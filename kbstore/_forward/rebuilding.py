@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 from math import inf
 
@@ -18,9 +18,9 @@ from .._schema.state import FACTS, GROUPS, TERMS_AT_ONCE, State
 from .._schema.translating import translated
 from .._storage.mapping import ScratchFile
 from .chainer import Chainer
-from .constraints import enforce
 from .editor import Editor
 from .observer import Observer
+from .views.constraints import enforce
 
 _FACTS_AT_ONCE = 16 * TERMS_AT_ONCE
 _SPELLINGS_IN_A_LINE = 100
@@ -43,7 +43,7 @@ def told_sentences(engine: Engine) -> Iterator[Assertion | Rule | Directive | Ro
     current = None
     # Rules keep their order, which decides what fires and what is tried first.
     for rule in engine.rules:
-        for source in rule.sources:
+        for source in engine.rules.sources_of(rule):
             if source != current:
                 yield Directive("source", state.lexicon.term(current := source))
             yield engine.rules.written(rule)
@@ -59,17 +59,17 @@ def told_sentences(engine: Engine) -> Iterator[Assertion | Rule | Directive | Ro
 
 
 @contextmanager
-def scratch_store(beside: State) -> Iterator[tuple[ScratchFile, Engine]]:
+def scratch_store(beside: State, *, stays_open: bool = False) -> Iterator[tuple[ScratchFile, Engine]]:
     """An empty store like another, in a write transaction on a file with no name."""
-    scratch = beside.new_spill().scratch_file()
-    with closing(scratch):
-        state = State(
-            scratch.begin(write=True), True, beside.budget, beside.folder, beside.syntax_for, beside.functions
-        )
+    with ExitStack() as stack:
+        scratch = stack.enter_context(closing(beside.new_spill().scratch_file()))
+        state = beside.like(scratch.begin(write=True), writable=True)
         try:
             yield scratch, Engine(state)
         finally:
             state.abandon()
+        if stays_open:
+            stack.pop_all()
 
 
 def rebuild(
@@ -79,21 +79,21 @@ def rebuild(
     *,
     lenient: bool = False,
     on_facts: Callable[[Rows], object] | None = None,
-) -> None:
+) -> Chainer:
     """Tell an empty store all that another was told. Its rules ended once, so the default is no bound.
 
-    If it is `lenient`, a match that would be an error concludes nothing instead.
+    If it is `lenient`, a state that would be refused is tolerated: see `Deriver.refuse`.
     """
-    chainer = Chainer(
+    editor = Editor(
         new, inf if max_steps is None else max_steps, on_facts and Observer(new, on_facts=on_facts)
     )
-    chainer.deriver.lenient = lenient
-    editor = Editor(chainer)
+    editor.chainer.is_lenient = lenient
     for item in told_sentences(old):
         for sentence in _as_terms(old.state, item) if isinstance(item, Rows) else (item,):
             editor.tell(sentence)
     editor.finish()
     enforce(new)
+    return editor.chainer
 
 
 def copy_feeds(old: Engine, new: Engine) -> None:

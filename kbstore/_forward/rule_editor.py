@@ -14,10 +14,13 @@ from .._errors import Place
 from .._language.safety import check_calls, check_rule
 from .._language.sentences import FileLocalName, Match, Rule
 from .._language.terms import Term
-from .._rules.monotonicity import check_cycle, rules_on_cycle
+from .._rules.program import WHOLE, Program
+from .._rules.supports import supports
 from .._schema.rulebook import StoredRule, rule_digest, shape_digest
 from .._schema.shapes import Shape, ShapeBuilder
 from .chainer import Chainer
+from .views.actions import ActionView
+from .views.overlaps import OverlapView
 
 _RULES_AT_ONCE = 8192
 _SHORTEST_NAME = 12
@@ -50,6 +53,19 @@ def _stored_place(place: Place | None) -> str:
     )
 
 
+def _add_orders(program: Program) -> None:
+    """Add the path orders that its plans need for long facts and groups."""
+    if program.may_need_orders:
+        for at, slot in enumerate(program.slots):
+            if slot.kind != "conclusion":
+                program.matches(at).add_orders()
+            elif not program.acts:
+                supports(program, at, wide=False).add_orders()
+        for grouping in program.groupings:
+            grouping.members.add_orders()
+        program.matches(WHOLE).add_orders()
+
+
 class RuleEditor:
     def __init__(self, chainer: Chainer) -> None:
         self._chainer = chainer
@@ -62,11 +78,9 @@ class RuleEditor:
         self._local_names: dict[str, tuple[int, bytes]] = {}
         self._vacated: dict[str, int] = {}
         self.added = self.removed = 0
-        self.is_used = False
-        """Whether any rule has been told or removed."""
 
     def tell(self, rule: Rule, source: int, fired: bool) -> None:
-        self.is_used, builder = True, ShapeBuilder()
+        builder = ShapeBuilder()
         shape = builder.rule(rule)
         key = shape_digest(shape)
         if key not in self._shapes:
@@ -116,12 +130,10 @@ class RuleEditor:
 
     def retract(self, rule: StoredRule, source: int | None) -> None:
         """Take a rule from one source, or from all."""
-        left = () if source is None else tuple(each for each in rule.sources if each != source)
-        if left == rule.sources:
-            return
-        if left:
-            self._engine.rules.set_sources(rule, left)
-        else:
+        rules = self._engine.rules
+        if source is not None:
+            rules.hold([(source, rule)], adding=False)
+        if source is None or not rules.is_held(rule):
             self._remove(rule)
 
     def retract_source(self, source: int) -> None:
@@ -162,11 +174,12 @@ class RuleEditor:
                 continue
             name, own = told.name or self._free_name(told.identity), tokens[at - len(told.constants) : at]
             rule = StoredRule(self._number_for(name), name, told.shape, own, told.variables, told.certainty)
-            rule.sources, rule.place, rule.marks = (told.source,), _stored_place(told.place), told.marks
+            rule.place, rule.marks = _stored_place(told.place), told.marks
             rules.enter(rule, told.identity)
             new[rule.number] = rule, told
             if told.fired:
-                self._chainer.action_matches.already_fired.add(rule.number)
+                self._chainer.view(ActionView).already_fired.add(rule.number)
+        rules.hold([(told.source, rule) for rule, told in new.values()], adding=True)
         self._start(new)
         for told in again:
             self._tell_again(told)
@@ -182,18 +195,14 @@ class RuleEditor:
             if engine.rules.update_index(self._shapes[key], alike):
                 engine.router.forget(key)
                 if engine.state.pages.writable and self._shapes[key][0] != "backward":
-                    engine.router.program(key).add_orders()
+                    _add_orders(engine.router.program(key))
             if self._shapes[key][0] != "backward":
                 header.has_strata |= not engine.router.program(key).monotone
                 forward += [rule.number for rule in alike]
-        if header.has_strata or (0 < header.backward < header.rules):
-            engine.strata.place(
-                {number: told.place for number, (_, told) in new.items()}, self._chainer.spill
-            )
-        for number in engine.rules.recursive() if new else ():
-            if not (cycle := rules_on_cycle(engine.rules, number)).isdisjoint(new):
-                check_cycle(engine.rules, cycle)
-        self._chainer.start(forward)
+        if new:
+            taken_out = engine.strata.place({number: told.place for number, (_, told) in new.items()})
+            self._chainer.view(OverlapView).take_out(taken_out)
+            self._chainer.start(forward)
         self.added += len(new)
 
     def _stored_as(self, told: _Told) -> StoredRule | None:
@@ -220,10 +229,9 @@ class RuleEditor:
         if (place, told.marks) != (rule.place, rule.marks):
             rule.place, rule.marks = place, told.marks
             rules.save(rule)
-        if told.source not in rule.sources:
-            rules.set_sources(rule, (*rule.sources, told.source))
+        rules.hold([(told.source, rule)], adding=True)
         if told.fired:
-            self._chainer.action_matches.already_fired.add(rule.number)
+            self._chainer.view(ActionView).already_fired.add(rule.number)
 
     def _name_for(self, name: str | None, identity: bytes, source: int) -> str | None:
         """A name that was chosen for one file does not replace a rule that came from elsewhere."""
@@ -231,7 +239,9 @@ class RuleEditor:
             rules = self._engine.rules
             holder = rules.named(name)
             taken = self._local_names.setdefault(name, (source, identity))
-            elsewhere = holder and source not in holder.sources and holder not in rules.with_text(identity)
+            elsewhere = (
+                holder and not rules.is_held_by(holder, source) and holder not in rules.with_text(identity)
+            )
             return (
                 name.fallback
                 if elsewhere or (taken[0] != source and taken[1] != identity)
@@ -259,4 +269,4 @@ class RuleEditor:
         self._engine.rules.erase(rule)
         self._vacated[rule.name] = rule.number
         header.has_strata &= bool(header.rules)
-        self.removed, self.is_used = self.removed + 1, True
+        self.removed += 1

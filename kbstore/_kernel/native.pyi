@@ -5,15 +5,17 @@ is a flat tuple of operands, in which the first is compared with the second, the
 so on.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from hashlib import blake2b as blake2b
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from .._errors import Error
 from .._language.terms import Term
 from .._notices import Notices
 
-_Ints = tuple[int, ...]
+_Ints: TypeAlias = tuple[int, ...]
+_View = TypeVar("_View", bound=Viewing)
 
 class Rows:
     """A batch of equally wide rows of 32-bit tokens. It never changes."""
@@ -29,7 +31,8 @@ class Rows:
     def filled_by(width: int, count: int, fill: Callable[[Rows], int]) -> Rows:
         """`fill` writes to the batch as a buffer, and says how many bytes."""
     @staticmethod
-    def concat(batches: list[Rows]) -> Rows: ...
+    def concat(batches: Iterable[Rows], width: int = 0) -> Rows:
+        """`width` is for when there are none."""
     def __buffer__(self, flags: int) -> memoryview: ...
     def tuples(self) -> list[_Ints]: ...
     def slice(self, start: int, stop: int) -> Rows: ...
@@ -313,6 +316,8 @@ _OnFailure: TypeAlias = Callable[[Rows, Callable[[], Error]], None]
 class WorkCounter:
     work: int
     """It only rises. Each row that passes an operator adds 1."""
+    def new_spill(self) -> Any: ...
+    def flush_if_full(self) -> None: ...
 
 class Run:
     """One execution of a plan. By default it works out no new total, and drops failing matches silently.
@@ -345,8 +350,10 @@ class Run:
     """Whether a calculation has failed on some row, be it part of a match or not."""
     on_values: Callable[[list[Term]], None] | None
     """Called with the values that calculations make, but for small whole numbers."""
-    on_tally: Callable[[int, Rows, Run], None] | None
-    """Called with the number of each aggregate that is read, and the keys of the groups."""
+    on_groups: dict[Any, Callable[[Rows], None]] | None
+    """What each stored grouping tells of its new recursive groups; or if the run makes none, of all read."""
+    def inner(self) -> Run:
+        """A run for a plan inside this one's. It treats totals alike, and reports nothing."""
     notices: Notices | None
     most_matches: int
     """If not 0, a join takes about so many matches for a row, and sets `is_truncated` if it had more."""
@@ -362,6 +369,7 @@ class Plan:
     large_batch: int
     """If not 0, a batch this large goes first to the subclass's `choose_for_large`, which may give None."""
     def grow(self) -> None: ...
+    def choose_for_large(self, rows: Rows, run: Run) -> Operator | None: ...
 
 class Operator:
     next: Plan | None
@@ -415,11 +423,12 @@ class JoinOperator(Operator):
 class OlderThan(Operator):
     """Keeps the rows whose `key` has a lower stamp in `table` than their `other_key` has in `other`.
 
-    Where both stamps are 0, it keeps those whose `key` starts a row of `ageless`.
+    Where both stamps are 0, it keeps those whose `key` starts a row of `ageless`. Without that
+    table it keeps all that tie, at the first stamp or at the last.
     """
 
     def __init__(
-        self, table: Table, key: _Ints, other: Table, other_key: _Ints, ageless: Table, after: Plan
+        self, table: Table, key: _Ints, other: Table, other_key: _Ints, ageless: Table | None, after: Plan
     ) -> None: ...
 
 class Formula:
@@ -463,6 +472,9 @@ def keyed(
     high: _Ints | None = None,
 ) -> Rows:
     """Each row behind the key of one column's value, if that key is from `low` to `high`."""
+
+def with_long_keys(lexicon: Lexicon, rows: Rows, column: int, descending: bool, widths: _Ints) -> list[Rows]:
+    """For each width, the rows whose value's `order_key` first fits in it, with that key before `column`."""
 
 def split_last_key(rows: Rows) -> tuple[Rows, Rows]:
     """Of sorted rows that start with a key: those before the last key, and those that have it."""
@@ -519,33 +531,32 @@ class Intervals:
         """About `most` pairs, for the right rows from `position` on; and where to go on from."""
 
 def largest_group(rows: Rows, key: _Ints) -> int: ...
+def total_width(function: str) -> int:
+    """How many columns a total's row has after its key."""
 
-class GroupTotal:
-    @property
-    def count(self) -> int: ...
-    @property
-    def members(self) -> Rows | None:
-        """If it has a `depth`: the rows that it took last."""
-    depth: int
-    best: int
-    error: object
-    is_lost: bool
-    """Whether it must be read again."""
-
-class Totals:
+class Accumulators:
     """It starts from groups' stored rows, or from their keys alone. `definition` is `_language.totals`."""
 
     def __init__(
         self, lexicon: Lexicon, definition: object, function: str, rows: Rows, key_width: int
     ) -> None: ...
     def take(self, members: Rows, gained: bool) -> None:
-        """Each row is a key and a value. One whose key is not among the groups is passed over."""
-    def large(self, least: int) -> list[tuple[_Ints, GroupTotal]]:
-        """The groups that have so many members, or a `depth`."""
+        """Each row is a key and a value. One whose group is absent or unread is passed over."""
+    def listed(self, members: Rows) -> Rows:
+        """Those whose groups keep their members."""
+    def crowded(self, least: int) -> Rows:
+        """Mark as listed the other groups that have so many members, and give their keys."""
+    def rank(self, best_of: Callable[[_Ints], int]) -> None:
+        """Give each listed group that has lost its best member the one that `best_of` finds for its key."""
     def fail(self, keys: Rows, error: object) -> None: ...
     def first_error(self) -> Any: ...
-    def rows(self, intern: Callable[[list[Term]], _Ints]) -> Rows:
-        """In the order of their keys. A group that is lost or has failed has zeros."""
+    def rows(self, intern: Callable[[list[Term]], _Ints], with_results: bool) -> Rows:
+        """In the order of their keys. Without `with_results`, each keeps the result that it had."""
+
+# The chainer. Each class from `Listener` on is the base of one in Python. The abstract methods are all
+# that the kernel calls back.
+
+TURNS_IN_A_LEVEL: int
 
 class Queues:
     """Facts that wait, by length. Beyond a few, they go to `spill.new_spool(sorting)`."""
@@ -555,105 +566,250 @@ class Queues:
     def put(self, facts: Rows) -> None: ...
     def take(self) -> Rows: ...
 
-class Task:
-    """The base of `_rules.triggers.Job`."""
-
-    plan: Plan
-    """If it has none, the loop calls its `perform`."""
-    constants: _Ints
-    program: Any
-    level: int
-    length: int
-    """If not 0, the seeds start with a fact this long, which may have come or gone while they waited."""
-    is_whole: bool
-    makes_values: bool
-    rederives: bool
-    offers: bool
-    """Whether its output goes to `Deriving._offer`, and concludes nothing."""
-
-class Listener:
-    """The base of `_rules.triggers.Trigger`."""
-
-    constants: _Ints
-    large_batch: int
-    is_negated: bool
-    is_in_braces: bool
-    has_cutoff: bool
-    is_nested: bool
+class Suspects:
+    def __bool__(self) -> bool: ...
+    def put(self, facts: Rows, level: int) -> None: ...
 
 class Agenda:
-    """Jobs that wait to run, with their seeds. Those of the lowest `level` run first."""
+    """Work that waits. That of the lowest turn goes first."""
 
     @property
     def whole(self) -> set[int]:
         """The rules that are queued to run over all the facts, and so need no job for new ones."""
     def __bool__(self) -> bool: ...
     def put(self, job: Task, seeds: Rows) -> None: ...
+    def call_at(self, turn: int, function: Callable[[], None]) -> None:
+        """A turn has either jobs or one call, which replaces any that it had."""
+
+class Inlet:
+    """Where the facts of one length are stored, and the plans that lead them to their readers."""
+
+    def __init__(self, tables: list[Table], sample: Table, descents: list[Plan]) -> None: ...
+
+class Spout:
+    """One conclusion, and its columns in a plan's output; None if it has them all."""
+
+    def __init__(self, mask: tuple[Any, ...], columns: _Ints | None, needs_sifting: bool) -> None: ...
+    @property
+    def mask(self) -> tuple[Any, ...]: ...
+    @property
+    def needs_sifting(self) -> bool: ...
+
+class Outlet:
+    """The price of running a rule, its conclusions, and whether nothing can go wrong with a match."""
+
+    def __init__(self, price: int, spouts: list[Spout], is_safe: bool) -> None: ...
+
+class Fill:
+    """The plan from a trigger's seeds to some partial matches. With a `table`, its rows go straight there."""
+
+    def __init__(
+        self, matches: object, plan: Plan, table: Table | None, is_stage: bool, job: Task | None
+    ) -> None: ...
+    @property
+    def job(self) -> Task | None: ...
+
+class FactBatch:
+    """Facts that come or go, or the keys of totals that change; and the triggers that they reach."""
+
+    @property
+    def facts(self) -> Rows: ...
+    @property
+    def routed(self) -> Iterable[tuple[Any, Rows]]: ...
+    @property
+    def are_coming(self) -> bool: ...
+
+class DetourGraph:
+    def add_ways(self, rows: Rows, lengths: _Ints, label: object, of_suspects: bool) -> None:
+        """Each row is a derivation: a fact, and then its premises."""
+    def take_unstamped(self) -> list[Rows]:
+        """The facts that are new to it, by length. It must be given their stamps, and which are told."""
+    def set_stamps(self, stamped: Rows) -> None: ...
+    def set_told(self, facts: Rows) -> None: ...
+    def advance(self) -> tuple[int, list[Rows]]:
+        """Go one premise further back. Gives how many steps that took, and the facts whose ways it needs."""
+    def suspects_with_a_way(self, length: int, are_spared: bool) -> Rows: ...
+    def lower_stamps(self) -> tuple[list[Rows], set[Any]]:
+        """The facts that must move, each with its old stamp and its new; and the labels of the ways used."""
+
+class Listener:
+    """The base of `_rules.triggers.Trigger`."""
+
+    constants: _Ints
+    number: int
+    large_batch: int
+    is_negated: bool
+    ends_directly: bool
+    begins_directly: bool
+    """If not, some view ends or begins its matches."""
+    @property
+    @abstractmethod
+    def derivation(self) -> Any: ...
+    @property
+    @abstractmethod
+    def fills(self) -> list[Fill]: ...
+
+class Task:
+    """The base of `_rules.triggers.Job`."""
+
+    plan: Plan
+    trigger: Any
+    turn: int
+    length: int
+    """If not 0, the seeds start with a fact this long, which may have come or gone while they waited."""
+    is_whole: bool
+    makes_values: bool
+    rederives: bool
 
 class Routing:
     """The base of `_rules.routing.Router`."""
 
-    def __init__(self, state: WorkCounter, triggers: dict[Any, Any], few_rules: int) -> None: ...
+    def __init__(
+        self, state: WorkCounter, triggers: dict[Any, Any], inlets: dict[int, Inlet], few_rules: int
+    ) -> None: ...
     def route(
         self, descents: list[Plan], facts: Rows, spill: object, narrow: bool = False
     ) -> Iterable[tuple[Any, Rows]]:
         """Each trigger that the facts reach, with its seeds. If `narrow`, no trigger is wide."""
+    @abstractmethod
+    def trigger(self, number: int, slot: int) -> Listener: ...
+    @abstractmethod
+    def inlet(self, length: int) -> Inlet: ...
+    @abstractmethod
+    def has_many_rules(self, rows: Rows) -> bool: ...
+    @abstractmethod
+    def shared(self, rows: Rows) -> Iterable[tuple[Any, Rows]]: ...
+    @abstractmethod
+    def spill_work(self, routed: list[Any], spilled: Any) -> Any: ...
 
 class Guarding:
-    """The base of `_forward.guard.ChainGuard`. Past either bound, a step calls its `check_bounds`."""
+    """The base of `_forward.guard.ChainGuard`."""
 
     def __init__(self, state: WorkCounter) -> None: ...
     steps: int
     most_steps: int
     most_work: int
     meters: dict[int, Any]
+    @abstractmethod
+    def meter(self, rule: int, conclusions: int = 1) -> Metering | None: ...
+    @abstractmethod
+    def check_bounds(self) -> None:
+        """A step has passed one of the two bounds."""
 
 class Metering:
+    """The base of `_forward.guard.Meter`."""
+
     def __init__(self, guard: Guarding, conclusions: int) -> None: ...
     @property
     def steps(self) -> int: ...
     def step(self, count: int) -> None: ...
+    @abstractmethod
+    def weigh(self, made: list[Term]) -> None: ...
 
-class Deriving:
-    """The base of `_forward.deriving.Deriver`."""
+class Viewing:
+    """The base of `_forward.view.View`, which explains these."""
 
-    def __init__(
-        self, state: WorkCounter, spill: object, guard: Guarding, outlets: dict[Any, Any], large_join: int
-    ) -> None: ...
-    facts_have_gone: bool
-    notices: Notices | None
-    went_wrong: bool
-    """If it is set while a job runs, those seeds go to `_put_aside`."""
+    def __init__(self, chainer: Any) -> None: ...
     @property
-    def candidates(self) -> Queues: ...
-    @property
-    def job(self) -> Any: ...
-    @property
-    def running(self) -> Run: ...
-    def run(self, job: Task, seeds: Rows) -> int: ...
+    def chainer(self) -> Any: ...
+    def before(self, batch: FactBatch) -> None: ...
+    def after(self, batch: FactBatch) -> None: ...
+    def prepare(self, trigger: Any, run: Run, is_ending: bool) -> None: ...
+    def when_settled(self, is_final: bool) -> bool: ...
+
+class Filling(Viewing):
+    """The base of `_forward.views.partial_matches.PartialMatchView`."""
+
+    def fill(self, trigger: Listener, seeds: Rows, adding: bool) -> None:
+        """Add or remove the stored partial matches that the seeds are part of."""
+    @abstractmethod
+    def change_rows(self, matches: Any, rows: Rows, adding: bool) -> Rows: ...
+    @abstractmethod
+    def keep_failures(self, trigger: Any, matches: Any, seeds: Rows, adding: bool) -> None: ...
 
 class Chaining:
-    """The base of `_forward.chainer.Chainer`."""
+    """The base of `_forward.deriving.Deriver`, and so of the chainer."""
 
     def __init__(
         self,
         router: Routing,
-        inlets: dict[Any, Any],
-        deriver: Deriving,
+        view_kinds: tuple[type[Viewing], ...],
         price_of_a_fact: int,
         observer: object,
+        notices: Notices | None,
     ) -> None: ...
     @property
     def spill(self) -> Any: ...
+    @property
+    def observer(self) -> Any: ...
+    @property
+    def notices(self) -> Notices | None: ...
+    @property
+    def is_profiled(self) -> bool: ...
     @property
     def agenda(self) -> Agenda: ...
     @property
     def told(self) -> Queues: ...
     @property
-    def suspects(self) -> Queues: ...
-    def catch_up(self, until: Callable[[], bool] | None = None) -> bool:
-        """Bring the derived facts up to date, firing no action. True if `until` stopped it first."""
-    def begin_matches(self, routed: Iterable[tuple[Any, Rows]], negated: bool) -> None:
-        """Facts have come; or, for `negated` patterns, have gone."""
-    def specialise(self, trigger: Listener, seeds: Rows, adding: bool) -> None:
-        """Add or remove the stored partial matches that the seeds are part of."""
+    def candidates(self) -> Queues: ...
+    @property
+    def suspects(self) -> Suspects: ...
+    @property
+    def batches(self) -> int:
+        """It rises whenever a fact or a total's result changes."""
+    @property
+    def facts_have_gone(self) -> bool: ...
+    @property
+    def job(self) -> Any: ...
+    @property
+    def running(self) -> Run: ...
+    went_wrong: bool
+    """If it is set while a job runs, those seeds go to `put_aside`."""
+    has_failures: bool
+    """While it is set, the loop calls `review` whenever the store has settled."""
+    @property
+    def view_kinds(self) -> tuple[Any, ...]: ...
+    def view(self, kind: type[_View]) -> _View: ...
+    def views_of(self, trigger: Listener) -> list[Any]: ...
+    def views_of_length(self, length: int) -> list[Any]: ...
+    def run_for(self, trigger: Listener, is_ending: bool) -> Run:
+        """A run that the trigger's views have prepared."""
+    def run_to_fixpoint(self, until: Callable[[], bool] | None = None) -> None:
+        """However it ends, the views and the agenda are then dropped."""
+    def run(self, job: Task, seeds: Rows) -> int: ...
+    def clear_suspects(self, level: int) -> None:
+        """Judge those of this level and below, until none is left."""
+    def begin_matches(self, trigger: Listener, seeds: Rows) -> None: ...
+    def replace_hidden(self, trigger: Listener, keys: Rows, replace: Callable[[], None]) -> None:
+        """End the matches that read these totals, call `replace`, and begin those that read them then."""
+    @property
+    @abstractmethod
+    def guard(self) -> Guarding: ...
+    @abstractmethod
+    def follows(self, kind: Any, trigger: Any) -> bool: ...
+    @abstractmethod
+    def follows_length(self, kind: Any, length: int) -> bool: ...
+    @abstractmethod
+    def outlet_of(self, job: Any) -> Outlet: ...
+    @abstractmethod
+    def unfounded(self, suspects: Rows) -> Rows: ...
+    @abstractmethod
+    def end_matches(self, trigger: Any, seeds: Rows) -> None: ...
+    @abstractmethod
+    def run_whole_if_cheaper(self, trigger: Any) -> None: ...
+    @abstractmethod
+    def still_stored(self, job: Any, seeds: Rows) -> Rows: ...
+    @abstractmethod
+    def seeds_in(self, job: Any, spool: Iterable[Rows]) -> Iterator[Rows]: ...
+    @abstractmethod
+    def rederive(self, job: Any, seeds: Rows) -> int: ...
+    @abstractmethod
+    def sifted(self, job: Any, mask: Any, rows: Rows) -> Iterator[Rows]: ...
+    @abstractmethod
+    def offer(self, job: Any, matches: Rows) -> None: ...
+    @abstractmethod
+    def note_failure(self, failed: Rows, explain: Callable[[], Error]) -> None: ...
+    @abstractmethod
+    def put_aside(self, job: Any, seeds: Rows) -> None: ...
+    @abstractmethod
+    def review(self) -> bool: ...

@@ -20,6 +20,7 @@ from libc.stdint cimport int8_t, int32_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, realloc, strtod
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
+from heapq import heappop, heappush
 from os import urandom
 from time import perf_counter
 
@@ -32,7 +33,7 @@ except ImportError:
 from msgpack import UnpackException, packb, unpackb
 
 from kbstore._errors import CALCULATION_FAILURES, LimitError, damaged as damage_error
-from kbstore._language.order import rank, spelling
+from kbstore._language.order import order_key, rank, spelling
 
 cdef extern from "Python.h":
     bint PyUnicode_IS_ASCII(object text)

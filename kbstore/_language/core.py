@@ -15,6 +15,9 @@ from .sentences import Call, Condition, Expression, Rule, expression_variables, 
 from .signatures import NUMBER, ValueType
 from .terms import Pattern, Term, Var, names, variables
 
+NONE = "none"
+"""The function of an aggregate that has a value only over no matches, and so stands for `not { }`."""
+
 
 class Positive:
     """Some fact matches the pattern. With `ask`, a consultation may put it to the user."""
@@ -152,7 +155,7 @@ def bodies_in(subgoal: Subgoal) -> list[Body]:
 def can_fail(subgoal: Subgoal) -> bool:
     if isinstance(subgoal, Comparison | Equation):
         return subgoal.can_fail
-    adds = isinstance(subgoal, Aggregation) and subgoal.function not in ("count", "min", "max")
+    adds = isinstance(subgoal, Aggregation) and subgoal.function not in ("count", "min", "max", NONE)
     return adds or any(can_fail(each) for body in bodies_in(subgoal) for each in body.subgoals)
 
 

@@ -1,195 +1,207 @@
-"""Aggregates, maintained incrementally for each group.
+"""The totals of one aggregate, a row for each group:
 
-A group's total is worked out when a rule first reads it, and is then adjusted by the matches that
-come and go. Its row is
+    rule, the group's values..., result, failed, status, count (two columns), the best member or the exact sum
 
-    rule, the group's values..., result, count, numerator or extreme, denominator or depth of its tournament
-
-with 0 for a value that it lacks. A group on which the aggregate fails has 0 for all four.
+A result of 0 is no answer. The columns from `status` on follow the members as they come and go, and hold no
+word that a result does not need. The result is what plans read, and it changes only when it is *refreshed*.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from .._errors import Error, damaged
-from .._kernel import Rows, Run, Totals, execute
+from .._kernel import Accumulators, Rows, Run, execute, total_width
 from .._language import totals as definition
-from .._language.core import Aggregation, Negative, Positive, bodies_in, can_fail
+from .._language.core import NONE, Aggregation, Body, Positive, can_fail
 from .._schema.relation import Relation, natural
+from .._storage.spill import ScratchTable
 from . import work as _work
 from .access import Layout
-from .conjuncts import RULE, Conjunct, Lookup, PatternLookups, Shortcut, is_constant
-from .execution import Explain
+from .conjuncts import RULE, Conjunct, Lookup, PatternLookups, Shortcut, connected_patterns, is_constant
+from .execution import Explain, with_a_match
 from .planner import PlanNode, plan
-from .tournament import LARGE_GROUP, Tournaments, depth_for
 
 if TYPE_CHECKING:
+    from .members import MemberLists
     from .sorting import IndexedOrder
 
-_STATE_COLUMNS = 4
-_VALUES_AT_ONCE = 1 << 16
 _MEMBERS_FOR_A_SEEK = 64
 
-GroupKey = tuple[int, ...]
+
+class Column(IntEnum):
+    """Of a total's row, counted from the end of its key."""
+
+    RESULT = 0
+    FAILED = 1
+    STATUS = 2
+    BEST = 5
 
 
-class GroupTotals:
-    """One aggregate of a shape. A query's has no relation: it keeps its totals while it runs."""
+class Status(IntEnum):
+    COUNTED = 0
+    UNREAD = 1
+    """Its members must be read again before its result is refreshed."""
+    LISTED = 2
+    """Its members are kept too."""
+    UNRANKED = 3
+    """The same, and its best member must be found among them again."""
+
+
+class Grouping:
+    """One pair of braces, and how their matches make totals.
+
+    A rule's totals are stored in `relation`. A query's has none, and keeps them while it runs.
+    """
 
     def __init__(
         self,
         lookups: PatternLookups,
         constants: Layout,
-        aggregation: Aggregation,
+        subgoal: Aggregation,
         conjuncts: list[list[Conjunct]],
         number: int,
-        relation_for: Callable[[int], Relation] | None,
     ) -> None:
-        """`conjuncts` has those of each subgoal in the braces."""
+        """`conjuncts` has those of each subgoal in the braces. Inner braces have lower numbers."""
+        self._state = lookups.state
+        self._lookups = lookups
+        self._constants = constants
+        self.subgoal = subgoal
+        self.conjuncts = conjuncts
         self.number = number
-        self._state, self._lookups, self._constants, self.conjuncts = (
-            lookups.state,
-            lookups,
-            constants,
-            conjuncts,
-        )
-        self.function = aggregation.function
-        self.groups = tuple([name for name in aggregation.groups if not is_constant(name)])
+        self.function = subgoal.function
+        self.groups = tuple([name for name in subgoal.groups if not is_constant(name)])
         self.key: tuple[str, ...] = (RULE, *self.groups)
-        self.width = len(self.key) + _STATE_COLUMNS
-        self.relation = relation_for(self.width) if relation_for else None
-        self._subgoals = aggregation.body.subgoals
-        self.subgoal = aggregation
-        patterns = sum(isinstance(each, Positive | Negative) for each in self._subgoals)
-        self.repeats_matches = patterns > 1 or any(map(bodies_in, self._subgoals))
-        """Whether one batch of facts can lead to the same match in two ways."""
-        value = RULE if aggregation.value is None else aggregation.value.name
+        self.width = len(self.key) + total_width(self.function)
+        self.counts_members = self.function != NONE or _is_worth_counting(subgoal.body, self.groups)
+        """If not, it only seeks one match, and does so again whenever a change touches the group."""
         # With every variable in a row, each match is one row.
-        others = sorted(aggregation.body.outer - {*constants, *self.groups})
-        self._outputs = (*self.key, value, *others)
-        self.tournaments: Tournaments | None = None
-        self.pins: Relation | None = None
+        value = RULE if subgoal.value is None else subgoal.value.name
+        others = sorted(subgoal.body.outer - {*constants, *self.groups, value})
+        self.outputs = (*self.key, value, *others) if self.counts_members else self.key
+        self.relation: Relation | None = None
+        self.lists: MemberLists | None = None
         self.shortcuts: list[Shortcut] = []
         """A rule's program sets these three, before any plan is made."""
+
+    @property
+    def stored(self) -> Relation:
+        assert self.relation is not None
+        return self.relation
+
+    def at(self, column: Column) -> int:
+        return len(self.key) + column
+
+    def keys_of(self, rows: Rows) -> Rows:
+        return rows.project(natural(len(self.key)))
+
+    def with_value(self, rows: Rows, column: Column, value: int) -> Rows:
+        place = self.at(column)
+        return rows.project(tuple([-1 if at == place else at for at in range(rows.width)]), (value,))
+
+    def stored_rows(self, keys: Rows) -> Rows:
+        """In the order of their keys."""
+        output = tuple(range(keys.width, keys.width + self.width))
+        found = self.stored.first.join(keys.distinct(), natural(keys.width), (), output, (), len(keys))
+        return Rows.concat(found, self.width)
+
+    def is_kept(self) -> Lookup:
+        """The look-up that finds the groups which have a row."""
+        unused = [self._lookups.fresh() for _ in range(len(self.key), self.width)]
+        return Lookup(self.stored, (*self.key, *unused))
 
     @cached_property
     def members(self) -> PlanNode:
         """From the keys of groups to their matches."""
-        return self._plan(self.key, self._all_conjuncts())
+        return self.plan_to_members(self.key, self._all_conjuncts())
 
-    def changes_plan(self, index: int) -> PlanNode:
-        """From facts that fit one pattern in the braces, to the matches that they decide in kept groups."""
-        subgoal = self._subgoals[index]
-        assert isinstance(subgoal, Positive | Negative)
-        fact, *groups = self._lookups.lookups(subgoal.pattern)
-        conjuncts = self._all_conjuncts(index if isinstance(subgoal, Positive) else None)
-        return self._in_kept_groups((*fact.arguments, None, None), [*groups, *conjuncts])
+    @cached_property
+    def still_members(self) -> PlanNode:
+        """From matches to those that hold."""
+        return self.plan_to_members(self.outputs, self._all_conjuncts())
 
-    def matches_plan(self, seed: Sequence[str], tests: list[Conjunct]) -> PlanNode:
-        """From some variables' values to the matches in kept groups that have them and pass the tests."""
-        return self._in_kept_groups(seed, [*self._all_conjuncts(), *tests])
+    @cached_property
+    def having_value(self) -> PlanNode:
+        """From keys, each with a value, to those for which some member has that value."""
+        columns = self.outputs[: len(self.key) + 1]
+        return plan(self._state, self._constants, columns, self._all_conjuncts(), columns, (), self.shortcuts)
 
-    def _in_kept_groups(self, seed: Sequence[str | None], conjuncts: list[Conjunct]) -> PlanNode:
-        assert self.relation is not None
-        kept = Lookup(self.relation, (*self.key, *[self._lookups.fresh() for _ in range(_STATE_COLUMNS)]))
-        return self._plan(seed, [*conjuncts, kept])
+    def plan_to_members(self, seed: Sequence[str | None], conjuncts: list[Conjunct]) -> PlanNode:
+        return plan(self._state, self._constants, seed, conjuncts, self.outputs, self.key, self.shortcuts)
 
-    def unknown(self, rows: Rows) -> Rows:
-        """Groups' rows, as they are when they must be read again."""
-        return rows.project((*natural(len(self.key)), *[-1] * _STATE_COLUMNS), (0,))
-
-    def refreshed(self, rows: Rows) -> Rows:
-        """Groups' rows, with the results that their counts and sums give."""
-        return self._totals(rows).rows(self._state.intern_terms)
-
-    def _plan(self, seed: Sequence[str | None], conjuncts: list[Conjunct]) -> PlanNode:
-        return plan(self._state, self._constants, seed, conjuncts, self._outputs, self.key, self.shortcuts)
-
-    def stored_rows(self, keys: Rows) -> Rows:
-        assert self.relation is not None
-        return _rows_under(self.relation, keys)
-
-    def pins_of(self, keys: Rows) -> Rows:
-        """The groups' hidden members, each as its key and value. See `_forward/superseding.py`."""
-        return _rows_under(self.pins, keys) if self.pins else Rows.of(len(self.key) + 1, [])
-
-    def revised(self, matches: Rows, gained: bool) -> tuple[Rows, Rows]:
-        """The rows of the matches' groups, and their new rows. One that must be read again has zeros."""
-        members = matches.project(natural(len(self.key) + 1))
-        old = self.stored_rows(members.project(natural(len(self.key))).distinct()).distinct()
-        totals = self._totals(old)
-        self._take(totals, members, gained)
-        for key, group in totals.large(LARGE_GROUP) if self.tournaments else ():
-            if depth_for(group.count) > group.depth:
-                group.is_lost = True
-            elif self.tournaments and group.members:
-                self.tournaments.update(key, group.depth, _counted(group.members, 1 if gained else -1))
-                if group.is_lost:
-                    group.best, group.is_lost = self.tournaments.best(key, group.depth), False
-        return old, totals.rows(self._state.intern_terms)
-
-    def remove(self, rows: Rows) -> None:
-        """Forget these groups, given by their rows."""
-        assert self.relation is not None
-        self.relation.remove(rows)
-        if self.tournaments:
-            for key in (
-                rows.select((self.width - 1, -1), (0,), False).project(natural(len(self.key))).tuples()
-            ):
-                self.tournaments.drop(key)
+    def first_rows(self, keys: Rows, run: Run) -> Rows:
+        """The rows of groups that are read for the first time. A rule's recursive ones get no result yet."""
+        if not (self.relation and self.subgoal.is_recursive):
+            return self.work_out(keys, run)
+        assert run.on_groups is not None
+        run.on_groups[self](keys)
+        blank = keys.project((*natural(keys.width), *[-1] * (self.width - keys.width)), (0,))
+        return self.with_value(blank, Column.STATUS, Status.UNREAD)
 
     def work_out(self, keys: Rows, run: Run) -> Rows:
-        """The rows of groups, from their members. If the run makes totals, large groups get tournaments."""
-        totals = self._worked_out(keys, run)
-        for key, group in totals.large(LARGE_GROUP) if self.tournaments else ():
-            group.depth = 0 if group.error else depth_for(group.count)
-            for values in self._counted_values(key, run) if run.makes_totals and group.depth else ():
-                assert self.tournaments
-                self.tournaments.update(key, group.depth, values)
-                self._state.flush_if_full()
-        return totals.rows(self._state.intern_terms)
+        """The rows of groups, from their members. If the run makes totals, it fills their lists too."""
+        totals = self._read(keys, run)
+        self._list_crowded(totals, run)
+        rows = totals.rows(self._state.intern_terms, with_results=True)
+        return rows if self.counts_members else self.with_value(rows, Column.STATUS, Status.UNREAD)
 
-    def _counted_values(self, key: GroupKey, run: Run) -> Iterator[dict[int, int]]:
-        """A group's values, each with its number of matches, a batch at a time."""
-        size = len(key)
-        for matches in execute(self.members, Rows.of(size, [key]), Run(run.state, run.spill, run.constants)):
-            for start in range(0, len(matches), _VALUES_AT_ONCE):
-                yield _counted(matches.slice(start, start + _VALUES_AT_ONCE).project((size,)), 1)
-        if pins := self.pins_of(Rows.of(size, [key])):
-            yield _counted(pins, 1)
+    def revised(self, old: Rows, members: Rows, gained: bool) -> Rows:
+        """The rows of some groups, once these members have come or gone. Their results stay as they are."""
+        if not self.counts_members:
+            return self.with_value(old, Column.STATUS, Status.UNREAD)
+        totals = self._accumulators(old)
+        if self.lists:
+            changed = self.lists.change(totals.listed(members), gained)
+            members = members if self.lists.least else changed
+        self._take(totals, members, gained)
+        return totals.rows(self._state.intern_terms, with_results=False)
 
-    def has_sound_tournament(self, row: GroupKey, run: Run) -> bool:
-        assert self.tournaments
-        return all(
-            self.tournaments.is_sound(key, group.depth, group.count, self._counted_values(key, run))
-            for key, group in self._totals(Rows.of(self.width, [row])).large(0)
-        )
+    def refreshed(self, old: Rows, run: Run) -> Rows:
+        """The rows of some groups, in the same order, with the results that their members now give."""
+        is_unread = (self.at(Column.STATUS), -1)
+        totals = self._accumulators(old.select(is_unread, (Status.UNREAD,), equal=False))
+        unread = self.keys_of(old.select(is_unread, (Status.UNREAD,)))
+        if self.lists:
+            totals.rank(self.lists.best_of)
+            self.lists.drop(unread)
+        self._list_crowded(totals, run)
+        rows = totals.rows(self._state.intern_terms, with_results=True)
+        return Rows.concat([rows, self.work_out(unread, run)]).distinct() if unread else rows
 
     def error_of(self, key: Rows, run: Run) -> Error:
         """Why one group has no total."""
-        totals = self._worked_out(key, run)
-        totals.rows(self._state.intern_terms)
+        totals = self._read(key, run)
+        totals.rows(self._state.intern_terms, with_results=True)
         error: Error | Explain = totals.first_error() or damaged("a total is missing")
         return error if isinstance(error, Error) else error()
 
-    def _worked_out(self, keys: Rows, outer: Run) -> Totals:
-        totals = self._totals(keys)
-        run = Run(outer.state, outer.spill, outer.constants, True, totals.fail)
-        order, run.notices = self._indexed_order, outer.notices
-        if order is None or not order.has_more_rows_than(_MEMBERS_FOR_A_SEEK * len(keys)):
-            batches = execute(self.members, keys, run)
-        else:
-            seeds = (keys.slice(at, at + 1) for at in range(len(keys)))
-            batches = (rows for seed in seeds for rows in order.first_matches(seed, run))
-        for matches in batches:
-            self._take(totals, matches.project(natural(len(self.key) + 1)), True)
-        if pins := self.pins_of(keys):
-            self._take(totals, pins, True)
+    def _list_crowded(self, totals: Accumulators, run: Run) -> None:
+        if self.lists and run.makes_totals and (crowded := totals.crowded(self.lists.least)):
+            for members in execute(self.members, crowded, run.inner()):
+                self.lists.change(members, adding=True)
+                self._state.flush_if_full()
+
+    def _read(self, keys: Rows, outer: Run) -> Accumulators:
+        totals = self._accumulators(keys)
+        run = outer.inner()
+        run.on_failure = totals.fail
+        run.notices = outer.notices
+        for members in self._members_of(keys, run):
+            self._take(totals, members, gained=True)
         return totals
+
+    def _members_of(self, keys: Rows, run: Run) -> Iterable[Rows]:
+        if not self.counts_members:
+            found = ScratchTable(run.spill, natural(keys.width))
+            matched = with_a_match(self.members, keys, run, found, run.on_failure)
+            return (rows.project((*natural(rows.width), 0)) for rows in matched)
+        order = self._indexed_order
+        if order is None or not order.has_more_rows_than(_MEMBERS_FOR_A_SEEK * len(keys)):
+            return execute(self.members, keys, run)
+        return (rows for seed in _one_by_one(keys) for rows in order.first_matches(seed, run))
 
     @cached_property
     def _indexed_order(self) -> IndexedOrder | None:
@@ -204,32 +216,29 @@ class GroupTotals:
             return None
         from .sorting import IndexedOrder
 
-        return IndexedOrder(self.members, self._outputs[len(self.key)], self.function == "max")
+        return IndexedOrder(self.members, self.outputs[len(self.key)], self.function == "max")
 
-    def _totals(self, rows: Rows) -> Totals:
+    def _accumulators(self, rows: Rows) -> Accumulators:
         self._state.work += _work.TOTAL * len(rows)
-        return Totals(self._state.lexicon, definition, self.function, rows, len(self.key))
+        return Accumulators(self._state.lexicon, definition, self.function, rows, len(self.key))
 
-    def _take(self, totals: Totals, members: Rows, gained: bool) -> None:
+    def _take(self, totals: Accumulators, members: Rows, gained: bool) -> None:
         self._state.work += _work.MEMBER * len(members)
-        totals.take(members, gained)
+        totals.take(members.project(natural(len(self.key) + 1)), gained)
 
-    def _all_conjuncts(self, without: int | None = None) -> list[Conjunct]:
-        return [
-            conjunct
-            for index, conjuncts in enumerate(self.conjuncts)
-            if index != without
-            for conjunct in conjuncts
-        ]
+    def _all_conjuncts(self) -> list[Conjunct]:
+        return [conjunct for conjuncts in self.conjuncts for conjunct in conjuncts]
 
 
-def _rows_under(relation: Relation, keys: Rows) -> Rows:
-    output = tuple(range(keys.width, keys.width + relation.width))
-    found = list(relation.first.join(keys, natural(keys.width), (), output, (), len(keys)))
-    return Rows.concat(found) if found else Rows.of(relation.width, [])
+def _one_by_one(rows: Rows) -> Iterator[Rows]:
+    return (rows.slice(at, at + 1) for at in range(len(rows)))
 
 
-def _counted(members: Rows, sign: int) -> dict[int, int]:
-    """The tokens in the last column, each with how often it is there."""
-    counts = Counter(members.project((members.width - 1,)).tuples())
-    return {token: sign * count for (token,), count in counts.items()}
+def _is_worth_counting(body: Body, groups: Sequence[str]) -> bool:
+    """Whether the matches are those of one join. A product, as in `a ?x, a ?y, ?x != ?y`, has too many."""
+    patterns = [each for each in body.subgoals if isinstance(each, Positive)]
+    if not {name for each in patterns for name in each.names}.issuperset(groups):
+        return False
+    own = {at: {*each.names} - {*groups} - body.constants for at, each in enumerate(patterns)}
+    local = set().union(*own.values())
+    return not local or bool(connected_patterns(own, local))

@@ -40,9 +40,7 @@ def calculate(
         """Rows that order text against a number get a notice, unless other conditions rule them out."""
         rule = run.constants[0] if run.constants and run.constants[0] < _NO_RULE else 0
         if run.notices is not None and ("order", rule) not in run.notices:
-            for found in execute(
-                rest, numbered(mixed), Run(run.state, run.spill, run.constants, run.makes_totals)
-            ):
+            for found in execute(rest, numbered(mixed), run.inner()):
                 left, right = sides[first_position(found)]
                 label = run.notices.label_of(rule) if rule else None
                 run.notices.add_mixed_order(left, subgoal.operator, right, label, ("order", rule))
@@ -174,17 +172,18 @@ class ReadTotal(Operator):
         )
         table = kept.table if isinstance(kept, ScratchTable) else kept.first
         keys = rows.project(self.key, run.constants).distinct()
-        if run.on_tally and totals.relation:
-            run.on_tally(totals.number, keys, run)
         if run.makes_totals or not totals.relation:
             missing = table.semijoin(keys, natural(size), (), (), False)
             for start in range(0, len(missing), _GROUPS_AT_ONCE):
-                kept.add(totals.work_out(missing.slice(start, start + _GROUPS_AT_ONCE), run))
+                kept.add(totals.first_rows(missing.slice(start, start + _GROUPS_AT_ONCE), run))
                 run.state.flush_if_full()
-        elif run.on_failure:
-            self._report(table.semijoin(rows, self.key, (), run.constants, False), run)
+        else:
+            if run.on_groups:
+                run.on_groups[totals](keys)
+            if run.on_failure:
+                self._report(table.semijoin(rows, self.key, (), run.constants, False), run)
         for batch in table.join(rows, self.key, (), self.output, run.constants, len(rows)):
-            self._report(batch.select((width + 1, -1), (0,)).project(natural(width)), run)
+            self._report(batch.select((width + 1, -1), (1,)).project(natural(width)), run)
             yield batch.select((width, -1), (0,), False).project(natural(width + 1))
 
     def _report(self, failed: Rows, run: Run) -> None:

@@ -44,12 +44,17 @@ class Shortcut(NamedTuple):
 
 
 class AgeTest:
-    """The fact `premise` is older than the fact `conclusion`: see `_forward/rederivation.py`."""
+    """The fact `premise` is older than the fact `conclusion`: see `_forward/rederivation.py`.
 
-    __slots__ = ("conclusion", "names", "premise")
+    Two facts may tie at the first stamp or the last. If it `allows_ties`, either then counts as the older.
+    """
 
-    def __init__(self, premise: Lookup, conclusion: Lookup) -> None:
-        self.premise, self.conclusion = premise, conclusion
+    __slots__ = ("allows_ties", "conclusion", "names", "premise")
+
+    def __init__(self, premise: Lookup, conclusion: Lookup, allows_ties: bool) -> None:
+        self.premise = premise
+        self.conclusion = conclusion
+        self.allows_ties = allows_ties
         self.names = premise.names | conclusion.names
 
 
@@ -110,16 +115,14 @@ class Onward(NamedTuple):
 
 
 class TotalSource(Protocol):
-    """What a plan needs of `aggregates.GroupTotals`, which has plans of its own."""
+    """What a plan needs of `aggregates.Grouping`, which has plans of its own."""
 
-    number: int
     groups: tuple[str, ...]
     key: tuple[str, ...]
     relation: Relation | None
-    pins: Relation | None
     width: int
 
-    def work_out(self, keys: Rows, run: Run) -> Rows: ...
+    def first_rows(self, keys: Rows, run: Run) -> Rows: ...
     def error_of(self, key: Rows, run: Run) -> Error: ...
 
 
@@ -163,6 +166,11 @@ class PatternLookups:
         inner: list[Lookup] = []
         arguments = self._arguments(pattern, inner)
         return [Lookup(self.state.relation(FACTS, len(pattern)), arguments, FACTS), *inner]
+
+    def group(self, pattern: Pattern) -> tuple[str, list[Lookup]]:
+        """A name for a group's token, and the look-ups that tie it to the members."""
+        inner: list[Lookup] = []
+        return self._arguments((pattern,), inner)[0], inner
 
     def told(self, fact: Lookup, wanted: bool = True) -> Check:
         """Whether the fact that a look-up found is told."""

@@ -188,7 +188,7 @@ class PlanNode(Plan):
                 rest = [each for each in self.conjuncts if each not in replaced]
                 # The index lacks the tokens of a pattern's groups, which a test of its age needs.
                 lost = set().union(*[each.names for each in replaced]) - lookup.names - self.layout.keys()
-                if any(lost & each.names for each in rest):
+                if not lost.isdisjoint(self._live_in(rest)):
                     rest += [each for each in replaced if isinstance(each, Lookup)]
                 joins.append(PlanNode(self.purpose, self.layout, self.width, (lookup, *rest)).join(lookup))
         return joins
@@ -294,7 +294,7 @@ class PlanNode(Plan):
         premise, conclusion = (
             tuple([self.layout[name] for name in each.arguments]) for each in (test.premise, test.conclusion)
         )
-        told = self.state.relation(TOLD, len(premise) + 1).first
+        told = None if test.allows_ties else self.state.relation(TOLD, len(premise) + 1).first
         return OlderThan(
             test.premise.relation.first,
             premise,

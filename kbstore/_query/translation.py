@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, assert_never
 
 from .._language.core import (
+    NONE,
     Absence,
     Aggregation,
     Body,
@@ -19,30 +19,26 @@ from .._language.core import (
     can_fail,
 )
 from .._language.terms import Var
-from .._schema.relation import Relation
 from .._schema.state import State
 from .access import Layout
 from .conjuncts import Alternatives, Check, Compute, Conjunct, Lookup, PatternLookups, Tally
 
 if TYPE_CHECKING:
-    from .aggregates import GroupTotals
+    from .aggregates import Grouping
 
 
 class Translator(PatternLookups):
-    """Translates one body. For a rule, `totals_relation(aggregate, width)` says where totals are stored."""
+    """Translates one body."""
 
-    def __init__(
-        self, state: State, constants: Layout, totals_relation: Callable[[int, int], Relation] | None = None
-    ) -> None:
+    def __init__(self, state: State, constants: Layout) -> None:
         super().__init__(state)
-        self._constants, self._totals_relation = constants, totals_relation
-        self.totals: dict[Aggregation, GroupTotals] = {}
-        """Those that are no part of other braces. Only they are stored."""
+        self._constants = constants
+        self.groupings: dict[Aggregation, Grouping] = {}
         self.of: dict[Subgoal, list[Conjunct]] = {}
         """The conjuncts of every subgoal so far, at any depth."""
 
-    def conjuncts(self, subgoal: Subgoal, is_nested: bool = False) -> list[Conjunct]:
-        self.of[subgoal] = self._translated(subgoal, is_nested)
+    def conjuncts(self, subgoal: Subgoal) -> list[Conjunct]:
+        self.of[subgoal] = self._translated(subgoal)
         return self.of[subgoal]
 
     def from_told(self, body: Body) -> list[Conjunct]:
@@ -77,9 +73,9 @@ class Translator(PatternLookups):
         return Alternatives(branches, {*subgoal.names, *needs}, subgoal.can_run, can_fail(subgoal))
 
     def _inside(self, body: Body) -> list[Conjunct]:
-        return [conjunct for subgoal in body.subgoals for conjunct in self.conjuncts(subgoal, True)]
+        return [conjunct for subgoal in body.subgoals for conjunct in self.conjuncts(subgoal)]
 
-    def _translated(self, subgoal: Subgoal, is_nested: bool) -> list[Conjunct]:
+    def _translated(self, subgoal: Subgoal) -> list[Conjunct]:
         match subgoal:
             case Positive():
                 return [*self.lookups(subgoal.pattern)]
@@ -92,19 +88,14 @@ class Translator(PatternLookups):
             case Comparison() | Equation():
                 return [Compute(subgoal)]
             case Aggregation():
-                from .aggregates import GroupTotals
+                from .aggregates import Grouping
 
-                inner, number = (
-                    [self.conjuncts(each, True) for each in subgoal.body.subgoals],
-                    len(self.totals),
-                )
-                relation_for = (
-                    None if is_nested else self._totals_relation and partial(self._totals_relation, number)
-                )
-                totals = GroupTotals(self, self._constants, subgoal, inner, number, relation_for)
-                if not is_nested:
-                    self.totals[subgoal] = totals
-                result = self.fresh()
-                return [Tally(totals, result), Compute(Equation(subgoal.result, Var(result)))]
+                inner = list(map(self.conjuncts, subgoal.body.subgoals))
+                grouping = Grouping(self, self._constants, subgoal, inner, len(self.groupings))
+                self.groupings[subgoal] = grouping
+                tally = Tally(grouping, self.fresh())
+                if subgoal.function == NONE:
+                    return [tally]
+                return [tally, Compute(Equation(subgoal.result, Var(tally.result)))]
             case _:
                 assert_never(subgoal)

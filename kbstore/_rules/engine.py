@@ -1,4 +1,7 @@
-"""The engine: one state of a store, with its rules, sources and cached plans. It outlives a change."""
+"""The engine: one state of a store, with its rules, sources and cached plans. It outlives a change.
+
+So it holds nothing but what follows from that state. All else belongs to the change's own chainer.
+"""
 
 from __future__ import annotations
 
@@ -10,16 +13,19 @@ from .._kernel import Rows
 from .._language.sentences import Rule
 from .._query.queries import Queries
 from .._schema.relation import Relation
-from .._schema.rulebook import Rulebook, StoredRule
+from .._schema.rulebook import Rulebook
 from .._schema.sources import Sources
 from .._schema.state import TERMS_AT_ONCE, State
 
 if TYPE_CHECKING:
-    from .overlaps import Overlaps
-    from .recursion import Recursion
+    from .ages import Ages
+    from .doubts import Doubts
+    from .graph import Graph
+    from .program import Program
     from .routing import Router
     from .stages import Stage
     from .strata import Strata
+    from .watches import Watches
 
 
 class Engine:
@@ -30,38 +36,50 @@ class Engine:
         self.sources = Sources(state)
         self.rules = Rulebook(state, self.sources)
         self.queries = Queries(state)
-        self.spare_change: object = None
-        """A finished `_api.writing.Change`, for the next one to use again."""
 
     @cached_property
     def router(self) -> Router:
         from .routing import Router
-        from .watches import Watches
 
-        return Router(self.state, self.rules, Watches(self.state, self.queries))
+        return Router(self.state, self.rules)
 
     @cached_property
-    def overlaps(self) -> Overlaps:
-        from .overlaps import Overlaps
+    def watches(self) -> Watches:
+        from .watches import Watches
 
-        return Overlaps(self.state, self.rules, self.sources, self.router)
+        return Watches(self.state, self.queries)
+
+    @cached_property
+    def graph(self) -> Graph:
+        from .graph import Graph
+
+        return Graph(self.state, self.rules)
 
     @cached_property
     def strata(self) -> Strata:
         from .strata import Strata
 
-        return Strata(self.state, self.rules, self.router, self.overlaps)
+        return Strata(self.state, self.rules, self.router, self.graph)
 
     @cached_property
-    def recursion(self) -> Recursion:
-        from .recursion import Recursion
+    def ages(self) -> Ages:
+        from .ages import Ages
 
-        return Recursion(self.state, self.rules, self.router)
+        return Ages(self.state, self.rules, self.graph)
 
-    def clear(self, relation: Relation, rule: StoredRule) -> int:
+    @cached_property
+    def doubts(self) -> Doubts:
+        from .doubts import Doubts
+
+        return Doubts(self.state, self.rules, self.router, self.graph)
+
+    def program(self, rule: int) -> Program:
+        return self.router.program(self.rules[rule].shape)
+
+    def clear(self, relation: Relation, rule: int) -> int:
         """Remove one rule's rows from a table of its shape, and count them."""
         count = 0
-        for rows in self.state.scan(relation.first, rule.number, consuming=True):
+        for rows in self.state.scan(relation.first, rule, consuming=True):
             relation.remove(rows)
             count += len(rows)
             self.state.flush_if_full()

@@ -23,17 +23,17 @@ from .._language.core import (
     bodies_in,
 )
 from .._language.lowering import lower_rule
-from .._language.sentences import Call, Expression, patterns_read
+from .._language.sentences import Call, Expression, Rule
 from .._language.terms import Pattern, Term, Var, variables
 from .._language.unify import overlap_as_written
-from .._schema.patterns import Role
-from .._schema.rulebook import Rulebook
 
 RISES, FALLS, EITHER_WAY = 1, -1, 0
 Trends: TypeAlias = dict[str, int]
 """A variable that is absent does not depend on the value."""
 Carriers: TypeAlias = dict[tuple[Pattern, int], int]
 """The trend at each place of a conclusion that has one."""
+TrueOverlaps: TypeAlias = set[tuple[Pattern, Pattern]]
+"""The conclusion and the condition of each accidental overlap that has come true."""
 
 _KEEP_TREND = {"+", "min", "max", "math.floor", "math.ceil", "math.exp", "time.add_days", "time.add_seconds"}
 _KEEP_FIRST = {"math.round", "time.add_months"}
@@ -45,42 +45,14 @@ _HINT = (
 )
 
 
-def rules_on_cycle(rules: Rulebook, number: int) -> set[int]:
-    """Those that both feed the rule and are fed by it. Accidental overlaps do not count."""
-    readers, waiting = {number: set[int]()}, [number]
-    for reader in waiting:
-        rule = rules.written(rules[reader])
-        role = Role.PROVES if rule.kind == "backward" else Role.DERIVES
-        for pattern in patterns_read(rule.conditions):
-            for feeder, _ in list(rules.patterns.near(role, pattern, accidental=False)):
-                if any(
-                    overlap_as_written(each.pattern, pattern)
-                    for each in rules.written(rules[feeder]).conclusions
-                ):
-                    waiting += [feeder] * (feeder not in readers)
-                    readers.setdefault(feeder, set()).add(reader)
-    return reached_from(number, readers)
-
-
-def reached_from(start: int, edges: dict[int, set[int]]) -> set[int]:
-    """By one edge or more."""
-    found, waiting = set[int](), [start]
-    for each in waiting:
-        new = edges.get(each, set()) - found
-        waiting += new
-        found |= new
-    return found
-
-
-def check_cycle(rules: Rulebook, numbers: set[int]) -> None:
-    written = [rules.written(rules[number]) for number in sorted(numbers)]
+def check_cycle(written: list[Rule], overlaps: TrueOverlaps) -> None:
     carriers: Carriers = {}
     before = None
     while carriers != before:
         before = dict(carriers)
         for rule in written:
             try:
-                trends = _Flow(lower_rule(rule), before).checked({})
+                trends = _Flow(lower_rule(rule), before, overlaps).checked({})
             except _Worsens as worsens:
                 cause = (
                     f"in rule {rule.label}, a better value of a recursive `min` or `max` could give "
@@ -101,8 +73,10 @@ class _Worsens(Exception):
 class _Flow:
     """The trends of the variables of one body."""
 
-    def __init__(self, body: Body, carriers: Carriers) -> None:
-        self._body, self._carriers = body, carriers
+    def __init__(self, body: Body, carriers: Carriers, overlaps: TrueOverlaps) -> None:
+        self._body = body
+        self._carriers = carriers
+        self._overlaps = overlaps
 
     def checked(self, given: Trends) -> Trends:
         trends, subgoals = dict(given), self._body.subgoals
@@ -138,7 +112,7 @@ class _Flow:
     def _inside(self, subgoal: Disjunction | Aggregation, trends: Trends) -> list[Trends]:
         """Each branch starts from the trends of the values that it needs."""
         return [
-            _Flow(body, self._carriers).checked(
+            _Flow(body, self._carriers, self._overlaps).checked(
                 {
                     name: trend
                     for name, trend in trends.items()
@@ -151,8 +125,9 @@ class _Flow:
     def _carried(self, pattern: Pattern) -> Iterator[tuple[str, int]]:
         found: dict[str, list[int | None]] = {}
         for (conclusion, at), trend in self._carriers.items():
-            if overlap_as_written(conclusion, pattern):
-                member = pattern[at]
+            if overlap_as_written(conclusion, pattern) or (conclusion, pattern) in self._overlaps:
+                # A conclusion that is a lone variable may carry the value to any place.
+                member = pattern[at] if len(conclusion) == len(pattern) else ((), *pattern)
                 for var in variables(member):
                     is_first = var is member or (isinstance(member, tuple) and var is member[0])
                     found.setdefault(var.name, []).append(trend if is_first else EITHER_WAY)
@@ -195,7 +170,7 @@ class _Flow:
             moving += [
                 Var(name)
                 for body in bodies_in(subgoal)
-                for name in _Flow(body, self._carriers).checked({})
+                for name in _Flow(body, self._carriers, self._overlaps).checked({})
                 if not Var(name).nameless
             ]
         if moving:

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import chain
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
 
 from .._caches import BoundedCache
-from .._kernel import JoinOperator, Operator, Plan, Routing, Rows, Run, Table
-from .._language.terms import MAX_CONDITIONS, Term, Var
+from .._kernel import Inlet, JoinOperator, Operator, Outlet, Plan, Routing, Rows, Run, Table
+from .._language.terms import MAX_CONDITIONS, Pattern, Term, Var
 from .._query import work as _work
 from .._query.conjuncts import Lookup, PatternLookups
 from .._query.planner import PlanNode, plan
 from .._schema.patterns import LONE_VARIABLE, Branch, Mask, Role
 from .._schema.relation import natural
 from .._schema.rulebook import Rulebook
-from .._schema.sorted_indexes import SortedIndex
 from .._schema.state import FACTS, GROUPS, State
 from .._storage.spill import Spill
 from .._storage.spill_file import Spilled
-from .program import WHOLE, Program
-from .triggers import Outlet, Routed, Trigger, Work
-from .watches import Watch, Watches
+from .program import NO_FACT, WHOLE, Program
+from .triggers import Routed, Trigger, Work
 
 # A rule with fewer facts than this costs less in a wide plan, with others of its shape.
 _FACTS_FOR_NARROW = 200
@@ -30,9 +26,6 @@ _FEW_RULES = 8
 _FEW_UNLIKE_RULES = 128
 _MOST_PROGRAMS = 2000
 _MOST_TRIGGERS = 20_000
-
-Inlet: TypeAlias = tuple[list[Table], list[SortedIndex | Watch], Table, list[Plan]]
-"""Where facts of one length are stored, and the plans that lead them to their readers."""
 
 
 class SpilledWork:
@@ -71,17 +64,20 @@ class _OpenDescent(Plan):
 
 
 class Router(Routing):
-    def __init__(self, state: State, rules: Rulebook, watches: Watches) -> None:
-        self.watches = watches
+    def __init__(self, state: State, rules: Rulebook) -> None:
         self._state = state
         self._rules = rules
         self._programs: BoundedCache[bytes, Program] = state.new_cache(_MOST_PROGRAMS)
         self._descents: dict[Branch, Plan] = rules.patterns.new_cache()
         self._triggers: BoundedCache[tuple[int, ...], Trigger] = rules.new_cache(_MOST_TRIGGERS)
-        self.inlets: BoundedCache[int, Inlet] = rules.patterns.new_cache()
+        self._inlets: BoundedCache[int, Inlet] = rules.patterns.new_cache()
         self.outlets: BoundedCache[Program, Outlet] = rules.patterns.new_cache(_MOST_PROGRAMS)
-        self.narrow_only = False
-        super().__init__(state, self._triggers, _FEW_RULES)
+        super().__init__(state, self._triggers, self._inlets, _FEW_RULES)
+
+    def forget_listeners(self) -> None:
+        """Which views follow them has changed."""
+        self._triggers.clear()
+        self._inlets.clear()
 
     def program(self, shape: bytes) -> Program:
         program = self._programs.get(shape)
@@ -101,18 +97,9 @@ class Router(Routing):
         return trigger
 
     def inlet(self, length: int) -> Inlet:
-        if length in self.inlets:
-            return self.inlets[length]
-        facts = self._state.relation(FACTS, length)
-        followers: list[SortedIndex | Watch] = [*facts.sorted, *self.watches.of_length(length)]
-        return self.inlets.remember(
-            length,
-            (facts.tables, followers, self._state.sample(length), self._descents_to(Role.READS, length)),
-        )
-
-    def reading(self, facts: Rows, spill: Spill) -> Routed:
-        """The work for the forward and action rules that read these facts."""
-        return self.route(self.inlet(facts.width)[3], facts, spill)
+        tables = self._state.relation(FACTS, length).tables
+        inlet = Inlet(tables, self._state.sample(length), self._descents_to(Role.READS, length))
+        return self._inlets.remember(length, inlet)
 
     def descent(self, branch: Branch) -> Plan:
         """From facts, to each with the rule and slot of each pattern that has its words."""
@@ -128,24 +115,26 @@ class Router(Routing):
             # A conclusion that is one variable gives a whole fact when the variable holds it as a group.
             while branch.mask == LONE_VARIABLE and facts:
                 table, length = self._state.relation(GROUPS, facts.width + 1).first, facts.width
-                groups = list(table.join(facts, natural(length), (), (2 * length,), (), len(facts)))
-                facts = Rows.concat(groups or [Rows.of(1, [])])
-                routed = chain(routed, self.route([self.descent(branch)], facts, spill, narrow))
+                groups = table.join(facts, natural(length), (), (2 * length,), (), len(facts))
+                facts = Rows.concat(groups, 1)
+                routed = [*routed, *self.route([self.descent(branch)], facts, spill, narrow)]
         return routed
 
-    def whole(self, rules: Sequence[int]) -> Iterator[Work]:
+    def whole(self, rules: Sequence[int], narrow: bool) -> Iterable[Work]:
         """The work of running rules over all the facts."""
-        return self._shared(Rows.of(2, [(number, 0) for number in rules]), whole=True)
+        if narrow or not rules:
+            return [(self.trigger(number, WHOLE), NO_FACT) for number in rules]
+        return self.shared(Rows.of(2, [(number, 0) for number in rules]), whole=True)
 
     def _descents_to(self, role: Role, length: int) -> list[Plan]:
         return list(map(self.descent, self._rules.patterns.branches(role, length)))
 
-    def _spill_work(self, routed: list[Work], spilled: SpilledWork | None) -> SpilledWork:
+    def spill_work(self, routed: list[Work], spilled: SpilledWork | None) -> SpilledWork:
         spilled = spilled or SpilledWork(self._state.new_spill())
         spilled.take_from(routed)
         return spilled
 
-    def _has_many_rules(self, rows: Rows) -> bool:
+    def has_many_rules(self, rows: Rows) -> bool:
         if len(rows) >= _FACTS_FOR_NARROW * MAX_CONDITIONS * self._state.header.rules:
             return False
         hits = len(rows.project((rows.width - 2, rows.width - 1)).distinct())
@@ -153,7 +142,7 @@ class Router(Routing):
         few = _FEW_UNLIKE_RULES if header.rules < 2 * header.last_shape else 0
         return hits > max(_FEW_RULES, few) and len(rows) < _FACTS_FOR_NARROW * hits
 
-    def _shared(self, rows: Rows, whole: bool = False) -> Iterator[Work]:
+    def shared(self, rows: Rows, whole: bool = False) -> Iterator[Work]:
         """Group rows by their rules' shape and level, so that one wide plan can serve each group."""
         self._state.work += _work.SHARING
         width = rows.width
@@ -161,13 +150,11 @@ class Router(Routing):
         with_kinds = self._rules.kinds().join(
             rows, (rule,), (), (*columns, width + 1, width + 2), (), len(rows)
         )
-        for (_, _, index), alike in Rows.concat([*with_kinds, Rows.of(width + 2, [])]).groups(
-            (width, width + 1, slot)
-        ):
+        for (_, _, index), alike in Rows.concat(with_kinds, width + 2).groups((width, width + 1, slot)):
             alike, index = alike.project(columns), WHOLE if whole else index
             first = self._rules[alike.slice(0, 1).tuples()[0][rule]]
             program = self.program(first.shape)
-            if self.narrow_only or not program.shareable or len(alike.project((rule,)).distinct()) == 1:
+            if not program.shareable or len(alike.project((rule,)).distinct()) == 1:
                 yield from ((self.trigger(number, index), part) for (number,), part in alike.groups((rule,)))
                 continue
             trigger, count = Trigger(program, index, None, first.level), len(program.parameters)
@@ -189,15 +176,21 @@ class Router(Routing):
 
     def _nested_plan(self, branch: Branch) -> PlanNode:
         lookups = PatternLookups(self._state)
-        fixed: list[str] = []
-
-        def named(mask: Mask | int) -> Term:
-            if isinstance(mask, tuple):
-                return tuple(map(named, mask))
-            name = lookups.fresh()
-            fixed.extend([name] * mask)
-            return Var(name)
-
-        fact, *groups = lookups.lookups(tuple(map(named, branch.mask)))
+        pattern, fixed = named_mask(branch.mask, lookups)
+        fact, *groups = lookups.lookups(pattern)
         patterns = Lookup(branch.relation, (*fixed, "rule", "slot"))
         return plan(self._state, {}, fact.arguments, [*groups, patterns], (*fact.arguments, "rule", "slot"))
+
+
+def named_mask(mask: Mask, lookups: PatternLookups) -> tuple[Pattern, list[str]]:
+    """A pattern with a new name at each place of the mask, and the names that stand for fixed words."""
+    fixed: list[str] = []
+
+    def named(part: Mask | int) -> Term:
+        if isinstance(part, tuple):
+            return tuple(map(named, part))
+        name = lookups.fresh()
+        fixed.extend([name] * part)
+        return Var(name)
+
+    return tuple(map(named, mask)), fixed

@@ -82,7 +82,7 @@ class Watches:
     def __init__(self, state: State, queries: Queries) -> None:
         self._state, self._queries = state, queries
         self.diffs: list[Diff] = []
-        """Whoever changes this must empty the router's `inlets`."""
+        """Whoever changes this must call the router's `forget_listeners`."""
         self._of_feeds: dict[int, list[Watch]] = state.new_cache()
 
     def of_length(self, length: int) -> list[Watch]:

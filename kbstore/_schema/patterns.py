@@ -95,7 +95,7 @@ class PatternTrie:
         return found
 
     def readers_by_accident(self, conclusion: Mask, length: int) -> list[Branch]:
-        """The conditions that such a conclusion can overlap only by accident: see `_rules/overlaps.py`."""
+        """The conditions that such a conclusion can overlap only by accident: see `_rules/graph.py`."""
         found = self._by_accident.get((conclusion, length))
         if found is None:
             found = self.branches(Role.READS, length)
@@ -127,10 +127,16 @@ class PatternTrie:
         ]
         return bool(tables) and all(table.present(Rows.of(len(row), [row])) for table in tables)
 
-    def near(self, role: Role, pattern: Pattern, *, accidental: bool) -> Iterator[tuple[int, int]]:
+    def lengths(self, role: Role) -> list[int]:
+        return [int.from_bytes(key) for key, _ in self._state.records.scan(number_key(records.MASKS, role))]
+
+    def near(
+        self, role: Role, pattern: Pattern, *, accidental: bool, passed: set[Branch] | None = None
+    ) -> Iterator[tuple[int, int]]:
         """The rule and slot of each pattern that may unify with `pattern`, judged by fixed words alone.
 
-        Without `accidental`, it must also share a word, unless one of the two has none.
+        Without `accidental`, it must also share a word, unless one of the two has none. A branch that fits
+        whole is given only if it is not among those `passed`, which it then joins.
         """
         branches = self.branches(role, len(pattern))
         if not branches:
@@ -142,6 +148,10 @@ class PatternTrie:
             shared = {column: operand_at[at] for column, at in enumerate(branch.places) if at in operand_at}
             if not (shared or accidental) and words and branch.places:
                 continue
+            if not shared and passed is not None:
+                if branch in passed:
+                    continue
+                passed.add(branch)
             table = branch.relation.best_table(shared.keys())
             depth = key_length(table, shared.keys())
             key = tuple([shared[column] for column in table.order[:depth]])

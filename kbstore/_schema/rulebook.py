@@ -1,16 +1,18 @@
 """The told rules: their records, and their entries in the rule trie.
 
     D rule      [name, digest of its shape, tokens of its constants, names of its variables,
-                 certainty, level, tokens of its sources], and if it has either: its place, and its marks
+                 certainty, level, []], and if it has either: its place, and its marks
     S digest    [number, shape, how many rules have it]
 
-Rules are numbered as they are told, so a lower number is an older rule.
+Rules are numbered as they are told, so a lower number is an older rule. Their sources are in a table, since
+one rule may have many. Older formats list them in the record's seventh place, and lack the table's order by
+rule.
 """
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -25,7 +27,7 @@ from .._syntax.marks import UNKNOWN_MARKS
 from . import records
 from .patterns import Mask, PatternTrie, Role, constants_in, mask_of
 from .records import number_key
-from .relation import natural
+from .relation import UNIT, natural
 from .shapes import Shape, asks, build_rule, is_known, patterns_of, recurses
 from .sources import Sources
 from .state import RULES, RuleTable, State
@@ -63,12 +65,12 @@ class StoredRule:
         "certainty",
         "constants",
         "level",
+        "listed_sources",
         "marks",
         "name",
         "number",
         "place",
         "shape",
-        "sources",
         "tokens",
         "variables",
     )
@@ -82,7 +84,7 @@ class StoredRule:
         variables: tuple[str, ...],
         certainty: float,
         level: int = 0,
-        sources: tuple[int, ...] = (),
+        listed_sources: tuple[int, ...] = (),
         place: str = "",
         marks: tuple[str, ...] = (),
     ) -> None:
@@ -94,7 +96,7 @@ class StoredRule:
         self.variables = variables
         self.certainty = certainty
         self.level = level
-        self.sources = sources
+        self.listed_sources = listed_sources
         self.constants = (number, *tokens)
         """The values for the constants of its shape's plans: the rule's number, then its tokens."""
 
@@ -105,6 +107,8 @@ class Rulebook:
         self._sources = sources
         self._caches: list[BoundedCache[Any, Any]] = []
         self.patterns = PatternTrie(state)
+        self._held = state.rule_relation((RuleTable.SOURCES,), (0, 1), (1, 0))
+        """Rows of a source and a rule that it holds."""
         self._rules: BoundedCache[int, StoredRule] = state.new_cache(_MOST_CACHED)
         self._written: BoundedCache[int, Rule] = state.new_cache(_MOST_CACHED // 10)
         self._shapes: dict[bytes, tuple[int, Shape]] = state.new_cache()
@@ -134,8 +138,23 @@ class Rulebook:
         return [self[number] for number in self._state.records.get(records.IDENTITY + identity, ())]
 
     def of_source(self, source: int) -> list[int]:
-        table = self._state.table(RULES, (RuleTable.SOURCES,), (0, 1))
-        return sorted(row[1] for rows in self._state.scan(table, source) for row in rows.tuples())
+        return sorted(row[1] for rows in self._state.scan(self._held.first, source) for row in rows.tuples())
+
+    def sources_of(self, rule: StoredRule) -> list[int]:
+        """In the order of their names."""
+        held = (
+            row[0] for rows in self._state.scan(self._held.tables[1], rule.number) for row in rows.tuples()
+        )
+        return sorted(rule.listed_sources or held, key=lambda source: str(self._state.lexicon.term(source)))
+
+    def is_held_by(self, rule: StoredRule, source: int) -> bool:
+        return bool(self._held.first.present(Rows.of(2, [(source, rule.number)])))
+
+    def is_held(self, rule: StoredRule) -> bool:
+        """Whether any source holds it."""
+        return bool(
+            rule.listed_sources or self._held.tables[1].semijoin(UNIT, (-1,), (), (rule.number,), True)
+        )
 
     def asking(self) -> list[int]:
         return self._listed_in(RuleTable.ASKING)
@@ -211,6 +230,7 @@ class Rulebook:
     def erase(self, rule: StoredRule) -> None:
         """Undo both `enter` and `update_index`."""
         store, term = self._state.records, self._state.lexicon.term
+        self.hold([(source, rule) for source in self.sources_of(rule)], adding=False)
         self.update_index(self.shape(rule.shape)[1], [rule], -1)
         key = records.IDENTITY + rule_digest(rule.shape, map(term, rule.tokens))
         store.put(key, [number for number in store.get(key, ()) if number != rule.number])
@@ -228,7 +248,7 @@ class Rulebook:
             rule.variables,
             rule.certainty,
             rule.level,
-            rule.sources,
+            rule.listed_sources,
             *((rule.place, rule.marks) if rule.place or rule.marks else ()),
         )
         self._state.records.put(records.RULE + rule.number.to_bytes(4), record)
@@ -254,11 +274,16 @@ class Rulebook:
             rule.level = level
             self.save(rule)
 
-    def set_sources(self, rule: StoredRule, sources: tuple[int, ...]) -> None:
-        self._index_sources([(each, rule.number) for each in sources if each not in rule.sources], 1)
-        self._index_sources([(each, rule.number) for each in rule.sources if each not in sources], -1)
-        rule.sources = sources
-        self.save(rule)
+    def hold(self, pairs: Sequence[tuple[int, StoredRule]], *, adding: bool) -> None:
+        """Let each source hold its rule, or take the rule from it."""
+        for _, rule in pairs:
+            if rule.listed_sources:
+                self._held.tables[1].add(Rows.of(2, [(each, rule.number) for each in rule.listed_sources]))
+                rule.listed_sources = ()
+                self.save(rule)
+        changed = self._held.change(Rows.of(2, [(source, rule.number) for source, rule in pairs]), adding)
+        for (source,), held in changed.groups((0,)):
+            self._sources.count(source, rules=len(held) if adding else -len(held))
 
     def update_index(self, shape: Shape, rules: list[StoredRule], sign: int = 1) -> bool:
         """Put rules of one shape in the trie, or with a sign of -1 take them out. True for a new shape."""
@@ -269,7 +294,6 @@ class Rulebook:
         for kind in [RuleTable.ASKING] * asks(shape) + [RuleTable.RECURSIVE] * recurses(shape):
             listed = state.table(RULES, (kind,), (0,))
             (listed.add if sign > 0 else listed.remove)(Rows.of(1, [(rule.number,) for rule in rules]))
-        self._index_sources([(source, rule.number) for rule in rules for source in rule.sources], sign)
         setattr(state.header, shape[0], getattr(state.header, shape[0]) + sign * len(rules))
         key = records.SHAPE + rules[0].shape
         record = state.records.get(key)
@@ -287,12 +311,13 @@ class Rulebook:
         """Whether each way of finding the rule leads to it."""
         named = self.named(rule.name)
         same = self.with_text(rule_digest(rule.shape, map(self._state.lexicon.term, rule.tokens)))
-        held = Rows.of(2, [(source, rule.number) for source in rule.sources])
+        held = Rows.of(2, [(source, rule.number) for source in self.sources_of(rule)])
         return (
             named is not None
             and named.number == rule.number
             and any(each.number == rule.number for each in same)
-            and not self._state.table(RULES, (RuleTable.SOURCES,), (0, 1)).absent(held)
+            and bool(held)
+            and not self._held.first.absent(held)
             and all(
                 table.present(rows) for table, rows in self._shape_rows(self.shape(rule.shape)[0], [rule])
             )
@@ -307,13 +332,6 @@ class Rulebook:
         count = len(rules[0].tokens)
         if count <= WIDEST:
             yield self.constants(shape, count), Rows.of(count + 1, [rule.constants for rule in rules])
-
-    def _index_sources(self, pairs: list[tuple[int, int]], sign: int) -> None:
-        rows = Rows.of(2, pairs)
-        table = self._state.table(RULES, (RuleTable.SOURCES,), (0, 1))
-        (table.add if sign > 0 else table.remove)(rows)
-        for (source,), held in rows.groups((0,)):
-            self._sources.count(source, rules=sign * len(held))
 
     def _invalidate_caches(self, rule: StoredRule) -> None:
         self._written.pop(rule.number, None)

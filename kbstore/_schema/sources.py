@@ -119,5 +119,5 @@ class Sources:
         length = facts.width
         table = self._state.relation(tag, length + 1).first
         output = (*natural(length), 2 * length)
-        found = list(table.join(facts, natural(length), (), output, (), self._state.budget.rows(length)))
-        return Rows.concat(found) if found else Rows.of(length + 1, [])
+        found = table.join(facts, natural(length), (), output, (), self._state.budget.rows(length))
+        return Rows.concat(found, length + 1)

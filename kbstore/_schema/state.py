@@ -56,11 +56,10 @@ CHECKPOINT: ContextVar[Callable[[], None] | None] = ContextVar("kbstore checkpoi
 
 
 class RuleTable(IntEnum):
-    """The first step of a path in the rule trie."""
+    """The first step of a path in the rule trie. The missing numbers belong to older formats."""
 
     PATTERNS = 1
     SPECIALISED = 2
-    TOTALS = 3
     FIRED = 4
     SOURCES = 5
     OVERLAPS = 6
@@ -70,16 +69,20 @@ class RuleTable(IntEnum):
     FAILED = 10
     CALCULATED = 11
     NOT_CALCULATED = 12
-    TOURNAMENTS = 13
     AGE_WAIVED = 14
     SORTED = 15
     RECURSIVE = 16
     UNCHECKED = 17
-    PINS = 18
-    PINNED_RULES = 19
     EVENTS = 20
     SAMPLE = 21
     SPELLINGS = 22
+    TOTALS = 23
+    MEMBERS = 24
+    PINS = 25
+    UNSURE = 26
+    POSSIBLE = 27
+    POSSIBLE_KINDS = 28
+    TOLERATED = 29
 
 
 class Header:
@@ -95,6 +98,8 @@ class Header:
         """Told facts and rules that are less than certain."""
         self.has_spellings = 0
         """1 once a row has been kept by `spellings.py`."""
+        self.tolerates = 0
+        """1 while it holds a state that would now be refused: see `_forward/deriving.py`."""
         self.layered = 0
         """`has_strata`, under the name that it is stored by."""
         self.lengths: tuple[int, ...] = ()
@@ -159,6 +164,10 @@ class State(WorkCounter):
         self._undo: list[tuple[Table, bool, Rows | Spilled]] = []
         self._undo_spill = self.new_spill()
         self._restore_pending()
+
+    def like(self, transaction: Transaction, *, writable: bool) -> State:
+        """A state of another store, in today's format, with the same budget and functions."""
+        return State(transaction, writable, self.budget, self.folder, self.syntax_for, self.functions)
 
     def attach(self, transaction: Transaction, writable: bool) -> None:
         """Move to another transaction, which must see the same contents as this state."""

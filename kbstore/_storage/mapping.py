@@ -125,6 +125,7 @@ class ScratchFile:
         size = self._lmdb.info()["map_size"]
         self._lmdb.close()
         self._lmdb = map_file(f"/dev/fd/{self._file.fileno()}", size, readonly=True, lock=False, sync=False)
+        self._file.close()
 
     def make_room(self, incoming: int) -> None:
         """Grow the map, between transactions. The next may copy every page, and split those it fills."""

@@ -34,9 +34,7 @@ class SessionOwner(Protocol):
     path: str
     closed: bool
 
-    def engine_for(
-        self, environment: Environment, version: int, transaction: Transaction, writable: bool
-    ) -> Engine: ...
+    def overlay_engine(self, environment: Environment, version: int, transaction: Transaction) -> Engine: ...
     def keep_idle(self, session: Session, version: int) -> None: ...
 
 
@@ -119,7 +117,7 @@ class Session:
         """A session for trying things out, above this read-only one."""
         with self.mutex:
             transaction = self.usable().state.records.transaction
-            engine = self.store.engine_for(self.environment, self.version, transaction, False)
+            engine = self.store.overlay_engine(self.environment, self.version, transaction)
             session = Session(self.store, self.environment, engine, self.version, "overlay", self)
         self.users += 1
         return session

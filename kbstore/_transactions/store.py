@@ -17,10 +17,11 @@ from typing import TYPE_CHECKING
 from .. import migrations
 from .._errors import InputError, StoreError
 from .._rules.engine import Engine
-from .._schema.state import CHECKPOINT, State
+from .._schema.state import CHECKPOINT, FORMAT_VERSION, State
 from .._storage.environment import STORAGE_FAILURES, Environment, Stale, Transaction, storage_error
 from .._storage.files import file_errors, sync_folder
 from .._storage.locks import remove_if_empty
+from .._storage.mapping import ScratchFile
 from .._storage.spill import Budget
 from .._syntax import NATIVE, Syntax, stored_grammar
 from .session import Mode, Session
@@ -57,6 +58,7 @@ class Store:
         self._grammar, self._durable = grammar, durable
         self.syntax_for = partial(_syntax_for, grammar)
         self._idle: list[Session] = []
+        self._upgraded: dict[tuple[Environment, int], ScratchFile] = {}
         self.is_new = create and not (readonly or os.path.exists(self.path))
         try:
             with self.errors():
@@ -82,6 +84,7 @@ class Store:
         if not self.closed:
             self.closed = True
             self._idle.clear()
+            self._upgraded.clear()
             self.environment.close()
             if self.on_close:
                 self.on_close()
@@ -122,9 +125,13 @@ class Store:
                 session.pages.attach(transaction, False)
                 session.users = 1
                 return session
-            return Session(
-                self, environment, self.engine_for(environment, version, transaction, False), version, mode
-            )
+            engine = self.engine_for(environment, version, transaction, False)
+            if mode == "read" or _can_be_changed(engine.state):
+                return Session(self, environment, engine, version, mode)
+            base = Session(self, environment, engine, version, "read")
+            overlay = base.overlay()
+            base.release()
+            return overlay
         except BaseException:
             environment.end_read(transaction)
             raise
@@ -146,7 +153,7 @@ class Store:
             session.detach_dependents()
             state = session.usable().state
             if state.header.constraint:
-                from .._forward.constraints import enforce
+                from .._forward.views.constraints import enforce
 
                 enforce(session.engine)
             if keep and state.finish():
@@ -192,6 +199,17 @@ class Store:
         state.pages.read_ahead = environment.read_ahead
         environment.holders.add(state)
         return Engine(state, self.strict)
+
+    def overlay_engine(self, environment: Environment, version: int, transaction: Transaction) -> Engine:
+        """A store of an older format may have to be upgraded for it, in a scratch file that is kept."""
+        engine = self.engine_for(environment, version, transaction, False)
+        if _can_be_changed(engine.state):
+            return engine
+        from ..migrations._deriving_again import upgraded_copy
+
+        scratch = self._upgraded.get((environment, version)) or upgraded_copy(engine.state)
+        self._upgraded = {(environment, version): scratch}
+        return Engine(engine.state.like(scratch.begin(write=False), writable=False), self.strict)
 
     def keep_idle(self, session: Session, version: int) -> None:
         if (
@@ -284,6 +302,11 @@ class Store:
                     raise refusal
                 assert grammar.identity is not None
                 state.set_grammar(grammar.identity)
+
+
+def _can_be_changed(state: State) -> bool:
+    """Format 2 keeps the same as today's for rules that have no `not` and no aggregate."""
+    return state.version == FORMAT_VERSION or (state.version == 2 and not state.header.has_strata)
 
 
 _stored_grammar = lru_cache(maxsize=16)(stored_grammar)

@@ -46,7 +46,7 @@ def program(engine, name):
 
 
 def falsify_a_total(engine):
-    relation = program(engine, "census").aggregations[0].relation
+    relation = program(engine, "census").groupings[0].relation
     rows = next(engine.state.scan(relation.first)).slice(0, 1)
     relation.remove(rows)
     relation.add(rows.project((0, 1, *[-1] * (rows.width - 2)), engine.state.intern_terms([99])))
@@ -76,7 +76,7 @@ WRONG_CONTENTS = {
     "fired matches of rule greet": drop_a_row(lambda engine: program(engine, "greet").fired),
     "total of rule census is wrong": falsify_a_total,
     "total of rule census is missing": drop_a_row(
-        lambda engine: program(engine, "census").aggregations[0].relation
+        lambda engine: program(engine, "census").groupings[0].relation
     ),
     "facts, but holds": miscount("facts", 1),
     "`told`": miscount("told", -1),

@@ -6,7 +6,7 @@ from itertools import permutations
 import pytest
 
 import kbstore
-from kbstore._query.aggregates import GroupTotals
+from kbstore._query.aggregates import Grouping
 
 
 def test_a_cycle_through_negation_names_every_rule_on_it(kb):
@@ -116,8 +116,10 @@ def test_a_failure_inside_the_braces_names_the_rule(kb):
 def test_one_member_more_or_less_reads_only_that_member(kb, monkeypatch, function):
     kb.tell(f"? in ?g, ?t = {function} {{ ?m in ?g }} -> total ?g ?t")
     kb.tell_many((n, "in", "g") for n in range(500))
-    read, take = [], GroupTotals._take
-    monkeypatch.setattr(GroupTotals, "_take", lambda *given: (read.append(len(given[2])), take(*given)))
+    read, take = [], Grouping._take
+    monkeypatch.setattr(
+        Grouping, "_take", lambda *given, **named: (read.append(len(given[2])), take(*given, **named))
+    )
     kb.tell("500 in g")
     kb.retract("7 in g")
     assert read == [1, 1]

@@ -30,7 +30,6 @@ CONSTANTS = {
     "_FACTS_FOR_BULK": (1, 6),
     "_GROUPS_AT_ONCE": (1, 4),
     "_MATCHES_AT_ONCE": (1, 4),
-    "_VALUES_AT_ONCE": (1, 4),
     "_SMALLEST_PIECE": (1, 3),
     "_RULES_AT_ONCE": (1, 4),
     "_SMALLEST_SPILL": (1, 40),
@@ -40,10 +39,11 @@ CONSTANTS = {
     "_FEW_RULES": (1, 2),
     "_FEW_UNLIKE_RULES": (0, 2),
     "_FIRST_MATCHES": (1, 2),
-    "_BRANCH_BITS": (1, 2),
+    "_FIRST_ALLOWANCE": (0, 400),
+    "_BYTES_FOR_A_DERIVATION": (1, 8),
+    "_MOST_BRANCHES": (1, 4),
     "LARGE_GROUP": (1, 4),
     "_LARGE_BATCH": (1, 6),
-    "_LARGE_JOIN": (0, 4),
     "ROWS_FOR_SORTING": (1, 3),
     "_MEMBERS_FOR_A_SEEK": (0, 2),
     "_MOST_MOVED": (1, 8),
@@ -109,6 +109,9 @@ KERNEL = {
     "recent_word_bits": (4, 6),
     "many_rows": (2, 6),
     "slots_for_a_row": (1, 2),
+    "large_join": (1, 4),
+    "head_start": (1, 3),
+    "stamp_gap": (1, 6),
 }
 # In bytes. A row takes four for each column.
 BUDGET = {"unwritten": (32, 512), "queued": (32, 2048), "batch": (64, 512)}

@@ -1,132 +1,318 @@
-# The steps that every round of forward chaining takes, so that a round of one fact is cheap: store, route,
-# run the jobs, count. Each class is the base of one in Python, which explains it and has the rarer steps.
+# The steps that every round of forward chaining takes, so that a round of one fact is cheap: store, route and
+# run the jobs. `_forward/chainer.py` explains them, and has the rarer steps.
 
 cdef enum:
     # So often the loop runs some Python, which lets other threads have a turn.
     STEPS_BETWEEN_PAUSES = 64
+    # The agenda's turns within a level: see `Turn` in `_rules/triggers.py`.
+    TURNS = 6
+    TURN_AFTER_SUSPECTS = 3
+
+TURNS_IN_A_LEVEL = TURNS
 
 
-cdef inline object cached(cache, key):
-    cdef PyObject* found = PyDict_GetItemWithError(cache, key)
-    return None if found == NULL else <object>found
-
-
-cdef inline Run new_run(WorkCounter state, spill, tuple constants):
-    cdef Run run = Run.__new__(Run)
-    run.state, run.space, run.constants = state, spill, constants
-    return run
-
-
-cdef class Listener:
-    cdef public tuple constants
-    cdef public size large_batch
-    cdef public bint is_negated, is_in_braces, is_nested, has_cutoff
-
-
-cdef class Routing:
+cdef class Chaining:
     cdef WorkCounter counter
-    cdef object triggers
-    cdef size few_rules
-
-    def __init__(self, WorkCounter state not None, triggers, size few_rules):
-        if not isinstance(triggers, dict):
-            raise TypeError("the cache of triggers must be a dict")
-        self.counter, self.triggers, self.few_rules = state, triggers, few_rules
-
-    cpdef object route(self, list descents, Rows facts, spill, bint narrow=False):
-        cdef list routed = []
-        cdef Run run = new_run(self.counter, spill, ())
-        cdef Execution hits
-        cdef Rows rows
-        cdef size held = 0
-        spilled = None
-        for plan in descents:
-            hits = execute(plan, facts, run)
-            while (rows := hits.next_batch()) is not None:
-                if rows.width < 2:
-                    raise ValueError("a hit ends in a rule and a slot")
-                if rows.count > self.few_rules and not narrow and self._has_many_rules(rows):
-                    routed += self._shared(rows)
-                else:
-                    self.by_trigger(rows, routed)
-                held += rows.count * rows.width * 4
-                if rows.count > thresholds.few_rows and held > spill.budget.queued or spilled is not None:
-                    spilled = self._spill_work(routed, spilled)
-        return routed if spilled is None else spilled
-
-    cdef int by_trigger(self, Rows rows, list routed) except -1:
-        cdef int[2] hit = [rows.width - 2, rows.width - 1]
-        cdef size start = 0, stop
-        rows = sorted_by(rows, hit, 2)
-        while start < rows.count:
-            stop = end_of_group(rows, start, hit, 2)
-            key = row_tuple(rows.at(start) + hit[0], 2)
-            trigger = cached(self.triggers, key)
-            routed.append((self.trigger(*key) if trigger is None else trigger, rows.slice(start, stop)))
-            start = stop
-        return 0
-
-
-cdef class Guarding:
-    cdef WorkCounter counter
-    cdef public long long steps, most_steps, most_work
-    cdef public dict meters
-
-    def __init__(self, WorkCounter state not None):
-        self.counter, self.meters = state, {}
-
-
-cdef class Metering:
-    cdef Guarding guard
-    cdef Queues candidates
-    cdef size conclusions, facts
-    cdef readonly long long steps
-
-    def __init__(self, Guarding guard not None, size conclusions):
-        self.guard, self.conclusions = guard, max(conclusions, 1)
-
-    def __call__(self, values):
-        self.weigh(values)
-
-    def step(self, long long count):
-        self.spend(count)
-
-    cdef int spend(self, long long count) except -1:
-        cdef Guarding guard = self.guard
-        self.steps += count
-        guard.steps += count
-        if guard.steps > guard.most_steps or guard.counter.work > guard.most_work:
-            guard.check_bounds()
-        return 0
-
-    cdef count_facts(self, size new):
-        """The conclusions of one match are one step together."""
-        new += self.facts
-        self.facts = new % self.conclusions
-        self.spend(new // self.conclusions)
-
-
-cdef class Deriving:
-    cdef WorkCounter counter
-    cdef object spill, header, outlets
-    cdef Guarding guard
-    cdef readonly Queues candidates
+    cdef Pages pages
+    cdef Routing router
+    cdef object header
+    cdef size price_of_a_fact
+    cdef readonly object spill, observer, notices
+    cdef readonly Agenda agenda
+    cdef readonly Queues told, candidates
+    cdef readonly Suspects suspects
     # The meters whose rules have candidates. These are kept apart, so that the new ones can be counted.
     cdef list metered
-    cdef size large_join
-    cdef public bint facts_have_gone, went_wrong
-    cdef public object notices
-    cdef readonly object job
+    cdef readonly tuple view_kinds
+    # One for each kind, or None until it is needed.
+    cdef list views
+    cdef readonly long long batches
+    cdef long long derived_ahead
+    cdef readonly bint is_profiled, facts_have_gone
+    cdef public bint went_wrong, has_failures
+    cdef readonly Task job
     cdef readonly Run running
 
-    def __init__(self, WorkCounter state not None, spill, Guarding guard not None, outlets, size large_join):
-        if not isinstance(outlets, dict):
-            raise TypeError("the cache of outlets must be a dict")
-        self.counter, self.spill, self.guard, self.outlets, self.large_join = state, spill, guard, outlets, large_join
-        self.header, self.candidates, self.metered = state.header, Queues(spill), []
+    def __init__(
+        self, Routing router not None, tuple view_kinds not None, size price_of_a_fact, observer, notices
+    ):
+        self.router = router
+        self.counter = router.counter
+        self.pages = self.counter.pages
+        self.header = self.counter.header
+        self.spill = self.counter.new_spill()
+        self.price_of_a_fact = price_of_a_fact
+        self.observer = observer
+        self.is_profiled = observer is not None and observer.profiling
+        self.notices = notices
+        self.agenda = Agenda.__new__(Agenda, self.spill)
+        self.told = Queues.__new__(Queues, self.spill)
+        self.candidates = Queues.__new__(Queues, self.spill)
+        self.suspects = Suspects.__new__(Suspects, self.spill)
+        self.metered = []
+        self.view_kinds = view_kinds
+        self.views = [None] * len(view_kinds)
 
-    def __call__(self, failed, explain):
-        self._on_failure(explain)
+    # What the subclass must define.
+
+    @property
+    def guard(self):
+        raise NotImplementedError
+
+    def follows(self, kind, trigger):
+        raise NotImplementedError
+
+    def follows_length(self, kind, length):
+        raise NotImplementedError
+
+    def outlet_of(self, job):
+        raise NotImplementedError
+
+    def unfounded(self, suspects):
+        raise NotImplementedError
+
+    def end_matches(self, trigger, seeds):
+        raise NotImplementedError
+
+    def run_whole_if_cheaper(self, trigger):
+        raise NotImplementedError
+
+    def still_stored(self, job, seeds):
+        raise NotImplementedError
+
+    def seeds_in(self, job, spool):
+        raise NotImplementedError
+
+    def rederive(self, job, seeds):
+        raise NotImplementedError
+
+    def sifted(self, job, mask, rows):
+        raise NotImplementedError
+
+    def offer(self, job, matches):
+        raise NotImplementedError
+
+    def note_failure(self, failed, explain):
+        raise NotImplementedError
+
+    def put_aside(self, job, seeds):
+        raise NotImplementedError
+
+    def review(self):
+        raise NotImplementedError
+
+    # Views.
+
+    def view(self, kind):
+        return self.view_at(self.view_kinds.index(kind))
+
+    def views_of(self, Listener trigger not None):
+        return self.views_in(self.following(trigger))
+
+    def views_of_length(self, size length):
+        return self.views_in(self.following_length(self.router.inlet_for(length), length))
+
+    cdef list views_in(self, int chosen):
+        return [self.view_at(at) for at in range(len(self.views)) if chosen >> at & 1]
+
+    cdef Viewing view_at(self, size at):
+        if self.views[at] is None:
+            self.views[at] = <Viewing?>self.view_kinds[at](self)
+        return <Viewing>self.views[at]
+
+    cdef inline int following(self, Listener trigger) except -1:
+        if trigger.views == UNKNOWN_VIEWS:
+            trigger.views = sum([self.follows(kind, trigger) << at for at, kind in enumerate(self.view_kinds)])
+        return trigger.views
+
+    cdef inline int following_length(self, Inlet inlet, size length) except -1:
+        if inlet.views == UNKNOWN_VIEWS:
+            inlet.views = sum([self.follows_length(kind, length) << at for at, kind in enumerate(self.view_kinds)])
+        return inlet.views
+
+    cpdef Run run_for(self, Listener trigger, bint is_ending):
+        if trigger is None:
+            raise TypeError("a trigger is needed")
+        cdef Run run = new_run(self.counter, self.spill, trigger.constants)
+        cdef int chosen = self.following(trigger)
+        cdef size at
+        run.makes_totals = not is_ending
+        run.notices = None if is_ending else self.notices
+        for at in range(len(self.views)):
+            if chosen >> at & 1:
+                self.view_at(at).prepare(trigger, run, is_ending)
+        return run
+
+    # The loop.
+
+    def run_to_fixpoint(self, until=None):
+        try:
+            while not self.catch_up(until):
+                if not (self.tell_views(False) or self.has_failures and self.review() or self.tell_views(True)):
+                    return
+                self.counter.flush_if_full()
+        finally:
+            # The views refer to the chainer, so their spill files would otherwise wait for the collector.
+            self.views = [None] * len(self.views)
+            self.agenda = Agenda.__new__(Agenda, self.spill)
+            self.running = None
+
+    cdef bint tell_views(self, bint is_final) except -1:
+        for view in self.views:
+            if view is not None and (<Viewing>view).when_settled(is_final):
+                return True
+        return False
+
+    cdef bint catch_up(self, until) except -1:
+        cdef size steps = 0, room = self.spill.budget.unwritten
+        while True:
+            if self.has_candidates():
+                self.add_candidates()
+                if until is not None and until():
+                    return True
+            elif self.suspects.has_any() and self.suspects_are_due():
+                self.clear_suspects(self.suspects.levels[0])
+            elif self.agenda.turns:
+                work = self.agenda.take()
+                if type(work) is dict:
+                    for job, seeds in (<dict>work).items():
+                        self.run_job(job, seeds)
+                else:
+                    work()
+            else:
+                return False
+            steps += 1
+            if self.pages.held > room or steps % STEPS_BETWEEN_PAUSES == 0:
+                self.counter.flush_if_full()
+
+    cdef bint suspects_are_due(self) except -1:
+        """Plain jobs of their level go first, since they may give the suspects new derivations.
+
+        What they derive from the suspects themselves is wasted, so they get only so much of a start.
+        """
+        if not self.agenda.turns:
+            return True
+        cdef long long turn = self.agenda.next_turn() - <long long>self.suspects.levels[0] * TURNS
+        cdef long long start = min(thresholds.head_start * self.suspects.count, <long long>self.header.facts // 8)
+        return turn >= TURN_AFTER_SUSPECTS or turn >= 0 and self.derived_ahead > start + thresholds.head_start**2
+
+    cpdef clear_suspects(self, long long level):
+        cdef Rows facts
+        while (facts := self.suspects.take_up_to(level)) is not None:
+            facts = <Rows?>self.unfounded(facts)
+            if facts.count:
+                self.facts_have_gone = True
+                self.change_facts(facts, False, 0)
+            self.counter.flush_if_full()
+
+    cdef inline bint has_candidates(self) noexcept:
+        return len(self.told.by_length) or len(self.candidates.by_length) or len(self.metered)
+
+    cdef size add_candidates(self) except -1:
+        """Store one batch of candidates, and count those that were new."""
+        if self.told.by_length:
+            return self.add(self.told.take(), False)
+        if self.candidates.by_length:
+            return self.add(self.candidates.take(), True)
+        cdef Metering meter = self.metered[0]
+        cdef Rows facts = meter.candidates.take()
+        if not meter.candidates.by_length:
+            del self.metered[0]
+        cdef size new = self.add(facts, True)
+        meter.count_facts(new)
+        return new
+
+    cdef size add(self, Rows facts, bint are_derived) except -1:
+        cdef Table table = self.router.inlet_for(facts.width).tables[0]
+        cdef u32 stamp = 0
+        facts = table.filter_by_presence(sorted_distinct(facts), False)
+        if not facts.count:
+            return 0
+        if are_derived:
+            stamp = next_stamp(self.header.last_stamp)
+            self.header.last_stamp = stamp
+            self.derived_ahead += facts.count if self.suspects.has_any() else 0
+        self.change_facts(facts, True, stamp)
+        return facts.count
+
+    cdef int change_facts(self, Rows facts, bint are_coming, u32 stamp) except -1:
+        cdef Inlet inlet = self.router.inlet_for(facts.width)
+        cdef FactBatch batch = FactBatch.__new__(FactBatch)
+        cdef Table table
+        batch.facts = facts
+        batch.are_coming = are_coming
+        batch.routed = self.router.route(inlet.descents, facts, self.spill, self.is_profiled)
+        cdef int chosen = self.announce(batch, self.following_length(inlet, facts.width))
+        if are_coming:
+            for table in inlet.tables:
+                table.add(facts, stamp)
+            inlet.sample.enqueue(True, sample_of(facts))
+            if facts.width not in <tuple?>self.header.lengths:
+                self.header.lengths += (facts.width,)
+            if self.observer is not None:
+                self.observer.added(facts)
+        else:
+            for table in inlet.tables:
+                table.remove(facts)
+            inlet.sample.enqueue(False, sample_of(facts))
+        self.header.facts += facts.count if are_coming else -facts.count
+        self.counter.work += self.price_of_a_fact * facts.count
+        return self.follow_up(batch, chosen)
+
+    def replace_hidden(self, Listener trigger not None, Rows keys not None, replace):
+        cdef int chosen = self.announce(FactBatch(keys, [(trigger, keys)], False), 0)
+        replace()
+        self.follow_up(FactBatch(keys, [(trigger, keys)], True), chosen)
+
+    cdef int announce(self, FactBatch batch, int chosen) except -1:
+        """End the matches that the batch will end. Returns the views that follow it, with those `chosen`."""
+        cdef Listener trigger
+        cdef size at
+        for trigger, seeds in batch.routed:
+            chosen |= self.following(trigger)
+            if trigger.is_negated == batch.are_coming:
+                if trigger.ends_directly:
+                    self.end_matches(trigger, seeds)
+            elif (<Rows?>seeds).count >= trigger.large_batch:
+                self.run_whole_if_cheaper(trigger)
+        for at in reversed(range(len(self.views))):
+            if chosen >> at & 1:
+                self.view_at(at).before(batch)
+        return chosen
+
+    cdef int follow_up(self, FactBatch batch, int chosen) except -1:
+        cdef Listener trigger
+        cdef size at
+        self.batches += 1
+        for at in range(len(self.views)):
+            if chosen >> at & 1:
+                self.view_at(at).after(batch)
+        for trigger, seeds in batch.routed:
+            if trigger.is_negated != batch.are_coming and trigger.begins_directly:
+                self.begin_matches(trigger, seeds)
+        return 0
+
+    cpdef begin_matches(self, Listener trigger, Rows seeds):
+        if trigger is None or seeds is None:
+            raise TypeError("a trigger and rows are needed")
+        if seeds.count and not (self.agenda.whole and trigger.number in self.agenda.whole):
+            self.agenda.put(trigger.derivation, seeds)
+
+    # Jobs.
+
+    cdef int run_job(self, Task job, Queue seeds) except -1:
+        cdef size matches, new = 0
+        if self.agenda.whole and job.is_whole:
+            self.agenda.whole.discard(job.trigger.number)
+        if not (self.is_profiled and job.trigger.number):
+            self.run_queue(job, seeds)
+            return 0
+        started = perf_counter()
+        matches = self.run_queue(job, seeds)
+        while self.has_candidates():
+            new += self.add_candidates()
+        self.observer.ran(job.trigger.number, started, matches, new)
+        return 0
 
     def run(self, Task job not None, Rows seeds not None):
         cdef Queue queue = Queue.__new__(Queue)
@@ -136,62 +322,71 @@ cdef class Deriving:
     cdef size run_queue(self, Task job, Queue queue) except -1:
         cdef size matches = 0
         cdef Rows seeds
-        program = job.program
-        outlet = cached(self.outlets, program)
-        price, conclusions, is_safe = <tuple?>(self._outlet(program) if outlet is None else outlet)
-        self.counter.work += price
+        if job.outlet is None:
+            job.outlet = <Outlet?>self.outlet_of(job)
+        self.counter.work += job.outlet.price
+        self.job = job
         while (seeds := queue.take()) is not None:
             self.went_wrong = False
             if job.rederives:
-                matches += self._rederive(job, seeds)
+                matches += self.rederive(job, seeds)
             else:
                 # Seeds that may have to be put aside run a batch at a time.
-                matches += self.derive(job, conclusions, seeds, queue if is_safe else None, matches)
+                matches += self.derive(job, seeds, queue if job.outlet.is_safe else None, matches)
             if self.went_wrong:
-                self._put_aside(job, seeds)
+                self.put_aside(job, seeds)
         return matches
 
     cdef Metering meter_of(self, Task job):
         if not job.makes_values:
             return None
-        meter = self.guard.meters.get(job.constants[0])
-        return self.guard.meter(job.trigger.rule, len(job.program.conclusions)) if meter is None else meter
+        cdef Guarding guard = self.guard
+        meter = guard.meters.get(job.trigger.number)
+        if meter is None:
+            return guard.meter(job.trigger.number, len((<Outlet?>self.outlet_of(job)).spouts))
+        return meter
 
-    cdef size derive(self, Task job, list conclusions, Rows seeds, Queue more, size earlier) except -1:
-        cdef Run run = new_run(self.counter, self.spill, job.constants)
+    cdef size derive(self, Task job, Rows seeds, Queue more, size earlier) except -1:
+        cdef Run run = self.run_for(job.trigger, False)
         cdef Metering meter = self.meter_of(job)
         cdef Rows output, facts
+        cdef Spout spout
         cdef size matches = 0
-        run.makes_totals, run.on_failure, self.job, self.running = True, self, job, run
-        run.on_values, run.notices = meter, self.notices
+        run.on_failure = self
+        run.on_values = meter
+        self.running = run
         if self.facts_have_gone and job.length:
-            seeds = self._still_stored(job, seeds)
+            seeds = self.still_stored(job, seeds)
         cdef Execution outputs = execute(job.plan, seeds, run)
         outputs.postpones = True
         if more is not None and more.spool is not None:
-            outputs.add_source(self._seeds_in(job, more.spool), job.plan)
+            outputs.add_source(self.seeds_in(job, more.spool), job.plan)
             more.spool = None
         while (output := outputs.next_batch()) is not None:
             matches += output.count
             if meter is not None:
                 meter.spend(0)
-            if job.offers:
-                self._offer(job, output)
-                continue
-            for mask, columns, needs_sifting in conclusions:
-                facts = output if columns is None else output.project(columns)
-                if needs_sifting:
-                    for facts in self._sifted(job, mask, facts):
+            if not job.outlet.spouts:
+                self.offer(job, output)
+            for spout in job.outlet.spouts:
+                facts = output if spout.columns is None else output.project(spout.columns)
+                if spout.needs_sifting:
+                    for facts in self.sifted(job, spout.mask, facts):
                         self.conclude(facts, meter, earlier + matches)
                 else:
                     self.conclude(facts, meter, earlier + matches)
         run.on_failure = self.running = None
         return matches
 
+    def __call__(self, failed, explain):
+        self.note_failure(failed, explain)
+
     cdef int conclude(self, Rows facts, Metering meter, size matches) except -1:
-        if matches > self.large_join and matches > self.large_join + 2 * self.header.facts:
+        cdef Table table
+        if matches > thresholds.large_join and matches > thresholds.large_join + 2 * self.header.facts:
             # A join so much larger than the store mostly gives duplicates, so do not queue those.
-            facts = self._absent(facts)
+            table = self.router.inlet_for(facts.width).tables[0]
+            facts = table.filter_by_presence(sorted_distinct(facts), False)
         if meter is None:
             self.candidates.put(facts)
         elif facts.count:
@@ -203,172 +398,7 @@ cdef class Deriving:
         return 0
 
 
-cdef class Chaining:
-    cdef WorkCounter counter
-    cdef Pages pages
-    cdef Routing router
-    cdef Deriving deriver
-    cdef object header, inlets
-    cdef size price_of_a_fact
-    cdef readonly object spill, observer
-    cdef readonly Agenda agenda
-    cdef readonly Queues told, suspects
-
-    def __init__(
-        self, Routing router not None, inlets, Deriving deriver not None, size price_of_a_fact, observer
-    ):
-        if not isinstance(inlets, dict):
-            raise TypeError("the cache of inlets must be a dict")
-        self.router, self.inlets, self.deriver, self.observer = router, inlets, deriver, observer
-        self.counter, self.spill, self.header = deriver.counter, deriver.spill, deriver.header
-        self.pages, self.price_of_a_fact = self.counter.pages, price_of_a_fact
-        self.agenda, self.told, self.suspects = Agenda(self.spill), Queues(self.spill), Queues(self.spill)
-
-    def catch_up(self, until=None):
-        cdef size steps = 0, room = self.spill.budget.unwritten
-        while True:
-            if self.has_candidates():
-                self.add_candidates()
-                if until is not None and until():
-                    return True
-            elif self.suspects.by_length:
-                self._remove(self.suspects.take())
-            elif self.agenda.levels:
-                for job, seeds in self.agenda.take().items():
-                    self.run_job(job, seeds)
-            else:
-                return False
-            steps += 1
-            if self.pages.held > room or steps % STEPS_BETWEEN_PAUSES == 0:
-                self.counter.flush_if_full()
-
-    cdef inline bint has_candidates(self) noexcept:
-        return len(self.told.by_length) or len(self.deriver.candidates.by_length) or len(self.deriver.metered)
-
-    cdef size add_candidates(self) except -1:
-        """Store one batch of candidates, and count those that were new."""
-        if self.told.by_length:
-            return self.add(self.told.take(), 0)
-        cdef u32 stamp = self.header.last_stamp
-        # Facts that all have the last stamp spare none of each other, which is slower but still right.
-        stamp += stamp < LAST_TOKEN
-        self.header.last_stamp = stamp
-        if self.deriver.candidates.by_length:
-            return self.add(self.deriver.candidates.take(), stamp)
-        cdef Metering meter = self.deriver.metered[0]
-        cdef Rows facts = meter.candidates.take()
-        if not meter.candidates.by_length:
-            del self.deriver.metered[0]
-        cdef size new = self.add(facts, stamp)
-        meter.count_facts(new)
-        return new
-
-    cdef size add(self, Rows facts, u32 stamp) except -1:
-        cdef Table table
-        cdef list tables
-        cdef bint ends_matches = False
-        cdef Listener trigger
-        inlet = cached(self.inlets, facts.width)
-        tables, followers, sample, descents = <tuple?>(self.router.inlet(facts.width) if inlet is None else inlet)
-        table = tables[0]
-        facts = table.filter_by_presence(sorted_distinct(facts), False)
-        if not facts.count:
-            return 0
-        routed = self.router.route(descents, facts, self.spill)
-        for trigger, rows in routed:
-            if trigger.is_negated or trigger.is_nested:
-                ends_matches = True
-            elif (<Rows?>rows).count >= trigger.large_batch:
-                self._run_whole_if_first(trigger)
-        if ends_matches:
-            self._end_matches(facts, routed, True)
-        for table in tables:
-            table.add(facts, stamp)
-        for follower in <list?>followers:
-            follower.change(facts, True)
-        (<Table?>sample).enqueue(True, sample_of(facts))
-        self.header.facts += facts.count
-        self.counter.work += self.price_of_a_fact * facts.count
-        if facts.width not in <tuple?>self.header.lengths:
-            self.header.lengths += (facts.width,)
-        if self.observer is not None:
-            self.observer.added(facts)
-        self.begin(routed, False)
-        return facts.count
-
-    def begin_matches(self, routed, bint negated):
-        self.begin(routed, negated)
-
-    cdef int begin(self, routed, bint negated) except -1:
-        cdef bint in_braces = False
-        cdef Listener trigger
-        for trigger, rows in routed:
-            if trigger.is_nested:
-                in_braces |= trigger.is_in_braces
-            elif trigger.is_negated == negated:
-                if self.fill(trigger, rows, True, True):
-                    continue
-                if trigger.is_in_braces:
-                    in_braces = True
-                elif not self.agenda.whole or trigger.number not in self.agenda.whole:
-                    if trigger.has_cutoff:
-                        rows = self._begin_past_twins(trigger, rows)
-                    if (<Rows?>rows).count:
-                        self.agenda.put(trigger.derivation, rows)
-        if in_braces:
-            self.upkeep.revise(routed, negated, True)
-        return 0
-
-    def specialise(self, Listener trigger not None, Rows seeds not None, bint adding):
-        self.fill(trigger, seeds, adding, False)
-
-    cdef bint fill(self, Listener trigger, Rows seeds, bint adding, bint derives) except -1:
-        """Returns whether it has queued all the seeds' matches too, which it may if it `derives`."""
-        cdef bint has_derived = False
-        cdef Task job
-        cdef Run run
-        cdef Rows rows
-        cdef Table table
-        cdef Execution found
-        for fill in <list?>trigger.fills:
-            matches, plan, table, is_stage, job = <tuple?>fill
-            run = new_run(self.counter, self.spill, trigger.constants)
-            job = job if derives else None
-            if job is not None:
-                run.on_values, run.notices = self.deriver.meter_of(job), self.deriver.notices
-            found = execute(plan, seeds, run)
-            while (rows := found.next_batch()) is not None:
-                if table is None:
-                    rows = matches.relation.change(rows, adding)
-                else:
-                    table.enqueue(adding, rows)
-                if job is not None:
-                    self.agenda.put(job, rows)
-                if is_stage:
-                    self.header.specialised += rows.count if adding else -rows.count
-                    if adding and self.observer is not None:
-                        self.observer.specialised(matches, rows)
-                if rows.count > thresholds.few_rows:
-                    self.counter.flush_if_full()
-            if run.has_failed_rows:
-                self._keep_failures(trigger, matches, seeds, adding)
-            elif job is not None:
-                has_derived = True
-        return has_derived
-
-    cdef int run_job(self, Task job, Queue seeds) except -1:
-        cdef size matches, new = 0
-        if job.plan is None:
-            job.perform()
-            return 0
-        if self.agenda.whole and job.is_whole:
-            self.agenda.whole.discard(job.trigger.number)
-        if self.observer is None or not self.observer.profiling or job.trigger.rule is None:
-            self.deriver.run_queue(job, seeds)
-            return 0
-        started = perf_counter()
-        matches = self.deriver.run_queue(job, seeds)
-        while self.has_candidates():
-            new += self.add_candidates()
-        self.observer.ran(job.trigger.rule, started, matches, new)
-        return 0
+cdef inline u32 next_stamp(u32 last) noexcept:
+    """The gaps leave room for detours. They narrow as the stamps run out, and then all facts tie at the last."""
+    cdef u32 gap = thresholds.stamp_gap if last < 1 << 28 else 16 if last < 1U << 31 else 2
+    return last + gap if last < LAST_TOKEN - gap else LAST_TOKEN

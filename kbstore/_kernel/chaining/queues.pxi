@@ -67,43 +67,96 @@ cdef inline Queue queue_of(dict queues, key):
 
 cdef class Task:
     cdef public Plan plan
-    cdef public tuple constants
-    cdef public object program
-    cdef public long long level
+    cdef public Listener trigger
+    cdef public Outlet outlet
+    cdef public long long turn
     cdef public size length
-    cdef public bint is_whole, makes_values, rederives, offers
+    cdef public bint is_whole, makes_values, rederives
 
 
 @cython.final
 cdef class Agenda:
     cdef object spill
-    # The levels that have jobs, highest first, and for each the queues of its jobs.
-    cdef list levels, jobs
+    # The turns that have work, the last first. Each has the queues of its jobs, or else a function to call.
+    cdef list turns, work
     cdef readonly set whole
 
     def __cinit__(self, spill):
-        self.spill, self.levels, self.jobs, self.whole = spill, [], [], set()
+        self.spill = spill
+        self.turns = []
+        self.work = []
+        self.whole = set()
 
     def __bool__(self):
-        return len(self.levels) > 0
+        return len(self.turns) > 0
 
     cpdef put(self, Task job, Rows seeds):
         if job is None or seeds is None:
             raise TypeError("a job and rows are needed")
-        level = job.level
-        cdef size low = 0, high = len(self.levels), middle
+        cdef size at = self.place_of(job.turn)
+        if self.work[at] is None:
+            self.work[at] = {}
+        queue_of(<dict?>self.work[at], job).put(seeds, self.spill, False)
+
+    def call_at(self, long long turn, function):
+        self.work[self.place_of(turn)] = function
+
+    cdef size place_of(self, long long turn) except -1:
+        cdef size low = 0, high = len(self.turns), middle
         while low < high:
             middle = (low + high) // 2
-            if self.levels[middle] > level:
+            if <long long>self.turns[middle] > turn:
                 low = middle + 1
             else:
                 high = middle
-        if low == len(self.levels) or self.levels[low] != level:
-            self.levels.insert(low, level)
-            self.jobs.insert(low, {})
-        queue_of(self.jobs[low], job).put(seeds, self.spill, False)
+        if low == len(self.turns) or <long long>self.turns[low] != turn:
+            self.turns.insert(low, turn)
+            self.work.insert(low, None)
+        return low
 
-    cdef dict take(self):
-        """All the jobs of the lowest level."""
-        self.levels.pop()
-        return self.jobs.pop()
+    cdef inline long long next_turn(self) except? -1:
+        return self.turns[len(self.turns) - 1]
+
+    cdef object take(self):
+        self.turns.pop()
+        return self.work.pop()
+
+
+@cython.final
+cdef class Suspects:
+    """Facts that may have lost their last derivation, by the level of the rule that gave them."""
+
+    cdef object spill
+    cdef dict by_level
+    cdef list levels
+    cdef readonly long long count
+
+    def __cinit__(self, spill):
+        self.spill = spill
+
+    def __bool__(self):
+        return self.has_any()
+
+    def put(self, Rows facts not None, long long level):
+        if not facts.count:
+            return
+        if self.by_level is None:
+            self.by_level = {}
+            self.levels = []
+        if level not in self.by_level:
+            self.by_level[level] = Queues(self.spill)
+            heappush(self.levels, level)
+        (<Queues>self.by_level[level]).put(facts)
+        self.count += facts.count
+
+    cdef inline bint has_any(self) noexcept:
+        return self.levels is not None and len(self.levels) > 0
+
+    cdef Rows take_up_to(self, long long level):
+        if not self.has_any() or self.levels[0] > level:
+            return None
+        cdef Queues queues = self.by_level[self.levels[0]]
+        cdef Rows facts = queues.take()
+        if not queues.by_length:
+            del self.by_level[heappop(self.levels)]
+        return facts

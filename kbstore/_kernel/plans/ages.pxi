@@ -11,7 +11,7 @@ cdef class OlderThan(Operator):
 
     def __init__(
         self, Table table not None, tuple key not None, Table other not None, tuple other_key not None,
-        Table ageless not None, Plan after,
+        Table ageless, Plan after,
     ):
         if len(key) != table.width or len(other_key) != other.width:
             raise ValueError("a stamp is found by a whole row")
@@ -30,8 +30,10 @@ cdef class OlderThan(Operator):
             stamp = stamp_of(self.table, key, rows.at(i), met)
             if stamp >= 0:
                 limit = stamp_of(self.other, other_key, rows.at(i), other_met)
-                if stamp < limit or stamp == limit == 0:
-                    (older if limit else tied).extend(rows.at(i), 1)
+                if stamp < limit or self.ageless is None and stamp == limit and limit in (0, LAST_TOKEN):
+                    older.extend(rows.at(i), 1)
+                elif stamp == limit == 0:
+                    tied.extend(rows.at(i), 1)
             if i & 0xFFF == 0xFFF:
                 PyErr_CheckSignals()
         if tied.count:

@@ -1,5 +1,5 @@
 # Running plans, and their operators. It needs `rows`, `tables` and `words`.
-# It offers `Plan`, `Operator` and its kinds, `Run`, `execute` and `Totals`.
+# It offers `Plan`, `Operator` and its kinds, `Run`, `execute` and `Accumulators`.
 
 include "plans.pxi"
 include "ages.pxi"

@@ -5,6 +5,12 @@
 cdef class WorkCounter:
     cdef public long long work
 
+    def new_spill(self):
+        raise NotImplementedError
+
+    def flush_if_full(self):
+        raise NotImplementedError
+
 
 @cython.final
 @cython.freelist(8)
@@ -13,7 +19,8 @@ cdef class Run:
     cdef object space
     cdef readonly tuple constants
     cdef public bint makes_totals, has_failed_rows, is_truncated
-    cdef public object on_failure, on_tally, on_values, notices
+    cdef public object on_failure, on_values, notices
+    cdef public dict on_groups
     cdef public size most_matches
     cdef dict kept
 
@@ -26,6 +33,11 @@ cdef class Run:
         if self.space is None:
             self.space = self.state.new_spill()
         return self.space
+
+    def inner(self):
+        cdef Run run = Run(self.state, self.spill, self.constants, self.makes_totals)
+        run.on_groups = self.on_groups
+        return run
 
     @property
     def scratch(self):
@@ -56,6 +68,12 @@ cdef class Plan:
     cdef bint takes_sorted
     cdef public list choices
     cdef public size large_batch
+
+    def grow(self):
+        raise NotImplementedError
+
+    def choose_for_large(self, rows, run):
+        return None
 
     cdef Operator choose(self, Rows rows, Run run):
         if self.operator is None and not self.choices:

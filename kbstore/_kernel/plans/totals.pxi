@@ -4,33 +4,46 @@
 # its whole part and three digits of 32 bits after the point. Each step of that is exact in a double.
 
 cdef enum:
-    COUNT, SUM, AVERAGE, LEAST, GREATEST, LIST
+    COUNT, NONE, LIST, SUM, AVERAGE, LEAST, GREATEST
+
+# The columns of a row, after its key. A sum has its shift and its numerator where an extreme has its best.
+cdef enum:
+    AT_RESULT, AT_FAILED, AT_STATUS, AT_COUNT_HIGH, AT_COUNT_LOW, AT_BEST
 
 cdef enum:
-    STATE_COLUMNS = 4
+    IS_COUNTED, IS_UNREAD, IS_LISTED, IS_UNRANKED
+
+cdef enum:
+    NUMERATOR_COLUMNS = 4
+    # In the column of the shift: the numerator is too long for its columns, and the first is its token.
+    NUMERATOR_IS_A_WORD = 1 << 30
     FRACTION_DIGITS = 3
     # So many whole parts below 2**53 fit in 64 bits.
     ADDED_AT_ONCE = 1000
     LONGEST_LIST = 1000
 
-cdef dict AGGREGATE_KINDS = {"count": COUNT, "sum": SUM, "avg": AVERAGE, "min": LEAST, "max": GREATEST, "list": LIST}
+cdef dict AGGREGATE_KINDS = {
+    "count": COUNT, "none": NONE, "list": LIST, "sum": SUM, "avg": AVERAGE, "min": LEAST, "max": GREATEST,
+}
+
+
+cpdef size total_width(str function) except -1:
+    cdef int kind = AGGREGATE_KINDS[function]
+    return AT_BEST + (1 if kind >= LEAST else 1 + NUMERATOR_COLUMNS if kind >= SUM else 0)
 
 
 @cython.final
-cdef class GroupTotal:
-    cdef readonly long long count
-    cdef public size depth
-    cdef public u32 best
-    cdef public bint is_lost
-    cdef public object error
-    cdef readonly Rows members
-    cdef size position, shift
+cdef class Accumulator:
+    cdef long long count
+    cdef u32 result, failed, status, best
+    cdef object error
+    cdef size shift
     # The numerator of a sum, the best member as `ranked` gives it, or the values for a list.
     cdef object value
 
 
 @cython.final
-cdef class Totals:
+cdef class Accumulators:
     cdef Lexicon lexicon
     cdef object definition
     cdef str function
@@ -39,60 +52,67 @@ cdef class Totals:
     cdef list groups
 
     def __init__(self, Lexicon lexicon not None, definition, str function, Rows rows not None, size key_width):
-        if not 0 < key_width <= rows.width or rows.width - key_width not in (0, STATE_COLUMNS):
+        if not 0 < key_width <= rows.width or rows.width - key_width not in (0, total_width(function)):
             raise ValueError("the rows are neither keys nor totals")
         cdef size i
-        cdef GroupTotal group
-        self.lexicon, self.definition, self.function, self.kind = lexicon, definition, function, AGGREGATE_KINDS[function]
+        cdef Accumulator group
+        self.lexicon = lexicon
+        self.definition = definition
+        self.function = function
+        self.kind = AGGREGATE_KINDS[function]
         rows = sorted_distinct(rows)
-        self.keys, self.groups = rows.project(tuple(range(key_width))), []
+        self.keys = rows.project(tuple(range(key_width)))
+        self.groups = []
         for i in range(rows.count):
-            group = GroupTotal.__new__(GroupTotal)
-            group.position, group.value = i, [] if self.kind == LIST else 0 if self.kind < LEAST else None
+            group = Accumulator.__new__(Accumulator)
+            group.value = [] if self.kind == LIST else 0 if self.kind < LEAST else None
             if rows.width > key_width:
                 self.restore(group, rows.at(i) + key_width)
             self.groups.append(group)
 
-    cdef int restore(self, GroupTotal group, const u32* state) except -1:
-        # A list is at most a thousand values, so it is read again.
-        group.is_lost = not state[1] or self.kind == LIST
-        if group.is_lost:
-            return 0
-        group.count = self.whole_number(state[1])
+    cdef int restore(self, Accumulator group, const u32* state) except -1:
+        group.result = state[AT_RESULT]
+        group.failed = state[AT_FAILED]
+        group.status = state[AT_STATUS]
+        group.count = <long long>state[AT_COUNT_HIGH] << 32 | state[AT_COUNT_LOW]
         if self.kind >= LEAST:
-            group.best, group.depth = state[2], self.whole_number(state[3]) if state[3] else 0
-        elif self.kind != COUNT:
-            group.value, group.shift = self.whole_number(state[2]), self.whole_number(state[3]).bit_length() - 1
+            group.best = state[AT_BEST]
+        elif self.kind >= SUM:
+            group.shift = state[AT_BEST] & (NUMERATOR_IS_A_WORD - 1)
+            if state[AT_BEST] & NUMERATOR_IS_A_WORD:
+                group.value = self.lexicon.term_of(state[AT_BEST + 1])
+            else:
+                group.value = read_numerator(state + AT_BEST + 1)
+            if type(group.value) is not int or group.shift > 1 << 12:
+                damaged("a total cannot be read")
         return 0
 
-    cdef object whole_number(self, u32 token):
-        value = self.lexicon.term_of(token)
-        return value if type(value) is int else damaged("a total cannot be read")
+    cdef Accumulator group_of(self, const u32* key, size* hint):
+        hint[0] = find_row(self.keys, hint[0], key)
+        return self.groups[hint[0]] if is_row(self.keys, hint[0], key) else None
 
     def take(self, Rows members not None, bint gained):
-        cdef size width = self.keys.width, start = 0, stop, at = 0, i
+        cdef size width = self.keys.width, start = 0, stop, hint = 0, i
         cdef Operands key = read_operands(tuple(range(width)), (), members.width)
-        cdef GroupTotal group
+        cdef Accumulator group
         same_width(members, width + 1)
         members = sorted_by(members, key.column, width)
         while start < members.count:
             stop = end_of_group(members, start, key.column, width)
             for i in range(min(start + ROWS_AHEAD, members.count), min(stop + ROWS_AHEAD, start + 4 * ROWS_AHEAD, members.count)):
                 self.lexicon.expect_number(members.at(i)[width])
-            at = find_row(self.keys, at, members.at(start))
-            group = self.groups[at] if is_row(self.keys, at, members.at(start)) else None
-            if group is not None and not group.is_lost and group.error is None:
+            group = self.group_of(members.at(start), &hint)
+            if group is not None and group.status != IS_UNREAD:
                 group.count += stop - start if gained else start - stop
-                if group.depth:
-                    group.members = members.slice(start, stop)
                 try:
                     self.take_values(group, members.at(start) + width, width + 1, stop - start, gained)
                 except CALCULATION_FAILURES as error:
                     group.error = error.with_traceback(None)
+                    group.status = IS_UNREAD
             start = stop
             PyErr_CheckSignals()
 
-    cdef int take_values(self, GroupTotal group, const u32* tokens, size step, size count, bint gained) except -1:
+    cdef int take_values(self, Accumulator group, const u32* tokens, size step, size count, bint gained) except -1:
         cdef size i
         if self.kind == SUM or self.kind == AVERAGE:
             for i in range(0, count, ADDED_AT_ONCE):
@@ -101,15 +121,18 @@ cdef class Totals:
             # One more than the limit is enough to fail on.
             for i in range(min(count, LONGEST_LIST + 1 - len(group.value))):
                 group.value.append(self.lexicon.term_of(tokens[i * step]))
-        elif self.kind != COUNT:
+        elif self.kind >= LEAST and group.status != IS_UNRANKED:
             for i in range(count):
                 if gained:
                     self.contend(group, tokens[i * step])
                 elif tokens[i * step] == group.best:
-                    group.best, group.is_lost = 0, group.count > 0
+                    group.best = 0
+                    if group.count:
+                        group.status = IS_UNRANKED if group.status == IS_LISTED else IS_UNREAD
+                    break
         return 0
 
-    cdef int contend(self, GroupTotal group, u32 token) except -1:
+    cdef int contend(self, Accumulator group, u32 token) except -1:
         cdef int order = 0
         if token == group.best:
             return 0
@@ -126,7 +149,7 @@ cdef class Totals:
             group.best, group.value = token, value
         return 0
 
-    cdef int add_up(self, GroupTotal group, const u32* tokens, size step, size count, bint gained) except -1:
+    cdef int add_up(self, Accumulator group, const u32* tokens, size step, size count, bint gained) except -1:
         cdef long long sums[FRACTION_DIGITS + 1]
         cdef long long digits[FRACTION_DIGITS + 1]
         cdef double number = 0
@@ -149,69 +172,146 @@ cdef class Totals:
             numerator = (numerator << 32) + sums[d]
         return add_fraction(group, numerator if gained else -numerator, 32 * used)
 
-    def large(self, long long least):
-        cdef GroupTotal group
-        return [(self.key_of(group), group) for group in self.groups if group.depth or group.count >= least]
+    def listed(self, Rows members not None):
+        cdef Rows out = new_rows(members.width, 0)
+        cdef size i, hint = 0
+        cdef Accumulator group
+        if members.width < self.keys.width:
+            raise ValueError("the members have no key")
+        for i in range(members.count):
+            group = self.group_of(members.at(i), &hint)
+            if group is not None and group.status >= IS_LISTED:
+                out.extend(members.at(i), 1)
+        return out
 
-    cdef tuple key_of(self, GroupTotal group):
-        return row_tuple(self.keys.at(group.position), self.keys.width)
+    def crowded(self, long long least):
+        cdef Rows out = new_rows(self.keys.width, 0)
+        cdef size i
+        cdef Accumulator group
+        for i in range(self.keys.count):
+            group = self.groups[i]
+            if group.status == IS_COUNTED and group.error is None and group.count >= least:
+                group.status = IS_LISTED
+                out.extend(self.keys.at(i), 1)
+        return out
+
+    def rank(self, best_of):
+        cdef size i
+        cdef Accumulator group
+        for i in range(self.keys.count):
+            group = self.groups[i]
+            if group.status == IS_UNRANKED:
+                group.best = best_of(row_tuple(self.keys.at(i), self.keys.width))
+                group.status = IS_LISTED
 
     def fail(self, Rows keys not None, error):
-        cdef size i, at
+        cdef size i, hint = 0
+        cdef Accumulator group
         same_width(keys, self.keys.width)
         for i in range(keys.count):
-            at = find_row(self.keys, 0, keys.at(i))
-            if is_row(self.keys, at, keys.at(i)):
-                (<GroupTotal>self.groups[at]).error = error
+            group = self.group_of(keys.at(i), &hint)
+            if group is not None:
+                group.error = error
 
     def first_error(self):
-        cdef GroupTotal group
+        cdef Accumulator group
         for group in self.groups:
             if group.error is not None:
                 return group.error
 
-    def rows(self, intern):
+    def rows(self, intern, bint with_results):
         cdef size width = self.keys.width, i
-        cdef Rows out = new_rows(width + STATE_COLUMNS, self.keys.count), places = new_rows(1, 0)
-        cdef list values = []
-        cdef GroupTotal group
-        cdef u32* row
-        for group in self.groups:
-            row = out.push()
-            copy_row(row, self.keys.at(group.position), width)
-            memset(row + width, 0, 4 * STATE_COLUMNS)
-            if group.is_lost or group.error is not None:
-                continue
-            try:
-                state = self.state_of(group)
-            except CALCULATION_FAILURES as error:
-                group.error = error.with_traceback(None)
-                continue
-            for i in range(STATE_COLUMNS):
-                value = state[i]
-                if type(value) is int and 0 <= value < SMALL_NUMBERS:
-                    row[width + i] = SMALL_NUMBER + <u32>value
-                elif value is not None:
-                    values.append(value)
-                    places.push()[0] = row + width + i - out.cells
-            if self.kind == LEAST or self.kind == GREATEST:
-                row[width] = row[width + 2] = group.best
-        for i, token in enumerate(intern(values) if values else ()):
+        cdef Rows out = new_rows(width + total_width(self.function), self.keys.count), places = new_rows(1, 0)
+        cdef list words = []
+        cdef Accumulator group
+        cdef u32* state
+        for i in range(self.keys.count):
+            group = self.groups[i]
+            copy_row(out.push(), self.keys.at(i), width)
+            state = out.at(i) + width
+            memset(state, 0, 4 * (out.width - width))
+            result = self.conclude(group) if with_results else None
+            if result is not None:
+                words.append(result)
+                places.push()[0] = state + AT_RESULT - out.cells
+            numerator = self.write_state(group, state)
+            if numerator is not None:
+                words.append(numerator)
+                places.push()[0] = state + AT_BEST + 1 - out.cells
+        for i, token in enumerate(intern(words) if words else ()):
             if i < places.count:
                 out.cells[places.cells[i]] = token
         return out
 
-    cdef tuple state_of(self, GroupTotal group):
-        if self.kind == COUNT:
-            return group.count, group.count, None, None
-        if self.kind == LIST:
-            return self.definition.total_of("list", group.value), group.count, None, None
+    cdef object conclude(self, Accumulator group):
+        """Bring the group's result up to date. Returns it, if it still needs its token."""
+        group.result = 0
+        group.failed = group.error is not None and not (self.kind == NONE and group.count)
+        if group.failed:
+            return None
         if self.kind >= LEAST:
-            return None, group.count, None, group.depth or None
+            group.result = group.best
+            return None
+        if self.kind == NONE:
+            group.result = 0 if group.count else SMALL_NUMBER
+            return None
+        try:
+            if self.kind == COUNT:
+                result = group.count
+            elif self.kind == LIST:
+                result = self.definition.total_of("list", group.value)
+            else:
+                result = self.definition.rounded(self.function, group.value, group.shift, group.count)
+        except CALCULATION_FAILURES as error:
+            group.error = error.with_traceback(None)
+            group.failed = True
+            return None
+        if type(result) is int and 0 <= result < SMALL_NUMBERS:
+            group.result = SMALL_NUMBER + <u32>result
+            return None
+        return result
+
+    cdef object write_state(self, Accumulator group, u32* state):
+        """Returns the numerator, if it needs a token."""
+        cdef size zeros
+        state[AT_RESULT] = group.result
+        state[AT_FAILED] = group.failed
+        if self.kind >= LEAST:
+            state[AT_BEST] = group.best
+        # A list is at most a thousand values, so it is read again.
+        state[AT_STATUS] = IS_UNREAD if group.error is not None or self.kind == LIST else group.status
+        if state[AT_STATUS] == IS_UNREAD:
+            return None
+        state[AT_COUNT_HIGH] = group.count >> 32
+        state[AT_COUNT_LOW] = <u32>group.count
         numerator = group.value
-        cdef size zeros = min((numerator & -numerator).bit_length() - 1, group.shift) if numerator else group.shift
-        numerator, shift = numerator >> zeros, <object>(group.shift - zeros)
-        return self.definition.rounded(self.function, numerator, shift, group.count), group.count, numerator, 1 << shift
+        if self.kind != SUM and self.kind != AVERAGE or not numerator:
+            return None
+        zeros = min((numerator & -numerator).bit_length() - 1, group.shift)
+        numerator >>= zeros
+        state[AT_BEST] = group.shift - zeros
+        if numerator.bit_length() >= 32 * NUMERATOR_COLUMNS:
+            state[AT_BEST] |= NUMERATOR_IS_A_WORD
+            return numerator
+        write_numerator(state + AT_BEST + 1, numerator)
+        return None
+
+
+cdef object read_numerator(const u32* columns):
+    """In two's complement, the high end first."""
+    cdef long long high = <long long>(<u64>columns[0] << 32 | columns[1])
+    cdef u64 low = <u64>columns[2] << 32 | columns[3]
+    return (<object>high << 64) + <object>low if high else <object>low
+
+
+cdef int write_numerator(u32* columns, numerator) except -1:
+    cdef u64 high = <u64><long long>(numerator >> 64)
+    cdef u64 low = numerator & 0xFFFFFFFFFFFFFFFF
+    columns[0] = high >> 32
+    columns[1] = <u32>high
+    columns[2] = low >> 32
+    columns[3] = <u32>low
+    return 0
 
 
 cdef inline bint split_exactly(double number, long long* digits) noexcept:
@@ -222,7 +322,7 @@ cdef inline bint split_exactly(double number, long long* digits) noexcept:
     return number == 0
 
 
-cdef int add_fraction(GroupTotal group, numerator, size shift) except -1:
+cdef int add_fraction(Accumulator group, numerator, size shift) except -1:
     if shift > group.shift:
         group.value, group.shift = group.value << <object>(shift - group.shift), shift
     group.value += numerator << <object>(group.shift - shift)

@@ -116,12 +116,17 @@ cdef class Rows:
         return out
 
     @staticmethod
-    def concat(list batches):
-        if len(batches) == 1:
-            return batches[0]
-        cdef Rows batch = batches[0]
-        cdef Rows out = new_rows(batch.width, sum(map(len, batches)))
-        for batch in batches:
+    def concat(batches, size width=0):
+        cdef list parts = list(batches)
+        cdef Rows batch
+        if width < 0:
+            raise ValueError("a size is negative")
+        if not parts:
+            return new_rows(width, 0)
+        if len(parts) == 1:
+            return <Rows?>parts[0]
+        cdef Rows out = new_rows((<Rows?>parts[0]).width, sum(map(len, parts)))
+        for batch in parts:
             same_width(batch, out.width)
             out.extend(batch.cells, batch.count)
         return out

@@ -44,6 +44,12 @@ cdef struct Thresholds:
     size many_rows
     # A column's tokens are numbered by a table if that needs at most so many slots for each row.
     size slots_for_a_row
+    # Past so many matches, a job's conclusions are looked up before they are queued.
+    size large_join
+    # Jobs may derive so many facts for each suspect that waits, and the square of it besides.
+    size head_start
+    # The stamps of a young store rise by so much.
+    size stamp_gap
 
 
 cdef Thresholds thresholds = Thresholds(
@@ -69,6 +75,9 @@ cdef Thresholds thresholds = Thresholds(
     recent_word_bits=14,
     many_rows=4096,
     slots_for_a_row=8,
+    large_join=1 << 20,
+    head_start=32,
+    stamp_gap=256,
 )
 
 

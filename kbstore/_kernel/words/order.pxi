@@ -5,6 +5,7 @@
 
 cdef enum:
     KEY_COLUMNS = 6
+    NUMBER_KEY_COLUMNS = 3
 
 KEY_WIDTH = KEY_COLUMNS
 
@@ -101,6 +102,52 @@ def keyed(Lexicon lexicon not None, Rows rows not None, size column, bint descen
         if i & 0xFFF == 0xFFF:
             PyErr_CheckSignals()
     return out
+
+
+def with_long_keys(Lexicon lexicon not None, Rows rows not None, size column, bint descending, tuple widths not None):
+    if not 0 <= column < rows.width or not widths or min(widths) < NUMBER_KEY_COLUMNS:
+        raise ValueError("there is no such column, or no room for a key")
+    cdef list outs = [new_rows(rows.width + each, 0) for each in widths]
+    cdef Rows out
+    cdef bytes key
+    cdef size i, c, width
+    cdef double number = 0
+    cdef u32* row
+    for i in range(rows.count):
+        out = outs[0]
+        key = None
+        if not lexicon.read_number(rows.at(i)[column], &number):
+            key = order_key(lexicon.term_of(rows.at(i)[column]))
+            for out in outs:
+                if len(key) <= 4 * (out.width - rows.width):
+                    break
+        width = out.width - rows.width
+        row = out.push()
+        copy_row(row, rows.at(i), column)
+        copy_row(row + column + width, rows.at(i) + column, rows.width - column)
+        row += column
+        if key is None:
+            write_long_number_key(row, width, number)
+        else:
+            key = key[: 4 * width].ljust(4 * width, b"\0")
+            for c in range(width):
+                row[c] = big32(<const u8*>PyBytes_AS_STRING(key) + 4 * c)
+        for c in range(width if descending else 0):
+            row[c] = ~row[c]
+        if i & 0xFFF == 0xFFF:
+            PyErr_CheckSignals()
+    return outs
+
+
+cdef inline void write_long_number_key(u32* key, size width, double number) noexcept:
+    """As `order_key` gives it."""
+    cdef u64 bits
+    memcpy(&bits, &number, 8)
+    bits = ~bits if bits >> 63 else bits | <u64>1 << 63
+    memset(key, 0, 4 * width)
+    key[0] = 1 << 24 | bits >> 40
+    key[1] = <u32>(bits >> 8)
+    key[2] = <u32>(bits << 24)
 
 
 def split_last_key(Rows rows not None):

@@ -6,39 +6,57 @@ and the tables are emptied. So the cost follows the change, and nothing of this 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import islice
 
-from .._errors import ConstraintError
-from .._kernel import Rows, Run, execute
-from .._language.sentences import fill_condition
-from .._language.terms import Var
-from .._rules.engine import Engine
-from .._rules.program import Program
-from .._schema.relation import Relation
-from .._schema.rulebook import StoredRule
-from .._schema.state import RuleTable, State
+from ..._errors import ConstraintError
+from ..._kernel import Rows, Run, execute
+from ..._language.sentences import fill_condition
+from ..._language.terms import Var
+from ..._rules.engine import Engine
+from ..._rules.program import Program
+from ..._rules.triggers import Job, Trigger
+from ..._schema.relation import Relation
+from ..._schema.rulebook import StoredRule
+from ..._schema.state import RuleTable, State
+from ..chainer import Chainer
+from ..view import Finding, View
 
 _MATCHES_SHOWN = 10
 
 
-def unchecked(state: State) -> Relation:
+class ConstraintView(View[Chainer]):
+    @classmethod
+    def follows(cls, engine: Engine, trigger: Trigger) -> bool:
+        return trigger.program.rule.kind == "constraint"
+
+    def matched(self, job: Job, matches: Rows, *, are_ending: bool) -> None:
+        if not are_ending:
+            job.trigger.program.fired.include(matches)
+            _unchecked(self.chainer.state).include(Rows.of(1, [(job.trigger.number,)]))
+            self.chainer.state.flush_if_full()
+
+    def rule_dropped(self, rule: int) -> None:
+        engine = self.chainer.engine
+        if engine.clear(_unchecked(engine.state), rule):
+            engine.clear(engine.program(rule).fired, rule)
+
+    @classmethod
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+        if _unchecked(engine.state).first.count():
+            yield Finding("it holds matches of a constraint that were never tried")
+
+
+def _unchecked(state: State) -> Relation:
     """The constraints that have matches to be tried."""
     return state.rule_relation((RuleTable.UNCHECKED,), (0,))
 
 
-def note_matches(state: State, program: Program, rule: int, matches: Rows) -> None:
-    assert program.fired is not None
-    program.fired.include(matches)
-    unchecked(state).include(Rows.of(1, [(rule,)]))
-    state.flush_if_full()
-
-
 def enforce(engine: Engine) -> None:
-    state, listed = engine.state, unchecked(engine.state)
+    state, listed = engine.state, _unchecked(engine.state)
     for (number,) in [row for rows in state.scan(listed.first) for row in rows.tuples()]:
         rule = engine.rules[number]
         program = engine.router.program(rule.shape)
-        assert program.fired is not None
         run = Run(state, None, rule.constants)
         holding = (
             rows
@@ -48,8 +66,8 @@ def enforce(engine: Engine) -> None:
         found = (row for rows in holding for row in rows.slice(0, _MATCHES_SHOWN + 1).tuples())
         if matches := list(islice(found, _MATCHES_SHOWN + 1)):
             raise _broken(engine, rule, program, matches)
-        engine.clear(program.fired, rule)
-        engine.clear(listed, rule)
+        engine.clear(program.fired, number)
+        engine.clear(listed, number)
 
 
 def _broken(
