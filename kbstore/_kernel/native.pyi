@@ -350,7 +350,7 @@ class Run:
     """Whether a calculation has failed on some row, be it part of a match or not."""
     on_values: Callable[[list[Term]], None] | None
     """Called with the values that calculations make, but for small whole numbers."""
-    on_groups: dict[Any, Callable[[Rows], None]] | None
+    on_groups: dict[int, Callable[[Rows], None]] | None
     """What each stored grouping tells of its new recursive groups; or if the run makes none, of all read."""
     def inner(self) -> Run:
         """A run for a plan inside this one's. It treats totals alike, and reports nothing."""

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from .._errors import Error, damaged
 from .._kernel import Accumulators, Rows, Run, execute, total_width
 from .._language import totals as definition
-from .._language.core import NONE, Aggregation, Body, Positive, can_fail
+from .._language.core import NONE, Aggregation, Body, Comparison, Equation, Positive, can_fail
 from .._schema.relation import Relation, natural
 from .._storage.spill import ScratchTable
 from . import work as _work
@@ -78,6 +78,9 @@ class Grouping:
         self.width = len(self.key) + total_width(self.function)
         self.counts_members = self.function != NONE or _is_worth_counting(subgoal.body, self.groups)
         """If not, it only seeks one match, and does so again whenever a change touches the group."""
+        read = [each for each in subgoal.body.subgoals if not isinstance(each, Comparison | Equation)]
+        self.repeats_matches = not (self.counts_members and len(read) == 1 and isinstance(read[0], Positive))
+        """Whether one batch of facts can lead to the same match in two ways."""
         # With every variable in a row, each match is one row.
         value = RULE if subgoal.value is None else subgoal.value.name
         others = sorted(subgoal.body.outer - {*constants, *self.groups, value})
@@ -137,7 +140,7 @@ class Grouping:
         if not (self.relation and self.subgoal.is_recursive):
             return self.work_out(keys, run)
         assert run.on_groups is not None
-        run.on_groups[self](keys)
+        run.on_groups[self.number](keys)
         blank = keys.project((*natural(keys.width), *[-1] * (self.width - keys.width)), (0,))
         return self.with_value(blank, Column.STATUS, Status.UNREAD)
 

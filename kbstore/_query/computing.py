@@ -179,7 +179,7 @@ class ReadTotal(Operator):
                 run.state.flush_if_full()
         else:
             if run.on_groups:
-                run.on_groups[totals](keys)
+                run.on_groups[totals.number](keys)
             if run.on_failure:
                 self._report(table.semijoin(rows, self.key, (), run.constants, False), run)
         for batch in table.join(rows, self.key, (), self.output, run.constants, len(rows)):

@@ -117,6 +117,7 @@ class Onward(NamedTuple):
 class TotalSource(Protocol):
     """What a plan needs of `aggregates.Grouping`, which has plans of its own."""
 
+    number: int
     groups: tuple[str, ...]
     key: tuple[str, ...]
     relation: Relation | None

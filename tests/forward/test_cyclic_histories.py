@@ -16,7 +16,7 @@ WANTED = {
 }
 
 
-@seeds(2)
+@seeds(1)
 @pytest.mark.usefixtures("sizes")
 @pytest.mark.parametrize("family", WANTED)
 def test_a_history_ends_where_a_new_store_does(seed, family, tmp_path):

@@ -60,7 +60,7 @@ class TotalView(View[Chainer]):
         run.on_groups = run.on_groups or {}
         note = self._note_ending if is_ending else self.go_stale
         for grouping in self.owned(trigger.program):
-            run.on_groups[grouping] = partial(note, (trigger.number, grouping.number))
+            run.on_groups[grouping.number] = partial(note, (trigger.number, grouping.number))
 
     def before(self, batch: FactBatch) -> None:
         for braces in self._reached(batch, gained=False):
@@ -180,13 +180,11 @@ class TotalView(View[Chainer]):
     def _revise(self, braces: Braces, batch: FactBatch, *, gained: bool) -> None:
         """Add to some totals the members that a batch has begun, or subtract those that it is ending."""
         reader, grouping = self.reader_of(braces)
-        found, failed, ways = self._members_decided(braces, batch, gained=gained)
-        # A match that two of the facts take part in is found twice, and counts once.
-        may_repeat = ways > 1 or len(grouping.subgoal.body.subgoals) > 1
-        seen = ScratchTable(self.chainer.spill, natural(len(grouping.outputs))) if may_repeat else None
+        found, failed = self._members_decided(braces, batch, gained=gained)
+        seen = ScratchTable(self.chainer.spill, natural(len(grouping.outputs)))
         has_alternatives = grouping.lists is not None and not grouping.lists.least
         for matches in found:
-            matches = seen.add(matches) if seen else matches.distinct()
+            matches = seen.add(matches) if grouping.repeats_matches else matches
             for start in range(0, len(matches), _MATCHES_AT_ONCE):
                 members = matches.slice(start, start + _MATCHES_AT_ONCE)
                 if not gained:
@@ -200,8 +198,8 @@ class TotalView(View[Chainer]):
             _rewrite(grouping, old, grouping.with_value(old, Column.STATUS, Status.UNREAD))
             self.go_stale(braces, grouping.keys_of(old))
 
-    def _members_decided(self, braces: Braces, batch: FactBatch, *, gained: bool) -> tuple[Spool, Spool, int]:
-        """Those members; the groups in which it decides a failing match; and how many plans found them.
+    def _members_decided(self, braces: Braces, batch: FactBatch, *, gained: bool) -> tuple[Spool, Spool]:
+        """Those members, and the groups in which it decides a failing match.
 
         The plans read the totals to find their groups, so none may change until they have ended.
         """
@@ -217,14 +215,13 @@ class TotalView(View[Chainer]):
             starts = chain(
                 starts, ((grouping.still_members, each) for each in self._maybe_kept.pop(braces, ()))
             )
-        found, failed, ways = Spool(self.chainer.spill), Spool(self.chainer.spill), 0
+        found, failed = Spool(self.chainer.spill), Spool(self.chainer.spill)
         run = self.chainer.run_for(reader, is_ending=not gained)
         run.on_failure = lambda keys, _: failed.put(keys)
         for plan, seeds in starts:
-            ways += 1
             for members in execute(plan, seeds, run):
                 found.put(members)
-        return found, failed, ways
+        return found, failed
 
     def _note_ending(self, braces: Braces, keys: Rows) -> None:
         """A match that read these totals is ending, so they may be needed no longer."""
