@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNEL := $(wildcard kbstore/_kernel/*.pyx kbstore/_kernel/*/*.pxi)
 
-.PHONY: demo test lint bench fuzz clean
+.PHONY: demo test test-oldest lint bench fuzz clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -24,6 +24,20 @@ demo: .venv/with-nothing
 
 test: .venv/with-checks
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+# The same tests, with each `name>=version` of pyproject.toml at just that version, the build's own included.
+# PYTHONSAFEPATH keeps the clone out of their imports. For some of them: make test-oldest TESTS=tests/inputs
+OLDEST := build/oldest
+TESTS ?= -n auto --dist worksteal
+$(OLDEST)/bounds.txt: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '[A-Za-z][A-Za-z0-9.-]*>=[0-9.]+' $< | sed 's/>=/==/' > $@.new
+	$(OLDEST)/bin/pip install --quiet --constraint $@.new setuptools wheel Cython
+	@mv $@.new $@
+
+test-oldest: $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/pip install --quiet --constraint $< --no-build-isolation '.[test]'
+	PYTHONSAFEPATH=1 $(OLDEST)/bin/pytest -q $(TESTS)
 
 # cli/ and migrations/ install inside the package, so mypy and import-linter read them laid out that way.
 lint: .venv/with-checks
