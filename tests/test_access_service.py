@@ -2,10 +2,12 @@
 
 import asyncio
 import importlib.util
+import shutil
 import sys
 from pathlib import Path
 
 import httpx
+import pytest
 from shell import run_in_bash
 
 import kbstore
@@ -70,10 +72,14 @@ async def drive(client):
         await asyncio.sleep(0.01)
 
 
-def test_it_loses_nothing_under_concurrent_requests_and_loads(tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("KB_DB", raising=False)
-    assert run_in_bash(str(EXAMPLE / "load.sh")).returncode == 0
+
+
+def serve(example, drive):
+    assert run_in_bash(str(example / "load.sh")).returncode == 0
     spec = importlib.util.spec_from_file_location("service", EXAMPLE / "service.py")
     spec.loader.exec_module(service := importlib.util.module_from_spec(spec))
 
@@ -83,5 +89,27 @@ def test_it_loses_nothing_under_concurrent_requests_and_loads(tmp_path, monkeypa
             await drive(client)
 
     asyncio.run(main())
+
+
+def test_it_loses_nothing_under_concurrent_requests_and_loads():
+    serve(EXAMPLE, drive)
     with kbstore.open("kb.db") as kb:
         kb.check()
+
+
+def test_names_that_look_like_numbers_are_text(tmp_path):
+    example = shutil.copytree(EXAMPLE, tmp_path / "access")
+    rows = {"users": "1001,active", "members": "1001,7", "folders": "1.10,2024", "grants": "7,viewer,2024"}
+    for name, row in rows.items():
+        with (example / f"{name}.csv").open("a") as file:
+            file.write(row + "\n")
+
+    async def drive(client):
+        asked = {"user": "1001", "action": "read"}
+        assert (await client.get("/check", params=asked | {"folder": "2024"})).json()["allowed"]
+        page = await client.get("/folders", params=asked | {"after": "1"})
+        assert page.json()["folders"] == ["1.10", "2024"]
+
+    serve(example, drive)
+    with kbstore.open("kb.db") as kb, pytest.raises(kbstore.ConstraintError):
+        kb.tell("suspended 1001")

@@ -4,7 +4,8 @@ set -eu
 here=$(dirname "$0")
 
 kb load "$here/rules.kb" --source policy --replace
-kb load "$here/users.csv" --as '?user status ?status' --source users --replace
-kb load "$here/members.csv" --as '?member member-of ?group' --source members --replace
-kb load "$here/folders.csv" --as '?folder inside ?parent' --source folders --replace
-kb load "$here/grants.csv" --as 'grant ?group ?role ?folder' --source grants --replace
+# Names are text, even a user 1001 or a folder 2024, since that is what the service is asked about.
+kb load "$here/users.csv" --as '?user status ?status' --text user --source users --replace
+kb load "$here/members.csv" --as '?member member-of ?group' --text member --text group --source members --replace
+kb load "$here/folders.csv" --as '?folder inside ?parent' --text folder --text parent --source folders --replace
+kb load "$here/grants.csv" --as 'grant ?group ?role ?folder' --text group --text folder --source grants --replace
