@@ -83,11 +83,9 @@ def _load(session: Session, inputs: object, options: ReadOptions, loading: Loadi
     changes = change.finish()
     changes.read, changes.skipped, changes.rejected = reading.read, reading.skipped, reading.rejected
     if reading.outputs:
-        from .._admin.outputs import write_outputs
-        from .._forward.constraints import enforce
+        from .._admin.outputs import Outputs
 
-        # Files cannot be rolled back. But in a caller's transaction a constraint may yet be mended.
-        if state.header.constraint and not session.changing:
-            enforce(engine)
-        changes.printed = tuple(write_outputs(engine, reading.outputs, loading.output))
+        outputs = Outputs(engine, reading.outputs, loading.output)
+        changes.printed = tuple(outputs.printed)
+        session.after_commit += (outputs.write,)
     return changes

@@ -82,6 +82,8 @@ class Session:
         self.fault: str | None = None
         """Why it can no longer be used."""
         self.dependents: WeakSet[Dependent] | None = None
+        self.after_commit: tuple[Callable[[], None], ...] = ()
+        """Work outside the store, which cannot be rolled back. It is dropped if its change is undone."""
 
     @property
     def lock(self) -> AbstractContextManager[object]:
@@ -146,6 +148,7 @@ class Session:
                 self.detach_dependents()
         state = self.usable().state
         mark = state.savepoint()
+        after_commit = self.after_commit
         try:
             self.changing = True
             result = work(self)
@@ -154,11 +157,11 @@ class Session:
                 return result
         except BaseException as error:
             self._note(error)
-            self._undo(mark)
+            self._undo(mark, after_commit)
             raise
         finally:
             self.changing = False
-        self._undo(mark)
+        self._undo(mark, after_commit)
         return result
 
     @contextmanager
@@ -168,6 +171,7 @@ class Session:
             self.detach_dependents()
             state = self.usable().state
             mark = state.savepoint()
+            after_commit = self.after_commit
             self.blocks += (block,)
         try:
             yield
@@ -178,13 +182,17 @@ class Session:
             with self.lock:
                 self.require_innermost(block)
                 self.blocks = tuple([each for each in self.blocks if each is not block])
-                (state.release if keep else self._undo)(mark)
+                if keep:
+                    state.release(mark)
+                else:
+                    self._undo(mark, after_commit)
 
     def _note(self, error: BaseException) -> None:
         if _may_corrupt_state(error):
             self.fail(f"an earlier step in it failed ({type(error).__name__})")
 
-    def _undo(self, mark: Savepoint) -> None:
+    def _undo(self, mark: Savepoint, after_commit: tuple[Callable[[], None], ...]) -> None:
+        self.after_commit = after_commit
         try:
             if not (self.fault or self.environment.forked or self.store.closed):
                 self.detach_dependents()

@@ -173,6 +173,8 @@ class Store:
                     raise
         if keep:
             self.keep_idle(session, session.version + commit)
+            for work in session.after_commit:
+                work()
 
     def engine_for(
         self, environment: Environment, version: int, transaction: Transaction, writable: bool

@@ -307,6 +307,36 @@ def test_a_load_that_a_constraint_refuses_leaves_the_outputs_alone(run, kb, tmp_
     assert (tmp_path / "out/o.csv").read_text().split() == ["1", "9"]
 
 
+def test_outputs_are_written_only_by_a_commit(kb, tmp_path):
+    (tmp_path / "p.dl").write_text(".decl o(x: number) o(1). .output o .printsize o")
+    out = tmp_path / "out"
+
+    def load(store, **options):
+        assert store.load(tmp_path / "p.dl", output=out, **options).printed == ("o\t1",)
+
+    def load_in_each_way_that_is_undone():
+        load(kb, dry_run=True)
+        with kb.what_if() as trial:
+            load(trial)
+        with pytest.raises(ZeroDivisionError), kb.transaction():
+            load(kb)
+            raise ZeroDivisionError
+
+    load_in_each_way_that_is_undone()
+    with kb.transaction():
+        load_in_each_way_that_is_undone()
+    with pytest.raises(kbstore.StoreError, match="Not a directory"):
+        kb.load(tmp_path / "p.dl", output=tmp_path / "p.dl" / "out")
+    assert not kb.holds("o 1")
+    with kb.transaction():
+        load(kb)
+        assert not out.exists()
+    assert (out / "o.csv").read_text() == "1\n"
+    (out / "o.csv").unlink()
+    load(kb)
+    assert (out / "o.csv").read_text() == "1\n"
+
+
 def test_a_program_can_be_told_and_retracted(kb):
     program = ".decl a, b(x: number) a(1). b(x * 2) :- a(x)."
     kb.tell(program, format="souffle")
