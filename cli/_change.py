@@ -12,7 +12,7 @@ from kbstore._api.for_cli import NEGATIONS, SENTENCE_FORMATS, retract_together, 
 from ._command import PATH, checked_text, command, max_steps_option, memory_option, sentence_text
 from ._progress import progress_bar
 from ._store import StoreOptions
-from ._summary import report_changes, report_diff, report_load, report_load_json
+from ._summary import report_changes, report_diff, report_load, report_load_json, report_notices
 from ._terminal import note, show
 
 _format_option = click.option(
@@ -30,8 +30,10 @@ _backward_option = click.option(
 _diff_option = click.option(
     "--diff",
     type=checked_text,
+    multiple=True,
+    callback=lambda _context, _option, patterns: list(patterns) or None,
     metavar="PATTERN",
-    help="Print the facts of this pattern that came (+) and went (-).",
+    help="Print the facts of this pattern that came (+) and went (-). Repeatable.",
 )
 _dry_run_option = click.option(
     "--dry-run", is_flag=True, help="Report what would change, and change nothing."
@@ -102,7 +104,7 @@ def retract(
     rules: tuple[str, ...],
     source: str | None,
     format: str | None,
-    diff: str | None,
+    diff: list[str] | None,
     dry_run: bool,
 ) -> bool:
     """Take back told facts or rules.
@@ -130,6 +132,8 @@ def retract(
             changes = [kb.retract(**(steps[0] if steps else {"source": source}), diff=diff, dry_run=dry_run)]
         syntax = syntax_of(kb)
     if not any(changes):
+        for step in changes:
+            report_notices(step)
         note("nothing matched")
         return False
     report_changes(changes, dry_run)

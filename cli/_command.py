@@ -6,11 +6,14 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from itertools import takewhile
 from typing import Any
 
 import click
 
 import kbstore
+
+from ._terminal import note
 
 PATH = click.Path(readable=False)  # the library says what is wrong with a file, and what to do
 
@@ -23,7 +26,9 @@ class Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if ctx.resilient_parsing:
             return super().parse_args(ctx, args)
-        extra = super().parse_args(ctx, self._options_first(args))
+        ordered = self._options_first(args)
+        extra = super().parse_args(ctx, list(ordered))
+        self._notice_repeats(ctx, ordered)
         if extra:
             hint = f"put an argument that has spaces in 'quotes'; `kb {self.name} --help` has an example"
             raise kbstore.InputError(f"too many arguments: {' '.join(extra)}", hint=hint)
@@ -33,6 +38,17 @@ class Command(click.Command):
         """Each option's name, and whether a value follows it."""
         options = [each for each in self.params if isinstance(each, click.Option)]
         return {name: not option.is_flag for option in options for name in option.opts}
+
+    def _notice_repeats(self, ctx: click.Context, args: list[str]) -> None:
+        """Those of the store, such as `--db`, are left out: an alias may well be overridden."""
+        given = [arg.partition("=")[0] for arg in takewhile("--".__ne__, args)]
+        for option in self.params:
+            is_single = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+            if is_single and option.expose_value and sum(map(given.count, option.opts)) > 1:
+                text = f"{option.opts[0]} is given more than once, and only the last counts"
+                if ctx.obj.strict:
+                    raise kbstore.InputError(text, hint="with `--strict`, every notice is an error")
+                note(f"notice: {text}")
 
     def _options_first(self, args: list[str]) -> list[str]:
         """Move the arguments behind `--`, so that `-5 is negative` is not taken for an option."""

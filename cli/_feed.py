@@ -51,7 +51,7 @@ def feed(
     match action, arguments:
         case "add", (name, pattern):
             with store.writing() as kb:
-                is_new = kb.add_feed(name, pattern)
+                is_new = kb.add_feed(name, pattern, notice=lambda text: note(f"notice: {text}"))
             note(f"added the feed {name}" if is_new else f"the feed {name} is already there")
         case "drop", (name,):
             with store.writing(create=False) as kb:

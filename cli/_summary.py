@@ -31,7 +31,7 @@ _TEXT_IN_PROFILE = 200
 def report_changes(steps: Sequence[Changes], dry_run: bool, profile: bool = False) -> None:
     """One line for a tell, or for the retractions of one command."""
     for step in steps:
-        _notices(step)
+        report_notices(step)
         if profile:
             _profile(step)
     total = {name: sum(getattr(step, name) for step in steps) for name in _COUNTS}
@@ -62,7 +62,7 @@ def _in_batches(facts: Iterable[Any], syntax: Syntax) -> Iterator[list[str]]:
 
 
 def report_load(changes: Changes, dry_run: bool, profile: bool, rejects: str | None) -> None:
-    _notices(changes)
+    report_notices(changes)
     if profile:
         _profile(changes)
     for line in changes.printed:
@@ -85,7 +85,7 @@ def report_load(changes: Changes, dry_run: bool, profile: bool, rejects: str | N
 
 def report_load_json(changes: Changes, dry_run: bool, profile: bool, diff: Syntax | None) -> None:
     """With a `diff`, its facts are streamed into the same line."""
-    _notices(changes)
+    report_notices(changes)
     summary: dict[str, object] = {name: getattr(changes, name) for name in _COUNTS}
     summary |= {"seconds": round(changes.seconds, 3), "dry_run": dry_run, "notices": changes.notices}
     if changes.printed:
@@ -109,7 +109,7 @@ def _facts_and_rules(facts: int, rules: int) -> str:
     )
 
 
-def _notices(changes: Changes) -> None:
+def report_notices(changes: Changes) -> None:
     for notice in changes.notices:
         note(f"notice: {notice}")
 

@@ -51,7 +51,7 @@ CALLS = {
     "KnowledgeBase.why": "(fact, params=None, *, all=False, max_steps=None)",
     "KnowledgeBase.why_not": "(fact, params=None, *, max_steps=None)",
     "KnowledgeBase.describe": "()",
-    "KnowledgeBase.add_feed": "(name, pattern)",
+    "KnowledgeBase.add_feed": "(name, pattern, *, notice=None)",
     "KnowledgeBase.drop_feed": "(name)",
     "KnowledgeBase.feeds": "()",
     "KnowledgeBase.read_feed": "(name, after=0, wait=None)",

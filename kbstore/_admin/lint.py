@@ -10,6 +10,7 @@ from itertools import islice
 
 from .._backward.view import StoreView
 from .._errors import RuleError
+from .._forward.rule_notices import blind_feeds
 from .._language.lowering import lower
 from .._language.sentences import Compare, Match, Not, Rule, flattened, rule_variables
 from .._language.terms import Pattern, Var
@@ -30,7 +31,7 @@ def findings_in(engine: Engine, rules: list[StoredRule], with_notices: bool) -> 
     view = StoreView(engine)
     for rule in map(engine.rules.written, rules):
         where = f"{rule.place}: " * bool(rule.place) + f"rule {rule.name if rule.place else rule.label}"
-        found = [*_single_variables(rule), *_unmatched_patterns(view, rule)]
+        found = [*_single_variables(rule), *_unmatched_patterns(view, rule), *blind_feeds(engine, rule)]
         if with_notices:
             found += doubts_of_rule(rule)
             yield from _mixed_orders(engine, rule)

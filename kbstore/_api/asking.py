@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import cache, lru_cache, partial
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,10 +13,13 @@ from .._language.core import Positive
 from .._language.lowering import lower
 from .._language.safety import check_body, check_calls
 from .._language.sentences import (
+    Absent,
     Aggregate,
+    Braced,
     Call,
     Compare,
     Condition,
+    Either,
     Match,
     WrittenQuery,
     calls_made,
@@ -131,7 +134,7 @@ class ParsedQuery:
             raise error._at(self.place) from None
 
     def require_closed(self) -> None:
-        """Refuse a named variable that is no parameter, unless the query works it out or adds it up."""
+        """Refuse a named variable that is no parameter, unless it is worked out or belongs to its braces."""
         worked_out = set(self.parameters)
         for each in flattened(self.conditions):
             if isinstance(each, Aggregate):
@@ -141,7 +144,7 @@ class ParsedQuery:
                 worked_out.update(
                     one.name for one, other in sides if isinstance(one, Var) and isinstance(other, Call)
                 )
-        for var in (var for each in self.conditions for var in condition_variables(each)):
+        for var in _wildcards(self.conditions, self._body.outer):
             if not (var.nameless or var.name in worked_out):
                 raise InputError(
                     f"{var} has no value",
@@ -155,6 +158,20 @@ class ParsedQuery:
             if bindings
             else self.conditions
         )
+
+
+def _wildcards(conditions: Sequence[Condition], outer: Set[str]) -> Iterator[Var]:
+    """The variables that may be forgotten parameters. One that braces share is met outside them too."""
+    for each in conditions:
+        if isinstance(each, Either):
+            yield from _wildcards(each.conditions, outer)
+        elif isinstance(each, Braced):
+            # An alternative's own variable is there to join. Used once, it would let anyone in.
+            uses = list(condition_variables(each))
+            inner = _wildcards(each.conditions, outer)
+            yield from (var for var in inner if var.name in outer or uses.count(var) == 1)
+        elif not isinstance(each, Absent | Aggregate):
+            yield from condition_variables(each)
 
 
 def read_question(syntax: Syntax, query: object, params: object) -> tuple[ParsedQuery, Bindings]:
@@ -181,10 +198,13 @@ def _read(syntax: Syntax, text: str, *parameters: str) -> ParsedQuery:
     return ParsedQuery(syntax.query(text), parameters, Place("<query>", 1, 0, text.partition("\n")[0]))
 
 
-def read_pattern(syntax: Syntax, query: object, params: object) -> Pattern:
+def read_pattern(syntax: Syntax, query: object, params: object, notices: Notices | None = None) -> Pattern:
     question, bindings = read_question(syntax, query, params)
     if question.pattern is None:
         raise InputError("expected one fact or pattern", question.place)
+    if notices is not None:
+        for doubt in question.doubts:
+            notices.add(doubt, question.place)
     return clause(fill(question.pattern, bindings))
 
 
@@ -207,13 +227,16 @@ def require_known(parameters: tuple[str, ...], variables: list[str]) -> None:
             )
 
 
-def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: Asking) -> Answers:
+def answer(
+    session: Session, question: ParsedQuery, bindings: Bindings, asking: Asking, said: Notices | None = None
+) -> Answers:
+    """Its notices are added to those that are `said` already."""
     engine, state, columns = session.engine, session.engine.state, question.columns
     limit, only, certainty, min_certainty, _, paging = asking
     searches = (
         state.header.backward > 0 and only != "told" and _needs_search(engine, question.filled(bindings))
     )
-    notices = _notices_for(engine, question) if question.may_notice or searches else None
+    notices = _notices_for(engine, question, said) if question.may_notice or searches else said
     if question.holes is not None and not (
         searches or certainty or min_certainty is not None or only or limit == 0 or paging
     ):
@@ -243,8 +266,8 @@ def answer(session: Session, question: ParsedQuery, bindings: Bindings, asking: 
     return answers
 
 
-def _notices_for(engine: Engine, question: ParsedQuery) -> Notices:
-    notices = Notices(engine.strict)
+def _notices_for(engine: Engine, question: ParsedQuery, said: Notices | None) -> Notices:
+    notices = said or Notices(engine.strict)
     for doubt in question.doubts:
         notices.add(doubt, question.place)
     return notices

@@ -62,7 +62,7 @@ def write_parquet(answers: Answers, file: IO[bytes]) -> int:
 
 
 def retract_together(
-    kb: KnowledgeBase, steps: Sequence[dict[str, Any]], diff: str | None, dry_run: bool
+    kb: KnowledgeBase, steps: Sequence[dict[str, Any]], diff: list[str] | None, dry_run: bool
 ) -> list[Changes]:
     """Several calls of `retract`, as one transaction. The last of the results has the diff of them all."""
     from .diffing import diffing

@@ -10,6 +10,7 @@ from time import perf_counter
 from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 from .._errors import InputError, Unpicklable
+from .._notices import Notices
 from .._storage.environment import STORAGE_FAILURES, storage_error
 from .._transactions.choice import Sessions
 from .._transactions.session import Session
@@ -44,8 +45,8 @@ class KnowledgeBase:
 
     A *sentence* is text, a tuple, or an object of the store's Python grammar. `params` gives values
     to variables, and the values are never parsed. `max_steps` bounds rules that may not end.
-    Each call is one transaction, unless it is made inside `transaction`. With `diff`, a pattern, a change
-    says which facts of it came and went; with `dry_run`, it is then rolled back.
+    Each call is one transaction, unless it is made inside `transaction`. With `diff`, a pattern or a list
+    of them, a change says which such facts came and went; with `dry_run`, it is then rolled back.
     """
 
     def __init__(self, sessions: Sessions, max_steps: int | None) -> None:
@@ -278,7 +279,7 @@ class KnowledgeBase:
         with self._sessions.reading() as engine:
             return why(
                 StoreView(engine),
-                read_pattern(engine.state.syntax, fact, params),
+                read_pattern(engine.state.syntax, fact, params, Notices(engine.strict)),
                 all,
                 self._steps(max_steps),
             )
@@ -289,9 +290,8 @@ class KnowledgeBase:
         from .._explain.why_not import why_not
 
         with self._sessions.reading() as engine:
-            return why_not(
-                StoreView(engine), read_pattern(engine.state.syntax, fact, params), self._steps(max_steps)
-            )
+            wanted = read_pattern(engine.state.syntax, fact, params, Notices(engine.strict))
+            return why_not(StoreView(engine), wanted, self._steps(max_steps))
 
     def consult(
         self,
@@ -328,13 +328,25 @@ class KnowledgeBase:
         with self._sessions.reading() as engine:
             return describe(engine)
 
-    def add_feed(self, name: str, pattern: object) -> bool:
-        """From now on, record the facts of a pattern that each commit adds and removes. False if it does."""
+    def add_feed(self, name: str, pattern: object, *, notice: Callable[[str], object] | None = None) -> bool:
+        """From now on, record the facts of a pattern that each commit adds and removes. False if it does.
+
+        `notice` is told of what the feed cannot see, such as the facts that a backward rule gives.
+        """
         from .._admin.feeds import add_feed
+        from .late_notices import notice_backward_rules
 
         def work(session: Session) -> bool:
-            state = session.engine.state
-            return add_feed(state, read_name(name, "a feed"), read_pattern(state.syntax, pattern, None))
+            engine = session.engine
+            notices = Notices(engine.strict)
+            checked = read_name(name, "a feed")
+            wanted = read_pattern(engine.state.syntax, pattern, None, notices)
+            notice_backward_rules(engine, f"the feed {checked}", wanted, notices)
+            is_new = add_feed(engine.state, checked, wanted)
+            if notice:
+                for text in notices.texts:
+                    notice(text)
+            return is_new
 
         return self._sessions.change(work)
 

@@ -25,13 +25,11 @@ def lint(sessions: Sessions, files: list[object], format: str | None, max_steps:
             ReadOptions(format=format), state.syntax, None, state.budget.batch, store_file_at
         ) as reading:
             change.load(reading, files, _SOURCE)
+        for text in reading.notices:
+            change.notices.add(text)
         notices = change.finish().notices
         numbers = engine.rules.of_source(state.lexicon.tokens([_SOURCE], False)[0])
-        return [
-            *reading.notices,
-            *notices,
-            *findings_in(engine, [engine.rules[each] for each in numbers], False),
-        ]
+        return [*notices, *findings_in(engine, [engine.rules[each] for each in numbers], with_notices=False)]
 
     with sessions.trial(one_call=True) as trial:
         return list(dict.fromkeys(trial.change(load)))

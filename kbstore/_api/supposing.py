@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING
 from .._backward.view import StoreView
 from .._language.core import Positive
 from .._language.lowering import lower
-from .._language.sentences import Match
+from .._language.sentences import Assertion, Match, patterns_read
 from .._language.terms import Bindings, Fact
+from .._language.unify import overlap
+from .._notices import Notices
 from .._rules.engine import Engine
+from .._syntax import read_sentences
+from .._syntax.marks import NOT_WORDS, RETRACT_WORDS
 from .._transactions.choice import Sessions
 from .._transactions.session import Session
 from .answers import Answers
@@ -23,14 +27,15 @@ if TYPE_CHECKING:
     from .._consult.questions import Consultation, Question
 
 KEPT_SOURCE = "kept"
+_DENIALS = NOT_WORDS | RETRACT_WORDS | {"not", "delete"}
 
 
 def ask_assuming(
     sessions: Sessions, query: object, params: object, asking: Asking, assume: object
 ) -> Answers:
-    items = listed(assume)
+    items = list(listed(assume))
 
-    def suppose(session: Session) -> tuple[Session, ParsedQuery, Bindings]:
+    def suppose(session: Session) -> tuple[Session, ParsedQuery, Bindings, Notices]:
         engine = session.engine
         question, bindings = read_question(engine.state.syntax, query, params)
         change = Change(engine, asking.max_steps)
@@ -49,12 +54,44 @@ def ask_assuming(
             and all(isinstance(each, Positive) for each in lower(conditions).subgoals)
         )
         change.finish((lambda: any(True for _ in view.solve(conditions, {}, ()))) if early else None)
-        return session, question, bindings
+        for text in items:
+            if isinstance(text, str):
+                _notice_denials(engine, text, change.notices)
+        return session, question, bindings, change.notices
 
     with sessions.trial(one_call=True) as trial:
-        asked = trial.change(suppose)
+        session, question, bindings, notices = trial.change(suppose)
+        # The answers outlive the change, whose own notices may be used again.
+        said = Notices(notices.strict)
+        said.texts += notices.texts
         with trial.reading():
-            return answer(*asked, asking)
+            return answer(session, question, bindings, asking, said)
+
+
+def _notice_denials(engine: Engine, text: str, notices: Notices) -> None:
+    """An assumption only adds. But some rules, such as holmes's, do read facts that start with `not`."""
+    if not any(each in text for each in _DENIALS):
+        return
+    syntax = engine.state.syntax
+    for sentence in read_sentences([text], "<sentence>", syntax, format=None, notice=notices.add):
+        if not (isinstance(sentence, Assertion) and sentence.place and sentence.pattern[1:]):
+            continue
+        fact, place = sentence.pattern, sentence.place
+        is_quoted = place.text.startswith('"', place.column - 1)
+        if fact[0] in _DENIALS and not is_quoted and not _is_read(engine, fact):
+            notices.add(
+                f"assuming `{syntax.fact_text(fact)}` adds that fact, and takes none away; "
+                f"try `kb retract --dry-run --diff` or `what_if`, or quote `{fact[0]}`",
+                place,
+                kind="denial",
+            )
+
+
+def _is_read(engine: Engine, fact: Fact) -> bool:
+    """Whether a rule has a condition that starts with the fact's word, and fits it."""
+    rules = (engine.rules.written(engine.rules[each]) for each in StoreView(engine).rules_mentioning(fact))
+    patterns = (each for rule in rules for each in patterns_read(rule.conditions))
+    return any(each[0] == fact[0] and overlap(each, fact) for each in patterns)
 
 
 def ask_and_keep(sessions: Sessions, query: object, params: object, asking: Asking) -> Answers:

@@ -31,6 +31,7 @@ from .._syntax.object_sentences import sentence_of
 from .arguments import read_name, read_text
 from .asking import read_parameters, require_known
 from .changes import Changes, RuleProfile
+from .late_notices import notice_misspelt, notice_unstored
 
 if TYPE_CHECKING:
     from .._inputs import InputReader
@@ -118,6 +119,7 @@ class Change:
         sentences: list[Sentence] = []
         if isinstance(item, str):
             sentences += self._sentences(item, params, format, "omission", bulk=False)
+            notice_misspelt(sentences, self.notices)
         elif item is not None:
             sentences.append(sentence_of(engine.state.syntax, item))
         elif rule is None:
@@ -160,6 +162,8 @@ class Change:
     def finish(self, until: Callable[[], bool] | None = None) -> Changes:
         editor, header = self.editor, self._header
         editor.finish(until)
+        if self.notices.waiting:
+            notice_unstored(self._engine, self.notices)
         derived = header.facts - header.told - self._derived_before
         chainer, rules = editor.chainer, editor.rules
         gained, lost = (derived, 0) if derived > 0 else (0, -derived)

@@ -18,6 +18,7 @@ from .._rules.monotonicity import check_cycle, rules_on_cycle
 from .._schema.rulebook import StoredRule, rule_digest, shape_digest
 from .._schema.shapes import Shape, ShapeBuilder
 from .chainer import Chainer
+from .rule_notices import notices_of_rule
 
 _RULES_AT_ONCE = 8192
 _SHORTEST_NAME = 12
@@ -92,10 +93,8 @@ class RuleEditor:
             )
         )
         notices = self._chainer.notices
-        if notices is not None and rule.marks:
-            from .._syntax.native.doubts import doubts_of_rule
-
-            for doubt in doubts_of_rule(rule):
+        if notices is not None:
+            for doubt in notices_of_rule(self._engine, rule, name, identity, source):
                 notices.add(doubt, rule.place)
         if notices is not None and name and self._last_text.get(name, identity) != identity:
             notices.add(

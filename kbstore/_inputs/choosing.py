@@ -49,7 +49,8 @@ class Readers:
     ) -> None:
         self._settings, self._syntax, self._report = Settings(options), syntax, report
         self._file_at = file_at
-        self.template = None if options.template is None else Template(syntax.template(options.template))
+        written = options.template
+        self.template = None if written is None else Template(syntax.template(written, report.notice))
         self._block_bytes = max(1, min(block_bytes, _ROW_LIMIT // 4))
 
     def format_of(self, name: str) -> str | None:

@@ -38,6 +38,6 @@ class FactLines(SkimmedLines):
             rest = TextBlock(block.first_line + lines, block.data[size:])
             self._lines.put_back(rest, _SHORT_PIECE if lines >= _WORTHWHILE_LINES else None)
             if self.on_skimmed:
-                self.on_skimmed(block.data[:size])
+                self.on_skimmed(cells.first_words())
             if len(cells):
                 yield CellTable((), cells)

@@ -190,6 +190,8 @@ class Cells:
     def of_facts(facts: list[Any], are_terms: bool) -> tuple[Cells, list[int]]:
         """The flat facts, and the indexes of all else. Unless they `are_terms`, it takes only plain ones."""
     def tuples(self) -> list[tuple[Any, ...]]: ...
+    def first_words(self) -> set[tuple[Term, int]]:
+        """Each value that starts a row, with that row's width."""
     def count_filled(self, columns: _Ints) -> int: ...
     def survey(self, column: int, most_words: int) -> tuple[int, int, int, list[str], list[tuple[str, int]]]:
         """Counts of numbers, words and ISO dates; the first other words; and each date-like word's count."""

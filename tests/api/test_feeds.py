@@ -233,3 +233,12 @@ def test_events_are_objects_of_the_grammar():
         kb.add_feed("f", "name: ?n")
         assert list(kb.tell({"name": "ann"}, diff="name: ?").appeared) == [{"name": "ann"}]
         assert [event.fact for event in kb.read_feed("f")] == [{"name": "ann"}]
+
+
+@pytest.mark.parametrize("several", [list, tuple])
+def test_a_diff_of_several_patterns_has_each_fact_once(kb, several):
+    kb.tell("a ?x -> b ?x, c ?x ?x, d ?x")
+    diff = several(["b ?x", "c ?x ?y", "c 2 ?", "b ?y"])
+    assert list(kb.tell("a 2", diff=diff).appeared) == [("b", 2), ("c", 2, 2)]
+    assert list(kb.retract("a 2", diff=diff).vanished) == [("b", 2), ("c", 2, 2)]
+    assert list(kb.tell("a 2", diff=("b", 2)).appeared) == [("b", 2)]

@@ -193,3 +193,12 @@ def test_errors_and_listings_cannot_drive_a_terminal(kb):
     kb("tell", "a", "--source", "\x1b[2J")
     outputs = [kb("stats"), kb("why", "a"), kb("load", "\x1b[2J.kb", status=2), kb("\x1b[2J", status=2)]
     assert not any(b"\x1b" in each.output_bytes for each in outputs)
+
+
+def test_no_repeated_option_is_dropped_in_silence(kb):
+    kb("tell", "a ?x -> b ?x, c ?x")
+    diffs = "--diff", "b ?x", "--diff", "c ?x"
+    assert kb("tell", "a 1. a 2", *diffs).stdout == "+ b 1\n+ b 2\n+ c 1\n+ c 2\n"
+    assert kb("retract", "a 1", "a 3", *diffs).stdout == "- b 1\n- c 1\n"
+    sources = "--source", "one", "--source=two"
+    assert "--source is given more than once" in kb("tell", "a 4", *sources).stderr

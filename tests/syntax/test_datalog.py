@@ -67,3 +67,47 @@ def test_what_is_not_supported_is_refused_by_name(text, name):
 def test_errors(text):
     with pytest.raises(InputError, match="in:1:"):
         read(text, format="datalog")
+
+
+@pytest.mark.parametrize(
+    ("body", "conditions"),
+    [
+        ("(X < 5)", "?X < 5"),
+        ("((X < 5)), (X + 1) * 2 > (X)", "?X < 5, (?X + 1) * 2 > ?X"),
+        ("(m(X), (X < 5, not o(X)))", "m ?X, ?X < 5, not o ?X"),
+        ("not ((X < 5)), not (X + 1) < 5", "?X >= 5, ?X + 1 >= 5"),
+        ("(X, a) = (1, a)", "(?X a) = (1 a)"),
+    ],
+)
+def test_conditions_in_parentheses(body, conditions):
+    assert reprinted(f"p(X) :- n(X), {body}.", format="datalog") == [f"n ?X, {conditions} -> p ?X"]
+
+
+MANY = "".join(f"edge(a, n{at}).\n" for at in range(2000))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "notice"),
+    [
+        ("p.lp", "e(a, b).\np(X) :- e(X, _, _).", "p.lp:2:1: e/2 and e/3 are different"),
+        ("p.pl", "e(a, b). p(X) :- e(X, _). p(X) :- p(X, a).", "p/1 and p/2"),
+        ("p.lp", f"{MANY}edge(a).\n{MANY}", "edge/1 and edge/2"),
+        ("p.lp", "p(X) :- n(X), between(1, 5, X).", "between/3 is not built in"),
+        ("p.pl", "p(X) :- n(X), not member(X, a).", "member/2 is not built in"),
+        ("p.pl", "p(X) :- n(X), between(1, 5, X).", None),
+        ("p.pl", "e(a). p(X) :- p(X, 0). p(X, 0) :- e(X).", None),
+        ("p.lp", "e(a). e(a, b). p(X) :- e(X), e(X, _), elsewhere(X).", None),
+        ("p.lp", f"p(X) :- succ(X, _).\n{MANY}succ(1, 2).\n{MANY}", None),
+    ],
+    ids=lambda each: str(each)[:30],
+)
+def test_a_files_own_mistakes_are_noticed(kb, tmp_path, name, text, notice):
+    (tmp_path / name).write_text(text)
+    notices = kb.load(tmp_path / name).notices
+    assert [notice in each for each in notices] == [True] * bool(notice)
+
+
+def test_the_store_may_define_what_is_built_in_elsewhere(kb):
+    rule = "staff(X) :- member(X, ops)."
+    assert "member/2" in kb.tell(rule, format="datalog").notices[0]
+    assert not kb.tell_many([rule, "member(ann, ops)."], format="datalog").notices

@@ -108,6 +108,16 @@ cdef class Cells:
                 found.append(tuple([self.value(rows.at(i)[c]) for c in range(rows.width)]))
         return found
 
+    def first_words(self):
+        cdef Rows rows, firsts
+        cdef size i
+        cdef set found = set()
+        for rows in self.batches:
+            firsts = rows.project((0,)).distinct()
+            for i in range(firsts.count):
+                found.add((self.value(firsts.cells[i]), rows.width))
+        return found
+
     def count_filled(self, tuple columns not None):
         cdef Rows rows = self.table()
         cdef Operands picked = read_operands(columns, (), rows.width)

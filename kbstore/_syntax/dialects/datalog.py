@@ -1,7 +1,7 @@
 """Datalog, as clingo and Prolog write it.
 
 sentence = (atom | [atom] ":-" literal ("," literal)*) "."
-literal  = ["not" | "\\+"] (atom | sum comparison sum)
+literal  = ["not" | "\\+"] (atom | sum comparison sum | "(" literal ("," literal)* ")")
 sum      = product (("+" | "-" | "/\\" | "\\/" | "xor") product)*
 product  = power (("*" | "/" | "\\" | "//" | "mod" | "rem" | "div" | "<<" | ">>") power)*
 power    = operand [("**" | "^") power]
@@ -11,6 +11,7 @@ operand  = "-" operand | number | text | variable | name ["(" sum ("," sum)* ")"
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -51,6 +52,7 @@ from ..native.clauses import check_expression, too_long_a_chain
 from ..native.reader import PAUSE, SkimmedLines
 from ..native.words import shown
 from . import prolog
+from .datalog_relations import Relations
 from .datalog_tokens import UNSUPPORTED, Token, constant, tokens
 
 _PROLOG_COMPARISONS = {"is": "=", "=:=": "=", "=\\=": "!=", "=<": "<="}
@@ -69,6 +71,7 @@ _KNOWN_FUNCTIONS = "there are " + ", ".join(
     sorted({name for name, _ in (*_FUNCTIONS, *prolog.FUNCTIONS) if name[0].isalpha()})
 )
 _BATCH_FACTS = 4096
+_MOST_AHEAD = 8 * MAX_CLAUSE_WORDS
 
 
 class _Compound(NamedTuple):
@@ -89,10 +92,22 @@ _Tree: TypeAlias = "str | int | float | Var | _Compound | _Operation"
 def read_datalog(
     lines: Iterable[str], origin: str, bulk: bool, notice: Callable[[str], None]
 ) -> Iterator[Sentence]:
-    if _PROLOG_FILE.search(origin):
-        return _with_built_ins(lines, _sentences(lines, origin, bulk, True))
-    sentences = _sentences(lines, origin, bulk, False)
-    return _doubting_constants(sentences, notice) if _SOUFFLE_FILE.search(origin) else sentences
+    is_prolog = bool(_PROLOG_FILE.search(origin))
+    relations = Relations()
+    if isinstance(lines, SkimmedLines):
+        lines.on_skimmed = relations.note_facts
+    sentences = _noting(_sentences(lines, origin, bulk, is_prolog), relations)
+    if is_prolog:
+        sentences = prolog.with_built_ins(sentences, relations.defined_names)
+    elif _SOUFFLE_FILE.search(origin):
+        sentences = _doubting_constants(sentences, notice)
+    for each in sentences:
+        # Only now is it known which conditions are built in.
+        if isinstance(each, Rule):
+            relations.note_reading(each)
+        yield each
+    for doubt in relations.doubts(origin, is_prolog=is_prolog):
+        notice(doubt)
 
 
 def _sentences(lines: Iterable[str], origin: str, bulk: bool, is_prolog: bool) -> Iterator[Sentence]:
@@ -113,20 +128,10 @@ def _sentences(lines: Iterable[str], origin: str, bulk: bool, is_prolog: bool) -
             yield _DatalogParser(first, stream, is_prolog).sentence()
 
 
-def _with_built_ins(lines: Iterable[str], sentences: Iterator[Sentence]) -> Iterator[Sentence]:
-    built_ins = prolog.BuiltIns()
-    if isinstance(lines, SkimmedLines):
-        lines.on_skimmed = built_ins.note_facts
+def _noting(sentences: Iterator[Sentence], relations: Relations) -> Iterator[Sentence]:
     for each in sentences:
-        if isinstance(each, Rule):
-            heads = [conclusion.pattern for conclusion in each.conclusions]
-        else:
-            heads = [each.pattern] if isinstance(each, Assertion) else getattr(each, "facts", [])
-        for head in heads:
-            built_ins.note_head(head)
-        if not (isinstance(each, Rule) and built_ins.holds_back(each)):
-            yield each
-    yield from built_ins.rules()
+        relations.note(each)
+        yield each
 
 
 def _doubting_constants(sentences: Iterator[Sentence], notice: Callable[[str], None]) -> Iterator[Sentence]:
@@ -150,7 +155,8 @@ class _DatalogParser:
     def __init__(self, first: Token, stream: Iterator[Token | Fact], is_prolog: bool) -> None:
         self.token, self.stream, self.is_prolog = first, stream, is_prolog
         self.conditions: list[Condition] = []
-        self.nameless = self.words = 0
+        self.nameless = self.words = self.literals = 0
+        self._ahead: deque[Token] = deque()
 
     def sentence(self) -> Assertion | Rule:
         place = self.token.place
@@ -193,10 +199,26 @@ class _DatalogParser:
             raise _unsupported("a negated head", "conclude a predicate such as not_p", self.token.place)
 
     def _advance(self) -> Token:
-        taken, following = self.token, next(self.stream)
-        assert isinstance(following, Token)  # a whole fact comes only after a period, which is never passed
-        self.token = following
+        taken = self.token
+        self.token = self._ahead.popleft() if self._ahead else self._next()
         return taken
+
+    def _next(self) -> Token:
+        following = next(self.stream)
+        assert isinstance(following, Token)  # a whole fact comes only after a period, which is never passed
+        return following
+
+    def _opens_literals(self) -> bool:
+        """Whether this token opens `(X < 5)`, and not `(X + 1) < 5`. What follows its partner tells."""
+        depth = 1
+        for at in range(_MOST_AHEAD):
+            if at == len(self._ahead):
+                self._ahead.append(self._next())
+            text = self._ahead[at].text
+            if not depth or text in (".", ""):
+                return text in (",", ")", ".", "") or text in UNSUPPORTED
+            depth += (text == "(") - (text == ")")
+        return False
 
     def _accept(self, text: str) -> bool:
         return self.token.text == text and bool(self._advance())
@@ -216,27 +238,34 @@ class _DatalogParser:
         found = shown(text) if text else "the end of the input"
         return InputError(f"expected {wanted}, and found {found}", place, "write `head :- a, b.` or `fact.`")
 
-    def _body(self) -> None:
-        for _ in range(MAX_CONDITIONS):
-            self._literal(False, 0)
-            if not self._accept(","):
-                return
-        raise too_many_conditions()
+    def _body(self, depth: int = 0) -> None:
+        self._literal(negated=False, depth=depth)
+        while self._accept(","):
+            self._literal(negated=False, depth=depth)
 
     def _literal(self, negated: bool, depth: int) -> None:
         place, self.words = self.token.place, 0
+        if self.literals >= MAX_CONDITIONS:
+            raise too_many_conditions()
         if self.token.text in ("not", "\\+"):
             if negated:
                 raise _unsupported("double negation", "use the condition itself", place)
             self._advance()
-            self._literal(True, depth)
+            self._literal(negated=True, depth=depth)
             return
-        if negated and not depth and self._accept("("):
-            self._literal(True, 1)
+        if self.token.text == "(" and self._opens_literals():
+            if depth > MAX_NESTING:
+                raise too_deep()
+            self._advance()
+            if negated:
+                self._literal(negated=True, depth=depth + 1)
+            else:
+                self._body(depth + 1)
             if self.token.text == ",":
                 raise _unsupported("a negated conjunction", "give it a rule of its own", place)
             self._expect(")")
             return
+        self.literals += 1
         left = self._sum(0)
         if self.token.text in _COMPARISONS:
             self._comparison(left, negated)

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from ..._errors import InputError
-from ..._language.sentences import Absent, Call, Compare, Condition, Expression, Match, Not, Rule, Truth
-from ..._language.terms import Pattern
+from ..._language.sentences import (
+    Absent,
+    Call,
+    Compare,
+    Condition,
+    Expression,
+    Match,
+    Not,
+    Rule,
+    Sentence,
+    Truth,
+    patterns_read,
+)
+from ..._language.terms import Term
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
@@ -72,7 +83,6 @@ _PREDICATES: dict[tuple[str, int], Callable[..., list[Condition]]] = {
     **dict.fromkeys([("downcase_atom", 2), ("string_lower", 2)], _gives("lower")),
     ("atom_number", 2): _gives("text.number"),
 }
-# Those on lists, such as member/2, are left out: with no lists to work on, they must be the program's own.
 _LACKING_TEXT = """
 assert/1 asserta/1 assertz/1 retract/1 retractall/1 abolish/1 call/1 call/2 call/3 call/4 call/5 once/1
 ignore/1 catch/3 throw/1 write/1 write/2 writeln/1 writeln/2 writeq/1 write_canonical/1 print/1 nl/0 nl/1
@@ -84,43 +94,39 @@ b_setval/2 get_time/1 random_between/3 tnot/1 findall/4 aggregate_all/4
 """
 _LACKING = _LACKING_TEXT.split()
 _NAMES = {name for name, _ in _PREDICATES} | {each.partition("/")[0] for each in _LACKING}
-_FACT = re.compile(rf"\n({'|'.join(sorted(_NAMES))})\(".encode())
+# These are not refused: with no lists to work on, member/2 and its kin may well be the program's own.
+_OTHERS_TEXT = """
+member/2 memberchk/2 append/3 length/2 reverse/2 nth0/3 nth1/3 last/2 sort/2 msort/2 sum_list/2 sumlist/2
+max_list/2 min_list/2 select/3 permutation/2 maplist/2 maplist/3 numlist/3 compare/3 compound/1 ground/1
+float/1 string/1 abs/2 contains/2 match/2
+"""
+BUILT_INS = {*_LACKING, *_OTHERS_TEXT.split(), *[f"{name}/{count}" for name, count in _PREDICATES]}
+"""What some system has built in. Where one is a plain relation, nothing may ever give it a fact."""
 
 
-class BuiltIns:
+def with_built_ins(
+    sentences: Iterator[Sentence], defined_names: Callable[[], set[Term]]
+) -> Iterator[Sentence]:
     """A file may define a predicate of the same name, so rules that use one wait for the file's end."""
+    waiting: list[Rule] = []
+    for each in sentences:
+        if isinstance(each, Rule) and any(pattern[0] in _NAMES for pattern in patterns_read(each.conditions)):
+            waiting.append(each)
+        else:
+            yield each
+    defined = defined_names()
+    for rule in waiting:
+        mapped = [new for each in rule.conditions for new in _mapped(each, rule, defined)]
+        yield replace(rule, conditions=tuple(mapped))
 
-    def __init__(self) -> None:
-        self._defined: set[object] = set()
-        self._waiting: list[Rule] = []
 
-    def note_head(self, head: Pattern) -> None:
-        if head[0] in _NAMES:
-            self._defined.add(head[0])
-
-    def note_facts(self, lines: bytes) -> None:
-        self._defined.update(name.decode() for name in set(_FACT.findall(b"\n" + lines)))
-
-    def holds_back(self, rule: Rule) -> bool:
-        uses_one = any(
-            isinstance(each, Match | Not) and each.pattern[0] in _NAMES for each in rule.conditions
-        )
-        self._waiting += [rule] * uses_one
-        return uses_one
-
-    def rules(self) -> Iterator[Rule]:
-        for rule in self._waiting:
-            yield replace(
-                rule, conditions=tuple(new for each in rule.conditions for new in self._mapped(each, rule))
-            )
-
-    def _mapped(self, condition: Condition, rule: Rule) -> list[Condition]:
-        if not isinstance(condition, Match | Not) or condition.pattern[0] in self._defined:
-            return [condition]
-        name, *arguments = condition.pattern
-        if f"{name}/{len(arguments)}" in _LACKING:
-            cause = f"the Prolog built-in {name}/{len(arguments)} is not supported"
-            raise InputError(cause, rule.place, "rules only match facts, compare and calculate")
-        if (make := _PREDICATES.get((str(name), len(arguments)))) is None:
-            return [condition]
-        return [Absent(tuple(make(*arguments)))] if isinstance(condition, Not) else make(*arguments)
+def _mapped(condition: Condition, rule: Rule, defined: set[Term]) -> list[Condition]:
+    if not isinstance(condition, Match | Not) or condition.pattern[0] in defined:
+        return [condition]
+    name, *arguments = condition.pattern
+    if f"{name}/{len(arguments)}" in _LACKING:
+        cause = f"the Prolog built-in {name}/{len(arguments)} is not supported"
+        raise InputError(cause, rule.place, "rules only match facts, compare and calculate")
+    if (make := _PREDICATES.get((str(name), len(arguments)))) is None:
+        return [condition]
+    return [Absent(tuple(make(*arguments)))] if isinstance(condition, Not) else make(*arguments)

@@ -1,29 +1,48 @@
 """Sentences that are valid, but probably do not mean what they seem to. Each doubt is the text of a notice.
 
 The syntax tree does not tell `or` from `"or"`, or `f(a)` from `(f a)`. So the parser gives a sentence its
-*marks*: the words of `marks.py` that it has unquoted, and `f(` for each name that it has in the form of a
-call.
+*marks*: the words of `marks.py` that it has unquoted, `f(` for each name that it has in the form of a
+call, and those of `misspellings.py`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence, Set
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence, Set
 from functools import cache
 
 from ..._language.functions import NAMED_FUNCTIONS, OPERATORS, PREFIXES, function_named, library_names
-from ..._language.sentences import Compare, Condition, Match, Not, Rule, flattened, operands_of
+from ..._language.sentences import (
+    Compare,
+    Condition,
+    Match,
+    Not,
+    Rule,
+    flattened,
+    operands_of,
+    patterns_read,
+    rule_variables,
+)
 from ..._language.signatures import TRUTH
 from ..._language.terms import Pattern, Term, Var, is_ground, variables
+from ..._language.unify import fixed_words
 from ..marks import (
     AND_WORDS,
+    ASSERT_WORDS,
+    COMPARISON_SIGNS,
     DIRECTIVE_WORDS,
     FACT_MARKS,
     NOT_NOT,
     NOT_WORDS,
     OR_WORDS,
+    REMOVAL_WORDS,
+    RETRACT_WORDS,
     RULE_SIGNS,
     UNKNOWN_MARKS,
+    may_be_glued,
 )
+from .misspellings import doubts_of_spelling
 from .words import shown, term_text
 
 _OTHER_SPELLINGS = {
@@ -54,10 +73,13 @@ _NEVER_DATA = {
     "lower",
     "upper",
 }
+_SIGNS = "<>=!≠≤≥"
+_SPACES = "write a space on each side of a comparison, an operator or an arrow"
 
 
 def doubts_of_fact(pattern: Pattern, marks: Set[str]) -> Iterator[tuple[str, str]]:
     """Each with the word that it is about."""
+    yield from doubts_of_spelling(marks)
     for member in pattern:
         sign = member[0] if isinstance(member, tuple) and member else member
         if isinstance(sign, str) and (
@@ -78,25 +100,23 @@ def doubts_of_fact(pattern: Pattern, marks: Set[str]) -> Iterator[tuple[str, str
 
 
 def doubts_of_rule(rule: Rule) -> list[str]:
-    return doubts_of(rule.conditions, rule.marks, [each.pattern for each in rule.conclusions])
-
-
-def doubts_of(
-    conditions: Sequence[Condition], marks: Set[str], conclusions: Iterable[Pattern] = ()
-) -> list[str]:
-    reader, found = _Doubts(marks), list[str]()
-    for condition in flattened(conditions):
+    reader = _Doubts(rule)
+    found = [text for _, text in doubts_of_spelling(rule.marks)]
+    found += reader.of_variables()
+    for condition in flattened(rule.conditions):
         if isinstance(condition, Match | Not):
-            found += reader.of_condition(condition.pattern, isinstance(condition, Not))
+            found += reader.of_condition(condition.pattern, negated=isinstance(condition, Not))
         elif isinstance(condition, Compare):
             groups = [each for side in (condition.left, condition.right) for each in operands_of(side)]
-            found += [text for group in groups for text in reader.of_groups(group, True)]
-    for pattern in conclusions:
-        found += [
-            *reader.of_joints(pattern, "conclusion"),
-            *[text for each in pattern for text in reader.of_groups(each, False)],
-        ]
+            found += [text for group in groups for text in reader.of_groups(group, is_compared=True)]
+    for conclusion in rule.conclusions:
+        found += reader.of_conclusion(conclusion.pattern)
     return list(dict.fromkeys(found))
+
+
+def doubts_of(conditions: Sequence[Condition], marks: frozenset[str]) -> list[str]:
+    """Those of a query."""
+    return doubts_of_rule(Rule("constraint", tuple(conditions), (), marks=marks))
 
 
 def function_like(name: str, arguments: int) -> str | None:
@@ -109,11 +129,21 @@ def function_like(name: str, arguments: int) -> str | None:
 
 
 class _Doubts:
-    def __init__(self, marks: Set[str]) -> None:
-        self._marks = marks
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+        self._marks = rule.marks
 
     def _has(self, mark: object) -> bool:
         return isinstance(mark, str) and (mark in self._marks or self._marks == UNKNOWN_MARKS)
+
+    def of_variables(self) -> Iterator[str]:
+        """A name may well have a hyphen or a slash. But not if it is used once, and starts with another."""
+        uses = Counter(var.name for var in rule_variables(self._rule))
+        for name, count in uses.items():
+            calculation = re.fullmatch(r"(.+?)(?:-[0-9.]+|-\?.+|[+*/].+)", name)
+            is_calculation = count == 1 and calculation and calculation[1] in uses
+            if self._has(f"?{name}") and (is_calculation or re.search("[<>=≠≤≥]", name)):
+                yield f"{shown('?' + name)} is the name of one variable; {_SPACES}"
 
     def of_condition(self, pattern: Pattern, negated: bool) -> Iterator[str]:
         first, *rest = pattern
@@ -134,9 +164,56 @@ class _Doubts:
                 f"`{first}(...)` is a pattern for facts, and no test; write `{meant}(...)`, "
                 f"or quote `{first}`"
             )
+        yield from self._of_signs(pattern)
         yield from self.of_joints(pattern, "condition")
         for member in pattern:
-            yield from self.of_groups(member, False)
+            yield from self.of_groups(member, is_compared=False)
+
+    def of_conclusion(self, pattern: Pattern) -> Iterator[str]:
+        first = pattern[0]
+        if isinstance(first, str) and (instead := self._instead_of_command(first, pattern[1:])):
+            yield f"the conclusion {_shown(pattern)} only adds a fact; {instead}, or quote `{first}`"
+        yield from self.of_joints(pattern, "conclusion")
+        for member in pattern:
+            yield from self.of_groups(member, is_compared=False)
+
+    def _instead_of_command(self, first: str, rest: Pattern) -> str | None:
+        """What to write, if a conclusion is what another system would carry out."""
+        is_action = self._rule.kind == "action"
+        is_call = self._has(f"{first}(") or (is_action and self._has(first))
+        if is_call and first.startswith(PREFIXES) and function_like(first, len(rest)):
+            return "call a function in a condition, have the application follow a feed"
+        if not self._has(first):
+            return None
+        if first in REMOVAL_WORDS and rest:
+            # `old ?f -> delete ?f` is only a verdict, since what follows the word is no condition.
+            removed = rest[0] if len(rest) == 1 and isinstance(rest[0], tuple) else rest
+            is_matched = any(_is_same_kind(each, removed) for each in patterns_read(self._rule.conditions))
+            is_command = is_matched or (is_action and first in RETRACT_WORDS)
+            return "to remove one, write `=> delete ...`" if is_command else None
+        if is_action and first in ASSERT_WORDS and rest:
+            return f"leave `{first}` out"
+        if is_action and first.lower() == "halt" and not rest:
+            return "to stop actions, give them a condition such as `not done`"
+        if is_action and first == "printout":
+            return "see what came with `--diff` or a feed"
+        return None
+
+    def _of_signs(self, pattern: Pattern) -> Iterator[str]:
+        for at, word in enumerate(pattern):
+            if not (isinstance(word, str) and self._has(word)):
+                continue
+            if word in COMPARISON_SIGNS:
+                # A rule that concludes the sign too is about facts that have it.
+                is_data = any(word in each.pattern for each in self._rule.conclusions)
+                has_sides = 0 < at < len(pattern) - 1 or (at == 0 and len(pattern) == 3)
+                if has_sides and not is_data:
+                    yield (
+                        f"{_shown(pattern)} is a pattern for facts, in which `{word}` is a word; "
+                        f"write `{COMPARISON_SIGNS[word]}`, or quote it"
+                    )
+            elif may_be_glued(word) and _compares(word, pattern[:at], pattern[at + 1 :]):
+                yield f"in {_shown(pattern)}, {shown(word)} is one word; {_SPACES}, or quote it"
 
     def of_joints(self, pattern: Pattern, what: str) -> Iterator[str]:
         for at, word in enumerate(pattern[1:-1], 1):
@@ -170,7 +247,22 @@ class _Doubts:
                 f"write `?v = ...` as a condition, or quote `{term[1]}`"
             )
         for member in term:
-            yield from self.of_groups(member, False)
+            yield from self.of_groups(member, is_compared=False)
+
+
+def _is_same_kind(one: Pattern, other: Pattern) -> bool:
+    """Whether they have the same words in the same places, and differ at most in their variables."""
+    words = list(fixed_words(one))
+    return bool(words) and len(one) == len(other) and words == list(fixed_words(other))
+
+
+def _compares(word: str, before: Pattern, after: Pattern) -> bool:
+    """Whether a word that has a sign in it stands where a comparison would: `?p earns >50K` does not."""
+    if "?" in word:
+        return word[0] != "?"
+    if word[0] in _SIGNS:
+        return bool(before) and not isinstance(before[-1], str)
+    return bool(after) if word[-1] in _SIGNS else bool(before) and before[-1] in OPERATORS
 
 
 def _is_arithmetic(group: Pattern) -> bool:

@@ -20,7 +20,8 @@ from ..._language.terms import (
     too_many_conditions,
     too_many_words,
 )
-from ..marks import NOT_NOT
+from ..marks import NOT_NOT, RULE_MARKS, may_be_glued
+from .misspellings import COMMA, comma_mark, quote_mark
 from .words import ARROWS, SEPARATORS, read_token
 
 # Past this many clauses with no arrow, a sentence is a list of facts, and is handed on in parts.
@@ -60,10 +61,11 @@ Clause: TypeAlias = tuple[list[Item], int, str]
 
 class Draft:
     __slots__ = (
-        "calls",
         "clauses",
         "items",
+        "misspelt",
         "nameless",
+        "noted",
         "origin",
         "outer",
         "partial",
@@ -78,7 +80,8 @@ class Draft:
         self.items: list[Item] = []  # of the innermost open bracket, else of the open clause
         self.outer: list[list[Item]] = []
         self.spots: list[tuple[str, int, int, str]] = []  # each token with its line number, offset and line
-        self.calls: set[str] = set()
+        self.noted: set[str] = set()  # the marks that the tokens alone do not show
+        self.misspelt: dict[str, str] = {}  # the first mark of each kind: see `misspellings.py`
         self.start = 0
         self.size = 0
         self.nameless = 0
@@ -97,8 +100,14 @@ class Draft:
     def marks(self, watched: frozenset[str]) -> frozenset[str]:
         """See `doubts.py`."""
         tokens = [spot[0] for spot in self.spots]
-        found = watched.intersection(tokens).union(self.calls)
+        found = watched.intersection(tokens).union(self.noted, self.misspelt.values())
+        if quoted := quote_mark(tokens):
+            found |= {quoted}
         return found | {NOT_NOT} if "not" in tokens and ("not", "not") in pairwise(tokens) else found
+
+    def rule_marks(self) -> frozenset[str]:
+        """Those of a rule or a query."""
+        return self.marks(RULE_MARKS).union([spot[0] for spot in self.spots if may_be_glued(spot[0])])
 
     def fresh(self) -> Var:
         self.nameless += 1
@@ -114,6 +123,12 @@ class Draft:
             if len(token) > MAX_WORD_BYTES:
                 self._check_length(token)
         elif token in SEPARATORS or token in ARROWS:
+            if (
+                token == ","
+                and line[offset - 1 : offset].isdigit()
+                and line[offset + 1 : offset + 2].isdigit()
+            ):
+                self._note_comma(line, offset)
             self._separate("," if token in SEPARATORS else "->" if token == "→" else token)
         elif token in "({":
             self._open(token)
@@ -157,6 +172,11 @@ class Draft:
         except Error as error:
             raise error._at(self.place(-1)) from None
 
+    def _note_comma(self, line: str, offset: int) -> None:
+        is_in_group = getattr(self.items, "kind", "{") != "{"
+        if self.items and not is_in_group and (mark := comma_mark(self.items, line, offset)):
+            self.misspelt.setdefault(COMMA, mark)
+
     def _separate(self, mark: str) -> None:
         items = self.items
         if not items or items[-1] == ",":
@@ -190,7 +210,7 @@ class Draft:
         if token == "(" and self.items and isinstance(self.items[-1], str) and self._touches_word():
             opened.kind = "call"
             opened.append(self.items.pop())
-            self.calls.add(f"{opened[0]}(")
+            self.noted.add(f"{opened[0]}(")
         self.items.append(opened)
         self.outer.append(self.items)
         self.items = opened

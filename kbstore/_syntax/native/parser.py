@@ -36,7 +36,7 @@ from ..._language.sentences import (
 )
 from ..._language.signatures import NUMBER
 from ..._language.terms import MAX_CONDITIONS, Var, check_size, too_many_conditions, word
-from ..marks import FACT_MARKS, RULE_MARKS
+from ..marks import FACT_MARKS, may_be_command
 from .clauses import ClauseParser
 from .draft import Bracket, Clause, Item, name_length, split_at_commas
 from .words import read_token
@@ -59,7 +59,8 @@ class Parser(ClauseParser):
                 return [self._constraint(items)]
             facts = [self._assertion(each) for each in (*self._split_title(clauses[0]), *clauses[1:])]
             marks = self.draft.marks(FACT_MARKS)
-            for fact in facts if any(mark in FACT_MARKS or mark.startswith(":-") for mark in marks) else ():
+            # A name in the form of a call is ordinary in a fact.
+            for fact in facts if any(mark[-1] != "(" or mark.startswith(":-") for mark in marks) else ():
                 fact.marks = marks
             return facts
         except Error as error:
@@ -71,7 +72,7 @@ class Parser(ClauseParser):
                 raise self.error("a query has conditions only, and this is a rule", "tell it instead", mark)
         try:
             query = WrittenQuery(self._conditions(clauses)[0])
-            query.marks = self.draft.marks(RULE_MARKS)
+            query.marks = self.draft.rule_marks()
             return query
         except Error as error:
             raise error._at(self.draft.place(self.at)) from None
@@ -118,7 +119,7 @@ class Parser(ClauseParser):
 
     def _marked(self, rule: Rule) -> Rule:
         """It keeps its marks only if they raise a doubt."""
-        rule.marks = self.draft.marks(RULE_MARKS)
+        rule.marks = self.draft.rule_marks()
         if rule.marks:
             from .doubts import doubts_of_rule
 
@@ -154,10 +155,11 @@ class Parser(ClauseParser):
     def _conclusion(self, clause: Clause, kind: Kind) -> Conclusion:
         items, self.at, _ = clause
         self._refuse_certainty(items)
-        if kind == "action":
-            inner = self.unwrap(items)
-            if len(inner) > 1 and inner[0] == "delete":
-                return Conclusion(self.pattern(inner[1:]), True)
+        first, *rest = self.unwrap(items)
+        if kind == "action" and first == "delete" and rest:
+            return Conclusion(self.pattern(rest), delete=True)
+        if isinstance(first, str) and may_be_command(first):
+            self.draft.noted.add(first)
         return Conclusion(self.pattern(items))
 
     def _conditions(self, clauses: list[Clause]) -> tuple[tuple[Condition, ...], tuple[int, ...]]:

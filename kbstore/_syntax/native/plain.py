@@ -11,7 +11,8 @@ from functools import cache
 from ..._errors import Error, Place
 from ..._language.sentences import Conclusion, Match, Rule
 from ..._language.terms import MAX_CLAUSE_WORDS, MAX_CONDITIONS, Fact, Pattern, Term, Var, read_atom, word
-from .words import NOT_PLAIN, WORD_CHARACTER
+from ..marks import REMOVAL_WORDS
+from .words import NOT_PLAIN, NOT_PLAIN_START, WORD_CHARACTER
 
 # No line this short can pass the limit on a word, a number or a clause.
 _SHORT_LINE = 2 * MAX_CLAUSE_WORDS
@@ -23,8 +24,8 @@ _INNER_PERIOD = re.compile(r"\.\s").search
 _MEMBER = rf'(?:"[^"\\]*"|(?![?#]|<[^\s>(),]*[(),]){WORD_CHARACTER}+(?<!\.))'
 _FLAT_FACT = rf"{_MEMBER}(?:(?: {_MEMBER})*|\({_MEMBER}(?:, ?{_MEMBER})*\))"
 
-_WORD = r"(?!(?:or|and|OR|AND|NOT)(?![\w-]))\??[A-Za-z_][\w-]*+"
-_CLAUSE = rf"(?!not |ask |true\b){_WORD}(?: {_WORD})*"
+_WORD = r"(?!(?:or|and|OR|AND|NOT)(?![\w-])|\?[\w-]+-\d)\??[A-Za-z_][\w-]*+"
+_CLAUSE = rf"(?!(?:ask|{'|'.join(sorted(REMOVAL_WORDS))}) |true\b){_WORD}(?: {_WORD})*"
 _CLAUSES = rf"{_CLAUSE}(?:, {_CLAUSE})*"
 _QUERY = "(?a)" + _CLAUSES
 _RULE = rf"(?a)(?:rule ([\w-]+): )?({_CLAUSES}) (->|<-) ({_CLAUSES})\.?"
@@ -59,7 +60,7 @@ def _read_members(tokens: list[str]) -> Fact | None:
             members.append(token)
         elif token.isdigit() and token >= "1" and token.isascii():
             members.append(int(token))
-        elif token[0] in "?#" or token in NOT_PLAIN:
+        elif token[0] in NOT_PLAIN_START or token in NOT_PLAIN:
             return None
         else:
             try:

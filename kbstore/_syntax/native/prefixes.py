@@ -10,6 +10,7 @@ from ..._errors import InputError, Place
 from ..._language.sentences import Condition, Rule, map_condition, map_rule
 from ..._language.terms import Fact, Pattern, Term
 from .draft import Draft
+from .misspellings import PREFIX
 from .reader import SentenceReader
 from .syntax import NATIVE, Syntax
 from .words import Quoted, is_bare, quote, shown
@@ -18,6 +19,8 @@ _NAME = r"(?:[A-Za-z][A-Za-z0-9_.-]*(?<!\.))?"
 _IRI = r'[A-Za-z][A-Za-z0-9+.-]*:[^\x00-\x20<>"{}|^`\\]*'
 # As in dbr:Paris_(France), which would be read as a call; but not in e:feeds(?x, e:pump).
 _CUT_SHORT = re.compile(r'[(,](?![\s?<"]|[\w.-]*:|$)').match
+# Not 12:30, host:8080, note: or an address such as urn:isbn:1 or mailto:ann@e.org.
+_LIKE_PREFIXED = re.compile(rf"(?!(?:mailto|urn|tel|doi|file|data):){_NAME}:[^\W\d][\w.%-]*").fullmatch
 
 
 def checked_prefix(name: object, iri: object) -> tuple[str, str]:
@@ -55,6 +58,8 @@ class _Prefixed(Syntax):
         if not isinstance(found, tuple):
             return found
         expanded = tuple([(isinstance(each, str) and self._iri(each)) or each for each in found])
+        if ":" in line and any(isinstance(each, str) and _LIKE_PREFIXED(each) for each in expanded):
+            return None
         if expanded == found or not ('"' in line or "(" in line):
             return expanded
         return None
@@ -70,6 +75,8 @@ class _Prefixed(Syntax):
                     f"write the whole IRI, as in {iri[:-1]}...>; or leave a space, if the name ends there",
                 )
             draft.items[-1] = quote(iri)
+        elif ":" in token and _LIKE_PREFIXED(token):
+            draft.misspelt.setdefault(PREFIX, f"{PREFIX} {token}")
 
     def fact_text(self, pattern: Pattern) -> str:
         return NATIVE.fact_text(tuple(map(self._printed, pattern)))
@@ -99,4 +106,4 @@ class _Prefixed(Syntax):
                 short = f"{name}:{term[len(start) + 1 : -1]}"
                 if self._iri(short) == term and is_bare(short):
                     return short
-        return Quoted(term) if self._iri(term) else term
+        return Quoted(term) if self._iri(term) or _LIKE_PREFIXED(term) else term

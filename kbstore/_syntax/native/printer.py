@@ -30,7 +30,7 @@ from ..._language.sentences import (
     rule_variables,
 )
 from ..._language.terms import Pattern, Term, Var, substitute
-from ..marks import RULE_MARKS
+from ..marks import RULE_MARKS, may_be_command, may_be_glued
 from .words import Quoted, is_bare, number_text, quote, term_text, variable_text, word_text
 
 FIRST_KEYWORDS = ("true", "rule", "not", "ask")
@@ -160,7 +160,12 @@ def _member(term: Term) -> str:
 def _with_quotes(rule: Rule) -> Rule:
     """Words that were quoted to silence a notice stay quoted."""
     patterns = [*patterns_read(rule.conditions), *[each.pattern for each in rule.conclusions]]
-    if rule.marks or not (words := RULE_MARKS.intersection(chain(*patterns))):
+    words = frozenset(
+        each
+        for each in chain(*patterns)
+        if isinstance(each, str) and (each in RULE_MARKS or may_be_command(each) or may_be_glued(each))
+    )
+    if rule.marks or not words:
         return rule
     from .doubts import doubts_of_rule
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from ..._errors import InputError, Place
 from ..._language.sentences import Assertion, Condition, Directive, Facts, Rule, Sentence
-from ..._language.terms import Fact, is_ground, too_many_conditions
+from ..._language.terms import Fact, Term, is_ground, too_many_conditions
 from .draft import MAX_CLAUSES, Draft, too_many_conclusions
 
 if TYPE_CHECKING:
@@ -37,8 +37,8 @@ class SkimmedLines(ABC):
     """Lines of which someone else takes runs of plain facts, during each PAUSE."""
 
     is_due = False
-    on_skimmed: Callable[[bytes], None] | None = None
-    """It is shown the lines that are taken."""
+    on_skimmed: Callable[[set[tuple[Term, int]]], None] | None = None
+    """It is shown the first words and the lengths of the facts that are taken."""
 
     @abstractmethod
     def head(self, characters: int) -> list[str]:
@@ -207,7 +207,7 @@ class SentenceReader:
         if not all(isinstance(each, Assertion) and is_ground(each.pattern) for each in facts):
             raise too_many_conditions()._at(draft.place())
         draft.clauses, draft.spots, draft.start, draft.partial = [], draft.spots[-1:], 1, True
-        draft.calls.clear()
+        draft.noted.clear()
         return self._gather(facts)
 
     def _gather(self, sentences: Iterable[Sentence]) -> list[Sentence]:

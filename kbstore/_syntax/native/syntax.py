@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from types import MappingProxyType
 from typing import TYPE_CHECKING
@@ -11,6 +11,7 @@ from ..._errors import InputError, Place
 from ..._language.sentences import Assertion, Condition, Rule, Sentence
 from ..._language.terms import Fact, Pattern, Term, clause, from_python
 from .draft import MAX_CLAUSES, Draft
+from .misspellings import doubts_of_spelling
 from .plain import plain_fact, plain_query, plain_rule
 from .printer import Printer
 from .reader import SentenceReader
@@ -39,15 +40,19 @@ class Syntax(Printer):
     def query(self, text: str, origin: str = "<query>") -> tuple[Condition, ...]:
         return plain_query(text) or SentenceReader(self, origin).query(text)
 
-    def template(self, text: str) -> tuple[Pattern, ...]:
+    def template(self, text: str, notice: Callable[[str], object] = str) -> tuple[Pattern, ...]:
         patterns = []
+        doubts: dict[str, str] = {}
         for sentence in self.sentences([text], "<template>"):
             if not isinstance(sentence, Assertion) or sentence.certainty != 1:
                 place = getattr(sentence, "place", None)
                 raise InputError("a template holds only facts", place, "write it like `?1 is ?2, ?1 has ?3`")
             patterns.append(sentence.pattern)
+            doubts.update(doubts_of_spelling(sentence.marks))
         if not patterns:
             raise InputError("the template is empty", Place("<template>"), "write it like `?1 is ?2`")
+        for doubt in doubts.values():
+            notice(f"in the template, {doubt}")
         return tuple(patterns)
 
     def check(self, fact: Fact) -> None:

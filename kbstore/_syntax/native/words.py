@@ -9,13 +9,14 @@ from ..._errors import InputError
 from ..._language.functions import COMPARISONS
 from ..._language.terms import MAX_WORD_BYTES, NUMBER_TEXT, Atom, Term, Var, read_atom, word
 from ..escaping import escape, is_visible
-from ..marks import FACT_MARKS
+from ..marks import FACT_MARKS, OPENING_QUOTES
 
 SEPARATORS = frozenset({",", ";", "∧"})
 ARROWS = frozenset({"->", "→", "<-", "=>"})
 RESERVED = ARROWS | {*COMPARISONS, "@"}
 
 NOT_PLAIN = RESERVED | FACT_MARKS
+NOT_PLAIN_START = "?#" + OPENING_QUOTES
 WORD_CHARACTER = r'[^\s(){},;"∧→]'
 QUOTED = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
 # An IRI in its angle brackets is one word, whatever punctuation it has.
@@ -70,7 +71,7 @@ def word_text(text: str) -> str:
         return quote(text)
     if text.isalpha():
         return text
-    if is_bare(text) and text[0] not in "?#" and text not in NOT_PLAIN and not NUMBER_TEXT.fullmatch(text):
+    if is_bare(text) and not (text[0] in NOT_PLAIN_START or text in NOT_PLAIN or NUMBER_TEXT.fullmatch(text)):
         return text
     return quote(text)
 
