@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, TypeAlias
@@ -163,7 +164,7 @@ class Readers:
         if is_document:
             from .rdf_documents import as_lines
 
-            blocks = as_lines(file, format, blocks, has_graphs)
+            blocks = as_lines(file, format, blocks, has_graphs, self._report)
         return read_ntriples(Lines(file.name, blocks), has_graphs, is_document, scope, triples, self._report)
 
     def _json_or_table(self, name: str, blocks: Iterator[TextBlock], format: str | None) -> Items:
@@ -201,6 +202,10 @@ class Readers:
         return self._typed(name, tables)
 
     def of_rows(self, rows: Iterable[object]) -> Items:
+        if is_rdflib_graph(rows):
+            from .rdf import read_graph
+
+            return read_graph(rows, self.template, self._report)
         from .objects import read_facts, read_rows
 
         records = self._records("rows")
@@ -227,6 +232,11 @@ class Readers:
         from .records import TypedRows
 
         return TypedRows(name, self.template, self._settings, self._report) if self.template else None
+
+
+def is_rdflib_graph(what: object) -> bool:
+    rdflib = sys.modules.get("rdflib")
+    return rdflib is not None and isinstance(what, rdflib.Graph)
 
 
 def _is_json(line: str) -> bool:

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from .._errors import Error, InputError
 from .._kernel import scan_triples
+from .._language.rdf_terms import blank_node, literal
 from .._language.sentences import Directive, Facts
-from .._language.terms import MAX_NESTING, Fact, Term, too_deep, word
+from .._language.terms import MAX_NESTING, Fact, Term, from_python, too_deep, word
 from .lines import BlockScanner, Lines
-from .rdf import Triples, blank_node, literal
+from .rdf import Triples
 from .report import Report, cell_text
 from .templates import CellTable
 
@@ -34,7 +35,7 @@ def read_ntriples(
             try:
                 if line.lstrip()[:1] not in "#":
                     triple, graph = _statement(line, has_graphs, scope)
-                    if isinstance(triple[2], int | float) and (found := _START.match(line)):
+                    if "^^" in line and (found := _START.match(line)) and found[6]:
                         triples.note_spelling(triple, _unescaped(found[4]), _unescaped(found[6]))
                     yield triples.row(triple, graph)
             except Error as error:
@@ -79,7 +80,8 @@ def _triple(line: str, position: int, scope: str, depth: int) -> tuple[Fact, int
     elif node:
         value = _node(node, scope)
     else:
-        value = literal(_unescaped(text), language, datatype and _unescaped(datatype))
+        read = literal(_unescaped(text), language, datatype and _unescaped(datatype))
+        value = (word(read[0]), word(read[1])) if isinstance(read, tuple) else from_python(read)
     return (_node(subject, scope), _node(predicate, scope), value), position
 
 
@@ -92,7 +94,7 @@ def _not_a_triple(other_format: str) -> InputError:
 
 
 def _node(text: str, scope: str) -> str:
-    return word(_unescaped(text)) if text[0] == "<" else blank_node(text[2:], scope)
+    return word(_unescaped(text) if text[0] == "<" else blank_node(text[2:], scope))
 
 
 def _unescaped(text: str) -> str:

@@ -1,85 +1,30 @@
-"""RDF's terms as ours, the same in every syntax.
-
-An IRI is a word with its angle brackets. A numeric literal is a number, and a plain string a word.
-Any other literal is a group of its text and its tag or datatype: `(chat @fr)`. So is a plain
-string that would pass for an IRI or a blank node.
-"""
+"""What all the syntaxes of RDF share: their encoding, the scope of blank nodes, and triples as facts."""
 
 from __future__ import annotations
 
 import hashlib
-import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
 from itertools import chain
 from typing import Any
 
-from .._errors import Place
+from .._errors import Error, Place
 from .._kernel import Cells
+from .._language.rdf_terms import XSD_DECIMAL, XSD_STRING, usual_spelling
 from .._language.sentences import Directive, Facts
-from .._language.terms import Fact, Term, clause, number, read_number, word
+from .._language.terms import Fact, Term, clause, from_python, word
 from .decoding import Decoder, TextBlock
 from .files import File
 from .options import checked_encoding
 from .packing import Content
-from .report import Report
+from .rdf_endings import whole_turtle
+from .report import Report, cell_text
 from .templates import CellTable, ColumnNames, Template, batches, no_column, table_of
 
-_XSD = "<http://www.w3.org/2001/XMLSchema#"
-XSD_STRING = f"{_XSD}string>"
-_INTEGER = re.compile(r"[+-]?[0-9]+")
-_DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)")
-_FLOAT = re.compile(_DECIMAL.pattern + r"(?:[eE][+-]?[0-9]+)?")
-_INTEGER_TYPES = (
-    *("integer", "long", "int", "short", "byte"),
-    *("unsignedLong", "unsignedInt", "unsignedShort", "unsignedByte"),
-    *("positiveInteger", "negativeInteger", "nonPositiveInteger", "nonNegativeInteger"),
-)
-_NUMBERS = {
-    **{f"{_XSD}{name}>": _INTEGER for name in _INTEGER_TYPES},
-    f"{_XSD}decimal>": _DECIMAL,
-    f"{_XSD}float>": _FLOAT,
-    f"{_XSD}double>": _FLOAT,
-}
 _XML_ENCODING = rb"""^(<\?xml[^>]*?)\s+encoding\s*=\s*["']([\w.-]+)["']"""
 _SCOPE_BYTES = 1 << 20
-_NODE = re.compile(r'<[^\x00-\x20<>"]*>|_:\S+').fullmatch
-
-
-def is_node(text: str) -> bool:
-    return _NODE(text) is not None
-
-
-def usual_spelling(value: float) -> tuple[str, str]:
-    """The literal that stands for a number, unless another was read."""
-    text = repr(value)
-    return text, f"{_XSD}{'integer' if isinstance(value, int) else 'double' if 'e' in text else 'decimal'}>"
-
-
-def literal(text: str, language: str | None, datatype: str | None) -> Term:
-    """`datatype` has its angle brackets."""
-    if language:
-        return (word(text), word("@" + language.lower()))
-    if datatype is None or datatype == XSD_STRING:
-        return (word(text), XSD_STRING) if is_node(text) else word(text)
-    if datatype in _NUMBERS and _NUMBERS[datatype].fullmatch(text.strip()):
-        value = _number(text.strip())
-        if value is not None:
-            return value
-    return (word(text), word(datatype))
-
-
-def _number(text: str) -> int | float | None:
-    whole, _, fraction = text.lstrip("+-").partition(".")
-    if whole.isdigit() and not fraction.strip("0"):
-        return read_number("-" * (text[0] == "-") + (whole.lstrip("0") or "0"))
-    value = float(text)
-    return number(value) if math.isfinite(value) else None
-
-
-def blank_node(label: str, scope: str) -> str:
-    return word(f"_:{label}/{scope}")
 
 
 def decoded(
@@ -89,7 +34,8 @@ def decoded(
     declared = re.match(_XML_ENCODING, content.head)
     if declared and not encoding and declared[2].lower() not in (b"utf-8", b"utf-16"):
         encoding = checked_encoding(declared[2].decode())
-    for line, data in Decoder(name, encoding, line_limit, report.notice).blocks(content.head, content.chunks):
+    chunks = whole_turtle(name, content.chunks, report)
+    for line, data in Decoder(name, encoding, line_limit, report.notice).blocks(content.head, chunks):
         yield TextBlock(line, re.sub(_XML_ENCODING, rb"\1", data, count=1) if line == 1 else data)
 
 
@@ -125,17 +71,27 @@ class Triples:
             columns.append(column)
         self._columns = tuple(columns)
         self._keeps_quiet = 3 in columns
+        self._has_rounded = False
         self._spellings: list[list[Term]] = []
 
     def note_spelling(self, triple: Fact, text: str, datatype: str) -> None:
-        """Its object is a number that was written so."""
+        """Its object is a literal that was written so."""
         value = triple[2]
-        if (
-            not self._template
-            and isinstance(value, int | float)
-            and usual_spelling(value) != (text, datatype)
-        ):
+        usual = usual_spelling(value) if isinstance(value, int | float) else value
+        if usual == (text, datatype) or datatype == XSD_STRING:
+            return
+        if datatype == XSD_DECIMAL and isinstance(value, int | float):
+            self._check_digits(text, value)
+        if not self._template and usual != (word(text), word(datatype)):
             self._spellings.append([*triple, word(text), datatype])
+
+    def _check_digits(self, text: str, value: float) -> None:
+        if not self._has_rounded and Decimal(text) != Decimal(repr(value)):
+            self._has_rounded = True
+            self._report.notice(
+                f"{self._name}: the decimal {cell_text(text)} has more digits than a number holds, "
+                f"and is read as {value!r}; write it as a string to compare every digit"
+            )
 
     def row(self, triple: tuple[Term, ...], graph: Term | None) -> Sequence[Term | None]:
         """It raises what is wrong with the triple."""
@@ -146,7 +102,8 @@ class Triples:
                 f"--as '?1 ?2 ?3 ?4' keeps them"
             )
         if self._template is None:
-            return clause(triple)
+            # Only a triple term can make it too large.
+            return clause(triple) if isinstance(triple[2], tuple) and len(triple[2]) > 2 else triple
         return self._template.checked([(*triple, graph)[column] for column in self._columns])
 
     def of_rows(self, rows: Iterable[Any]) -> Iterator[CellTable | Facts | Directive]:
@@ -167,3 +124,29 @@ class Triples:
         elif len(cells):
             self._report.read += len(cells)
             yield CellTable((), cells)
+
+
+def read_graph(
+    graph: Any, template: Template | None, report: Report
+) -> Iterator[CellTable | Facts | Directive]:
+    """A graph or a dataset of rdflib's gives what its Turtle or TriG would."""
+    from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
+
+    has_graphs = hasattr(graph, "quads")
+    triples = Triples("rows", template, has_graphs, report)
+
+    def rows() -> Iterator[Sequence[Term | None]]:
+        quads = graph.quads() if has_graphs else ((*each, None) for each in graph)
+        for number, (*terms, context) in enumerate(quads, 1):
+            name = getattr(context, "identifier", context)
+            try:
+                triple = tuple(map(from_python, terms))
+                if datatype := getattr(terms[2], "datatype", None):
+                    triples.note_spelling(triple, str(terms[2]), f"<{datatype}>")
+                yield triples.row(
+                    triple, None if name in (None, DATASET_DEFAULT_GRAPH_ID) else from_python(name)
+                )
+            except Error as error:
+                report.bad_row(error, "rows", number, " ".join(map(str, terms)))
+
+    return triples.of_rows(rows())

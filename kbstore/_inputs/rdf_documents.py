@@ -14,7 +14,8 @@ from .._errors import InputError, LimitError, Place
 from .._language.terms import MAX_NESTING, MAX_WORD_BYTES, too_deep
 from .decoding import TextBlock
 from .files import ChunkStream, File, peek
-from .report import reason
+from .rdf_endings import whole_xml
+from .report import Report, reason
 
 # Each format's name for people, and in the library.
 _SYNTAXES = {
@@ -31,7 +32,9 @@ _BYTES_IN_A_BATCH = 1 << 20
 _START_BYTES = 1 << 12
 
 
-def as_lines(file: File, format: str, blocks: Iterator[TextBlock], has_graphs: bool) -> Iterator[TextBlock]:
+def as_lines(
+    file: File, format: str, blocks: Iterator[TextBlock], has_graphs: bool, report: Report
+) -> Iterator[TextBlock]:
     """The document as N-Triples or N-Quads, so that a line's number is its triple's."""
     try:
         import pyoxigraph
@@ -41,7 +44,7 @@ def as_lines(file: File, format: str, blocks: Iterator[TextBlock], has_graphs: b
     written, first = pyoxigraph.RdfFormat.N_QUADS if has_graphs else pyoxigraph.RdfFormat.N_TRIPLES, 1
     try:
         with closing(_BlankNodes()) as nodes:
-            for quads in _quads(pyoxigraph, file, format, blocks):
+            for quads in _quads(pyoxigraph, file, format, blocks, report):
                 yield TextBlock(first, nodes.numbered(pyoxigraph.serialize(quads, format=written) or b""))
                 first += len(quads)
     except sqlite3.Error as error:
@@ -49,12 +52,14 @@ def as_lines(file: File, format: str, blocks: Iterator[TextBlock], has_graphs: b
         raise InputError(cause, Place(file.name), "make room in the temporary folder") from None
 
 
-def _quads(pyoxigraph: Any, file: File, format: str, blocks: Iterator[TextBlock]) -> Iterator[list[Any]]:
+def _quads(
+    pyoxigraph: Any, file: File, format: str, blocks: Iterator[TextBlock], report: Report
+) -> Iterator[list[Any]]:
     base = Path(file.path).absolute().as_uri() if file.size is not None else None
     guard = _NestingGuard(file.name)
     start, chunks = peek(guard.pieces(blocks), _START_BYTES if format == "rdfxml" else 0)
     if format == "rdfxml":
-        format, chunks = _as_xml(file.name, start, chunks)
+        format, chunks = _as_xml(file.name, start, chunks, report)
     title, member = _SYNTAXES[format]
     stream, batch, most = ChunkStream(chunks), list[Any](), _BYTES_IN_A_BATCH
     try:
@@ -76,7 +81,7 @@ def _quads(pyoxigraph: Any, file: File, format: str, blocks: Iterator[TextBlock]
         raise LimitError(cause, Place(file.name), "look for a quote that is never closed") from None
 
 
-def _as_xml(name: str, start: bytes, chunks: Iterator[bytes]) -> tuple[str, Iterator[bytes]]:
+def _as_xml(name: str, start: bytes, chunks: Iterator[bytes], report: Report) -> tuple[str, Iterator[bytes]]:
     """Ontologies named `.owl` come in several syntaxes."""
     if re.search(
         rb"<(owl:)?Ontology\s[^>]*ontologyIRI|^(Prefix\(|Ontology\(|Prefix:|Ontology:)", start, re.MULTILINE
@@ -86,7 +91,7 @@ def _as_xml(name: str, start: bytes, chunks: Iterator[bytes]) -> tuple[str, Iter
         )
     if not re.match(rb"\s*<([?!]|[\w.:-]+\s)", start):
         return "turtle", chunks
-    return "rdfxml", _with_small_entities(name, chunks)
+    return "rdfxml", whole_xml(name, _with_small_entities(name, chunks), report)
 
 
 def _with_small_entities(name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from .._errors import Error, InputError, Place
 from .._syntax import SENTENCE_FORMATS, Syntax
-from .choosing import Items, Readers
+from .choosing import Items, Readers, is_rdflib_graph
 from .files import File
 from .options import ReadOptions
 from .report import Report
@@ -133,7 +133,7 @@ def _members(what: Any) -> tuple[list[object], Iterable[object]]:
         )
     members = iter(what)
     first = list(islice(members, 1))
-    return first, chain(first, members)
+    return first, what if is_rdflib_graph(what) else chain(first, members)
 
 
 def _is_file(what: object) -> bool:

@@ -14,6 +14,7 @@ from .._language.terms import (
     Term,
     check_size,
     from_python,
+    is_rdflib_term,
     number,
     too_deep,
     too_many_words,
@@ -38,6 +39,8 @@ def _term(value: object, depth: int) -> Term | None:
         return number(int(value))
     if isinstance(value, float):
         return None if value != value else number(float(value))
+    if isinstance(value, str) and is_rdflib_term(value):
+        return from_python(value)
     if isinstance(value, str):
         return word(str.strip(value))
     if isinstance(value, list | tuple):

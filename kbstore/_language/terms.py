@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import repeat
 from typing import TypeAlias
@@ -111,6 +112,10 @@ def from_python(value: object, depth: int = 0, with_variables: bool = False) -> 
     if type(value) is str and value.isascii() and len(value) <= MAX_WORD_BYTES:
         return value
     if isinstance(value, str):
+        if is_rdflib_term(value):
+            from .rdf_terms import from_rdflib
+
+            return from_python(from_rdflib(value), depth)
         return word(value if type(value) is str else str.__str__(value))
     if isinstance(value, tuple):
         if depth > MAX_NESTING:
@@ -137,6 +142,11 @@ def from_python(value: object, depth: int = 0, with_variables: bool = False) -> 
         f"a value of type {type(value).__name__} cannot be part of a fact",
         hint="use str, int, float, Decimal, date, datetime, or tuples of them",
     )
+
+
+def is_rdflib_term(value: str) -> bool:
+    rdflib = sys.modules.get("rdflib")
+    return rdflib is not None and isinstance(value, rdflib.term.Identifier)
 
 
 def _date_or_decimal(value: object) -> Atom | None:

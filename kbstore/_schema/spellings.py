@@ -1,4 +1,4 @@
-"""How the numbers of RDF triples were written, where that is not how `export` would write them.
+"""How the literals of RDF triples were written, where that is not how `export` would write them.
 
 `"1.0"^^xsd:decimal` is the number 1. So that the triple can go out as it came, a row is kept while its source
 holds it: the triple, the source, the literal's text and its datatype.
@@ -27,6 +27,8 @@ def read_spellings(value: object) -> list[tuple[Term, ...]] | None:
         match row:
             case [str(), str(), int() | float(), str(), str()] if not isinstance(row[2], bool):
                 rows.append(tuple(map(from_python, row)))
+            case [str(), str(), [str(), str()] as literal, str(), str()]:
+                rows.append(tuple(map(from_python, (*row[:2], tuple(literal), *row[3:]))))
             case _:
                 return None
     return rows

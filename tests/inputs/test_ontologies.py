@@ -4,8 +4,9 @@ import io
 from random import Random
 
 import owlrl
+import pyoxigraph
 import pytest
-from rdflib import OWL, RDF, RDFS, BNode, Graph, Literal, Namespace
+from rdflib import OWL, RDF, RDFS, BNode, Dataset, Graph, Literal, Namespace
 from rdflib.collection import Collection
 from rdflib.compare import isomorphic
 from seeded import seeds
@@ -22,6 +23,7 @@ e:a e:number 7, 1.5, 2.0, 2.50, 1e3, 1.5e-7, "8"^^xsd:nonNegativeInteger, "0.25"
 e:a e:text "<http://e.org/b>", "_:x", "<b>bold</b>", "7", "", "say \"hi\"\n\\", "chat"@fr, "x"^^e:kind, true,
     "2024-01-01"^^xsd:date, "\u0001\u2028😀", "see _:0123456789abcdef0123456789abcdef ." .
 e:a e:text e:b .
+e:a e:at "2024-01-31T10:00:00+01:00"^^xsd:dateTime, "2024-02-01T10:00:00Z"^^xsd:dateTimeStamp .
 """
 
 
@@ -221,3 +223,80 @@ def test_each_rule_that_concludes_false_names_its_clash():
         load_turtle(kb, CLASHES["eq-diff1"].replace("e:q 2 .", "e:q 3 ."), source="data", replace=True)
         assert not kb.ask("owl clash ? ?")
         kb.check()
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "clashes"),
+    [
+        ("true", "false", True),
+        ("1", "2", True),
+        ('"a"@en', '"a"@fr', True),
+        ('"2024-01-01"^^xsd:date', '"2024-01-02"^^xsd:date', True),
+        ('"<b>"', '"<i"', True),
+        ("true", '"1"^^xsd:boolean', False),
+        ('"2024-01-01T10:00:00Z"^^xsd:dateTime', '"2024-01-01T11:00:00.0+01:00"^^xsd:dateTime', False),
+        ('"a"^^e:kind', '"b"^^e:kind', False),
+    ],
+)
+def test_two_values_of_a_functional_property_clash_and_do_not_spread(kb, one, other, clashes):
+    kb.prefix("e", str(E))
+    kb.tell(kbstore.rules_for("owl-rl"))
+    load_turtle(kb, f"e:p a owl:FunctionalProperty . e:x e:p {one}, {other} . e:y e:q {one} .")
+    assert bool(kb.ask("owl clash dt-diff ?")) == clashes
+    assert kb.ask("e:y e:q ?v").count() == 1
+
+
+def test_rdflibs_terms_are_the_words_that_turtle_gives(kb):
+    def triples(store):
+        return {fact for fact in store.ask("?s ?p ?o").facts() if "/_:" not in f"/{fact[0]}/{fact[2]}"}
+
+    graph = graph_of(HEAD + GRAPH)
+    assert "more digits" in load_turtle(kb, GRAPH).notices[0]
+    for rows, template in (graph, None), (list(graph), None), (graph, "?s ?p ?o"):
+        with kbstore.open() as other:
+            other.load(rows, template=template)
+            assert triples(other) == triples(kb)
+            assert all(other.holds("?s ?p ?o", dict(zip("spo", each, strict=True))) for each in graph)
+            assert all(map(other.holds, graph))
+    kb.load([{"who": E.ann, "says": Literal("hi", lang="en")}], template="?who says ?says")
+    assert kb.holds(f"<{E}ann> says (hi @en)")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_dataset_is_read_as_trig_is(kb):
+    dataset = Dataset().parse(data=HEAD + "e:g { e:a e:p 1 } e:b e:p 2 .", format="trig")
+    assert f"<{E}g>" in kb.load(dataset).notices[0] and kb.ask("? ? ?n").count() == 2
+    kb.load(dataset, template="in ?graph")
+    assert list(kb.ask("in ?g").facts()) == [("in", f"<{E}g>")]
+
+
+@seeds(2)
+def test_what_is_exported_loads_back(kb, seed):
+    rng = Random(seed)
+
+    def iri():
+        pieces = [*"ab1/:?#@[]%.é\x7f\x85\ue000\ufffe", "%20", "[::1]", ":80"]
+        return f"<{rng.choice(['http://', 'a:'])}{''.join(rng.choices(pieces, k=rng.randrange(5)))}>"
+
+    def tag():
+        parts = rng.choices(["en", "x", "a", "latn", "1996", "419", "-ltr"], k=rng.randrange(3))
+        return "-".join(["@" + rng.choice(["en", "x", "abcdefghi"]), *parts])
+
+    def is_valid(value):
+        written = value if isinstance(value, str) else '"a"' + "^^" * (value[1][0] == "<") + value[1]
+        try:
+            return bool(list(pyoxigraph.parse(f"<a:s> <a:p> {written} .", pyoxigraph.RdfFormat.TURTLE)))
+        except SyntaxError:
+            return False
+
+    values = {each for _ in range(300) for each in (iri(), ("a", iri()), ("a", tag()))}
+    values.add(("a", f"<{RDF}langString>"))
+    text = "<<(" * 300
+    kb.prefix("odd", "http://e.org/[")
+    kb.tell_many(("<a:s>", "<a:p>", each) for each in (*values, text))
+    for format, kept in ("ntriples", values), ("turtle", set(filter(is_valid, values))):
+        notices = []
+        with kbstore.open() as copy:
+            copy.load(io.StringIO(kb.export(format=format, notice=notices.append)), format=format)
+            assert {row["o"] for row in copy.ask("? ? ?o")} == {*kept, text}
+        assert len(notices) == (kept != values)

@@ -9,7 +9,7 @@ import pyoxigraph
 import pytest
 from reading_harness import Pipe, read, refusal, save
 
-from kbstore import LimitError
+from kbstore import InputError, LimitError
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 
@@ -30,6 +30,12 @@ XSD = "http://www.w3.org/2001/XMLSchema#"
         (f'"INF"^^<{XSD}double>', ("INF", f"<{XSD}double>")),
         (f'"1.5"^^<{XSD}int>', ("1.5", f"<{XSD}int>")),
         (f'"2024-01-31"^^<{XSD}date>', ("2024-01-31", f"<{XSD}date>")),
+        (f'" 1"^^<{XSD}boolean>', ("true", f"<{XSD}boolean>")),
+        (f'"2024-01-31-00:00"^^<{XSD}date>', ("2024-01-31Z", f"<{XSD}date>")),
+        (f'"2024-02-01T00:30:00.50+01:00"^^<{XSD}dateTime>', ("2024-01-31T23:30:00.5Z", f"<{XSD}dateTime>")),
+        (f'"2024-01-31T24:00:00.0"^^<{XSD}dateTime>', ("2024-02-01T00:00:00", f"<{XSD}dateTime>")),
+        (f'"2024-01-31T10:00:00Z"^^<{XSD}dateTimeStamp>', ("2024-01-31T10:00:00Z", f"<{XSD}dateTime>")),
+        (f'"10:00:00.0+00:00"^^<{XSD}time>', ("10:00:00Z", f"<{XSD}time>")),
         ('"colour"@en-GB', ("colour", "@en-gb")),
     ],
 )
@@ -160,3 +166,30 @@ def test_what_would_be_misread_is_refused():
     laughs = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
     save("a.rdf", f'<?xml version="1.0"?><!DOCTYPE r [<!ENTITY e0 "ha">{laughs}]><r/>')
     assert "entity" in refusal("a.rdf", kind=LimitError, block_bytes=7)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.rdf", XML),
+        ("a.jsonld", b'[{"@id": "a:s", "a:p": 1}, {"@id": "a:t", "a:p": [1, 2]}]'),
+        ("a.trig", b"{ <a:s> <a:p> 1, 2 . <a:t> <a:p> 3 . }"),
+        ("a.ttl", b"@prefix : <a:> .\n:s :p 12.5, :b.c ; :q [ :r (1 2) ] ."),
+        ("a.n3", b"@prefix : <a:> .\n:s :p 12.5, 'x. y'@en ."),
+        ("a.nt", b'<a:s> <a:p> "x. y"@en .'),
+        ("a.nq", b'<a:s> <a:p> "x. y" <a:g> .'),
+    ],
+)
+def test_what_is_cut_off_in_a_statement_never_passes_for_whole(kb, name, text):
+    for end in range(len(text)):
+        try:
+            changes = kb.load(save(name, text[:end]), source="s", replace=True)
+        except InputError:
+            continue
+        assert "cut off" in changes.notices[0]
+    assert "cut off" not in read(save(name, text)).notices
+
+
+def test_xml_that_cannot_be_checked_says_so():
+    result = read(save("a.rdf", XML.replace(b"caf", b"\x01")))
+    assert len(result.facts) == 1 and "not well-formed" in result.notices
