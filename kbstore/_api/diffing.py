@@ -51,14 +51,14 @@ def diffing(engine: Engine, wanted: object) -> Iterator[Changes]:
     notices = Notices(engine.strict)
     patterns = [read_pattern(state.syntax, each, None, notices) for each in _listed(state.syntax, wanted)]
     diffs = {pattern: Diff(state, engine.queries, pattern) for pattern in patterns}
-    router.watches.diffs += diffs.values()
-    router.inlets.clear()
+    engine.watches.diffs += diffs.values()
+    router.forget_listeners()
     try:
         yield result
     finally:
         for diff in diffs.values():
-            router.watches.diffs.remove(diff)
-        router.inlets.clear()
+            engine.watches.diffs.remove(diff)
+        router.forget_listeners()
     result.appeared = _kept(engine, diffs, came=True)
     result.vanished = _kept(engine, diffs, came=False)
     for pattern in diffs:

@@ -61,11 +61,8 @@ def ask_assuming(
 
     with sessions.trial(one_call=True) as trial:
         session, question, bindings, notices = trial.change(suppose)
-        # The answers outlive the change, whose own notices may be used again.
-        said = Notices(notices.strict)
-        said.texts += notices.texts
         with trial.reading():
-            return answer(session, question, bindings, asking, said)
+            return answer(session, question, bindings, asking, notices)
 
 
 def _notice_denials(engine: Engine, text: str, notices: Notices) -> None:

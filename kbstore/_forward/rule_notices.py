@@ -53,9 +53,8 @@ def _replacements(engine: Engine, name: str, identity: bytes, source: int) -> It
     old = rules.named(name)
     if old is None or term(source) in _DEFAULT_SOURCES:
         return
-    others = [
-        str(term(each)) for each in old.sources if each != source and term(each) not in _DEFAULT_SOURCES
-    ]
+    holders = [str(term(each)) for each in rules.sources_of(old) if each != source]
+    others = [each for each in holders if each not in _DEFAULT_SOURCES]
     if others and all(each.number != old.number for each in rules.with_text(identity)):
         yield (
             f"the rule {name} of the source {term(source)} replaces the rule of that name "
