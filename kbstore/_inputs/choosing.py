@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, TypeAlias
@@ -49,7 +50,8 @@ class Readers:
     ) -> None:
         self._settings, self._syntax, self._report = Settings(options), syntax, report
         self._file_at = file_at
-        self.template = None if options.template is None else Template(syntax.template(options.template))
+        written = options.template
+        self.template = None if written is None else Template(syntax.template(written, report.notice))
         self._block_bytes = max(1, min(block_bytes, _ROW_LIMIT // 4))
 
     def format_of(self, name: str) -> str | None:
@@ -162,7 +164,7 @@ class Readers:
         if is_document:
             from .rdf_documents import as_lines
 
-            blocks = as_lines(file, format, blocks, has_graphs)
+            blocks = as_lines(file, format, blocks, has_graphs, self._report)
         return read_ntriples(Lines(file.name, blocks), has_graphs, is_document, scope, triples, self._report)
 
     def _json_or_table(self, name: str, blocks: Iterator[TextBlock], format: str | None) -> Items:
@@ -200,6 +202,10 @@ class Readers:
         return self._typed(name, tables)
 
     def of_rows(self, rows: Iterable[object]) -> Items:
+        if is_rdflib_graph(rows):
+            from .rdf import read_graph
+
+            return read_graph(rows, self.template, self._report)
         from .objects import read_facts, read_rows
 
         records = self._records("rows")
@@ -226,6 +232,11 @@ class Readers:
         from .records import TypedRows
 
         return TypedRows(name, self.template, self._settings, self._report) if self.template else None
+
+
+def is_rdflib_graph(what: object) -> bool:
+    rdflib = sys.modules.get("rdflib")
+    return rdflib is not None and isinstance(what, rdflib.Graph)
 
 
 def _is_json(line: str) -> bool:
