@@ -149,9 +149,8 @@ def retract(
 @click.option(
     "--format",
     metavar="FORMAT",
-    help="kb, holmes, datalog, souffle, sexp, csv, tsv, facts, json, jsonl, excel, parquet, ntriples, "
-    "nquads, "
-    "turtle, trig, n3, rdfxml or jsonld.  [default: by extension]",
+    help="kb, holmes, datalog, souffle, sexp, csv, tsv, facts, json, jsonl, excel, parquet, ask-csv, "
+    "ask-tsv, ntriples, nquads, turtle, trig, n3, rdfxml or jsonld.  [default: by extension]",
 )
 @click.option(
     "--source",
@@ -190,7 +189,7 @@ def retract(
     "--dates", metavar="dmy|mdy", help="Whether dates have the day or the month first.  [default: detected]"
 )
 @click.option(
-    "--sheet", type=checked_text, metavar="NAME", help="The workbook's sheet.  [default: the first]"
+    "--sheet", type=checked_text, metavar="NAME", help="The workbook's sheet.  [default: the first shown]"
 )
 @click.option("--encoding", metavar="NAME", help="The files' encoding.  [default: detected]")
 @click.option(

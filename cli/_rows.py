@@ -121,7 +121,7 @@ class _Csv(_Tsv):
         return super().write(batches)
 
     def plain_words(self, words: Sequence[str], joined: str) -> Iterable[str]:
-        spaced = " " + joined
+        spaced = " " + joined.replace("'", "")
         if "" in words or any(start in spaced and " " + start in spaced for start in _FORMULA_STARTS):
             return map(self.cell, words)
         return words
@@ -173,7 +173,8 @@ def _is_printable(text: str) -> bool:
 
 
 def _could_run(text: str) -> bool:
-    """Whether a spreadsheet might take the text for a formula."""
+    """Whether a spreadsheet might take the text for a formula, or a load for one that was guarded."""
+    text = text.lstrip("'")
     return text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS)
 
 

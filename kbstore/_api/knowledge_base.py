@@ -205,6 +205,7 @@ class KnowledgeBase:
             sheet=sheet,
             backward=backward,
             facts=None if facts is None else read_path(facts),
+            replace=replace,
         )
         folder = None if output is None else read_path(output)
         loading = Loading(

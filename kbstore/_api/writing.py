@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from .._forward.chainer import Chainer
 from .._forward.editor import Editor
 from .._forward.observer import Observer
 from .._kernel import Rows, are_plain
+from .._language.digits import rounded_decimal, rounding_remark
 from .._language.sentences import Assertion, Rule, Sentence, map_rule, rule_variables
 from .._language.terms import (
     MAX_CLAUSE_WORDS,
@@ -93,6 +94,8 @@ class Change:
             if isinstance(item, str):
                 for sentence in self._sentences(item, params, format, negation, backward):
                     editor.tell(sentence)
+                if isinstance(params, Mapping):
+                    self._notice_rounded(tuple(params.values()))
             elif params:
                 raise InputError("parameters go with text, and this sentence is not text")
             elif type(item) is tuple and 0 < len(item) <= MAX_CLAUSE_WORDS and are_plain(item):
@@ -109,6 +112,11 @@ class Change:
             self.editor.tell(sentence_of(syntax, item))
         else:
             self.editor.tell_fact(syntax.to_fact(item))
+            self._notice_rounded(item)
+
+    def _notice_rounded(self, value: object) -> None:
+        if text := rounded_decimal(value):
+            self.notices.add(f"{rounding_remark(text)}; pass it as text", kind="rounded")
 
     def retract(
         self, item: object, params: object, rule: str | None, source: str | None, format: str | None

@@ -8,41 +8,18 @@ from enum import IntEnum
 from unicodedata import normalize
 
 from .._errors import InputError
+from .._kernel import Numerals
+from .._language.digits import is_rounded, rounding_remark
 from .._language.terms import Atom, read_atom, read_number, word
+from .amounts import AMBIGUOUS, APOSTROPHES, LONGEST_AMOUNT, SPACES, WHOLE, amount_parts, grouped
 from .options import Settings
 from .report import cell_text
+from .stray_rows import HeaderNames
 
-_SPACES = " \xa0\u202f\u2009"
-_APOSTROPHES = "'’"
 _FIRST_CHARACTERS = frozenset("-+.0123456789")
 _LONGEST_DATE = 48
-_WHOLE = "(?:0|[1-9][0-9]*)"
-
-
-def _grouped(marks: str) -> str:
-    """Digits in threes, or in twos and then a three as in India."""
-    return f"[1-9][0-9]{{0,2}}(?:[{marks}][0-9]{{2}})*(?:[{marks}][0-9]{{3}})+"
-
-
-# Text that is almost surely a number in some locale. It is refused unless options say how to read it.
-_AMBIGUOUS = (
-    f"-?(?:{_WHOLE},[0-9]+(?:[eE][+-]?[0-9]+)?"
-    f"|{_grouped(',' + _APOSTROPHES + _SPACES[1:])}(?:[.,][0-9]+)?"
-    f"|{_grouped(' ')}[.,][0-9]+|{_grouped('.')},[0-9]+)"
-)
 # These may as well be telephone numbers, versions or codes. They stay words, with a notice.
 _DOUBTFUL = r"-?[1-9][0-9]{0,2}(?:( [0-9]{3})+|(\.[0-9]{3}){2})|-?[0-9]\.[0-9]+E[+-]?[0-9]+"
-_CURRENCY = "(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20bf]|[A-Z]{3}|kr\\.?|zł|Kč|Fr\\.)"
-_MINUS = "[-−–]"
-_SIGNED_AMOUNT = (
-    rf"({_MINUS}|\+)?\s*({_CURRENCY})?\s*({_MINUS}|\+)?\s*([0-9.,](?:[0-9.,'’_\s]*[0-9.])?(?:[eE][+-]?[0-9]+)?)"
-    rf"\s*({_MINUS})?\s*({_CURRENCY}|%)?"
-)
-AMOUNT = (
-    r"\([$€£¥]?[0-9][0-9.,]*\)|[0-9][0-9.,]*\s?[-%$€£¥]|-?[$€£¥]\s?-?[0-9][0-9.,]*"
-    r"|[-+]?\.[0-9]+|[+−][0-9]+(\.[0-9]+)?"
-)
-"""Words that `--number` would read as numbers, and that are seldom anything else."""
 _POINT_BEFORE_THREE = r"-?[1-9][0-9]{0,2}\.[0-9]{3}"
 
 
@@ -59,11 +36,15 @@ class ColumnKind(IntEnum):
 class Column:
     """The cells that fill one variable of the template."""
 
-    def __init__(self, name: str, kind: ColumnKind) -> None:
-        self.name, self.kind = name, kind
+    def __init__(self, name: str, position: int, kind: ColumnKind) -> None:
+        self.name = name
+        self.position = position
+        self.kind = kind
+        self.is_named_version = name.lower().endswith(("version", "firmware")) or name.lower() == "build"
         self.with_exponent: str | None = None
         """The first cell like `4217e30`, which may be a key."""
-        self.has_had_notice = False
+        self.noticed: set[str] = set()
+        """The topics on which it has had a notice."""
 
 
 class CellReader:
@@ -79,16 +60,20 @@ class CellReader:
     ) -> None:
         self._name = name
         self._notice = notice
-        self._noticed = False
-        self._dates, self.nulls = settings.dates, settings.nulls
-        self.columns = [Column(each, ColumnKind.DATED if self._dates else ColumnKind.ANY) for each in names]
+        self.delimiter = delimiter
+        self.dates = settings.dates
+        self.nulls = settings.nulls
+        kind = ColumnKind.DATED if self.dates else ColumnKind.ANY
+        self.columns = [Column(each, position, kind) for position, each in enumerate(names)]
+        self.numerals = Numerals(len(names))
+        self.header: HeaderNames | None = None
         self._decimal = settings.decimal
         self._thousands = settings.thousands or ""
-        for alike in (_SPACES, _APOSTROPHES):
+        for alike in (SPACES, APOSTROPHES):
             if self._thousands and self._thousands in alike:
                 self._thousands = alike
-        digits = f"(?:{_WHOLE}|{_grouped(self._thousands)})" if self._thousands else _WHOLE
-        self._local_number = f"-?{digits}(?:[{self._decimal}][0-9]+(?:[eE][+-]?[0-9]+)?)?"
+        digits = f"(?:{WHOLE}|{grouped(self._thousands)})" if self._thousands else WHOLE
+        self._local_number = f"-?{digits}(?:[{self._decimal}][0-9]+(?:[eE][+-]?[0-9]+)?|E[+-][0-9]+)?"
         self.reads_points = self._decimal != ","
         # Spreadsheets write semicolons where the comma is the decimal mark, and there 1.234 is whole.
         self.points_are_ambiguous = delimiter == ";"
@@ -110,6 +95,14 @@ class CellReader:
     def notice(self, text: str) -> None:
         self._notice(f"{self._name}: {text}")
 
+    def notice_once(self, column: Column, topic: str, text: str) -> None:
+        if topic not in column.noticed:
+            column.noticed.add(topic)
+            self.notice(f"column {column.name}: {text}")
+
+    def notice_rounded(self, text: str, column: Column) -> None:
+        self.notice_once(column, "digits", f"{rounding_remark(text)}; --text {column.name} keeps every digit")
+
     def read(self, cell: str, position: int) -> Atom | None:
         """The value of a cell of text, or None if it is empty."""
         text, column = cell.strip(), self.columns[position]
@@ -121,13 +114,19 @@ class CellReader:
             return date
         if column.kind == ColumnKind.TEXT or (text[0] not in _FIRST_CHARACTERS and text.isascii()):
             return word(text)
-        value = self._number(text)
+        value = self._number(text, column)
         if value is None:
-            self._check_word(text)
+            self._check_word(text, column)
             return word(text)
         if "e" in text and text.replace("e", "").isdigit():
             column.with_exponent = column.with_exponent or text
         return value
+
+    def read_sheet_text(self, text: str, position: int) -> Atom | None:
+        """As a cell of CSV. But a sheet has numbers of its own, so `42` is text until an option speaks."""
+        if not self._decimal and read_number(text.strip()) is not None:
+            return self.read_typed(text.strip(), position)
+        return self.read(text, position)
 
     def read_typed(self, text: str, position: int) -> Atom | None:
         """The value of a word that its input says is text."""
@@ -137,49 +136,57 @@ class CellReader:
         if column.kind == ColumnKind.DATED and (date := self._date(text, column)):
             return date
         may_be_number = column.kind != ColumnKind.TEXT and text[0] in _FIRST_CHARACTERS and len(text) < 100
-        if may_be_number and not self._noticed and read_number(text) is not None:
-            self._noticed = True
-            self.notice(
+        if may_be_number and "text" not in column.noticed and read_number(text) is not None:
+            self.notice_once(
+                column,
+                "text",
                 f"{cell_text(text)} is stored as text in the input, so it stays text and is not a number "
-                f"(--number {column.name} reads it as one, and --text {column.name} confirms it)"
+                f"(--number {column.name} reads it as one, and --text {column.name} confirms it)",
             )
         return text
 
-    def _number(self, text: str) -> Atom | None:
+    def note_numeral(self, text: str, column: Column) -> None:
+        """Every number that is read from its digits comes here, unless the kernel has taken it."""
+        self.numerals.add(column.position, text)
+        if "digits" not in column.noticed and is_rounded(text):
+            self.notice_rounded(text, column)
+
+    def _number(self, text: str, column: Column) -> Atom | None:
         if self._decimal and re.fullmatch(self._local_number, text):
-            return self._local(text)
-        value = read_number(text)
-        if value is not None and "." in text:
-            self._check_point(text)
+            for mark in self._thousands:
+                text = text.replace(mark, "")
+            text = text.replace(",", ".").lower()
+            value: Atom | None = read_atom(text)
+        elif (value := read_number(text)) is not None and "." in text:
+            self._check_point(text, column)
+        if isinstance(value, int | float):
+            self.note_numeral(text, column)
         return value
 
     def _amount(self, text: str, column: Column) -> Atom:
-        bare = re.sub(r"^([^(]*)\((.*)\)([^)]*)$", r"\1\2\3", text) if len(text) < 100 else text
-        found = re.fullmatch(_SIGNED_AMOUNT, bare) if len(text) < 100 else None
-        if found is None:
-            value = read_number(text)
-        else:
-            signs = [sign for sign in found.group(1, 3, 5) if sign] + ["-"] * (bare != text)
-            value = self._unsigned(found[4], found[6] == "%") if len(signs) < 2 else None
-            if isinstance(value, int | float) and signs not in ([], ["+"]):
-                value = -value
-        if not isinstance(value, int | float):
-            raise InputError(
-                f"{cell_text(text)} in column {column.name} is not a number",
-                hint=f"make it an empty cell with --null {cell_text(text)}, "
-                f"or set bad rows aside with --rejects FILE",
-            )
-        return value
+        if parts := amount_parts(text):
+            signs, digits, unit = parts
+            value = self._unsigned(digits, column, is_percent=unit == "%") if len(signs) < 2 else None
+            if value is not None:
+                return value if signs in ([], ["+"]) else -value
+        elif (value := read_number(text)) is not None:
+            self.note_numeral(text, column)
+            return value
+        raise InputError(
+            f"{cell_text(text)} in column {column.name} is not a number",
+            hint=f"make it an empty cell with --null {cell_text(text)}, "
+            f"or set bad rows aside with --rejects FILE",
+        )
 
-    def _unsigned(self, digits: str, is_percent: bool) -> int | float | None:
+    def _unsigned(self, digits: str, column: Column, *, is_percent: bool) -> int | float | None:
         mark = self._decimal or "."
         if digits == mark:
             return None
         digits = re.sub(
             r"^0+(?=[0-9])", "", "0" * digits.startswith(mark) + digits.removesuffix(mark)
         ).lower()
-        value = self._number(digits)
-        if value is None and re.fullmatch(_AMBIGUOUS, digits):
+        value = self._number(digits, column)
+        if value is None and re.fullmatch(AMBIGUOUS, digits):
             raise _ambiguous(digits)
         if not isinstance(value, int | float):
             return None
@@ -190,77 +197,67 @@ class CellReader:
         return value
 
     def _date(self, text: str, column: Column) -> str | None:
+        """What may be a version waits for the rest of its column: see `date_columns.py`."""
         from .dates import readings
 
         found = readings(text) if len(text) <= _LONGEST_DATE else None
-        if (
-            found is None
-            or self._dates is None
-            or (found.has_short_year and found.has_dots and len(text) < 8)
-        ):
+        if found is None or self.dates is None or (found.is_dotted and column.is_named_version):
             return None
-        date = found.in_order(self._dates)
-        if date is None and (found.dmy or found.mdy):
+        date = found.in_order(self.dates)
+        if date is None and (found.dmy or found.mdy) and found.likeness in ("date", "likely date"):
             raise InputError(
-                f"{cell_text(text)} in column {column.name} is not a date in the order {self._dates}",
+                f"{cell_text(text)} in column {column.name} is not a date in the order {self.dates}",
                 hint="check --dates, or set bad rows aside with --rejects FILE",
             )
-        if date is None and not column.has_had_notice:
-            column.has_had_notice = True
-            self.notice(f"column {column.name}: {cell_text(text)} is no date, and stays as written")
+        if found.likeness != "date":
+            return None
+        if date is None:
+            self.notice_once(column, "date", f"{cell_text(text)} is no date, and stays as written")
         return date
 
-    def _local(self, text: str) -> Atom:
-        for mark in self._thousands:
-            text = text.replace(mark, "")
-        return read_atom(text.replace(",", ".").lower())
-
-    def _check_point(self, text: str) -> None:
+    def _check_point(self, text: str, column: Column) -> None:
         if self._decimal == ",":
             raise InputError(
                 f"{cell_text(text)} has a point, but the decimal mark is a comma",
                 hint="pass --thousands . if points separate thousands, or keep it as text with --text",
             )
         if self.points_are_ambiguous and re.fullmatch(_POINT_BEFORE_THREE, text):
-            self._notice_once(
+            self._doubt(
+                column,
                 f"the point in {cell_text(text)} is read as a decimal mark; "
-                "confirm that with --decimal . or pass --thousands . if it separates thousands"
+                "confirm that with --decimal . or pass --thousands . if it separates thousands",
             )
 
-    def _check_word(self, text: str) -> None:
-        if len(text) > 100:
+    def _check_word(self, text: str, column: Column) -> None:
+        if len(text) > LONGEST_AMOUNT:
             return
         if text[0] in _FIRST_CHARACTERS:
-            if re.fullmatch(_AMBIGUOUS, text):
+            if re.fullmatch(AMBIGUOUS, text):
                 raise _ambiguous(text)
-            doubtful = re.fullmatch(_DOUBTFUL, text)
-            if doubtful and doubtful.lastindex:
-                mark = doubtful[doubtful.lastindex][0]
-                self._notice_once(
-                    f"{cell_text(text)} is read as a word; if it is a number, pass --thousands '{mark}'"
-                )
-            elif doubtful:
-                self._notice_once(f"{cell_text(text)} is read as a word; if it is a number, pass --decimal .")
+            if doubtful := re.fullmatch(_DOUBTFUL, text):
+                mark = doubtful.lastindex and doubtful[doubtful.lastindex][0]
+                option = f"--thousands '{mark}'" if mark else "--decimal ."
+                self._doubt(column, f"{cell_text(text)} is read as a word; if it is a number, pass {option}")
         elif text[-1].isdecimal() and read_number(normalize("NFKC", text).replace("−", "-")) is not None:
-            self._notice_once(
-                f"{cell_text(text)} is read as a word: a number has ASCII digits and a plain minus sign"
+            self._doubt(
+                column,
+                f"{cell_text(text)} is read as a word: a number has ASCII digits and a plain minus sign",
             )
         elif "\xa0" in text:
-            self._notice_once(
-                f"{cell_text(text)} keeps its no-break space, so it differs from the text with a plain one"
+            self._doubt(
+                column,
+                f"{cell_text(text)} keeps its no-break space, so it differs from the text with a plain one",
             )
 
-    def _notice_once(self, text: str) -> None:
-        if not self._noticed:
-            self._noticed = True
-            self.notice(f"{text} (--text keeps a column as text)")
+    def _doubt(self, column: Column, text: str) -> None:
+        self.notice_once(column, "spelling", f"{text} (--text {column.name} keeps the column as text)")
 
 
 def _ambiguous(text: str) -> InputError:
-    marks = [char for char in text if char in ".," + _APOSTROPHES + _SPACES]
-    first, last = " " if marks[0] in _SPACES else marks[0], marks[-1]
+    marks = [char for char in text if char in ".," + APOSTROPHES + SPACES]
+    first, last = " " if marks[0] in SPACES else marks[0], marks[-1]
     thousands = f"--thousands {first if first in '.,' else repr(first)}"
-    if marks == [","] and re.fullmatch(f"-?{_grouped(',')}", text):
+    if marks == [","] and re.fullmatch(f"-?{grouped(',')}", text):
         what, options = "a decimal comma or a thousands separator", f"--decimal , or {thousands}"
     elif marks == [","]:
         what, options = "a decimal comma", "--decimal ,"

@@ -15,10 +15,18 @@ from .._syntax.formats import as_backward, declares_relations
 from .._syntax.native.reader import PAUSE
 from .decoding import Decoder, TextBlock, whole_lines
 from .delimited import read_delimited
-from .fact_lines import FactLines
+from .fact_lines import FactLines, whole_export
 from .files import File, peek
 from .lines import Lines
-from .options import RDF_FORMATS, ReadOptions, Settings, extension_of, split_name, unread_extension
+from .options import (
+    PRINTED_FORMATS,
+    RDF_FORMATS,
+    ReadOptions,
+    Settings,
+    extension_of,
+    split_name,
+    unread_extension,
+)
 from .packing import Content
 from .report import Report
 from .templates import CellTable, Template
@@ -76,6 +84,18 @@ class Readers:
             yield from self._typed(
                 file.name, lambda records: read_parquet(file, content.seekable(), records, {})
             )
+        elif format in PRINTED_FORMATS:
+            from .printed import read_printed
+
+            yield from read_printed(
+                file.name,
+                content.chunks,
+                self.template,
+                self._settings,
+                self._report,
+                is_csv=format == "ask-csv",
+                row_limit=_ROW_LIMIT,
+            )
         else:
             yield from self._text(file, content, format)
 
@@ -83,9 +103,11 @@ class Readers:
         name, encoding = file.name, None if file.is_decoded else self._settings.encoding
 
         def blocks(line_limit: int | None) -> Iterator[TextBlock]:
-            return Decoder(name, encoding, line_limit, self._report.notice).blocks(
-                content.head, content.chunks
-            )
+            decoder = Decoder(name, encoding, line_limit, self._report.notice)
+            for block in decoder.blocks(content.head, content.chunks):
+                if decoder.is_unended:
+                    self._report.unended = name, block.first_line
+                yield block
 
         if format == "excel" and content.head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
             raise InputError("it is HTML or XML, not a workbook", Place(name), "save it as .xlsx or CSV")
@@ -98,7 +120,7 @@ class Readers:
                 raise InputError(f"{extension} files are not read", Place(name), hint)
             # Holmes files are named .kb too, so that extension leaves the choice to the content.
             chosen = self._settings.format or (None if format == "kb" else format)
-            lines = Lines(name, blocks(_LINE_LIMIT))
+            lines = Lines(name, whole_export(name, blocks(_LINE_LIMIT), self._report))
             may_declare = not self._settings.format and extension_of(content.name) == "dl"
             if chosen == "souffle" or (may_declare and declares_relations(lines.head(_SOUFFLE_SAMPLE))):
                 return self._souffle(lines, self._settings.facts or os.path.dirname(file.path))
@@ -118,7 +140,7 @@ class Readers:
         )
 
     def _sentences(self, lines: Lines, format: str | None, inner_name: str) -> Items:
-        source = FactLines(lines, format == "datalog")
+        source = FactLines(lines, format == "datalog", self._report)
         # Datalog in a file of Prolog's is read in Prolog's way.
         origin = lines.name if inner_name == lines.name else f"{lines.name}/{inner_name}"
         for sentence in read_sentences(
@@ -209,10 +231,10 @@ class Readers:
             else read_facts(rows, self._syntax, self._report)
         )
 
-    def of_frame(self, frame: object) -> Items:
-        from .objects import read_frame
+    def of_frames(self, frames: Iterable[object]) -> Items:
+        from .frames import read_frames
 
-        return read_frame(frame, self._records("rows"))
+        return self._typed("rows", lambda records: read_frames(frames, records))
 
     def _typed(self, name: str, read: Callable[[TypedRows | None], Iterator[Cells]]) -> Items:
         """Without a template, `read` raises at the first row, with a suggestion."""

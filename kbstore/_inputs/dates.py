@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from datetime import date
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MONTH_NUMBERS = {
@@ -20,6 +20,8 @@ _DAYS = (
 _TIME = r"(?:,? +|t)(\d\d?):([0-5]\d)(?::([0-5]\d)(\.\d{1,9})?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?[0-5]\d)?"
 # Two-digit years from here on are of the last century, as in POSIX.
 _PIVOT_YEAR = 69
+# Beyond these, the last part of `6.1.7601` is rather the number of a build.
+_LIKELY_YEARS = range(1500, 2200)
 
 
 class Readings(NamedTuple):
@@ -31,6 +33,9 @@ class Readings(NamedTuple):
     """Whether the spelling itself says which is the month."""
     has_dots: bool
     has_short_year: bool
+    is_dotted: bool = False
+    """Whether it is three numbers between points and no more, as a version is."""
+    likeness: Literal["date", "likely date", "either", "version"] = "date"
 
     def in_order(self, order: str) -> str | None:
         return self.dmy if order == "dmy" else self.mdy
@@ -44,9 +49,10 @@ def readings(text: str) -> Readings | None:
             day = _day(tuple(found.groupdict().items()))
             if day is None or time is None:
                 return None
-            return (
-                day._replace(dmy=day.dmy and day.dmy + time, mdy=day.mdy and day.mdy + time) if time else day
-            )
+            if not time:
+                return day
+            dmy, mdy = (each and each + time for each in (day.dmy, day.mdy))
+            return day._replace(dmy=dmy, mdy=mdy, is_dotted=False, likeness="date")
     return None
 
 
@@ -58,6 +64,23 @@ def _compiled() -> list[re.Pattern[str]]:
 @lru_cache(maxsize=4096)
 def _day(fields: tuple[tuple[str, str], ...]) -> Readings | None:
     parts = dict(fields)
+    found = _read_day(parts)
+    numbers = [text for name, text in fields if name != "mark"]
+    if found is None or parts.get("mark") != "." or not "".join(numbers).isdigit():
+        return found
+    found = found._replace(is_dotted=True)
+    if any(len(text) > 1 and text[0] == "0" for text in numbers):
+        return found
+    if found.has_short_year:
+        is_version = len("".join(numbers)) < 6 or not (found.dmy or found.mdy)
+        return found._replace(likeness="version" if is_version else "either")
+    if "0" in numbers or int(parts["year"]) not in _LIKELY_YEARS:
+        return found._replace(likeness="version")
+    # Few releases have more than a dozen patches, and most days are later in their month.
+    return found._replace(likeness="either" if int(parts.get("day", 31)) <= 12 else "likely date")
+
+
+def _read_day(parts: dict[str, str]) -> Readings | None:
     year, is_short = int(parts["year"]), len(parts["year"]) == 2
     if is_short:
         year += 1900 if year >= _PIVOT_YEAR else 2000

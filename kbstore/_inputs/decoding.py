@@ -54,6 +54,8 @@ class Decoder:
         self._line_limit = line_limit
         self._notice = notice
         self._has_utf8 = self._has_other = False
+        self.is_unended = False
+        """Set before the last block is given, if that is a line which had no end."""
 
     def blocks(self, head: bytes, chunks: Iterator[bytes]) -> Iterator[TextBlock]:
         for start, kind, hint in _NOT_TEXT:
@@ -64,6 +66,7 @@ class Decoder:
         encoding = _encoding_of(head, self._encoding)
         if encoding:
             chunks = self._transcoded(chunks, encoding)
+        chunks = self._watched(chunks)
         limit = self._line_limit
         for line, data in (
             _whole_characters(chunks) if limit is None else whole_lines(self._name, chunks, limit)
@@ -73,6 +76,12 @@ class Decoder:
                 data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
                 data = data if encoding else self._as_utf8(data, line)
             yield TextBlock(line, data)
+
+    def _watched(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        last = b"\n"
+        for last in filter(None, chunks):
+            yield last
+        self.is_unended = not last.endswith((b"\n", b"\r"))
 
     def _transcoded(self, chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         decoder, line = codecs.getincrementaldecoder(encoding)(), 1
@@ -94,6 +103,10 @@ class Decoder:
         try:
             data.decode()
         except UnicodeDecodeError as error:
+            is_last = self.is_unended and error.end == len(data) - 1 and data[error.start] >= 0xC2
+            if is_last and self._has_utf8 and not self._has_other:
+                cause = "it is cut off in the middle of a character"
+                raise InputError(cause, Place(self._name, line), "fetch or write the file again") from None
             return self._from_windows(data, line, error.start)
         return self._from_windows(data, line, 0) if self._has_other and not self._has_utf8 else data
 

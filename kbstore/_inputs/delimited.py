@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 from .._errors import Error, InputError, Place
@@ -17,10 +16,10 @@ from .lines import PIECE_BYTES, BlockScanner, Lines
 from .options import Settings
 from .report import Report
 from .splitting import TextRow
+from .stray_rows import HeaderNames, totals_remark
 from .templates import CellTable, Template, table_of
 
 _BATCH_ROWS = 1 << 13
-_TOTALS = rb'(?i)\W*(grand )?(totals?|sum)[ :"]*[,;\t|].*[0-9]'
 
 
 def read_delimited(
@@ -38,7 +37,11 @@ def read_delimited(
     else:
         raise sniffer.refusal()
     if layout is not None:
-        reader = CellReader(lines.name, template.names, settings, report.notice, layout.splitter.delimiter)
+        delimiter = layout.splitter.delimiter
+        reader = CellReader(lines.name, template.names, settings, report.notice, delimiter)
+        names = layout.header or [name.strip('"') for name in lines.last_skipped.split(delimiter)]
+        if len(names) > max(layout.columns):
+            reader.header = HeaderNames(names, layout.columns)
         reader.apply_options(layout.columns, layout.text_columns, layout.number_columns)
         tables = _DataLines(lines, layout, template.by_number, reader, report).tables()
         yield from template.items(read_columns(tables, reader, report.spill_folder), report)
@@ -77,13 +80,14 @@ class _DataLines:
             # Pieces are tried again one by one, so that an odd row slows only its neighbours.
             elif self._lines.put_back(block) == 1:
                 yield from self._read_piece()
-        if self._splitter.quoted and re.match(_TOTALS, last.rpartition(b"\n")[2]):
-            self._reader.notice("the last row looks like totals, and is read as data")
+        last_row = last.rpartition(b"\n")[2].decode(errors="replace")
+        if self._splitter.quoted and (remark := totals_remark(last_row)):
+            self._reader.notice(remark)
 
     def _by_kernel(self, block: TextBlock) -> Cells | None:
         split = self._scanner.scan(block)
         try:
-            return None if split is None else split.finish(self._reader.read)
+            return None if split is None else split.finish(self._reader.read, self._reader.numerals)
         except Error:
             return None  # The Python path meets it again, and knows its line.
 
@@ -112,6 +116,8 @@ class _DataLines:
                     rows.append(self._values(row))
                     self._has_rows = True
             except Error as error:
+                if row.fault or len(row.cells) < self._layout.least:
+                    self._report.expect_whole(error, lines.name, lines.number + row.lines - 1)
                 self._report.bad_row(error, lines.name, lines.number, lines.text(row.lines))
             size += len(line) if row.lines == 1 else len(lines.text(row.lines))
             lines.advance(row.lines)

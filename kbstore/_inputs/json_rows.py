@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from .._errors import Error, InputError, LimitError, Place
+from .._kernel import Numeral
 from .._language.terms import too_deep, too_many_digits
 from .lines import Lines
 from .report import Report
@@ -18,6 +19,7 @@ _SPACE = re.compile(r"\s*")
 _BATCH_CHARACTERS = 1 << 16
 # The parser may blame a place this far before the end of a value that is merely cut off.
 _LONGEST_TOKEN = 12
+_DECODER = json.JSONDecoder(parse_float=Numeral)
 
 
 class JsonRows(NamedTuple):
@@ -48,13 +50,14 @@ def is_json_lines(start: bytes, is_named_json: bool) -> bool:
 
 
 def read_json_lines(lines: Lines, report: Report) -> Iterator[JsonRows]:
+    from msgspec import DecodeError
     from msgspec.json import Decoder
 
-    decode = Decoder().decode
+    decode = Decoder(float_hook=Numeral).decode
     for first, texts in lines.pieces():
         try:
             rows = JsonRows(list(map(decode, texts)), range(first, first + len(texts)), texts)
-        except (ValueError, RecursionError):
+        except (DecodeError, ValueError, RecursionError):
             # The standard library also reads NaN, and says where a fault is.
             yield from _line_by_line(lines.name, first, texts, report)
         else:
@@ -75,13 +78,14 @@ def _line_by_line(name: str, first: int, texts: list[str], report: Report) -> It
             yield rows
             numbers = []
             rows = JsonRows([], numbers, [])
+            report.expect_whole(error, name, number)
             report.bad_row(error, name, number, text)
     yield rows
 
 
 def _parse(line: str) -> object:
     try:
-        return json.loads(line)
+        return _DECODER.decode(line)
     except json.JSONDecodeError as error:
         raise InputError(
             f"the line is not JSON: {error.msg}", Place("", 0, error.colno), _LINES_HINT
@@ -99,7 +103,6 @@ class JsonStream:
         self._name, self._blocks, self._row_limit = name, blocks, row_limit
         self._text, self._at = "", 0
         self._line, self._counted = 1, 0
-        self._decode = json.JSONDecoder().raw_decode
 
     def batches(self) -> Iterator[JsonRows]:
         numbers: list[int] = []
@@ -144,7 +147,7 @@ class JsonStream:
     def _value(self) -> tuple[object, str]:
         while True:
             try:
-                value, end = self._decode(self._text, self._at)
+                value, end = _DECODER.raw_decode(self._text, self._at)
                 if (
                     end < len(self._text) - _LONGEST_TOKEN
                     or self._text[end - 1] in '}]"'

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from .._errors import InputError, Place
@@ -29,6 +29,7 @@ class FileLayout(NamedTuple):
     number_columns: list[int]
     least: int
     width: int
+    header: Sequence[str] = ()
 
 
 class _Sampled(NamedTuple):
@@ -108,7 +109,7 @@ class Sniffer:
         )
         self._lines.advance(row.end)
         least = max(_filled_width(row.cells), max(columns) + 1)
-        return FileLayout(splitter, columns, text, number, least, len(row.cells))
+        return FileLayout(splitter, columns, text, number, least, len(row.cells), row.cells)
 
     def _header(self, names: list[str]) -> tuple[CellSplitter, _Sampled] | None:
         rows = ((splitter, row) for splitter in self._splitters for row in self._sample(splitter))

@@ -20,6 +20,7 @@ class Lines:
     def __init__(self, name: str, blocks: Iterator[TextBlock]) -> None:
         self.name = name
         self.number = 1
+        self.last_skipped = ""
         self._blocks = blocks
         self._returned: list[TextBlock] = []
         self._lines: list[str] = []
@@ -71,6 +72,7 @@ class Lines:
     def skip(self, count: int) -> None:
         while count and self.peek() is not None:
             step = min(count, self.at_hand)
+            self.last_skipped = self.peek(step - 1) or ""
             self.advance(step)
             count -= step
 

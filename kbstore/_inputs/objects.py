@@ -1,18 +1,18 @@
-"""Rows that are already in the caller's process: iterables and data frames."""
+"""Rows that are already in the caller's process: dicts, tuples and the objects of a grammar."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
 
 from .._errors import Error, InputError, Place
 from .._kernel import Cells
+from .._language.digits import rounded_decimal, rounding_remark
 from .._language.sentences import Facts
 from .._language.terms import Fact, is_ground
 from .._syntax import Syntax
 from .._syntax.native.syntax import PYTHON_PREFIX
-from .records import Columns, TypedRows, numbered_from, row_text
+from .records import TypedRows, numbered_from, row_text
 from .report import Report
 from .templates import CellTable, batches, no_template
 
@@ -30,8 +30,10 @@ def needs_template(row: object, name: str) -> InputError:
 def read_facts(rows: Iterable[object], syntax: Syntax, report: Report) -> Iterator[CellTable | Facts]:
     """With no template, a tuple is a fact, and so is an object of the store's own Python grammar."""
     has_objects = (syntax.identity or "").startswith(PYTHON_PREFIX)
+    has_rounded = False
 
     def checked(numbered: Iterable[tuple[int, object]]) -> Iterator[Fact]:
+        nonlocal has_rounded
         for number, row in numbered:
             if isinstance(row, Mapping | list) and not has_objects:
                 raise needs_template(row, NAME)
@@ -47,6 +49,9 @@ def read_facts(rows: Iterable[object], syntax: Syntax, report: Report) -> Iterat
                 report.bad_row(error, NAME, number, row_text(row))
             else:
                 report.read += 1
+                if not has_rounded and (text := rounded_decimal(row)):
+                    has_rounded = True
+                    report.notice(f"{Place(NAME, number)}: {rounding_remark(text)}; pass it as text")
                 yield fact
 
     rows, first, count = iter(rows), 1, _BATCH_ROWS
@@ -69,36 +74,3 @@ def read_rows(rows: Iterable[object], records: TypedRows) -> Iterator[Cells]:
     while batch := list(islice(copies, _BATCH_ROWS)):
         yield records.of_rows(batch, numbered_from(first, batch))
         first += len(batch)
-
-
-def read_frame(frame: Any, records: TypedRows | None) -> Iterator[CellTable | Facts]:
-    """A frame of pandas or Polars, or anything that offers Arrow's stream of batches."""
-    columns: Iterator[Columns]
-    if hasattr(frame, "itertuples"):
-        names, rows = _pandas_rows(frame)
-        columns = _in_columns(iter(rows))
-    elif hasattr(frame, "iter_rows"):
-        names, columns = frame.columns, _in_columns(frame.iter_rows())
-    else:
-        from .arrow import arrow_columns
-
-        names, columns = arrow_columns(frame, NAME)
-    if records is None:
-        raise no_template([str(name) for name in names], Place(NAME))
-    if names:
-        yield from records.items(records.of_columns(NAME, columns, records.picks(tuple(names))))
-
-
-def _in_columns(rows: Iterator[Sequence[object]]) -> Iterator[Columns]:
-    while batch := list(islice(rows, _BATCH_ROWS)):
-        yield list(zip(*batch, strict=True))
-
-
-def _pandas_rows(frame: Any) -> tuple[list[object], Iterable[Sequence[object]]]:
-    """The columns, and after them the levels of the index that have names."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    columns = [frame.iloc[:, at] for at in range(len(frame.columns))]
-    columns += [frame.index.get_level_values(name) for name in levels]
-    # Iterating over a column would widen 32-bit floats, and so change the digits that they print as.
-    cells = [column.to_numpy() if str(column.dtype) == "float32" else column for column in columns]
-    return [*frame.columns, *levels], zip(*cells, strict=True)

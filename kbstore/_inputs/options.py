@@ -11,7 +11,9 @@ from .._language.terms import word
 from .._syntax import SENTENCE_FORMATS
 
 RDF_FORMATS = ("ntriples", "nquads", "turtle", "trig", "n3", "rdfxml", "jsonld")
-FORMATS = (*SENTENCE_FORMATS, "csv", "tsv", "facts", "json", "jsonl", "excel", "parquet", *RDF_FORMATS)
+PRINTED_FORMATS = ("ask-csv", "ask-tsv")
+_TABLE_FORMATS = ("csv", "tsv", "facts", "json", "jsonl", "excel", "parquet", *PRINTED_FORMATS)
+FORMATS = (*SENTENCE_FORMATS, *_TABLE_FORMATS, *RDF_FORMATS)
 DATE_ORDERS = ("dmy", "mdy")
 
 _OTHER_NAMES = {
@@ -68,6 +70,7 @@ class ReadOptions:
     sheet: str | None = None
     backward: bool = False
     facts: str | None = None
+    replace: bool = False
 
 
 class Settings:
@@ -102,6 +105,11 @@ def unread_extension(name: str) -> str | None:
 
 def extension_of(name: str) -> str:
     return os.path.splitext(_unpacked(name))[1][1:].lower()
+
+
+def is_named_binary(name: str) -> bool:
+    """Whether the name is that of a packed file, or of a workbook. Text is often named `.xls`."""
+    return name.lower().endswith((*_PACKINGS, ".xlsx", ".xlsm", ".xlsb", ".ods"))
 
 
 def _unpacked(name: str) -> str:

@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from .._errors import InputError, LimitError, Place
 from .files import ChunkStream, File, peek
+from .options import is_named_binary
 from .report import reason
 
 if TYPE_CHECKING:
@@ -31,6 +32,17 @@ _STREAMS = {
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
 
+# The starts of these and of Parquet, for a file that ends within one.
+_STARTS = (
+    *_ZIP,
+    _OLD_WORKBOOK,
+    b"\x1f\x8b",
+    b"\xfd7zXZ\0",
+    b"\x28\xb5\x2f\xfd",
+    b"PAR1\x15",
+    *(b"BZh%d1AY&SY" % level for level in range(1, 10)),
+)
+
 
 class Content:
     """`name` is that of the one file in a zip archive, and else the file's own."""
@@ -41,6 +53,8 @@ class Content:
         self._seekable: IO[bytes] | None = None
         self._is_unpacked = False
         self.head, self.chunks = peek(file.chunks(chunk_bytes), _HEAD_BYTES)
+        if self._ends_within_its_start():
+            raise self._damaged("file", EOFError("it ends too soon"))
         for packing, start in _STREAMS.items():
             if re.match(start, self.head):
                 self._take(self._unpacked(packing, self.chunks))
@@ -66,6 +80,13 @@ class Content:
             if self.head.startswith(_ZIP)
             else 0
         )
+
+    def _ends_within_its_start(self) -> bool:
+        """Only the name can tell where a few letters, or nothing, may as well be text."""
+        head = self.head
+        if not any(len(head) < len(start) and start.startswith(head) for start in _STARTS):
+            return False
+        return is_named_binary(self.name) or not re.fullmatch(rb"[ -~]{0,3}", head)
 
     def _take(self, chunks: Iterator[bytes]) -> None:
         self.head, self.chunks = peek(chunks, _HEAD_BYTES)

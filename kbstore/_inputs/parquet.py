@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import islice, repeat
 from typing import IO, Any
 
 from .._errors import InputError, Place
-from .._kernel import Cells
+from .._kernel import Cells, Numeral
 from .._language.terms import read_atom
-from .arrow import finer, python_values, using_arrow
+from .arrow import field_values, plain_times, python_values, times_of, using_arrow
 from .cells import ColumnKind
 from .files import File, unreadable
 from .options import split_name
@@ -77,35 +78,44 @@ def read_parquet(
         )
         # In nanoseconds, Spark's INT96 times would wrap around after the year 2262.
         table = opener(coerce_int96_timestamp_unit="us")
-        stored, schema = table.schema_arrow.names, table.schema_arrow
-        old_times = {column.path for column in table.schema if column.physical_type == "INT96"}
-    names = (*stored, *(key for key in partition if key not in stored))
+        schema = table.schema_arrow
+        stored = schema.names
+        has_old_times = any(column.physical_type == "INT96" for column in table.schema)
+        wrapped = opener() if has_old_times else None
+    # Rows may have been taken out since pandas described its index.
+    ranges = {key: each for key, each in _ranges(schema).items() if len(each) == table.metadata.num_rows}
+    unstored = {key: value for key, value in {**partition, **ranges}.items() if key not in stored}
+    names = (*stored, *unstored)
     if records is None:
         raise no_template(names, Place(file.name))
     picks = records.picks(names)
-    wanted = [None if pick is None else names[pick.column] for pick in picks]
-    fixed = [
-        _partition_value(partition.get(key or ""), kind == ColumnKind.TEXT)
-        for key, kind in zip(wanted, records.reader.kinds, strict=True)
-    ]
     for position, pick in enumerate(picks):
         if pick and pick.inner and pick.column < len(stored):
             records.expect_field(position, _fields(schema.field(pick.column).type), pick.inner)
-    read = [column for column in stored if column in wanted]
+    places = sorted({pick.column for pick in picks if pick and pick.column < len(stored)})
+    read = list(dict.fromkeys(stored[at] for at in places))
+    fixed = [
+        _partition_value(unstored.get(names[pick.column]) if pick else None, as_text=kind == ColumnKind.TEXT)
+        for pick, kind in zip(picks, records.reader.kinds, strict=True)
+    ]
+
+    def column_of(batch: Any, at: int) -> Any:
+        """A name brings all the columns that have it."""
+        return batch.column(batch.schema.get_all_field_indices(stored[at])[stored[:at].count(stored[at])])
+
+    def values_of(at: int, batch: Any, twin: Any) -> list[Any]:
+        if twin is None or column_of(twin, at).type == column_of(batch, at).type:
+            return field_values(schema.field(at), column_of(batch, at))
+        return _with_old_times(column_of(batch, at), column_of(twin, at))
 
     def batches() -> Iterator[Columns]:
         done = 0
         with using_arrow(file.name):
-            wrapped = {key: _wrapped_nanoseconds(opener(), key) for key in old_times.intersection(read)}
-            for batch in filter(len, _batches(table, read)):
-                values = {key: python_values(batch[key]) for key in read}
-                for key, counts in wrapped.items():
-                    values[key] = list(
-                        map(_exact_time, values[key], batch[key].view("int64").to_pylist(), counts)
-                    )
+            for batch, twin in _batches(table, wrapped, read):
+                values = {at: values_of(at, batch, twin) for at in places}
                 yield [
-                    values.get(key or "") or [value] * len(batch)
-                    for key, value in zip(wanted, fixed, strict=True)
+                    values.get(pick.column if pick else -1) or _repeated(value, done, len(batch))
+                    for pick, value in zip(picks, fixed, strict=True)
                 ]
                 done += len(batch)
                 file.reach((file.size or 0) * done // max(table.metadata.num_rows, done))
@@ -116,30 +126,69 @@ def read_parquet(
     )
 
 
+def _ranges(schema: Any) -> dict[str, range]:
+    """Of an index that counts in even steps, pandas stores only the name and the bounds."""
+    with suppress(ValueError, LookupError, TypeError):
+        indexes = (schema.pandas_metadata or {})["index_columns"]
+        return {
+            str(each["name"]): range(each["start"], each["stop"], each["step"])
+            for each in indexes
+            if isinstance(each, dict) and each["name"] is not None
+        }
+    return {}
+
+
+def _repeated(value: object, first: int, count: int) -> Sequence[object]:
+    return value[first : first + count] if isinstance(value, range) else [value] * count
+
+
 def _fields(kind: Any) -> object:
     """A value with all the fields of a type."""
     return {field.name: _fields(field.type) for field in kind} if str(kind).startswith("struct<") else None
 
 
-def _wrapped_nanoseconds(table: Any, column: str) -> Iterator[int | None]:
-    for batch in _batches(table, [column]):
-        yield from batch[column].view("int64").to_pylist()
+def _with_old_times(column: Any, wrapped: Any) -> list[Any]:
+    """A column with INT96 times in microseconds, and the same in nanoseconds, which wrap around."""
+    twins: list[Any] = []
+
+    def collect(times: Any) -> list[Any]:
+        twins.append(times)
+        return [None] * len(times)
+
+    def exact(times: Any) -> list[Any]:
+        twin = twins.pop(0)
+        if twin.type == times.type:
+            return plain_times(times)
+        counts = (each.view("int64").to_pylist() for each in (times, twin))
+        return times_of(list(map(_nanoseconds, *counts)), times.type.tz)
+
+    python_values(wrapped, collect)
+    return python_values(column, exact)
 
 
-def _exact_time(time: object, microseconds: int | None, wrapped: int | None) -> object:
-    if microseconds is None or wrapped is None:
+def _nanoseconds(microseconds: int | None, wrapped: int) -> int | None:
+    if microseconds is None:
         return None
-    return finer(time, (wrapped - 1000 * microseconds) % 2**64 % 1000)
+    count = 1000 * microseconds + (wrapped - 1000 * microseconds) % 2**64 % 1000
+    # Older pyarrow writes a negative time of day before 1970, which is read as 2**64 more. That leaves
+    # nanoseconds which no real time so far ahead has, or just those that a whole second would.
+    early = count - 2**64
+    return early if early < 0 and (early % 10**9 == 0 or (count >= 2**63 and count % 1000)) else count
 
 
-def _batches(file: Any, columns: list[str]) -> Iterator[Any]:
+def _batches(file: Any, twin: Any, columns: list[str]) -> Iterator[tuple[Any, Any]]:
+    """Each batch that has rows, and the same from the file's twin if it has one."""
     for index in range(file.num_row_groups):
         group = file.metadata.row_group(index)
-        batches = partial(file.iter_batches, row_groups=[index], columns=columns, use_threads=False)
+        options = {"row_groups": [index], "columns": columns, "use_threads": False}
         # The stored size counts a repeated value once, so the first row is measured too.
-        first = sum(batch.nbytes for batch in islice(batches(1), 1))
+        first = sum(batch.nbytes for batch in islice(file.iter_batches(1, **options), 1))
         row_bytes = max(first, group.total_byte_size // max(group.num_rows, 1), 1)
-        yield from batches(max(1, min(_BATCH_ROWS, _BATCH_BYTES // row_bytes)))
+        rows = max(1, min(_BATCH_ROWS, _BATCH_BYTES // row_bytes))
+        twins = repeat(None) if twin is None else twin.iter_batches(rows, **options)
+        yield from (
+            pair for pair in zip(file.iter_batches(rows, **options), twins, strict=False) if len(pair[0])
+        )
 
 
 def _partition(path: str) -> dict[str, object]:
@@ -152,5 +201,8 @@ def _partition(path: str) -> dict[str, object]:
     }
 
 
-def _partition_value(value: object, as_text: bool) -> object:
-    return read_atom(value) if isinstance(value, str) and not as_text else value
+def _partition_value(value: object, *, as_text: bool) -> object:
+    if as_text or not isinstance(value, str):
+        return value
+    atom = read_atom(value)
+    return Numeral(value) if "." in value and not isinstance(atom, str) else atom

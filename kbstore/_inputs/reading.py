@@ -13,6 +13,7 @@ from .._errors import Error, InputError, Place
 from .._syntax import SENTENCE_FORMATS, Syntax
 from .choosing import Items, Readers
 from .files import File
+from .frame_types import is_frame, is_frame_among_rows
 from .options import ReadOptions
 from .report import Report
 
@@ -32,7 +33,7 @@ class InputReader(Report):
         store_file_at: Callable[[os.stat_result], str | None] = lambda _: None,
         spill_folder: str | None = None,
     ) -> None:
-        super().__init__(spill_folder)
+        super().__init__(spill_folder, replaces=options.replace)
         self._readers = Readers(options, syntax, block_bytes, self, partial(self._file, is_counted=False))
         if not isinstance(options.rejects, str | os.PathLike | None):
             raise InputError(f"rejects must be a path, not {type(options.rejects).__name__}")
@@ -54,16 +55,14 @@ class InputReader(Report):
 
     def inputs(self, what: object) -> Iterator[tuple[str, Items]]:
         """Each input's default source name and its items, which are to be read before the next input."""
-        if _is_frame(what):
-            self._start([])
-            yield "rows", self._placed("rows", self._readers.of_frame(what))
+        first, members = _members(what)
+        if first and _is_file(first[0]):
+            yield from self._file_inputs(members)
         else:
-            first, members = _members(what)
-            if first and _is_file(first[0]):
-                yield from self._file_inputs(members)
-            else:
-                self._start([])
-                yield "rows", self._placed("rows", self._readers.of_rows(members))
+            are_frames = bool(first) and (first[0] is what or is_frame_among_rows(first[0]))
+            read = self._readers.of_frames if are_frames else self._readers.of_rows
+            self._start([])
+            yield "rows", self._placed("rows", read(members))
         self.close_rejects()
 
     def _file_inputs(self, members: Iterable[object]) -> Iterator[tuple[str, Items]]:
@@ -124,12 +123,12 @@ class InputReader(Report):
 
 def _members(what: Any) -> tuple[list[object], Iterable[object]]:
     """The first member of what was given, if it has one, and all its members."""
-    if _is_file(what):
+    if is_frame(what) or _is_file(what):
         return [what], [what]
     if isinstance(what, Mapping | bytes | bytearray) or not isinstance(what, Iterable):
         raise InputError(
             f"cannot load a value of type {type(what).__name__}",
-            hint="give a path, an open file, a list of those, rows (dicts or tuples), or a data frame",
+            hint="give a path, an open file, a list of those, rows (dicts or tuples), or data frames",
         )
     members = iter(what)
     first = list(islice(members, 1))
@@ -137,11 +136,6 @@ def _members(what: Any) -> tuple[list[object], Iterable[object]]:
 
 
 def _is_file(what: object) -> bool:
-    return isinstance(what, str | os.PathLike) or callable(getattr(what, "read", None))
-
-
-def _is_frame(what: object) -> bool:
-    kind = type(what)
-    # Our own answers keep their kinds of value as rows, and may not as columns.
-    offers_arrow = hasattr(kind, "__arrow_c_stream__") and not kind.__module__.startswith("kbstore.")
-    return offers_arrow or hasattr(kind, "itertuples") or hasattr(kind, "iter_rows")
+    # What pandas gives for `chunksize=` has `read` too.
+    is_open = callable(getattr(what, "read", None)) and not type(what).__module__.startswith("pandas.")
+    return is_open or isinstance(what, str | os.PathLike)

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple, TypeAlias
 
 from .._caches import BoundedCache
 from .._errors import Error, InputError, Place
-from .._kernel import Cells
+from .._kernel import Cells, Numeral
+from .._language.digits import is_rounded, rounded_decimal, rounding_remark
 from .._language.sentences import Facts
 from .._language.terms import Term
-from .cells import CellReader, ColumnKind
+from .cells import CellReader, Column, ColumnKind
 from .columns import read_columns
+from .frame_types import is_frame_among_rows
 from .options import Settings
 from .report import Report
+from .stray_rows import HeaderNames
 from .templates import CellTable, ColumnNames, Template, column_number, no_column, table_of
-from .values import cell_value
+from .values import SheetText, cell_value
 
 _MOST_SHAPES = 256
 _MOST_NAMES = 50
@@ -74,12 +78,17 @@ class TypedRows:
                 return cells
         return self._one_by_one(self._name, rows, self._values, place_of)
 
-    def of_columns(self, name: str, batches: Iterable[Columns], picks: Picks) -> Iterator[Cells]:
-        """The cells of rows that all have the same columns. A row's number stands for its line."""
-        first = 1
+    def of_columns(
+        self, name: str, batches: Iterable[Columns], picks: Picks, first: int = 1
+    ) -> Generator[Cells, None, int]:
+        """The cells of rows that all have the same columns. A row's number stands for its line.
+
+        It returns the number of the next row.
+        """
         for columns in batches:
             yield self.of_table(name, columns, picks, partial(_place_in_columns, first, columns))
             first += len(columns[0])
+        return first
 
     def of_table(self, name: str, columns: Columns, picks: Picks, place_of: PlaceOfRow) -> Cells:
         with suppress(Error):
@@ -124,7 +133,7 @@ class TypedRows:
         for position, pick in enumerate(picks):
             if pick and pick.inner:
                 columns[position] = [self._field(value, pick.inner, position) for value in columns[position]]
-        cells = Cells.of_columns(columns, self.reader.kinds, self._value)
+        cells = Cells.of_columns(columns, self.reader.kinds, self._value, self.reader.numerals)
         for row in cells.tuples() if cells.groups else ():
             self.template.checked(row)
         return cells
@@ -149,8 +158,9 @@ class TypedRows:
         """Nothing for an empty row."""
         if isinstance(row, dict | Mapping):
             return self._fill(list(row.values()), self.picks(tuple(row), numbered=False)) if row else ()
-        if not isinstance(row, list | tuple) and not hasattr(row, "keys"):
-            raise InputError(f"a row must be an object (dict) or an array (tuple), not {type(row).__name__}")
+        if not isinstance(row, list | tuple) and (not hasattr(row, "keys") or is_frame_among_rows(row)):
+            kind = "float" if type(row) is Numeral else type(row).__name__
+            raise InputError(f"a row must be an object (dict) or an array (tuple), not {kind}")
         names = getattr(row, "_fields", None) or (tuple(row.keys()) if hasattr(row, "keys") else None)
         if names is None and not self.template.by_number:
             raise InputError("the row has no column names", hint="name columns by number, as in '?1 is ?2'")
@@ -178,6 +188,9 @@ class TypedRows:
             [found[name] for name in each] for each in (self.template.names, self._text, self._number)
         )
         self.reader.apply_options(picks, text, number_picks)
+        # One field alone may well hold its own name.
+        if sum(map(bool, picks)) > 1 and not nameless:
+            self.reader.header = HeaderNames(header.names, [pick and pick.column for pick in picks])
         return picks
 
     def _note_names(self, names: Sequence[str], prefix: str = "") -> None:
@@ -219,14 +232,38 @@ class TypedRows:
 
     def _value(self, given: object, position: int) -> Term | None:
         column = self.reader.columns[position]
+        if type(given) is SheetText:
+            return self.reader.read_sheet_text(str(given), position)
         if isinstance(given, Mapping):
             example = next((key for key in given if isinstance(key, str) and key.isidentifier()), "field")
             hint = f"name one of its fields, as in ?{column.name}.{example}"
             raise InputError(f"column {column.name} holds an object with keys of its own", hint=hint)
         value = cell_value(given, column.kind == ColumnKind.TEXT)
-        if isinstance(value, tuple) and column.kind == ColumnKind.NUMBER:
-            raise InputError(f"a list in column {column.name} is not a number")
-        return self.reader.read_typed(value, position) if isinstance(value, str) else value
+        if isinstance(value, str):
+            return self.reader.read_typed(value, position)
+        if isinstance(value, tuple):
+            if column.kind == ColumnKind.NUMBER:
+                raise InputError(f"a list in column {column.name} is not a number")
+            self._check_members(given, column)
+        elif type(given) is Numeral:
+            self.reader.note_numeral(given.text.lower(), column)
+        elif isinstance(given, Decimal) and isinstance(value, float):
+            self.reader.note_numeral(str(given).lower(), column)
+        elif isinstance(given, Decimal) and value is not None and (text := rounded_decimal(given)):
+            self.reader.notice_rounded(text, column)
+        return value
+
+    def _check_members(self, group: object, column: Column) -> None:
+        for member in group if isinstance(group, list | tuple) else ():
+            if type(member) is Numeral:
+                text = member.text if is_rounded(member.text) else None
+            else:
+                text = rounded_decimal(member) if isinstance(member, Decimal) else None
+                self._check_members(member, column)
+            if text:
+                self.reader.notice_once(
+                    column, "digits", f"in a list, {rounding_remark(text)}; write it as text"
+                )
 
 
 def _pick(header: ColumnNames, name: str, numbered: bool) -> Pick | None:

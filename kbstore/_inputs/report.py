@@ -17,13 +17,16 @@ _MOST_NOTICES = 50
 class Report:
     """`read` counts the rows and sentences taken, `skipped` the clauses left out, `rejected` the bad rows."""
 
-    def __init__(self, spill_folder: str | None = None) -> None:
+    def __init__(self, spill_folder: str | None = None, *, replaces: bool = False) -> None:
         self.spill_folder = spill_folder
         """Where readers keep temporary files."""
         self.read = self.skipped = self.rejected = 0
         self.notices: list[str] = []
         self.outputs: list[Transfer] = []
         """What its Soufflé programs ask to have written."""
+        self.unended: tuple[str, int] | None = None
+        """The last input whose last line had no end, and the number of that line."""
+        self._replaces = replaces
         self._rejects: TextIO | None = None
 
     def notice(self, text: str) -> None:
@@ -44,6 +47,12 @@ class Report:
             self._rejects = open(path, "w", encoding="utf-8", errors="backslashreplace")  # noqa: SIM115
         except (OSError, ValueError) as error:
             raise _unwritable(path, error) from None
+
+    def expect_whole(self, error: Error, name: str, line: int) -> None:
+        """Before a broken row is set aside. If the input was cut off there, a replace would lose more."""
+        if self._replaces and self.unended == (name, line):
+            hint = "fetch or write the file again; if it is whole, end its last line"
+            raise InputError(f"it seems to be cut off: {error.cause}", Place(name, line), hint) from None
 
     def bad_row(self, error: Error, name: str, line: int, row: str) -> None:
         """Set the row aside, or fail the load if there is no rejects file."""

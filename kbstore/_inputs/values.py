@@ -8,6 +8,7 @@ import sys
 from collections.abc import Mapping
 
 from .._errors import InputError
+from .._kernel import Numeral
 from .._language.terms import (
     MAX_CLAUSE_WORDS,
     MAX_NESTING,
@@ -15,16 +16,34 @@ from .._language.terms import (
     check_size,
     from_python,
     number,
+    read_atom,
     too_deep,
     too_many_words,
     word,
 )
 
 
+class SheetText(str):
+    """The text of a workbook's cell, which is read as a cell of CSV is."""
+
+    __slots__ = ()
+
+
+class _OutOfRange:
+    def __repr__(self) -> str:
+        return "<out of range>"
+
+
+OUT_OF_RANGE = _OutOfRange()
+"""Stands for a time that Python's types cannot hold."""
+
+
 def cell_value(value: object, as_text: bool) -> Term | None:
     """The cell's value, or None if it is empty. Text stays text, even if it has only digits."""
     if type(value) is str:
         return word(value.strip()) or None
+    if as_text and type(value) is Numeral:
+        return value.text.removesuffix(".0")
     term = number(value) if type(value) is int else _term(value, 0)
     if as_text and isinstance(term, int | float):
         return format(value, "f") if isinstance(value, decimal.Decimal) and term else str(term)
@@ -40,6 +59,8 @@ def _term(value: object, depth: int) -> Term | None:
         return None if value != value else number(float(value))
     if isinstance(value, str):
         return word(str.strip(value))
+    if type(value) is Numeral:
+        return number(float(value.text))
     if isinstance(value, list | tuple):
         if depth >= MAX_NESTING:
             raise too_deep()
@@ -59,6 +80,11 @@ def _library_term(value: object, depth: int) -> Term | None:
     kind = type(value).__name__
     if kind in ("NAType", "NaTType"):
         return None
+    if value is OUT_OF_RANGE:
+        hint = "have it written as text, or set bad rows aside with --rejects FILE"
+        raise InputError("a time is out of range: years go from 1 to 9999", hint=hint)
+    if kind == "Period":
+        return read_atom(str(value))
     if isinstance(value, datetime.timedelta):
         return number(value.total_seconds())
     if isinstance(value, decimal.Decimal) and value.is_nan():
@@ -71,7 +97,13 @@ def _library_term(value: object, depth: int) -> Term | None:
     if numpy and isinstance(value, numpy.floating):
         return _term(float(str(value)), depth)  # As a 32-bit float prints: 0.1, not 0.10000000149.
     if numpy and isinstance(value, numpy.datetime64 | numpy.timedelta64):
-        return _term(value.astype(f"{kind}[us]").tolist(), depth)
+        coarse = value.astype(f"{kind}[us]")
+        time = coarse.tolist()
+        if isinstance(time, int):
+            return _term(OUT_OF_RANGE, depth)
+        if time is None or coarse == value:
+            return _term(time, depth)
+        return str(value) if kind == "datetime64" else number(float(value / numpy.timedelta64(1, "s")))
     if numpy and isinstance(value, numpy.generic | numpy.ndarray):
         return _term(value.tolist(), depth)
     return from_python(value, depth)

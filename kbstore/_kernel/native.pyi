@@ -167,6 +167,23 @@ class Table:
     def semijoin(self, left: Rows, key: _Ints, pairs: _Ints, constants: _Ints, wanted: bool) -> Rows:
         """The left rows that have a match; or with `wanted` false, those that have none."""
 
+class Numeral:
+    """A number with a point or an exponent, as a file of typed values has it."""
+
+    def __init__(self, text: str) -> None: ...
+    @property
+    def text(self) -> str: ...
+
+class Numerals:
+    """How the numbers of each column were written: the first 50,000 of all, and the first of each style."""
+
+    def __init__(self, width: int) -> None: ...
+    @property
+    def has_all(self) -> bool: ...
+    def add(self, column: int, text: str) -> None: ...
+    def of_mixed_column(self, column: int) -> list[str]:
+        """Those of a column; or none, if its styles show that no number was written in two ways."""
+
 class Cells:
     """Rows of values that have no tokens yet. A *table* is one that has a single batch."""
 
@@ -180,11 +197,14 @@ class Cells:
     def groups(self) -> list[Term]: ...
     @staticmethod
     def of_columns(
-        columns: list[Any], kinds: Sequence[int], read: Callable[[Any, int], Term | None] | None
+        columns: list[Any],
+        kinds: Sequence[int],
+        read: Callable[[Any, int], Term | None] | None,
+        numerals: Numerals | None = None,
     ) -> Cells:
         """A table. A value that is not plainly a cell of its column's kind goes to `read`, with the column.
 
-        Without `read`, each must be a term or None.
+        Without `read`, each must be a term or None. `numerals` gets each `Numeral` that `read` does not.
         """
     @staticmethod
     def of_facts(facts: list[Any], are_terms: bool) -> tuple[Cells, list[int]]:
@@ -193,6 +213,10 @@ class Cells:
     def count_filled(self, columns: _Ints) -> int: ...
     def survey(self, column: int, most_words: int) -> tuple[int, int, int, list[str], list[tuple[str, int]]]:
         """Counts of numbers, words and ISO dates; the first other words; and each date-like word's count."""
+    def words_with(self, column: int, mark: int, most_words: int) -> list[str]:
+        """The first distinct words that have this byte."""
+    def rows_among(self, columns: _Ints, texts: Iterable[str]) -> set[tuple[str, ...]]:
+        """Some columns, of the rows that have one of the texts in each of them."""
     def rewritten(self, columns: _Ints, changes: list[dict[Any, Any]]) -> Cells:
         """Some columns, each with the values in its `changes` replaced."""
     def absorb(self, other: Cells) -> list[Rows]:
@@ -238,7 +262,7 @@ def swap_thresholds(changes: dict[str, int]) -> dict[str, int]:
     """Change some of the sizes in thresholds.pxi, and give all of them as they were."""
 
 class Split:
-    def finish(self, read: Callable[[str, int], Term | None]) -> Cells:
+    def finish(self, read: Callable[[str, int], Term | None], numerals: Numerals) -> Cells:
         """Each distinct cell that is not plainly a word or a number goes to `read`, with its column."""
 
 def split_cells(

@@ -3,13 +3,16 @@
 import datetime
 import gzip
 import json
+import struct
 import subprocess
 import sys
 from collections import namedtuple
 from decimal import Decimal
 from pathlib import Path
 
+import numpy
 import pandas
+import polars
 import pyarrow
 import pyarrow.parquet
 import pytest
@@ -291,3 +294,73 @@ def test_sparks_times_keep_their_range_and_their_nanoseconds():
         ("9999-12-31T00:00:00", "1970-01-01T00:00:00.000000001"),
         ("0001-01-01T00:00:00", "1969-12-31T23:59:59.999999999"),
     ]
+
+
+@pytest.mark.parametrize("year", [1, 1500, 1815, 1960])
+def test_times_before_1970_as_older_pyarrow_wrote_them(year):
+    """It counted the time of day backward from the next midnight."""
+    time = datetime.datetime(year, 5, 17, 8, 30)
+    table = pyarrow.table({"a": [datetime.datetime(1970, 1, 1, 0, 0, 1)]})
+    table = table.append_column("b", pyarrow.array([{"at": [table["a"][0].as_py()]}]))
+    options = {"compression": "none", "use_dictionary": False, "use_deprecated_int96_timestamps": True}
+    pyarrow.parquet.write_table(table, "a.parquet", **options)
+    old = struct.pack("<qI", -55_800 * 10**9, time.toordinal() + 1_721_426)
+    save("a.parquet", Path("a.parquet").read_bytes().replace(struct.pack("<qI", 10**9, 2_440_588), old))
+    assert read("a.parquet", "?a ?b.at").facts == [(time.isoformat(), (time.isoformat(),))]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        pyarrow.array([2**63 - 1, 0], pyarrow.timestamp("us")),
+        pyarrow.array([-(2**50), 0], pyarrow.timestamp("ms", "Europe/Oslo")),
+        pyarrow.array([2**31 - 1, 0], "date32"),
+        pyarrow.array([[2**62], [0]], pyarrow.list_(pyarrow.timestamp("us"))),
+    ],
+)
+@pytest.mark.parametrize("form", [lambda table: table, as_parquet, polars.from_arrow])
+def test_a_time_out_of_range_is_a_bad_row(values, form):
+    what = form(pyarrow.table({"k": ["a", "b"], "v": values}))
+    assert [fact[0] for fact in read(what, "?k ?v", rejects="bad.txt").facts] == ["b"]
+    assert ":1: a time is out of range" in refusal(what, "?k ?v")
+    assert read(what, "is ?k").counts == (2, 0, 0)
+
+
+def test_numpys_times():
+    fine = [(numpy.datetime64(1, "ns"), numpy.timedelta64(1500, "ns"), numpy.datetime64("NaT", "ns"))]
+    assert read(fine, "?1 ?2, is ?3").facts == [("1970-01-01T00:00:00.000000001", 1.5e-06)]
+    assert "out of range" in refusal([(numpy.datetime64("12000-01-01"),)], "is ?1")
+
+
+@pytest.mark.parametrize(
+    ("values", "first"),
+    [
+        (pandas.period_range("2024-01", periods=2, freq="M"), "2024-01"),
+        (pandas.period_range("2024-01", periods=2, freq="Q"), "2024Q1"),
+        (numpy.array([0.1, 0.2], "float16"), 0.1),
+        (pandas.array([0.1, None], "float32[pyarrow]"), 0.1),
+        (pandas.Categorical(numpy.array([0.1, 0.2], "float32")), 0.1),
+    ],
+)
+def test_the_types_of_pandas(values, first):
+    frame = pandas.DataFrame({"v": values}, index=pandas.RangeIndex(5, 7, name="k"))
+    frame.to_parquet("a.parquet")
+    assert read(frame, "?k ?v").facts[0] == read("a.parquet", "?k ?v").facts[0] == (5, first)
+
+
+def test_periods_are_known_before_pandas_is_loaded():
+    pandas.DataFrame({"v": pandas.period_range("2024-01", periods=1, freq="M")}).to_parquet("a.parquet")
+    script = "import kbstore; kb = kbstore.open(); kb.load('a.parquet', template='is ?v'); print(kb.export())"
+    assert "is 2024-01" in subprocess.check_output([sys.executable, "-c", script], text=True)
+
+
+def test_polars_keeps_its_digits():
+    columns = {"a": pyarrow.array([0.1], "float32"), "b": pyarrow.array([1], pyarrow.timestamp("ns"))}
+    frame = polars.from_arrow(pyarrow.table(columns))
+    assert read(frame, "?a ?b").facts == [(0.1, "1970-01-01T00:00:00.000000001")]
+
+
+def test_parquet_columns_that_share_a_name():
+    as_parquet(pyarrow.table([[1], ["a"], [2]], names=["v", "k", "v"]))
+    assert read("a.parquet", "?k ?3 ?1").facts == [("a", 2, 1)]
+    assert "both named v" in refusal("a.parquet", "?k ?v")

@@ -4,7 +4,10 @@ import bz2
 import datetime
 import gzip
 import io
+import re
+import struct
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -119,3 +122,140 @@ def test_a_damaged_later_stream_is_not_taken_for_the_end():
 def test_no_file_with_a_known_extension_is_read_as_sentences(name):
     assert refusal(save(name, "plain words here\n")).startswith(name)
     assert read(name, format="kb").facts == [("plain", "words", "here")]
+
+
+def edited(rows, edit):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(S=rows)))
+    edit(book)
+    book.save("a.xlsx")
+    return "a.xlsx"
+
+
+def merged(rows, *ranges):
+    return edited(rows, lambda book: [book.active.merge_cells(each) for each in ranges])
+
+
+def test_hidden_and_empty_sheets_are_passed_over_aloud():
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Old=[["old"]], Blank=[[" "]], Now=[["new"]])))
+    book["Old"].sheet_state = "hidden"
+    book.active = 2
+    book.save("a.xlsx")
+    result = read("a.xlsx", "is ?1")
+    assert result.facts == [("is", "new")] and "'Old' is hidden, so 'Now' is read" in result.notices
+    result = read("a.xlsx", "is ?1", sheet="Old")
+    assert (result.facts, result.notices) == ([("is", "old")], "")
+    assert "'A' is empty" in read(save("a.xlsx", workbook(A=[], B=[["b"]])), "is ?1").notices
+
+
+def test_a_cell_merged_downward_fills_its_rows():
+    rows = [["Staff"], ["dept", "name"], [None, None], ["sales", "ann"], [None, "bo"], [None, "cy"]]
+    result = read(merged(rows, "A1:B1", "A2:A3", "B2:B3", "A4:A5"), "?name in ?dept")
+    assert (result.facts, result.notices) == ([("ann", "in", "sales"), ("bo", "in", "sales")], "")
+    rows = [["id", "Sales", None], [None, "q1", "q2"], ["a", 1, 2]]
+    assert read(merged(rows, "A1:A2", "B1:C1"), "?id ?q1 ?q2").facts == [("a", 1, 2)]
+
+
+def test_a_cell_merged_sideways_is_noticed():
+    merged([["id", "q1", "q2"], ["a", 5, None]], "B2:C2")
+    assert "column q2: its cell in row 2 is merged" in read("a.xlsx", "?id ?q2").notices
+    assert read("a.xlsx", "?id ?q1").notices == ""
+
+
+def test_merged_cells_and_formulas_in_an_open_document():
+    def cell(number, more=""):
+        return f'<table:table-cell office:value-type="float" office:value="{number}" {more}/>'
+
+    rows = [
+        cell(1, 'table:number-columns-repeated="2"') + cell(2, 'table:number-rows-spanned="2"'),
+        cell(3) + '<table:table-cell table:formula="of:=1+1"/><table:covered-table-cell/>',
+    ]
+    save("a.ods", open_document("".join(f"<table:table-row>{row}</table:table-row>" for row in rows)))
+    assert read("a.ods", "?1 ?3").facts == [(1, 2), (3, 2)]
+    assert "column 2: the formula in row 2" in read("a.ods", "?1 ?2").notices
+
+
+def test_merged_cells_in_a_binary_workbook():
+    def record(kind, data=b""):
+        return bytes([kind] if kind < 128 else [kind & 127 | 128, kind >> 7]) + bytes([len(data)]) + data
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    sheet = record(148, struct.pack("<4I", 0, 1, 0, 1)) + record(145)
+    for number, row in enumerate([["ann", "sales"], ["bo"]]):
+        sheet += record(0, struct.pack("<I", number) + bytes(13))
+        sheet += b"".join(record(6, struct.pack("<2I", at, 0) + text(cell)) for at, cell in enumerate(row))
+    parts = {
+        "_rels/.rels": '<Relationships><Relationship Type="http://schemas.openxmlformats.org/officeDocument/'
+        '2006/relationships/officeDocument" Target="xl/workbook.bin"/></Relationships>',
+        "xl/workbook.bin": record(156, bytes(8) + text("r1") + text("S")) + record(144) + record(132),
+        "xl/_rels/workbook.bin.rels": '<Relationships><Relationship Id="r1" Type="http://schemas.openxmlformats'
+        '.org/officeDocument/2006/relationships/worksheet" Target="worksheets/a.bin"/></Relationships>',
+        "xl/worksheets/a.bin": sheet + record(146) + record(176, struct.pack("<4I", 0, 1, 1, 1)),
+    }
+    assert read(save("a.xlsb", zipped(parts)), "?1 ?2").facts == [("ann", "sales"), ("bo", "sales")]
+
+
+@pytest.mark.parametrize(
+    ("saved", "is_noticed"),
+    [
+        ("><f>1+1</f><v/>", True),
+        ("><f>1+1</f>", True),
+        ('><f t="shared" si="0"/>', True),
+        ("><f>1+1</f><v>0</v>", True),
+        ("><f>1+1</f><v>2</v>", False),
+        (' t="str"><f>""</f><v></v>', False),
+    ],
+)
+def test_a_formula_with_no_saved_result_is_noticed(saved, is_noticed):
+    with zipfile.ZipFile(io.BytesIO(workbook(S=[["k", "v"], ["a", "=1+1"]]))) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    parts[sheet] = re.sub(rb'(?<=<c r="B2").*?(?=</c>)', saved.encode(), parts[sheet])
+    notices = read(save("a.xlsx", zipped(parts)), "?k is ?v").notices
+    assert ("column v: the formula in row 2 has no saved result" in notices) == is_noticed
+    assert read("a.xlsx", "is ?k").notices == ""
+
+
+@pytest.mark.parametrize("epoch", [datetime.datetime(1899, 12, 30), datetime.datetime(1904, 1, 1)])
+def test_dates_before_1900(epoch):
+    dates = [datetime.date(1815, 12, 10), datetime.datetime(1899, 6, 1, 8, 30), datetime.date(2024, 1, 31)]
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    for date in dates:
+        book.active.append([None, date, -5, datetime.time(9, 30)])
+    book.save("a.xlsx")
+    result = read("a.xlsx", "?2 ?3 ?4")
+    assert (result.facts, result.notices) == ([(date.isoformat(), -5, "09:30:00") for date in dates], "")
+
+
+def test_an_old_workbook_has_its_merged_cells_and_a_notice_for_early_dates():
+    book = Path(__file__).parents[1] / "fixtures/book.xls.gz"
+    assert read(book, "?k in ?dept").facts == [("k1", "in", "sales"), ("k2", "in", "sales")]
+    assert "before 1900" in read(book, "?k built ?built").notices
+
+
+@pytest.mark.parametrize(
+    ("cells", "options"),
+    [
+        (["12,5", "3", " 1.234,5 "], {"decimal": ",", "thousands": "."}),
+        (["12,5", "x"], {}),
+        (["1.234.567"], {}),
+        (["New\xa0York"], {}),
+        (["−5"], {}),
+        (["$5", "N/A"], {"null": "N/A"}),
+        (["31/01/2024"], {}),
+    ],
+)
+def test_text_and_totals_get_what_they_get_in_csv(cells, options):
+    rows = [["k", "n", "v"], *(["a", 1, cell] for cell in cells), ["Total", 2, ""]]
+    save("a.xlsx", workbook(S=rows))
+    save("a.tsv", "".join("\t".join(map(str, row)) + "\n" for row in rows))
+    book, text = (read(name, "?k is ?v", rejects="bad.txt", **options) for name in ("a.xlsx", "a.tsv"))
+    assert (book.facts, book.counts) == (text.facts, text.counts)
+    assert book.notices.replace("a.xlsx", "a.tsv") == text.notices and "totals" in book.notices
+
+
+def test_a_number_saved_as_text_stays_text_aloud():
+    result = read(save("a.xlsx", workbook(S=[["1001"]])), "is ?1")
+    assert result.facts == [("is", "1001")] and "--number 1" in result.notices

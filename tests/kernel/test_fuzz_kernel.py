@@ -11,6 +11,7 @@ from store_harness import FUZZ_ROUNDS, mutated
 import kbstore
 from kbstore._kernel import (
     Lexicon,
+    Numerals,
     Pages,
     Rows,
     Table,
@@ -172,8 +173,11 @@ def test_scanners_of_text_stay_within_it():
         flags = [rng.random() < 0.8 for _ in range(3)]
         if split := split_cells(data, ord(","), 3, [2, 0, 1], rng.choices(range(4), k=3), *flags):
             with suppress(kbstore.StoreError):  # Bytes that are not UTF-8 never get this far in a load.
-                found.append(split.finish(lambda text, _: text))
+                found.append(split.finish(lambda text, _: text, numerals := Numerals(3)))
                 assert sum(found[-1].survey(1, 5)[:2]) <= len(found[-1])
+                assert all(text.encode() in data for text in numerals.of_mixed_column(0))
+                assert all("," in text for text in found[-1].words_with(2, ord(","), 5))
+                assert found[-1].rows_among((1,), ["a"]) <= {("a",)}
         for cells in found:
             lexicon = Lexicon(Pages(), 0)
             tokens = lexicon.tokens_of_cells(cells)

@@ -61,18 +61,25 @@ cdef class Cells:
         return None if cell == EMPTY_CELL else self.groups[cell - FIRST_GROUP]
 
     @staticmethod
-    def of_columns(list columns not None, kinds, read):
+    def of_columns(list columns not None, kinds, read, Numerals numerals=None):
         cdef Cells cells = Cells()
         cdef size width = len(columns), count = len(columns[0]) if columns else 0, i, c, cell
         cdef Rows rows = cells.batch_of(width), modes = Rows.of(width, [kinds])
         columns = [tuple(column) for column in columns]
         if any([len(column) != count for column in columns]):
             raise ValueError("the columns differ in length")
+        if numerals is not None:
+            numerals.check(width - 1)
         rows.reserve(count)
         for i in range(count):
             for c in range(width):
                 value = (<tuple>columns[c])[i]
-                cell = DECLINED if read is None else typed_cell(cells.words, value, modes.cells[c])
+                if read is None:
+                    cell = DECLINED
+                elif type(value) is Numeral and numerals is not None and modes.cells[c] != TEXT_COLUMN:
+                    cell = numeral_cell(cells.words, <Numeral>value, numerals, c)
+                else:
+                    cell = typed_cell(cells.words, value, modes.cells[c])
                 if cell < 0:
                     cell = cells.add(value if read is None or value is None else read(value, c))
                 rows.at(i)[c] = cell
@@ -153,6 +160,43 @@ cdef class Cells:
             [(self.value(each), count) for each, count in dated.items()],
         )
 
+    def words_with(self, size column, u8 mark, size most_words):
+        cdef Rows rows = self.table()
+        cdef size i
+        cdef Reader word
+        cdef dict found = {}
+        if not 0 <= column < rows.width:
+            raise ValueError("there is no such column")
+        cdef Buffer text = self.words.words.text
+        if not text.used or memchr(text.data, mark, text.used) == NULL:
+            return []
+        for i in range(rows.count):
+            if rows.at(i)[column] < FIRST_GROUP and len(found) < most_words:
+                word = self.words.words.word(rows.at(i)[column])
+                if word.at[0] != FRACTION_TAG and word.at[0] != DIGITS_TAG:
+                    read_length(&word)
+                    if memchr(word.at, mark, word.end - word.at):
+                        found[self.value(rows.at(i)[column])] = None
+        return list(found)
+
+    def rows_among(self, tuple columns not None, texts):
+        cdef Rows rows = self.table()
+        cdef Operands picked = read_operands(columns, (), rows.width)
+        cdef WordSet wanted = WordSet()
+        cdef size i, c
+        cdef u32 cell
+        cdef set found = set()
+        for text in texts:
+            wanted.add_atom(text)
+        for i in range(rows.count):
+            for c in range(picked.count):
+                cell = rows.at(i)[picked.column[c]]
+                if cell >= FIRST_GROUP or not has_word(wanted, self.words, cell):
+                    break
+            else:
+                found.add(tuple([self.value(rows.at(i)[picked.column[c]]) for c in range(picked.count)]))
+        return found
+
     def rewritten(self, tuple columns not None, list changes not None):
         cdef Rows rows = self.table()
         cdef Operands picked = read_operands(columns, (), rows.width)
@@ -223,6 +267,18 @@ cdef Rows numbers_in(WordSet words, WordSet others):
     return numbers
 
 
+cdef inline bint has_word(WordSet words, WordSet others, size number) except -1:
+    cdef u32 hashed = others.hashes.at(number)[0]
+    cdef size slot = words.slot_of(hashed)
+    cdef const u32* entry = words.slots + 2 * slot
+    while entry[1]:
+        if entry[0] == hashed and same_word(others.words.word(number), words.words.word(entry[1] - 1)):
+            return True
+        slot = (slot + 1) & ((<size>1 << words.bits) - 1)
+        entry = words.slots + 2 * slot
+    return False
+
+
 cdef Rows copy_of(Rows rows):
     cdef Rows out = new_rows(rows.width, rows.count)
     out.extend(rows.cells, rows.count)
@@ -263,6 +319,15 @@ cdef inline bint is_flat_fact(fact, bint is_term) except -1:
         elif not (type(value) is int and (is_term or fits_64_bits(value)) or type(value) is float and is_exact(value)):
             return False
     return True
+
+
+cdef inline size numeral_cell(WordSet words, Numeral numeral, Numerals numerals, size column) except -1:
+    cdef size length
+    cdef const u8* text = <const u8*>PyUnicode_AsUTF8AndSize(numeral.text, &length)
+    cdef size cell = add_number(words, text, length)
+    if cell >= 0:
+        numerals.note(column, text, length)
+    return cell
 
 
 cdef inline size typed_cell(WordSet words, value, u32 kind) except -1:

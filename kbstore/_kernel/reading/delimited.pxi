@@ -11,13 +11,15 @@ cdef class Split:
     cdef WordSet odd
     cdef Rows places
     cdef Buffer unquoted
+    cdef Numerals numerals
     cdef u8 delimiter
     cdef bint quoted, points, three_decimals
     cdef u8 special[256]
 
-    def finish(self, read):
+    def finish(self, read, Numerals numerals not None):
         cdef size i, position, width = self.rows.width
         cdef dict known = {}
+        numerals.check(width - 1)
         for i in range(self.places.count):
             position = self.places.at(i)[0]
             key = self.places.at(i)[1] * <u64>width + position % width
@@ -26,6 +28,7 @@ cdef class Split:
                 text = read_atom(self.odd.words.word(self.places.at(i)[1]))
                 cell = known[key] = self.cells.add(read(text, position % width))
             self.rows.cells[position] = cell
+        numerals.absorb(self.numerals)
         return self.cells
 
     cdef bint take_rows(self, const u8* start, const u8* end, size width, Operands kept, Rows kinds, Rows bounds) except -1 nogil:
@@ -55,7 +58,7 @@ cdef class Split:
                 return False
             self.rows.push()
             for c in range(kept.count):
-                self.take_cell(start, bounds.at(kept.column[c]), kinds.cells[c], (self.rows.count - 1) * kept.count + c)
+                self.take_cell(start, bounds.at(kept.column[c]), kinds.cells[c], c)
         return True
 
     cdef inline const u8* pass_cell(self, const u8* start, const u8* at, const u8* end, u32* bounds) noexcept nogil:
@@ -96,14 +99,15 @@ cdef class Split:
         at += in_quotes
         return at if at[0] == self.delimiter or at[0] == c'\n' else NULL
 
-    cdef inline int take_cell(self, const u8* start, const u32* bounds, u32 kind, size position) except -1 nogil:
+    cdef inline int take_cell(self, const u8* start, const u32* bounds, u32 kind, size column) except -1 nogil:
+        cdef size position = (self.rows.count - 1) * self.rows.width + column
         cdef const u8* text = start + bounds[0]
         cdef size length = bounds[1], cell = DECLINED, i = 0
         cdef u32* place
         if not length:
             cell = EMPTY_CELL
         elif bounds[2] == 1 and length <= LONGEST_PLAIN:
-            cell = self.plain_cell(text, length, kind)
+            cell = self.plain_cell(text, length, kind, column)
         elif bounds[2] == 2:
             self.unquoted.used = 0
             while i < length:
@@ -116,7 +120,7 @@ cdef class Split:
         self.rows.cells[position] = cell
         return 0
 
-    cdef inline size plain_cell(self, const u8* text, size length, u32 kind) except -1 nogil:
+    cdef inline size plain_cell(self, const u8* text, size length, u32 kind, size column) except -1 nogil:
         cdef size i, cell = NOT_A_NUMBER
         cdef bint has_point = False, has_mark = False, has_exponent = False
         cdef u8 byte = text[0]
@@ -140,6 +144,8 @@ cdef class Split:
                 if length > 4 and text[length - 4] == c'.' and not self.three_decimals:
                     return DECLINED
                 cell = add_number(self.cells.words, text, length)
+                if cell >= 0:
+                    self.numerals.note(column, text, length)
                 if cell != NOT_A_NUMBER or has_point:
                     return DECLINED if cell < 0 else cell
         return DECLINED if kind == NUMBER_COLUMN else self.cells.words.add_text(text, length)
@@ -177,6 +183,7 @@ def split_cells(
     cdef bint is_clean
     split.cells, split.odd, split.places, split.unquoted = Cells(), WordSet(), new_rows(2, 0), Buffer()
     split.rows = split.cells.batch_of(kept.count)
+    split.numerals = Numerals(kept.count)
     split.delimiter, split.quoted, split.points, split.three_decimals = delimiter, quoted, points, three_decimals
     for c in range(256):
         split.special[c] = c < 32 or c > 126 or c == delimiter or (quoted and c == c'"')

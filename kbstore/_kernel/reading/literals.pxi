@@ -1,11 +1,15 @@
 # Words and numbers as text spells them. Whatever is rare is DECLINED, and left to the readers in Python,
 # which are what defines the formats.
 
+from libc.math cimport fabs, floor, fma
+
 cdef double POWERS_OF_TEN[16]
 POWERS_OF_TEN = [10.0**power for power in range(16)]
 
 cdef enum:
     LONGEST_PLAIN_NUMBER = 40
+    # Amounts have up to this many decimals. See `is_rounded` in `_language/digits.py`.
+    DECIMALS_OF_AMOUNTS = 4
 
 
 cdef inline bint is_digit(u8 byte) noexcept nogil:
@@ -94,14 +98,44 @@ cdef size add_long_fraction(WordSet words, const u8* text, const u8* stop, const
     while at < end:
         exponent = exponent * 10 + (at[0] - c'0' if is_digit(at[0]) else 0)
         at += 1
-    at = put_digits_before(power + 20, (-exponent if stop < end and stop[1] == c'-' else exponent) - decimals)
+    decimals += exponent if stop < end and stop[1] == c'-' else -exponent
+    at = put_digits_before(power + 20, -decimals)
     while text < stop:
         copy[length] = text[0]
         length, text = length + (text[0] != c'.'), text + 1
     copy[length] = c'e'
     memcpy(copy + length + 1, at, power + 20 - at)
     copy[length + 1 + (power + 20 - at)] = 0
-    return add_double(words, strtod(<char*>copy, NULL))
+    cdef double number = strtod(<char*>copy, NULL)
+    return add_double(words, number) if has_digits(fabs(number), copy, length, decimals) else DECLINED
+
+
+cdef bint has_digits(double number, const u8* digits, size length, size decimals) noexcept nogil:
+    """Whether a double surely keeps the digits that it was read from."""
+    cdef u64 whole = 0
+    cdef size i
+    cdef double power, product, error = 0
+    while length and digits[length - 1] == c'0':
+        length -= 1
+        decimals -= 1
+    for i in range(length):
+        if whole >= 1000000000000000000ULL:
+            return False
+        whole = whole * 10 + (digits[i] - c'0' if is_digit(digits[i]) else 0)
+    if decimals > 300:
+        return False
+    if whole < 1ULL << 52:
+        return True
+    if decimals <= DECIMALS_OF_AMOUNTS:
+        return False
+    # Scaled to a whole number, with the error of each product carried beside it.
+    while decimals > 0:
+        power = POWERS_OF_TEN[min(decimals, 15)]
+        product = number * power
+        error = fma(number, power, -product) + error * power
+        number = product
+        decimals -= 15
+    return fabs(<long long>(<u64>number - whole) + (number - floor(number)) + error) <= 0.5
 
 
 cdef const u8* closing_quote(const u8* at) noexcept nogil:
