@@ -149,8 +149,8 @@ def retract(
 @click.option(
     "--format",
     metavar="FORMAT",
-    help="kb, holmes, datalog, souffle, sexp, csv, tsv, facts, json, jsonl, excel, parquet, ask-csv, "
-    "ask-tsv, ntriples, nquads, turtle, trig, n3, rdfxml or jsonld.  [default: by extension]",
+    help="kb, holmes, datalog, souffle, sexp, csv, tsv, facts, json, jsonl, excel, parquet, askcsv, "
+    "asktsv, ntriples, nquads, turtle, trig, n3, rdfxml or jsonld.  [default: by extension]",
 )
 @click.option(
     "--source",

@@ -94,8 +94,8 @@ class Change:
             if isinstance(item, str):
                 for sentence in self._sentences(item, params, format, negation, backward):
                     editor.tell(sentence)
-                if isinstance(params, Mapping):
-                    self._notice_rounded(tuple(params.values()))
+                if params and isinstance(params, Mapping):
+                    self._notice_rounded(params.values())
             elif params:
                 raise InputError("parameters go with text, and this sentence is not text")
             elif type(item) is tuple and 0 < len(item) <= MAX_CLAUSE_WORDS and are_plain(item):
@@ -112,10 +112,10 @@ class Change:
             self.editor.tell(sentence_of(syntax, item))
         else:
             self.editor.tell_fact(syntax.to_fact(item))
-            self._notice_rounded(item)
+            self._notice_rounded([item])
 
-    def _notice_rounded(self, value: object) -> None:
-        if text := rounded_decimal(value):
+    def _notice_rounded(self, values: Iterable[object]) -> None:
+        if text := rounded_decimal(values):
             self.notices.add(f"{rounding_remark(text)}; pass it as text", kind="rounded")
 
     def retract(

@@ -5,7 +5,7 @@
                      │            │         ├─ layout, splitting → delimited ─┐
                      │            ├─────────┴─ json_rows ─┐                   ├─ cells, columns, dates
                      │            └─ rdf_documents → rdf  ├─ records, values ─┘
-    objects, arrow ──┴─ parquet, workbook ────────────────┘
+    objects, frames ─┴─ parquet, workbook, printed ───────┘
 
 Everything streams. Each reader fills a `Template`, and hands its counts and bad rows to one `Report`.
 """

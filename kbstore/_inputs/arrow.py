@@ -29,8 +29,6 @@ def arrow_columns(table: object, name: str) -> tuple[list[object], Iterator[Colu
                     yield list(map(field_values, reader.schema, columns))
 
     with using_arrow(name) as pyarrow:
-        if isinstance(table, pyarrow.RecordBatch):
-            table = pyarrow.Table.from_batches([table])
         reader = pyarrow.RecordBatchReader.from_stream(table)
     return reader.schema.names, batches()
 

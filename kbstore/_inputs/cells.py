@@ -10,7 +10,7 @@ from unicodedata import normalize
 from .._errors import InputError
 from .._kernel import Numerals
 from .._language.digits import is_rounded, rounding_remark
-from .._language.terms import Atom, read_atom, read_number, word
+from .._language.terms import Atom, read_number, word
 from .amounts import AMBIGUOUS, APOSTROPHES, LONGEST_AMOUNT, SPACES, WHOLE, amount_parts, grouped
 from .options import Settings
 from .report import cell_text
@@ -40,7 +40,7 @@ class Column:
         self.name = name
         self.position = position
         self.kind = kind
-        self.is_named_version = name.lower().endswith(("version", "firmware")) or name.lower() == "build"
+        self.is_named_version = name.endswith("Version") or name.lower().rpartition("_")[2] == "version"
         self.with_exponent: str | None = None
         """The first cell like `4217e30`, which may be a key."""
         self.noticed: set[str] = set()
@@ -67,13 +67,15 @@ class CellReader:
         self.columns = [Column(each, position, kind) for position, each in enumerate(names)]
         self.numerals = Numerals(len(names))
         self.header: HeaderNames | None = None
+        self.may_have_escapes = False
         self._decimal = settings.decimal
         self._thousands = settings.thousands or ""
         for alike in (SPACES, APOSTROPHES):
             if self._thousands and self._thousands in alike:
                 self._thousands = alike
         digits = f"(?:{WHOLE}|{grouped(self._thousands)})" if self._thousands else WHOLE
-        self._local_number = f"-?{digits}(?:[{self._decimal}][0-9]+(?:[eE][+-]?[0-9]+)?|E[+-][0-9]+)?"
+        local = f"-?{digits}(?:[{self._decimal}][0-9]+(?:[eE][+-]?[0-9]+)?|E[+-][0-9]+)?"
+        self._local_number = re.compile(local) if self._decimal else None
         self.reads_points = self._decimal != ","
         # Spreadsheets write semicolons where the comma is the decimal mark, and there 1.234 is whole.
         self.points_are_ambiguous = delimiter == ";"
@@ -148,18 +150,18 @@ class CellReader:
     def note_numeral(self, text: str, column: Column) -> None:
         """Every number that is read from its digits comes here, unless the kernel has taken it."""
         self.numerals.add(column.position, text)
-        if "digits" not in column.noticed and is_rounded(text):
+        if is_rounded(text):
             self.notice_rounded(text, column)
 
-    def _number(self, text: str, column: Column) -> Atom | None:
-        if self._decimal and re.fullmatch(self._local_number, text):
+    def _number(self, text: str, column: Column) -> int | float | None:
+        if self._local_number and self._local_number.fullmatch(text):
             for mark in self._thousands:
                 text = text.replace(mark, "")
             text = text.replace(",", ".").lower()
-            value: Atom | None = read_atom(text)
+            value = read_number(text)
         elif (value := read_number(text)) is not None and "." in text:
             self._check_point(text, column)
-        if isinstance(value, int | float):
+        if value is not None:
             self.note_numeral(text, column)
         return value
 
@@ -188,9 +190,7 @@ class CellReader:
         value = self._number(digits, column)
         if value is None and re.fullmatch(AMBIGUOUS, digits):
             raise _ambiguous(digits)
-        if not isinstance(value, int | float):
-            return None
-        if is_percent:
+        if is_percent and value is not None:
             from decimal import Decimal
 
             return read_number(format(Decimal(repr(value)).scaleb(-2), "f"))

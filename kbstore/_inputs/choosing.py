@@ -93,7 +93,7 @@ class Readers:
                 self.template,
                 self._settings,
                 self._report,
-                is_csv=format == "ask-csv",
+                is_csv=format == "askcsv",
                 row_limit=_ROW_LIMIT,
             )
         else:

@@ -27,8 +27,8 @@ _HOLE = r"(?i)#?n[/.]?a\.?|null|nil|none|nan|-?inf|\\n|-+|[–—?.]|missing|unk
 _STRAY_WORDS = 0.1
 # The mark of `kb ask`'s escapes under each delimiter, its format, and a cell that it may have printed.
 _PRINTED = {
-    "\t": ("\\", "ask-tsv", r"(?![A-Za-z]:\\[^\\])(?:[^\\]|\\[\\tnr]|\\u[0-9a-f]{4})+"),
-    ",": ("'", "ask-csv", r"(?s)'\s*[-=+@].*"),
+    "\t": ("\\", "asktsv", r"(?![A-Za-z]:\\[^\\])(?:[^\\]|\\[\\tnr]|\\u[0-9a-f]{4})+"),
+    ",": ("'", "askcsv", r"(?s)'\s*[-=+@].*"),
 }
 
 
@@ -60,7 +60,8 @@ class _Census:
             self._dates = self._dates or DateColumn(self.column, self._reader.dates)
             first_words += [text for text, count in dated if not self._dates.take(text, count)]
         _keep_first(self._first_words, first_words)
-        if words and len(self._marked) < _WORDS_KEPT and (printed := _PRINTED.get(self._reader.delimiter)):
+        printed = _PRINTED.get(self._reader.delimiter) if self._reader.may_have_escapes else None
+        if printed and words and len(self._marked) < _WORDS_KEPT:
             _keep_first(self._marked, cells.words_with(position, ord(printed[0]), _WORDS_KEPT))
 
     def remarks(self) -> Iterator[str]:

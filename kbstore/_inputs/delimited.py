@@ -15,7 +15,7 @@ from .layout import FileLayout, Sniffer
 from .lines import PIECE_BYTES, BlockScanner, Lines
 from .options import Settings
 from .report import Report
-from .splitting import TextRow
+from .splitting import NEVER_CLOSED, TextRow
 from .stray_rows import HeaderNames, totals_remark
 from .templates import CellTable, Template, table_of
 
@@ -73,6 +73,7 @@ class _DataLines:
         last = b""
         while (block := self._lines.take_block()) is not None:
             last = block.data[-200:].strip(b'\n\t ,;"') or last
+            self._reader.may_have_escapes |= b"\\" in block.data or b"'" in block.data
             cells = self._by_kernel(block) if self._splitter.delimiter.isascii() else None
             if cells is not None:
                 self._has_rows |= len(cells) > 0
@@ -117,7 +118,8 @@ class _DataLines:
                     self._has_rows = True
             except Error as error:
                 if row.fault or len(row.cells) < self._layout.least:
-                    self._report.expect_whole(error, lines.name, lines.number + row.lines - 1)
+                    spanned = lines.at_hand if error.cause == NEVER_CLOSED else row.lines
+                    self._report.expect_whole(error, lines.name, lines.number + spanned - 1)
                 self._report.bad_row(error, lines.name, lines.number, lines.text(row.lines))
             size += len(line) if row.lines == 1 else len(lines.text(row.lines))
             lines.advance(row.lines)

@@ -23,7 +23,7 @@ _FRACTION = (
     r"|'[^']*+'|(?:^|\s)[#%;](?!\s*[0-9?]).*"
     r"|(?<![^\s(,])(-?[0-9]+\.[0-9]+(?:e[+-]?[0-9]+)?)(?=\.?(?:[\s),]|$))"
 )
-_LONG_FRACTION = r"\.(?:[0-9]{7}|(?<=[0-9]{9}\.)[0-9])"
+_LONG_FRACTION = r"[0-9](?=[0-9.]{15})[0-9]*+\.[0-9]++(?:e[+-]?[0-9]+)?"
 
 
 class FactLines(SkimmedLines):
@@ -39,7 +39,7 @@ class FactLines(SkimmedLines):
     def numbered(self) -> Iterator[tuple[int, str]]:
         while (piece := self._lines.take_piece())[1]:
             first, lines = piece
-            if not self._has_rounded and re.search(_LONG_FRACTION, "\n".join(lines)):
+            if not self._has_rounded:
                 self._look_for_rounded(first, lines)
             self.is_due = False
             yield from enumerate(lines[:-1], first)
@@ -48,6 +48,8 @@ class FactLines(SkimmedLines):
 
     def _look_for_rounded(self, first: int, lines: list[str]) -> None:
         """The kernel takes no line with such a number."""
+        if not any(map(is_rounded, re.findall(_LONG_FRACTION, "\n".join(lines)))):
+            return
         for number, line in enumerate(lines, first):
             for text in filter(is_rounded, filter(None, re.findall(_FRACTION, line))):
                 self._has_rounded = True

@@ -7,9 +7,7 @@ def is_frame(value: object) -> bool:
     kind = type(value)
     # Our own answers keep their kinds of value as rows, and may not as columns.
     offers_arrow = hasattr(kind, "__arrow_c_stream__") and not kind.__module__.startswith("kbstore.")
-    return (
-        offers_arrow or hasattr(kind, "itertuples") or hasattr(kind, "iter_rows") or hasattr(kind, "num_rows")
-    )
+    return offers_arrow or hasattr(kind, "itertuples") or hasattr(kind, "iter_rows")
 
 
 def is_frame_among_rows(value: object) -> bool:

@@ -52,9 +52,7 @@ def _pandas_columns(frame: Any) -> tuple[list[object], Iterator[Columns]]:
 def _pandas_values(column: Any) -> Iterable[object]:
     """Iterating over a column would widen short floats, and so change the digits that they print as."""
     if hasattr(column.dtype, "pyarrow_dtype"):
-        import pyarrow
-
-        chunks = pyarrow.chunked_array(column.array.__arrow_array__()).chunks
+        chunks = column.array.__arrow_array__().chunks
         pieces = (each.slice(at, _BATCH_ROWS) for each in chunks for at in range(0, len(each), _BATCH_ROWS))
         return chain.from_iterable(map(python_values, pieces))
     kind = str(getattr(column.dtype, "categories", column).dtype)

@@ -19,7 +19,7 @@ _SPACE = re.compile(r"\s*")
 _BATCH_CHARACTERS = 1 << 16
 # The parser may blame a place this far before the end of a value that is merely cut off.
 _LONGEST_TOKEN = 12
-_DECODER = json.JSONDecoder(parse_float=Numeral)
+_DECODER = json.JSONDecoder(parse_float=Numeral.of)
 
 
 class JsonRows(NamedTuple):
@@ -53,7 +53,7 @@ def read_json_lines(lines: Lines, report: Report) -> Iterator[JsonRows]:
     from msgspec import DecodeError
     from msgspec.json import Decoder
 
-    decode = Decoder(float_hook=Numeral).decode
+    decode = Decoder(float_hook=Numeral.of).decode
     for first, texts in lines.pieces():
         try:
             rows = JsonRows(list(map(decode, texts)), range(first, first + len(texts)), texts)

@@ -49,7 +49,7 @@ def read_facts(rows: Iterable[object], syntax: Syntax, report: Report) -> Iterat
                 report.bad_row(error, NAME, number, row_text(row))
             else:
                 report.read += 1
-                if not has_rounded and (text := rounded_decimal(row)):
+                if not has_rounded and (text := rounded_decimal([row])):
                     has_rounded = True
                     report.notice(f"{Place(NAME, number)}: {rounding_remark(text)}; pass it as text")
                 yield fact

@@ -11,7 +11,7 @@ from .._language.terms import word
 from .._syntax import SENTENCE_FORMATS
 
 RDF_FORMATS = ("ntriples", "nquads", "turtle", "trig", "n3", "rdfxml", "jsonld")
-PRINTED_FORMATS = ("ask-csv", "ask-tsv")
+PRINTED_FORMATS = ("askcsv", "asktsv")
 _TABLE_FORMATS = ("csv", "tsv", "facts", "json", "jsonl", "excel", "parquet", *PRINTED_FORMATS)
 FORMATS = (*SENTENCE_FORMATS, *_TABLE_FORMATS, *RDF_FORMATS)
 DATE_ORDERS = ("dmy", "mdy")

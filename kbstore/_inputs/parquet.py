@@ -205,4 +205,4 @@ def _partition_value(value: object, *, as_text: bool) -> object:
     if as_text or not isinstance(value, str):
         return value
     atom = read_atom(value)
-    return Numeral(value) if "." in value and not isinstance(atom, str) else atom
+    return Numeral.of(value) if "." in value and not isinstance(atom, str) else atom

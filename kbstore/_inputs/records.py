@@ -189,7 +189,7 @@ class TypedRows:
         )
         self.reader.apply_options(picks, text, number_picks)
         # One field alone may well hold its own name.
-        if sum(map(bool, picks)) > 1 and not nameless:
+        if not (self.reader.header or nameless) and sum(map(bool, picks)) > 1:
             self.reader.header = HeaderNames(header.names, [pick and pick.column for pick in picks])
         return picks
 
@@ -232,6 +232,8 @@ class TypedRows:
 
     def _value(self, given: object, position: int) -> Term | None:
         column = self.reader.columns[position]
+        if isinstance(given, Decimal) and column.kind != ColumnKind.TEXT and given.is_finite():
+            return self._decimal(given, column)
         if type(given) is SheetText:
             return self.reader.read_sheet_text(str(given), position)
         if isinstance(given, Mapping):
@@ -244,26 +246,31 @@ class TypedRows:
         if isinstance(value, tuple):
             if column.kind == ColumnKind.NUMBER:
                 raise InputError(f"a list in column {column.name} is not a number")
-            self._check_members(given, column)
+            if text := _rounded_member(given):
+                remark = f"in a list, {rounding_remark(text)}; write it as text"
+                self.reader.notice_once(column, "digits", remark)
         elif type(given) is Numeral:
             self.reader.note_numeral(given.text.lower(), column)
-        elif isinstance(given, Decimal) and isinstance(value, float):
-            self.reader.note_numeral(str(given).lower(), column)
-        elif isinstance(given, Decimal) and value is not None and (text := rounded_decimal(given)):
-            self.reader.notice_rounded(text, column)
         return value
 
-    def _check_members(self, group: object, column: Column) -> None:
-        for member in group if isinstance(group, list | tuple) else ():
-            if type(member) is Numeral:
-                text = member.text if is_rounded(member.text) else None
-            else:
-                text = rounded_decimal(member) if isinstance(member, Decimal) else None
-                self._check_members(member, column)
+    def _decimal(self, given: Decimal, column: Column) -> Term | None:
+        """A whole one is exact, however long."""
+        if given == given.to_integral_value():
+            return cell_value(given, as_text=False)
+        value = cell_value(float(given), as_text=False)
+        self.reader.note_numeral(str(given).lower(), column)
+        return value
+
+
+def _rounded_member(group: object) -> str | None:
+    for member in group if isinstance(group, list | tuple) else ():
+        if type(member) is Numeral and is_rounded(member.text):
+            return member.text
+        if isinstance(member, Decimal | list | tuple):
+            text = rounded_decimal([member]) if isinstance(member, Decimal) else _rounded_member(member)
             if text:
-                self.reader.notice_once(
-                    column, "digits", f"in a list, {rounding_remark(text)}; write it as text"
-                )
+                return text
+    return None
 
 
 def _pick(header: ColumnNames, name: str, numbered: bool) -> Pick | None:

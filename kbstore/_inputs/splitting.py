@@ -14,6 +14,7 @@ from .._language.terms import MAX_WORD_BYTES
 from .lines import Lines
 
 MAX_COLUMNS = 100_000
+NEVER_CLOSED = "a quote is never closed"
 _MAX_SPAN = 2 * MAX_WORD_BYTES
 _QUOTED_TEXT = re.compile(r'[^"]*+(?:""[^"]*+)*+')
 _QUOTE_HINT = 'close it, double a quote inside a cell (""), or set bad rows aside with --rejects FILE'
@@ -77,7 +78,7 @@ class CellSplitter:
             ahead += len(between) + 1
             following = lines.peek(ahead)
             if following is None:
-                raise InputError("a quote is never closed", hint=_QUOTE_HINT)
+                raise InputError(NEVER_CLOSED, hint=_QUOTE_HINT)
             line, start = following, 0
         end = self._cell_end(line, close + 1)
         if line[close + 1 : end].strip():

@@ -31,6 +31,7 @@ from .values import SheetText
 _MOST_BYTES = 1 << 30
 _HEADER_ROWS = 100
 _HINT = "save the sheet as CSV"
+_SAVE_AGAIN = "open the workbook in a spreadsheet program, and save it"
 _BATCH_ROWS = 256
 
 _SheetRow: TypeAlias = tuple[int, list[Any]]
@@ -64,6 +65,8 @@ def read_workbook(
     rows: Iterator[_SheetRow] = (each for each in numbered if any(str(cell).strip() for cell in each[1]))
     first = list(islice(rows, _HEADER_ROWS))
     if not first:
+        if records and sheet.unsaved:
+            records.reader.notice(f"its formulas have no saved results; {_SAVE_AGAIN}")
         return
     if records is None:
         raise no_template(
@@ -150,7 +153,7 @@ class _SheetColumn:
             self._notice(
                 "formula",
                 f"the formula in row {unsaved_line} has no saved result, and is read as empty or 0; "
-                "open the workbook in a spreadsheet program, and save it",
+                f"{_SAVE_AGAIN}",
             )
         if self._times and (self._has_dates or self._times == {datetime.time()}):
             self._notice(

@@ -80,6 +80,9 @@ class _SheetPart:
         self._path = self._target("xl/_rels/workbook.xml.rels", link)
         if _is_set(book, "workbookPr", "date1904"):
             self._epoch = datetime.datetime(1904, 1, 1)
+        elif book.find("{*}fileVersion[@rupBuild='4505']") is not None:
+            # Excel itself has no dates before 1900. XlsxWriter, which signs so, counts them from a day later.
+            self._epoch = datetime.datetime(1899, 12, 31)
         if not (self._has(self._path, rb"f>|f t=") and self._has(self._path, _MAY_BE_UNSAVED)):
             return
         zeros: dict[int, int] = {}
@@ -208,25 +211,42 @@ def _messages(name: str | None) -> Iterator[Any]:
         return
     chosen = name if name in names else alike[0]
     shown = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
-    for sheet in map(book.get_sheet_by_name, (shown or names) if name is None else [chosen]):
-        if sheet.end is not None and any(str(cell).strip() for row in sheet.iter_rows() for cell in row):
-            break
+    candidates = (shown or names) if name is None else [chosen]
+    filled = (each for each in map(book.get_sheet_by_name, candidates) if _has_content(each))
+    sheet = next(filled, None) or book.get_sheet_by_name(candidates[0])
     part = _SheetPart(sheet.name)
     yield {
         "name": sheet.name,
         "instead_of": None if sheet.name == chosen else chosen,
-        "why": "empty" if chosen in (shown or names) else "hidden",
-        "merged": sheet.merged_cell_ranges or part.merged,
+        "why": "empty" if chosen in candidates else "hidden",
+        "merged": _with_values(sheet.merged_cell_ranges or part.merged, sheet),
         "unsaved": part.unsaved,
     }
+    rows = (_with_early_dates(row, number, part) for number, row in enumerate(_rows(sheet)))
+    while sheet.end and (some := list(islice(rows, _CELLS_AT_ONCE // (sheet.end[1] + 1) + 1))):
+        yield some
+    yield None
+
+
+def _rows(sheet: Any) -> Iterator[list[Any]]:
     if sheet.end is not None:
         width = sheet.end[1] + 1
-        # The library leaves out empty columns on the left.
-        rows = ([""] * (width - len(row)) + row for row in sheet.iter_rows())
-        numbered = (_with_early_dates(row, number, part) for number, row in enumerate(rows))
-        while some := list(islice(numbered, _CELLS_AT_ONCE // width + 1)):
-            yield some
-    yield None
+        for row in sheet.iter_rows():
+            # The library leaves out empty columns on the left.
+            yield [""] * (width - len(row)) + row
+
+
+def _has_content(sheet: Any) -> bool:
+    return any(str(cell).strip() for row in _rows(sheet) for cell in row)
+
+
+def _with_values(merged: list[tuple[_Address, _Address]], sheet: Any) -> list[tuple[_Address, _Address]]:
+    """Forms are full of merged cells that are empty."""
+    tops = {top for (top, _), _ in merged}
+    rows = {
+        top: row for top, row in enumerate(islice(_rows(sheet), max(tops, default=-1) + 1)) if top in tops
+    }
+    return [(at, last) for at, last in merged if rows.get(at[0], [])[at[1] : at[1] + 1] not in ([], [""])]
 
 
 def _with_early_dates(row: list[Any], number: int, part: _SheetPart) -> list[Any]:

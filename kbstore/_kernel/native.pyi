@@ -170,7 +170,8 @@ class Table:
 class Numeral:
     """A number with a point or an exponent, as a file of typed values has it."""
 
-    def __init__(self, text: str) -> None: ...
+    @staticmethod
+    def of(text: str) -> Numeral: ...
     @property
     def text(self) -> str: ...
 

@@ -32,20 +32,20 @@ def test_any_value_loads_back(kb, format):
     rng = random.Random(0)
     words = ["".join(rng.choices("a \t\n\r\\tnu\"',=-", k=rng.randrange(6))) for _ in range(2000)]
     facts = [(rng.choice(VALUES), "is", value) for value in (*VALUES, *words)]
-    kb("--strict", *printed(kb, facts, format), "--format", f"ask-{format}")
+    kb("--strict", *printed(kb, facts, format), "--format", f"ask{format}")
     assert stored("copy.db") == stored("kb.db")
 
 
 @pytest.mark.parametrize("format", TEMPLATES)
 def test_text_keeps_words_that_spell_numbers_and_groups(kb, format):
     facts = [("42", "is", 42), ("-5", "is", -5), ("(a b)", "is", ("a", "b"))]
-    kb(*printed(kb, facts, format), "--format", f"ask-{format}", "--text", "1")
+    kb(*printed(kb, facts, format), "--format", f"ask{format}", "--text", "1")
     assert stored("copy.db") == set(facts)
 
 
 @pytest.mark.parametrize(("format", "value"), [("tsv", "a\tb"), ("tsv", "C:\\temp"), ("csv", "=1+2")])
 def test_a_plain_load_of_escaped_answers_names_the_format(kb, format, value):
-    assert f"--format ask-{format}" in kb(*printed(kb, [("a", "is", value)], format)).stderr
+    assert f"--format ask{format}" in kb(*printed(kb, [("a", "is", value)], format)).stderr
 
 
 @pytest.mark.parametrize("cell", ["C:\\temp\\new", "CORP\\ann", "\\\\server\\share"])
@@ -57,7 +57,7 @@ def test_other_backslashes_get_no_notice(kb, cell):
 
 def test_what_ask_did_not_print_is_refused(kb):
     load = "load", "-", "--as", "?1 is ?2", "--format"
-    assert "stdin:2" in kb(*load, "ask-tsv", input="a\tb\nc\n", status=2).stderr
-    assert "--format csv" in kb(*load, "ask-csv", input='k,v\na"b"c,d\n', status=2).stderr
-    assert "UTF-8" in kb(*load, "ask-tsv", input=b"a\t\xe9\n", status=2).stderr
-    assert "only --text" in kb(*load, "ask-tsv", "--null", "a", input="a\tb\n", status=2).stderr
+    assert "stdin:2" in kb(*load, "asktsv", input="a\tb\nc\n", status=2).stderr
+    assert "--format csv" in kb(*load, "askcsv", input='k,v\na"b"c,d\n', status=2).stderr
+    assert "UTF-8" in kb(*load, "asktsv", input=b"a\t\xe9\n", status=2).stderr
+    assert "only --text" in kb(*load, "asktsv", "--null", "a", input="a\tb\n", status=2).stderr

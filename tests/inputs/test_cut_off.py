@@ -70,8 +70,8 @@ ROW_BY_ROW = {
     "a.lp": (lines("v({}, {})."), None, None),
     "a.sexp": (lines("({} v {})"), None, None),
     "export.kb": ('#kb: source "told"\na v 1.\n' + lines("{} v {}."), None, None),
-    "printed.csv": (CSV, BY_NAME, "ask-csv"),
-    "printed.tsv": (lines("{}\t{}"), BY_NUMBER, "ask-tsv"),
+    "printed.csv": (CSV, BY_NAME, "askcsv"),
+    "printed.tsv": (lines("{}\t{}"), BY_NUMBER, "asktsv"),
 }
 
 
@@ -133,6 +133,11 @@ def test_a_cut_within_a_row_is_refused(kb, name, rejects):
             with pytest.raises(Error):
                 kb.load(save(name, left), **options)
     assert facts(kb) == whole and len(whole) >= len(PAIRS)
+
+
+def test_a_cut_within_a_cell_of_several_lines_is_refused():
+    with pytest.raises(Error, match="cut off"):
+        read(save("a.csv", CSV + 'k5,"one\ntwo, thr'), BY_NAME, rejects="bad.txt", replace=True)
 
 
 def test_without_replace_a_broken_last_row_is_only_a_bad_row():

@@ -128,7 +128,8 @@ def test_the_kernel_takes_floats_as_programs_print_them_and_nothing_that_is_roun
     def is_taken(text):
         declined = []
         split = split_cells(f"{text}\n".encode(), ord(","), 1, [0], [0], True, True, True)
-        split.finish(lambda text, _: declined.append(text), Numerals(1))
+        cells = split.finish(lambda text, _: declined.append(text), Numerals(1))
+        assert declined or cells.tuples() == [(float(text),)], text
         return not declined
 
     rng = random.Random(0)
@@ -140,6 +141,7 @@ def test_the_kernel_takes_floats_as_programs_print_them_and_nothing_that_is_roun
         point = rng.randrange(1, len(digits))
         text = f"{digits[:point]}.{digits[point:]}"
         assert not (is_taken(text) and is_rounded(text)), text
+    assert all(map(is_taken, ["0.0e5", "-0.000000000000000000", "100.0e-2", "5.0e-30", "-1.50e3"]))
 
 
 @pytest.mark.parametrize("route", TEXT)

@@ -124,15 +124,19 @@ def test_no_file_with_a_known_extension_is_read_as_sentences(name):
     assert read(name, format="kb").facts == [("plain", "words", "here")]
 
 
-def edited(rows, edit):
-    book = openpyxl.load_workbook(io.BytesIO(workbook(S=rows)))
-    edit(book)
-    book.save("a.xlsx")
-    return "a.xlsx"
+def rewritten(rows, part, pattern, text):
+    with zipfile.ZipFile(io.BytesIO(workbook(S=rows))) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts[part] = re.sub(pattern, text, parts[part].decode())
+    return save("a.xlsx", zipped(parts))
 
 
 def merged(rows, *ranges):
-    return edited(rows, lambda book: [book.active.merge_cells(each) for each in ranges])
+    book = openpyxl.load_workbook(io.BytesIO(workbook(S=rows)))
+    for each in ranges:
+        book.active.merge_cells(each)
+    book.save("a.xlsx")
+    return "a.xlsx"
 
 
 def test_hidden_and_empty_sheets_are_passed_over_aloud():
@@ -156,7 +160,8 @@ def test_a_cell_merged_downward_fills_its_rows():
 
 
 def test_a_cell_merged_sideways_is_noticed():
-    merged([["id", "q1", "q2"], ["a", 5, None]], "B2:C2")
+    merged([["id", "q1", "q2"], ["a", 5, None], ["b"]], "B2:C2", "B3:C3")
+    assert read("a.xlsx", "?1 ?3", skip=2).notices == ""
     assert "column q2: its cell in row 2 is merged" in read("a.xlsx", "?id ?q2").notices
     assert read("a.xlsx", "?id ?q1").notices == ""
 
@@ -208,11 +213,10 @@ def test_merged_cells_in_a_binary_workbook():
     ],
 )
 def test_a_formula_with_no_saved_result_is_noticed(saved, is_noticed):
-    with zipfile.ZipFile(io.BytesIO(workbook(S=[["k", "v"], ["a", "=1+1"]]))) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    sheet = "xl/worksheets/sheet1.xml"
-    parts[sheet] = re.sub(rb'(?<=<c r="B2").*?(?=</c>)', saved.encode(), parts[sheet])
-    notices = read(save("a.xlsx", zipped(parts)), "?k is ?v").notices
+    book = rewritten(
+        [["k", "v"], ["a", "=1+1"]], "xl/worksheets/sheet1.xml", '(?<=<c r="B2").*?(?=</c>)', saved
+    )
+    notices = read(book, "?k is ?v").notices
     assert ("column v: the formula in row 2 has no saved result" in notices) == is_noticed
     assert read("a.xlsx", "is ?k").notices == ""
 
@@ -227,6 +231,16 @@ def test_dates_before_1900(epoch):
     book.save("a.xlsx")
     result = read("a.xlsx", "?2 ?3 ?4")
     assert (result.facts, result.notices) == ([(date.isoformat(), -5, "09:30:00") for date in dates], "")
+
+
+def test_xlsxwriter_counts_early_dates_from_a_day_later():
+    signature = '<fileVersion appName="xl" rupBuild="4505"/>'
+    book = rewritten([[datetime.date(1815, 12, 9)]], "xl/workbook.xml", "(?=<workbookPr)", signature)
+    assert read(book, "is ?1").facts == [("is", "1815-12-10")]
+
+
+def test_a_sheet_of_nothing_but_formulas_is_not_just_empty():
+    assert "no saved results" in read(save("a.xlsx", workbook(S=[["=1+1"]])), "is ?1").notices
 
 
 def test_an_old_workbook_has_its_merged_cells_and_a_notice_for_early_dates():

@@ -167,9 +167,6 @@ cdef class Cells:
         cdef dict found = {}
         if not 0 <= column < rows.width:
             raise ValueError("there is no such column")
-        cdef Buffer text = self.words.words.text
-        if not text.used or memchr(text.data, mark, text.used) == NULL:
-            return []
         for i in range(rows.count):
             if rows.at(i)[column] < FIRST_GROUP and len(found) < most_words:
                 word = self.words.words.word(rows.at(i)[column])

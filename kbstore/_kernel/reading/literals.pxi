@@ -3,8 +3,8 @@
 
 from libc.math cimport fabs, floor, fma
 
-cdef double POWERS_OF_TEN[16]
-POWERS_OF_TEN = [10.0**power for power in range(16)]
+cdef double POWERS_OF_TEN[23]
+POWERS_OF_TEN = [float(int('1' + '0' * power)) for power in range(23)]
 
 cdef enum:
     LONGEST_PLAIN_NUMBER = 40
@@ -88,54 +88,65 @@ cdef size add_number(WordSet words, const u8* text, size length) except -1 nogil
 
 
 cdef size add_long_fraction(WordSet words, const u8* text, const u8* stop, const u8* end, size decimals) except -1 nogil:
-    """The digits end at `stop`. They go to `strtod` without the point, whose spelling it takes from the locale."""
-    cdef u8 copy[LONGEST_PLAIN_NUMBER + 24]
-    cdef u8 power[20]
-    cdef size length = 0, exponent = 0
+    """The digits end at `stop`. It is DECLINED unless the double surely keeps them."""
+    cdef size exponent = 0
     cdef const u8* at = stop + 1
+    cdef u64 whole = 0
+    cdef double sign = -1 if text[0] == c'-' else 1
     if end - stop > 5:
         return DECLINED
     while at < end:
         exponent = exponent * 10 + (at[0] - c'0' if is_digit(at[0]) else 0)
         at += 1
     decimals += exponent if stop < end and stop[1] == c'-' else -exponent
-    at = put_digits_before(power + 20, -decimals)
+    while stop > text and (stop[-1] == c'0' or stop[-1] == c'.'):
+        stop -= 1
+        decimals -= stop[0] == c'0'
     while text < stop:
-        copy[length] = text[0]
-        length, text = length + (text[0] != c'.'), text + 1
-    copy[length] = c'e'
-    memcpy(copy + length + 1, at, power + 20 - at)
-    copy[length + 1 + (power + 20 - at)] = 0
-    cdef double number = strtod(<char*>copy, NULL)
-    return add_double(words, number) if has_digits(fabs(number), copy, length, decimals) else DECLINED
+        if is_digit(text[0]):
+            if whole >= 1000000000000000000ULL:
+                return DECLINED
+            whole = whole * 10 + (text[0] - c'0')
+        text += 1
+    cdef bint is_long = whole >= 1ULL << 52
+    if decimals > 300 or is_long and decimals <= DECIMALS_OF_AMOUNTS:
+        return DECLINED
+    cdef double number = nearest_double(whole, decimals)
+    if is_long and fabs(excess(number, whole, decimals)) > 0.5:
+        return DECLINED
+    return add_double(words, sign * number)
 
 
-cdef bint has_digits(double number, const u8* digits, size length, size decimals) noexcept nogil:
-    """Whether a double surely keeps the digits that it was read from."""
-    cdef u64 whole = 0
-    cdef size i
+cdef double nearest_double(u64 whole, size decimals) noexcept nogil:
+    """To `whole` divided by ten `decimals` times."""
+    cdef double quotient, error
+    cdef char text[48]
+    if 0 <= decimals <= 22:
+        quotient = whole / POWERS_OF_TEN[decimals]
+        if whole < 1ULL << 53:
+            return quotient
+        # Corrected by its error, it is the nearest unless it lies almost at a tie.
+        error = excess(quotient, whole, decimals) / POWERS_OF_TEN[decimals]
+        if quotient - error * 0.999999 == quotient - error * 1.000001:
+            return quotient - error
+    # With no point, whose spelling `strtod` takes from the locale.
+    text[47] = 0
+    cdef u8* start = put_digits_before(<u8*>text + 47, -decimals) - 2
+    start[0] = c'0' + whole % 10
+    start[1] = c'e'
+    return strtod(<char*>put_digits_before(start, whole // 10), NULL)
+
+
+cdef double excess(double number, u64 whole, size decimals) noexcept nogil:
+    """By how much the number passes `whole`, once it is multiplied by ten `decimals` times."""
     cdef double power, product, error = 0
-    while length and digits[length - 1] == c'0':
-        length -= 1
-        decimals -= 1
-    for i in range(length):
-        if whole >= 1000000000000000000ULL:
-            return False
-        whole = whole * 10 + (digits[i] - c'0' if is_digit(digits[i]) else 0)
-    if decimals > 300:
-        return False
-    if whole < 1ULL << 52:
-        return True
-    if decimals <= DECIMALS_OF_AMOUNTS:
-        return False
-    # Scaled to a whole number, with the error of each product carried beside it.
     while decimals > 0:
-        power = POWERS_OF_TEN[min(decimals, 15)]
+        power = POWERS_OF_TEN[min(decimals, 22)]
         product = number * power
         error = fma(number, power, -product) + error * power
         number = product
-        decimals -= 15
-    return fabs(<long long>(<u64>number - whole) + (number - floor(number)) + error) <= 0.5
+        decimals -= 22
+    return <long long>(<u64>number - whole) + (number - floor(number)) + error
 
 
 cdef const u8* closing_quote(const u8* at) noexcept nogil:

@@ -15,8 +15,12 @@ cdef enum:
 cdef class Numeral:
     cdef readonly str text
 
-    def __cinit__(self, str text not None):
-        self.text = text
+    @staticmethod
+    def of(str text not None):
+        # A parser calls this for each number, and a function is quicker to call than a class.
+        cdef Numeral numeral = Numeral.__new__(Numeral)
+        numeral.text = text
+        return numeral
 
 
 @cython.final
