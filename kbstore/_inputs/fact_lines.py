@@ -17,13 +17,13 @@ from .templates import CellTable
 # After a run this long, Python reads only so many bytes before the kernel is tried again.
 _WORTHWHILE_LINES = 16
 _SHORT_PIECE = 200
-# Text in quotes, a comment, or in its one group a number with a point.
+# Text in quotes, a comment (but not `% 5`), or in its one group a number with a point.
 _FRACTION = (
     r'"(?:[^"\\]|\\.)*+"'
-    r"|'[^']*+'|(?:^|\s)[#%;](?!\s*[0-9?]).*"
+    r"|'[^']*+'|(?:^|\s)(?:[#;]|%(?!\s*[0-9?])).*"
     r"|(?<![^\s(,])(-?[0-9]+\.[0-9]+(?:e[+-]?[0-9]+)?)(?=\.?(?:[\s),]|$))"
 )
-_LONG_FRACTION = r"[0-9](?=[0-9.]{15})[0-9]*+\.[0-9]++(?:e[+-]?[0-9]+)?"
+_LONG_FRACTION = r"[0-9](?<![0-9]{2})(?=[0-9.]{15})[0-9]*+\.[0-9]++(?:e[+-]?[0-9]+)?"
 
 
 class FactLines(SkimmedLines):

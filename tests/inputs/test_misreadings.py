@@ -117,7 +117,7 @@ def test_lost_digits_are_noticed_in_lists_sentences_and_facts():
         "a.sexp": f"\n(a {long})",
     }.items():
         assert read(save(name, text)).notices.startswith(f"{name}:2: {long} has more digits")
-    assert read(save("a.kb", f'a owes "{long}" # {long}\n'.replace("# ", "# not "))).notices == ""
+    assert read(save("a.kb", f'a owes "{long}" # {long}\n')).notices == ""
     with kbstore.open() as kb:
         assert "more digits" in kb.tell(("a", "owes", Decimal(long))).notices[0]
         assert "more digits" in kb.tell("b owes ?x", {"x": Decimal(long)}).notices[0]
