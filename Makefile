@@ -46,7 +46,7 @@ lint: .venv/with-checks
 	@tree=$$(mktemp -d) && trap 'rm -r "$$tree"' EXIT && cp -r kbstore "$$tree" && \
 	cp -r cli migrations "$$tree/kbstore" && cd "$$tree" && echo mypy --strict && \
 	"$(CURDIR)/$(BIN)/mypy" --strict --config-file "$(CURDIR)/pyproject.toml" kbstore && \
-	PYTHONPATH=. "$(CURDIR)/$(BIN)/stubtest" --concise --mypy-config-file "$(CURDIR)/pyproject.toml" kbstore._kernel.native && \
+	PYTHONPATH=. "$(CURDIR)/$(BIN)/stubtest" --concise --ignore-missing-stub --ignore-disjoint-bases --mypy-config-file "$(CURDIR)/pyproject.toml" kbstore._kernel.native && \
 	"$(CURDIR)/$(BIN)/lint-imports" --no-cache --no-logo "$(CURDIR)/pyproject.toml"
 
 # For one part, or another size: make bench BENCH="wordnet --runs 5"

@@ -110,7 +110,7 @@ FLAGS = {
     "index": "--db --memory --on --sorted",
     "check": "--db --max-steps --memory",
     "backup": "--db",
-    "compact": "--db --memory",
+    "compact": "--db --max-steps --memory",
     "migrate": "--db --memory",
 }
 

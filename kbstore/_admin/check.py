@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._errors import Damage, Error, MissingFunction, RuleError, StoreError, Unfinished
 from .._forward.chainer import Chainer
 from .._forward.rebuilding import rebuild, scratch_store
-from .._forward.view import Finding
+from .._forward.view import Flaw
 from .._forward.views import VIEWS
 from .._forward.views.followers import FollowerView
 from .._kernel import Rows
@@ -174,12 +174,12 @@ def _invariant(old: Engine, max_steps: int | None) -> list[Fault]:
         if told:
             return told
         # What else is kept follows from the facts, so it is judged only where those are right.
-        findings = list(map(Finding, islice(_derived_differences(old, new), _MOST_SHOWN)))
-        findings = findings or list(islice(_findings_of_views(old, rebuilt), _MOST_SHOWN))
-        return [Fault(each.text, _remedy(old) if each.is_derived else _RESTORE) for each in findings]
+        flaws = list(map(Flaw, islice(_derived_differences(old, new), _MOST_SHOWN)))
+        flaws = flaws or list(islice(_flaws_of_views(old, rebuilt), _MOST_SHOWN))
+        return [Fault(each.text, _remedy(old) if each.is_derived else _RESTORE) for each in flaws]
 
 
-def _findings_of_views(engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+def _flaws_of_views(engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
     """Of an older format, only what a reader uses. An upgrade makes all the rest anew."""
     for view in VIEWS if engine.state.version == FORMAT_VERSION else [FollowerView]:
         yield from view.check(engine, rebuilt)

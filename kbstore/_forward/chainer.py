@@ -25,6 +25,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
+from itertools import accumulate
 
 from .._errors import blamed
 from .._kernel import Chaining, Plan, Rows, Run, execute
@@ -140,8 +141,8 @@ class Chainer(Deriver):
         for rows in execute(job.plan, seeds, run):
             for view in self.views_of(trigger) if program.acts else ():
                 view.matched(job, rows, are_ending=True)
-            for _, columns in program.conclusions:
-                for facts in as_facts(self.state, program, rows.project(columns)):
+            for conclusion in program.conclusions:
+                for facts in as_facts(program, conclusion, rows.project(conclusion.columns), run):
                     if least_stamp:
                         table = self.state.relation(FACTS, facts.width).first
                         facts = table.with_stamps(facts.distinct(), least_stamp).project(natural(facts.width))
@@ -160,12 +161,15 @@ class Chainer(Deriver):
     def follows_length(self, kind: type[View[Chainer]], length: int) -> bool:
         return kind.follows_length(self.engine, length)
 
-    def run_whole_if_cheaper(self, trigger: Trigger) -> None:
+    def run_whole_if_first(self, trigger: Trigger) -> None:
         """If a condition has had no fact, every match of its rule is new, and one run finds them all."""
-        if trigger.number not in self.agenda.whole:
-            fitting = trigger.program.fitting(trigger.slot)
-            if not any(self.trace(fitting, NO_FACT, trigger.constants)):
-                self.schedule_whole(trigger.number)
+        if trigger.number not in self.agenda.whole and self.has_fewer_facts(trigger, trigger.slot, 1):
+            self.schedule_whole(trigger.number)
+
+    def has_fewer_facts(self, trigger: Trigger, slot: int, count: int) -> bool:
+        """Whether fewer than so many fit one slot of its rule."""
+        sizes = map(len, self.trace(trigger.program.fitting(slot), NO_FACT, trigger.constants))
+        return all(total < count for total in accumulate(sizes))
 
     @cached_property
     def _judge(self) -> Judge:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 from .._errors import CALCULATION_FAILURES, Error
-from .._kernel import Rows
+from .._kernel import Rows, Run, execute
 from .._language.terms import Fact, check_size, clause
-from .._rules.program import Program
+from .._rules.program import Concluded, Program
+from .._schema.patterns import LONE_VARIABLE
 from .._schema.relation import by_length
 from .._schema.state import FACTS, State
 
@@ -15,10 +16,14 @@ Refuse = Callable[[Error], None]
 """Called with the reason why a conclusion cannot be a fact. That conclusion is left out."""
 
 
-def as_facts(state: State, program: Program, rows: Rows, refuse: Refuse | None = None) -> Iterator[Rows]:
-    """One conclusion's rows as facts, in batches of one length. Only with `refuse` are they checked."""
-    for facts in unwrapped(state, rows, refuse) if program.unwraps else (rows,):
-        yield _checked(state, facts, refuse) if refuse and not program.concludes_plainly else facts
+def as_facts(
+    program: Program, conclusion: Concluded, rows: Rows, run: Run, refuse: Refuse | None = None
+) -> Iterator[Rows]:
+    """One conclusion's columns as facts, in batches of one length. Only with `refuse` are they checked."""
+    state = program.state
+    for built in execute(program.building(conclusion.slot), rows, run) if conclusion.has_groups else (rows,):
+        for facts in unwrapped(state, built, refuse) if conclusion.mask == LONE_VARIABLE else (built,):
+            yield _checked(state, facts, refuse) if refuse and not program.concludes_plainly else facts
 
 
 def unwrapped(state: State, rows: Rows, refuse: Refuse | None = None) -> Iterator[Rows]:

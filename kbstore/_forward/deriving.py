@@ -17,7 +17,7 @@ from .._kernel import Chaining, Outlet, Rows, Spout
 from .._query import work as _work
 from .._query.execution import Explain
 from .._rules.engine import Engine
-from .._rules.program import Program
+from .._rules.program import Concluded, Program
 from .._rules.triggers import Job
 from .._schema.patterns import Mask, Role
 from .._schema.relation import Relation, natural
@@ -87,10 +87,10 @@ class Deriver(Chaining):
         program, outlets = job.trigger.program, self.engine.router.outlets
         return outlets.get(program) or outlets.remember(program, self._outlet(program))
 
-    def sifted(self, job: Job, mask: Mask, rows: Rows) -> Iterator[Rows]:
+    def sifted(self, job: Job, conclusion: Concluded, rows: Rows) -> Iterator[Rows]:
         """The rows as facts, without those that cannot be facts or that a view holds back."""
-        for facts in as_facts(self.engine.state, job.trigger.program, rows, self._refuse_match):
-            yield self._let_through(job, mask, facts)
+        for facts in as_facts(job.trigger.program, conclusion, rows, self.running, self._refuse_match):
+            yield self._let_through(job, conclusion.mask, facts)
 
     def offer(self, job: Job, matches: Rows) -> None:
         for view in self.views_of(job.trigger):
@@ -116,16 +116,12 @@ class Deriver(Chaining):
 
     def _outlet(self, program: Program) -> Outlet:
         patterns = self.engine.rules.patterns
-        spouts = [
-            Spout(
-                mask,
-                columns if len(program.conclusions) > 1 else None,
-                needs_sifting=not program.concludes_plainly
-                or bool(patterns.readers_by_accident(mask, len(mask))),
-            )
-            for mask, columns in program.conclusions
-        ]
-        masks = sum(len(patterns.branches(Role.READS, len(each.mask))) for each in spouts)
+        spouts, masks = [], 0
+        for each in program.conclusions:
+            may_overlap = bool(patterns.readers_by_accident(each.mask, len(each.mask)))
+            columns = each.columns if len(program.conclusions) > 1 else None
+            spouts.append(Spout(each, columns, needs_sifting=may_overlap or not program.concludes_plainly))
+            masks += len(patterns.branches(Role.READS, len(each.mask)))
         sifted = sum(each.needs_sifting for each in spouts)
         price = _work.JOB + _work.UNWRAPPING * program.unwraps + _work.AGGREGATE * len(program.groupings)
         price += _work.CONDITION * (len(program.rule.conditions) + masks) + _work.SIFTING * sifted

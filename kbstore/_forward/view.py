@@ -17,7 +17,7 @@ from .._schema.patterns import Mask
 Host = TypeVar("Host")
 
 
-class Finding(NamedTuple):
+class Flaw(NamedTuple):
     """Something that is wrong, and whether deriving everything again would put it right."""
 
     text: str
@@ -66,6 +66,6 @@ class View(Viewing, Generic[Host]):
         """These rules were let off a refusal, and its cause may have gone: see `Deriver.refuse`."""
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Host) -> Iterator[Finding]:
+    def check(cls, engine: Engine, rebuilt: Host) -> Iterator[Flaw]:
         """What is wrong with all that it keeps. `rebuilt` is on a new store that was told the same."""
         return iter(())

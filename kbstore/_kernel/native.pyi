@@ -8,7 +8,7 @@ so on.
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from hashlib import blake2b as blake2b
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, final, type_check_only
 
 from .._errors import Error
 from .._language.terms import Term
@@ -17,6 +17,7 @@ from .._notices import Notices
 _Ints: TypeAlias = tuple[int, ...]
 _View = TypeVar("_View", bound=Viewing)
 
+@final
 class Rows:
     """A batch of equally wide rows of 32-bit tokens. It never changes."""
 
@@ -33,6 +34,7 @@ class Rows:
     @staticmethod
     def concat(batches: Iterable[Rows], width: int = 0) -> Rows:
         """`width` is for when there are none."""
+    @type_check_only
     def __buffer__(self, flags: int) -> memoryview: ...
     def tuples(self) -> list[_Ints]: ...
     def slice(self, start: int, stop: int) -> Rows: ...
@@ -49,12 +51,14 @@ class Rows:
 def sample_of(facts: Rows) -> Rows:
     """One in 1,024 of them, by a hash. Each has a random number before it."""
 
+@final
 class ReadAhead:
     """It is shared by all who use one map."""
 
-    def __init__(self, find_map: Callable[[], Iterable[tuple[int, int]]]) -> None:
+    def __new__(cls, find_map: Callable[[], Iterable[tuple[int, int]]]) -> ReadAhead:
         """`find_map` gives the address and the length of each part of the map."""
 
+@final
 class Pages:
     """The LMDB transaction under some tables. Until one is attached, there is nothing on disk."""
 
@@ -70,7 +74,7 @@ class Pages:
     """Bytes of changes that the tables have taken in since the last flush."""
     journal: list[tuple[Table, bool, Rows]] | None
     """If a list, each change is noted in it: the table, whether the rows were added, and the rows."""
-    def __init__(self, listing: bool = False) -> None:
+    def __new__(cls, listing: bool = False) -> Pages:
         """With `listing`, it keeps the tables that have unwritten changes, and can flush them all."""
     @property
     def unwritten(self) -> dict[Table, None]: ...
@@ -92,21 +96,22 @@ class Pages:
     def attach(self, transaction: object, writable: bool) -> None:
         """The new transaction must have the same contents as the last, since decoded pages stay cached."""
 
+@final
 class Table:
     """A set of rows, kept with their columns in `order`.
 
     `add`, `remove`, `present` and `absent` take columns in natural order. Joins see them in `order`.
     """
 
-    def __init__(
-        self,
+    def __new__(
+        cls,
         pages: Pages,
         tag: bytes,
         root: bytes,
         order: _Ints,
         of_words: bool = False,
         stamped: bool = False,
-    ) -> None:
+    ) -> Table:
         """A table `of_words` belongs to the lexicon: its nodes are not counted, nor its changes logged.
 
         A `stamped` one keeps a number with each row, which joins see as one more column.
@@ -170,6 +175,7 @@ class Table:
     def semijoin(self, left: Rows, key: _Ints, pairs: _Ints, constants: _Ints, wanted: bool) -> Rows:
         """The left rows that have a match; or with `wanted` false, those that have none."""
 
+@final
 class Numeral:
     """A number with a point or an exponent, as a file of typed values has it."""
 
@@ -178,16 +184,18 @@ class Numeral:
     @property
     def text(self) -> str: ...
 
+@final
 class Numerals:
     """How the numbers of each column were written: the first 50,000 of all, and the first of each style."""
 
-    def __init__(self, width: int) -> None: ...
+    def __new__(cls, width: int) -> Numerals: ...
     @property
     def has_all(self) -> bool: ...
     def add(self, column: int, text: str) -> None: ...
     def of_mixed_column(self, column: int) -> list[str]:
         """Those of a column; or none, if its styles show that no number was written in two ways."""
 
+@final
 class Cells:
     """Rows of values that have no tokens yet. A *table* is one that has a single batch."""
 
@@ -234,10 +242,11 @@ class Cells:
 def with_tokens(cells: Rows, tokens: Rows) -> Rows:
     """A batch of `Cells`, given the token of each word. An empty cell becomes 0."""
 
+@final
 class Lexicon:
     """Terms to tokens and back. Without `create`, an unknown term gets 0, which no fact contains."""
 
-    def __init__(self, pages: Pages, count: int) -> None: ...
+    def __new__(cls, pages: Pages, count: int) -> Lexicon: ...
     def __len__(self) -> int: ...
     @property
     def new_groups(self) -> list[_Ints]:
@@ -267,6 +276,7 @@ def merge_up_to(runs: list[Rows], last: _Ints | None) -> tuple[Rows, list[Rows]]
 def swap_thresholds(changes: dict[str, int]) -> dict[str, int]:
     """Change some of the sizes in thresholds.pxi, and give all of them as they were."""
 
+@final
 class Split:
     def finish(self, read: Callable[[str, int], Term | None], numerals: Numerals) -> Cells:
         """Each distinct cell that is not plainly a word or a number goes to `read`, with its column."""
@@ -305,14 +315,16 @@ def guess_tokens(lexicon: Lexicon, cells: Cells) -> Rows:
 def partitioned(cells: Cells, known: Rows) -> tuple[Rows, bytes, Rows]:
     """The entries and text of the unknown words, by partition; and where each starts in both."""
 
+@final
 class WordShare:
     """The distinct words of some partitions, from all the blocks."""
 
-    def __init__(self, parts: list[tuple[Rows, bytes, int]]) -> None:
+    def __new__(cls, parts: list[tuple[Rows, bytes, int]]) -> WordShare:
         """Each part is some entries of a block, their text, and the block's first position."""
 
+@final
 class NewWords:
-    def __init__(self, lexicon: Lexicon, positions: int) -> None: ...
+    def __new__(cls, lexicon: Lexicon, positions: int) -> NewWords: ...
     def judge(self, share: WordShare) -> Rows:
         """The verdict for each entry of the share, which is then used up."""
     def admit(self, entries: Rows, text: bytes, verdicts: Rows, known: Rows, first_position: int) -> Rows:
@@ -346,6 +358,7 @@ class WorkCounter:
     def new_spill(self) -> Any: ...
     def flush_if_full(self) -> None: ...
 
+@final
 class Run:
     """One execution of a plan. By default it works out no new total, and drops failing matches silently.
 
@@ -424,12 +437,15 @@ def are_plain_bindings(bindings: dict[Any, Any]) -> bool:
 
 def named_rows(names: tuple[str, ...], rows: list[Any]) -> list[dict[str, Any]]: ...
 
+@final
 class Project(Operator):
     def __init__(self, output: _Ints, distinct: bool = False, after: Plan | None = None) -> None: ...
 
+@final
 class Select(Operator):
     def __init__(self, pairs: _Ints, equal: bool, after: Plan) -> None: ...
 
+@final
 class Semijoin(Operator):
     def __init__(self, table: Table, key: _Ints, pairs: _Ints, wanted: bool, after: Plan | None) -> None: ...
 
@@ -447,6 +463,7 @@ class JoinOperator(Operator):
     @property
     def key(self) -> _Ints: ...
 
+@final
 class OlderThan(Operator):
     """Keeps the rows whose `key` has a lower stamp in `table` than their `other_key` has in `other`.
 
@@ -458,6 +475,7 @@ class OlderThan(Operator):
         self, table: Table, key: _Ints, other: Table, other_key: _Ints, ageless: Table | None, after: Plan
     ) -> None: ...
 
+@final
 class Formula:
     @staticmethod
     def of_input(position: int) -> Formula: ...
@@ -467,6 +485,7 @@ class Formula:
     ) -> Formula:
         """`function` is skipped where the kernel knows the operator `name`. A call adds `price` to work."""
 
+@final
 class Calculate(Operator):
     """Keeps the rows for which a formula is true, or is not; or if it `assigns`, adds its value.
 
@@ -506,20 +525,24 @@ def with_long_keys(lexicon: Lexicon, rows: Rows, column: int, descending: bool, 
 def split_last_key(rows: Rows) -> tuple[Rows, Rows]:
     """Of sorted rows that start with a key: those before the last key, and those that have it."""
 
+@final
 class SortKey:
-    def __lt__(self, other: SortKey) -> bool: ...
+    def __lt__(self, other: SortKey, /) -> bool: ...
 
+@final
 class RowOrder:
     """Gives the sort key of a row of terms. `columns` has each column, with whether it descends."""
 
     def __init__(self, columns: list[tuple[int, bool]]) -> None: ...
     def __call__(self, row: tuple[Term, ...]) -> SortKey: ...
 
+@final
 class Side:
     """One side of a comparison: a formula, and the operands of its inputs."""
 
     def __init__(self, lexicon: Lexicon, formula: Formula, operands: _Ints) -> None: ...
 
+@final
 class RangeOperator(Operator):
     """Joins rows with a table whose rows are `key`, the key of a value, the value, and any more.
 
@@ -545,9 +568,11 @@ class RangeOperator(Operator):
     def scan(self, rows: Rows, run: Run, first: int, start: _Ints | None) -> Iterator[Rows]:
         """As `apply`, with a first batch of `first` rows, and no key before `start`."""
 
+@final
 class Inequality:
     def __init__(self, left: Side, operator: str, right: Side) -> None: ...
 
+@final
 class Intervals:
     """Rows, made ready to meet others that start with their `key`, and for which the inequalities hold."""
 
@@ -561,6 +586,7 @@ def largest_group(rows: Rows, key: _Ints) -> int: ...
 def total_width(function: str) -> int:
     """How many columns a total's row has after its key."""
 
+@final
 class Accumulators:
     """It starts from groups' stored rows, or from their keys alone. `definition` is `_language.totals`."""
 
@@ -585,18 +611,21 @@ class Accumulators:
 
 TURNS_IN_A_LEVEL: int
 
+@final
 class Queues:
     """Facts that wait, by length. Beyond a few, they go to `spill.new_spool(sorting)`."""
 
-    def __init__(self, spill: object) -> None: ...
+    def __new__(cls, spill: object) -> Queues: ...
     def __bool__(self) -> bool: ...
     def put(self, facts: Rows) -> None: ...
     def take(self) -> Rows: ...
 
+@final
 class Suspects:
     def __bool__(self) -> bool: ...
     def put(self, facts: Rows, level: int) -> None: ...
 
+@final
 class Agenda:
     """Work that waits. That of the lowest turn goes first."""
 
@@ -608,25 +637,27 @@ class Agenda:
     def call_at(self, turn: int, function: Callable[[], None]) -> None:
         """A turn has either jobs or one call, which replaces any that it had."""
 
+@final
 class Inlet:
     """Where the facts of one length are stored, and the plans that lead them to their readers."""
 
     def __init__(self, tables: list[Table], sample: Table, descents: list[Plan]) -> None: ...
 
+@final
 class Spout:
     """One conclusion, and its columns in a plan's output; None if it has them all."""
 
-    def __init__(self, mask: tuple[Any, ...], columns: _Ints | None, needs_sifting: bool) -> None: ...
-    @property
-    def mask(self) -> tuple[Any, ...]: ...
+    def __init__(self, conclusion: object, columns: _Ints | None, needs_sifting: bool) -> None: ...
     @property
     def needs_sifting(self) -> bool: ...
 
+@final
 class Outlet:
     """The price of running a rule, its conclusions, and whether nothing can go wrong with a match."""
 
     def __init__(self, price: int, spouts: list[Spout], is_safe: bool) -> None: ...
 
+@final
 class Fill:
     """The plan from a trigger's seeds to some partial matches. With a `table`, its rows go straight there."""
 
@@ -636,9 +667,11 @@ class Fill:
     @property
     def job(self) -> Task | None: ...
 
+@final
 class FactBatch:
     """Facts that come or go, or the keys of totals that change; and the triggers that they reach."""
 
+    def __init__(self, facts: Rows, routed: Iterable[tuple[Any, Rows]], are_coming: bool) -> None: ...
     @property
     def facts(self) -> Rows: ...
     @property
@@ -646,6 +679,7 @@ class FactBatch:
     @property
     def are_coming(self) -> bool: ...
 
+@final
 class DetourGraph:
     def add_ways(self, rows: Rows, lengths: _Ints, label: object, of_suspects: bool) -> None:
         """Each row is a derivation: a fact, and then its premises."""
@@ -669,6 +703,7 @@ class Listener:
     ends_directly: bool
     begins_directly: bool
     """If not, some view ends or begins its matches."""
+    kept_derivation: Any
     @property
     @abstractmethod
     def derivation(self) -> Any: ...
@@ -823,7 +858,7 @@ class Chaining:
     @abstractmethod
     def end_matches(self, trigger: Any, seeds: Rows) -> None: ...
     @abstractmethod
-    def run_whole_if_cheaper(self, trigger: Any) -> None: ...
+    def run_whole_if_first(self, trigger: Any) -> None: ...
     @abstractmethod
     def still_stored(self, job: Any, seeds: Rows) -> Rows: ...
     @abstractmethod
@@ -831,7 +866,7 @@ class Chaining:
     @abstractmethod
     def rederive(self, job: Any, seeds: Rows) -> int: ...
     @abstractmethod
-    def sifted(self, job: Any, mask: Any, rows: Rows) -> Iterator[Rows]: ...
+    def sifted(self, job: Any, conclusion: Any, rows: Rows) -> Iterator[Rows]: ...
     @abstractmethod
     def offer(self, job: Any, matches: Rows) -> None: ...
     @abstractmethod

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _MEMBERS_FOR_A_SEEK = 64
 
 
-class Column(IntEnum):
+class TotalColumn(IntEnum):
     """Of a total's row, counted from the end of its key."""
 
     RESULT = 0
@@ -95,13 +95,13 @@ class Grouping:
         assert self.relation is not None
         return self.relation
 
-    def at(self, column: Column) -> int:
+    def at(self, column: TotalColumn) -> int:
         return len(self.key) + column
 
     def keys_of(self, rows: Rows) -> Rows:
         return rows.project(natural(len(self.key)))
 
-    def with_value(self, rows: Rows, column: Column, value: int) -> Rows:
+    def with_value(self, rows: Rows, column: TotalColumn, value: int) -> Rows:
         place = self.at(column)
         return rows.project(tuple([-1 if at == place else at for at in range(rows.width)]), (value,))
 
@@ -142,19 +142,19 @@ class Grouping:
         assert run.on_groups is not None
         run.on_groups[self.number](keys)
         blank = keys.project((*natural(keys.width), *[-1] * (self.width - keys.width)), (0,))
-        return self.with_value(blank, Column.STATUS, Status.UNREAD)
+        return self.with_value(blank, TotalColumn.STATUS, Status.UNREAD)
 
     def work_out(self, keys: Rows, run: Run) -> Rows:
         """The rows of groups, from their members. If the run makes totals, it fills their lists too."""
         totals = self._read(keys, run)
         self._list_crowded(totals, run)
         rows = totals.rows(self._state.intern_terms, with_results=True)
-        return rows if self.counts_members else self.with_value(rows, Column.STATUS, Status.UNREAD)
+        return rows if self.counts_members else self.with_value(rows, TotalColumn.STATUS, Status.UNREAD)
 
     def revised(self, old: Rows, members: Rows, gained: bool) -> Rows:
         """The rows of some groups, once these members have come or gone. Their results stay as they are."""
         if not self.counts_members:
-            return self.with_value(old, Column.STATUS, Status.UNREAD)
+            return self.with_value(old, TotalColumn.STATUS, Status.UNREAD)
         totals = self._accumulators(old)
         if self.lists:
             changed = self.lists.change(totals.listed(members), gained)
@@ -164,7 +164,7 @@ class Grouping:
 
     def refreshed(self, old: Rows, run: Run) -> Rows:
         """The rows of some groups, in the same order, with the results that their members now give."""
-        is_unread = (self.at(Column.STATUS), -1)
+        is_unread = (self.at(TotalColumn.STATUS), -1)
         totals = self._accumulators(old.select(is_unread, (Status.UNREAD,), equal=False))
         unread = self.keys_of(old.select(is_unread, (Status.UNREAD,)))
         if self.lists:

@@ -76,13 +76,18 @@ def plan(
 
     A failing match is reported by those of the outputs that are in `witness`. Look-ups must give them.
     """
-    layout = dict(constants)
+    conjuncts = tuple(conjuncts)
+    # Each node copies its layout, and a rule may have thousands of constants that this plan does not use.
+    used = {RULE, *filter(None, seed), *outputs}.union(
+        *map(_names_needed, (*conjuncts, *[s.lookup for s in shortcuts]))
+    )
+    layout = {name: constants[name] for name in used if name in constants}
     repeats: list[int] = []
     for column, name in enumerate(seed):
         if name is not None and layout.setdefault(name, column) != column and not is_constant(name):
             repeats += layout[name], column
     purpose = Purpose(state, tuple(outputs), tuple(witness), shortcuts)
-    start = PlanNode(purpose, layout, len(seed), tuple(conjuncts)).without_unused_columns()
+    start = PlanNode(purpose, layout, len(seed), conjuncts).without_unused_columns()
     return start.behind(Select(tuple(repeats), True, start)) if repeats else start
 
 
@@ -423,6 +428,12 @@ class PlanNode(Plan):
         if self.conjuncts and not self.purpose.partial:
             raise RuleError("some condition needs a value that nothing gives it")
         return Project(tuple([self.layout[name] for name in self.outputs]))
+
+
+def _names_needed(conjunct: Conjunct) -> frozenset[str]:
+    if isinstance(conjunct, Lookup) and conjunct.if_failed:
+        return conjunct.names.union(*[each.names for each in conjunct.if_failed])
+    return conjunct.names
 
 
 def _plain_sides(conjunct: Conjunct) -> tuple[str, str, bool] | None:

@@ -19,12 +19,12 @@ from .._schema.state import TERMS_AT_ONCE, State
 
 if TYPE_CHECKING:
     from .ages import Ages
-    from .doubts import Doubts
     from .graph import Graph
     from .program import Program
     from .routing import Router
     from .stages import Stage
     from .strata import Strata
+    from .unsure import UnsureCycles
     from .watches import Watches
 
 
@@ -68,10 +68,10 @@ class Engine:
         return Ages(self.state, self.rules, self.graph)
 
     @cached_property
-    def doubts(self) -> Doubts:
-        from .doubts import Doubts
+    def unsure_cycles(self) -> UnsureCycles:
+        from .unsure import UnsureCycles
 
-        return Doubts(self.state, self.rules, self.router, self.graph)
+        return UnsureCycles(self.state, self.rules, self.router, self.graph)
 
     def program(self, rule: int) -> Program:
         return self.router.program(self.rules[rule].shape)

@@ -8,15 +8,17 @@ rule's constants as further columns.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
+from .._caches import BoundedCache
 from .._kernel import Rows
 from .._language.core import Aggregation, Comparison, Equation, Positive, bodies_in
 from .._language.functions import OWN_PREFIX
 from .._language.lowering import lower_rule
 from .._language.sentences import calls_made
-from .._language.terms import Pattern, Var, variables
+from .._language.terms import Pattern, Var, names, variables
 from .._query.aggregates import Grouping
 from .._query.conjuncts import RULE, Compute, Conjunct, Lookup, Shortcut, constant_layout, is_constant
 from .._query.planner import PlanNode, plan
@@ -36,15 +38,25 @@ WHOLE = -1
 NO_FACT = Rows.of(2, [(0, 0)])
 
 _MOST_PATTERNS_ORDERED = 24
+_LONG_RULE = 48
+_PLANS_OF_A_LONG_RULE = 16
 
 _Made = TypeVar("_Made")
+
+
+class Concluded(NamedTuple):
+    """A conclusion, and its columns in a plan's output. If it has groups, they are built from these."""
+
+    slot: int
+    mask: Mask
+    columns: tuple[int, ...]
+    has_groups: bool
 
 
 class Program:
     def __init__(self, state: State, number: int, shape: Shape) -> None:
         self.state = state
         self.number = number
-        self._made: dict[object, object] = {}
         leaves: dict[int, Var] = {}
         self.rule = build_rule(shape, lambda number: leaves.setdefault(number, as_variable(number)))
         self.constants = constant_layout(sum(number < 0 for number in leaves))
@@ -59,6 +71,11 @@ class Program:
         self.groupings = list(self.translator.groupings.values())
         read, concluded = patterns_of(shape)
         self.slots = slots_of(body, map(mask_of, read + concluded))
+        self.is_long = len(read) > _LONG_RULE
+        """Its plans together grow with the cube of its length, so only a few are kept."""
+        self._made: BoundedCache[object, object] = BoundedCache(
+            _PLANS_OF_A_LONG_RULE if self.is_long else sys.maxsize
+        )
         self.pattern_slots = range(len(read))
         self.conclusion_slots = range(len(read), len(read) + len(concluded))
         self.premise_slots = frozenset(at for at in self.pattern_slots if self.slots[at].is_premise)
@@ -68,9 +85,7 @@ class Program:
         self.stages, self.kept = self.indexes.stages, self.indexes.kept
         self.plain_slots = self.indexes.plain_slots(body)
         self.variables = tuple(sorted(name for name in body.outer if not is_constant(name)))
-        self._making: list[Conjunct] = []
-        self.conclusions: list[tuple[Mask, tuple[int, ...]]] = []
-        """For each conclusion, its mask and its columns in the output."""
+        self.conclusions: list[Concluded] = []
         self._outputs = (RULE, *self.variables) if self.acts else self._concluded()
         self.cutoffs = self._cutoffs() if self.rule.kind == "forward" else {}
         self.calls_own = any(
@@ -79,7 +94,8 @@ class Program:
         """Whether it calls a function of the application's."""
         self.recurses = any(each.subgoal.is_recursive for each in self.groupings)
         self.monotone = not self.groupings and all(slot.is_monotone for slot in self.slots)
-        self.unwraps = any(mask == LONE_VARIABLE for mask, _ in self.conclusions)
+        self.concluded_masks = {each.mask for each in self.conclusions}
+        self.unwraps = LONE_VARIABLE in self.concluded_masks
         builds_groups = any(isinstance(m, tuple) for each in self.rule.conclusions for m in each.pattern)
         self.concludes_plainly = not (self.unwraps or builds_groups or state.syntax.restricts)
         """Whether its conclusions are facts as they stand, with nothing to check."""
@@ -91,7 +107,7 @@ class Program:
     def cached(self, key: object, make: Callable[[], _Made]) -> _Made:
         """Plans grow as they run, so each is made once."""
         if key not in self._made:
-            self._made[key] = make()
+            return cast("_Made", self._made.remember(key, make()))
         return cast("_Made", self._made[key])
 
     def grouping_round(self, slot: int) -> Grouping | None:
@@ -132,7 +148,7 @@ class Program:
             cutoff = self.cutoffs[slot]
             seed, conjuncts = self._seeded(slot, self.body.everything, self._conjuncts)
             return [
-                self._plan((*seed, *cutoff.columns), [*conjuncts, test, *self._making], self._outputs)
+                self._plan((*seed, *cutoff.columns), [*conjuncts, test], self._outputs)
                 for test in cutoff.crossings()
             ]
 
@@ -155,7 +171,22 @@ class Program:
         is_whole = len(self.plain_slots) == 1 and len(kept.conditions(False)) == len(self._conjuncts)
         if self.acts or kept is not self.kept[0] or kept.body is not self._conjuncts or not is_whole:
             return None
-        return self.cached("kept", lambda: self._plan(kept.matches.columns, self._making, self._outputs))
+        return self.cached("kept", lambda: self._plan(kept.matches.columns, (), self._outputs))
+
+    def building(self, slot: int) -> PlanNode:
+        """From the columns of a conclusion that has groups, to its facts."""
+
+        def make() -> PlanNode:
+            pattern = self.slots[slot].pattern
+            members = [each if isinstance(each, Var) else Var(self.translator.fresh()) for each in pattern]
+            groups = [
+                Compute(Equation(*pair)) for pair in zip(members, pattern, strict=True) if pair[0] != pair[1]
+            ]
+            return plan(
+                self.state, self.constants, _inputs_of(pattern), groups, [each.name for each in members]
+            )
+
+        return self.cached(("building", slot), make)
 
     def completions(self, given: tuple[str, ...], wanted: tuple[str, ...]) -> PlanNode:
         """From the values of some variables, to those of others, in the matches that hold."""
@@ -219,13 +250,13 @@ class Program:
 
     def _concluded(self) -> tuple[str, ...]:
         outputs: list[str] = []
-        for conclusion in map(self.slots.__getitem__, self.conclusion_slots):
-            columns = tuple(range(len(outputs), len(outputs) + len(conclusion.pattern)))
-            self.conclusions.append((conclusion.mask, columns))
-            for member in conclusion.pattern:
-                outputs.append(member.name if isinstance(member, Var) else self.translator.fresh())
-                if not isinstance(member, Var):
-                    self._making.append(Compute(Equation(Var(outputs[-1]), member)))
+        for slot in self.conclusion_slots:
+            pattern, mask = self.slots[slot].pattern, self.slots[slot].mask
+            has_groups = tuple in map(type, pattern)
+            wanted = _inputs_of(pattern) if has_groups else [var.name for var in variables(pattern)]
+            columns = tuple(range(len(outputs), len(outputs) + len(wanted)))
+            self.conclusions.append(Concluded(slot, mask, columns, has_groups))
+            outputs += wanted
         return tuple(outputs)
 
     def _all_conjuncts(self) -> list[Conjunct]:
@@ -265,7 +296,7 @@ class Program:
         stored = {at for kept in waiting for at in kept.matches.conditions}
         conditions = [at for at in self.body.everything if at not in stored]
         seed, conjuncts = self._seeded(slot, conditions, self._conjuncts)
-        conjuncts = [*map(Kept.lookup, waiting), *conjuncts, *self._making]
+        conjuncts = [*map(Kept.lookup, waiting), *conjuncts]
         if is_total:
             return self._plan(seed, conjuncts, self._outputs)
         return self.plan_from_facts(seed, conjuncts, self._outputs, wide, self.indexes.shortcuts)
@@ -285,6 +316,10 @@ class Program:
             and all(is_constant(fact.arguments[at]) for at in index.pattern.fixed)
             for index in fact.relation.sorted
         )
+
+
+def _inputs_of(pattern: Pattern) -> list[str]:
+    return [RULE, *[name for name in names(variables(pattern)) if not is_constant(name)]]
 
 
 def _is_short(pattern: Pattern) -> bool:

@@ -48,7 +48,7 @@ class Job(Task):
         self.plan = plan
         self.length = length
         self.rederives = rederives
-        self.is_whole = trigger.slot == WHOLE and plan is program.matches(WHOLE, trigger.wide)
+        self.is_whole = trigger.slot == WHOLE
         self.seeds_table: Table | None = None
         """Where its seeds are stored, if they are not facts."""
         # A best value may improve on itself without any calculation, so the guard counts those too.
@@ -59,6 +59,8 @@ class Job(Task):
 
 class Trigger(Listener):
     """One slot of one rule; or with no `rule`, of all the rules of one shape and level, by wide plans."""
+
+    kept_derivation: Job | None
 
     def __init__(self, program: Program, slot: int, rule: StoredRule | None, level: int) -> None:
         self.program = program
@@ -75,15 +77,21 @@ class Trigger(Listener):
         self.grouping = program.grouping_round(slot)
         """That of the hidden rule which it belongs to, if any."""
         self.has_cutoff = slot in program.cutoffs
-        self.ends_directly = not (self.grouping or self.has_cutoff)
+        self.may_run_whole = program.is_long and not (self.grouping or self.has_cutoff or self.wide)
+        self.ends_directly = not (self.grouping or self.has_cutoff or self.may_run_whole)
         self.begins_directly = self.ends_directly and not any(fill.job for fill in self.fills)
-        may_run_whole = rule and program.stages and slot in program.plain_slots
-        self.large_batch = -(-_LARGE_BATCH // len(program.slots)) if may_run_whole else sys.maxsize
+        is_staged = rule and program.stages and slot in program.plain_slots
+        self.large_batch = -(-_LARGE_BATCH // len(program.slots)) if is_staged else sys.maxsize
 
-    @cached_property
+    @property
     def derivation(self) -> Job:
-        length = self.length if self.kind == "match" else 0
-        return Job(self, self.program.matches(self.slot, self.wide), length)
+        if self.kept_derivation:
+            return self.kept_derivation
+        job = Job(
+            self, self.program.matches(self.slot, self.wide), self.length if self.kind == "match" else 0
+        )
+        self.kept_derivation = None if self.program.is_long else job
+        return job
 
     @cached_property
     def crossings(self) -> list[Job]:

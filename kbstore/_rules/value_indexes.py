@@ -37,6 +37,8 @@ def find_value_indexes(
     `slots` are those of the body's plain patterns. `relations_for` takes the widths of the two tables.
     """
     subgoals = body.subgoals
+    if not any(isinstance(each, Equation) for each in subgoals):
+        return []
     plain = [at for at, each in enumerate(subgoals) if isinstance(each, Positive)]
     users = {
         at: set(each.names) for at, each in enumerate(subgoals) if not isinstance(each, Comparison | Equation)

@@ -9,6 +9,9 @@ format-1-overlap.db has had `top in 3` retracted, which it also derives, closing
 format-1-failing.db has `n foo` under two calculations, which both fail.
 format-2.db is format-1.kb, the feed `gone` and format-2.kb; then `n scores` for 5,999 numbers from 2 on, some
 of them in side tries. Its last change is pending.
+format-2-pinned.db keeps `best a 0` after the cycle that gave it has gone, and has the feed `bests`.
+format-2-refused.db has the four states of `NOW_REFUSED`, each under the rules that its export shows.
+format-2-plain.db has only the rule and the facts that make susan an animal.
 """
 
 import gzip
@@ -181,3 +184,63 @@ def test_a_state_that_is_now_refused_still_answers_and_is_repaired_as_check_says
         kb.compact()
         kb.check()
         assert kb.ask("good 1")
+
+
+def test_a_value_that_outlived_its_cycle_is_put_right_and_its_feed_says_so(opened):
+    with opened("format-2-pinned.db", readonly=True) as kb:
+        assert column(kb, "best a ?d") == {0}
+        with kb.what_if() as trial:
+            trial.tell("e a b 1")
+            assert trial.holds("best a 5, best b 4")
+    with opened("format-2-pinned.db") as kb:
+        assert column(kb, "best a ?d") == {5}
+        events = [(event.added, event.fact) for event in kb.read_feed("bests")]
+        assert events == [(False, ("best", "a", 0)), (True, ("best", "a", 5))]
+        kb.check()
+
+
+# What is at fault in each, and what holds once it has gone.
+NOW_REFUSED = {
+    "move c b": "lost a, not lost b, lost c",
+    "move z z": "wins z 0",
+    "right q 0 0 0": "p a 1 1 1, not q b 1 1 1",
+    "sort offer": "nearest x 4 km away from here",
+}
+
+
+@pytest.mark.parametrize("first", NOW_REFUSED)
+def test_each_state_that_is_now_refused_can_be_retracted_by_itself(opened, first):
+    with opened("format-2-refused.db") as kb:
+        assert column(kb, "lost ?x") in ({"a", "c", "z"}, {"b", "z"})
+        assert kb.holds("nearest x 4 km away from here") and kb.tell("pos d")
+        for fact in dict.fromkeys([first, *NOW_REFUSED]):
+            with pytest.raises(kbstore.StoreError, match="retract that rule, or a fact"):
+                kb.check()
+            kb.retract(fact)
+            assert kb.holds(NOW_REFUSED[fact])
+        kb.check()
+        for fact in NOW_REFUSED:
+            with pytest.raises(kbstore.RuleError, match="depend on itself|a worse one"):
+                kb.tell(fact)
+
+
+def test_so_can_its_rule(opened):
+    with opened("format-2-refused.db") as kb:
+        for rule in "lost", "right", "worse":
+            kb.retract(rule=rule)
+        kb.check()
+
+
+@pytest.mark.parametrize("name", ["format-2.db", "format-2-plain.db"])
+def test_a_what_if_on_format_2_leaves_the_file_as_it_is(copied, name):
+    path = copied(name)
+    before = path.read_bytes()
+    with kbstore.open(path, readonly=True) as kb:
+        for _ in range(2):
+            with kb.what_if() as trial:
+                trial.tell("animal is thing. ?x isa ?y, ?y is ?z -> ?x isa ?z")
+                trial.retract(source="rules")
+                assert column(trial, "susan isa ?c") == {"human", "primate", "animal", "thing"}
+                trial.retract("primate is animal")
+                assert column(trial, "susan isa ?c") == {"human", "primate"}
+    assert path.read_bytes() == before

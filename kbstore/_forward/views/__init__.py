@@ -9,6 +9,7 @@ from .best import BestView
 from .constraints import ConstraintView
 from .cutoffs import CutoffView
 from .followers import FollowerView
+from .long_rules import LongRuleView
 from .overlaps import OverlapView
 from .partial_matches import PartialMatchView
 from .possible import PossibleView
@@ -23,6 +24,7 @@ VIEWS: tuple[type[View[Chainer]], ...] = (
     BestView,
     RollupView,
     CutoffView,
+    LongRuleView,
     PossibleView,
     OverlapView,
     ActionView,

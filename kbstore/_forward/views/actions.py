@@ -22,7 +22,7 @@ from ..._schema.rulebook import StoredRule
 from ..._storage.spill import Spool
 from ..chainer import Chainer
 from ..rederivation import rules_giving
-from ..view import Finding, View
+from ..view import Flaw, View
 from .comparing import are_equal, in_both
 
 SOURCE = "actions"
@@ -95,10 +95,10 @@ class ActionView(View[Chainer]):
             engine.clear(engine.program(rule).fired, rule)
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
         for ours, theirs in in_both(engine, rebuilt.engine):
             if ours.program.acts and not are_equal(ours, ours.program.fired, theirs, theirs.program.fired):
-                yield Finding(f"the fired matches of rule {ours.rule.name} are wrong")
+                yield Flaw(f"the fired matches of rule {ours.rule.name} are wrong")
 
     def _fire_if_due(self, number: int, match: Rows, generation: int) -> bool:
         rule, program = self._rule(number)

@@ -20,7 +20,7 @@ from functools import cached_property, partial
 
 from ..._kernel import FactBatch, Rows, merge_up_to, with_long_keys
 from ..._language.order import sort_key
-from ..._query.aggregates import Column, Grouping
+from ..._query.aggregates import Grouping, TotalColumn
 from ..._rules.engine import Engine
 from ..._rules.program import Program
 from ..._rules.triggers import Trigger, Turn
@@ -135,7 +135,7 @@ class BestView(TotalView):
             new = self._after_shaking(braces, new)
         self.replace(braces, old, new)
         if improved := _improved(self.engine.state, reader.program, grouping, new):
-            rows = improved.project((grouping.at(Column.BEST), *natural(len(grouping.key))))
+            rows = improved.project((grouping.at(TotalColumn.BEST), *natural(len(grouping.key))))
             lexicon, descending = self.engine.state.lexicon, grouping.function == "max"
             waiting = self._waiting.setdefault(reader.level, {}).setdefault(
                 braces, _Waiting(self.chainer.spill)
@@ -146,7 +146,7 @@ class BestView(TotalView):
     @classmethod
     def with_stored_results(cls, program: Program, grouping: Grouping, stored: Rows, fresh: Rows) -> Rows:
         """A pinned group may have a better result than any of its members."""
-        key, best = natural(len(grouping.key)), grouping.at(Column.BEST)
+        key, best = natural(len(grouping.key)), grouping.at(TotalColumn.BEST)
         pins, as_stored = program.pins(grouping).first, _with_results_of(stored, grouping, fresh)
         pinned = pins.semijoin(as_stored, key, (), (), True)
         if _improved(program.state, program, grouping, pinned):
@@ -192,14 +192,14 @@ class BestView(TotalView):
         own, others = (shaken.semijoin(rows, key, (), (), wanted) for wanted in (True, False))
         shaken.remove(grouping.keys_of(own))
         held = ScratchTable(self.chainer.spill, natural(len(key) + 1))
-        is_best = (grouping.at(Column.RESULT), grouping.at(Column.BEST))
+        is_best = (grouping.at(TotalColumn.RESULT), grouping.at(TotalColumn.BEST))
         held.add(own.select(is_best).project(held.table.order))
         unsure = own.select(is_best, equal=False).project(held.table.order)
         for found in self.chainer.trace(grouping.having_value, unsure, reader.constants):
             held.add(found)
         kept, lost = (held.table.semijoin(own, held.table.order, (), (), wanted) for wanted in (True, False))
         self.chainer.begin_matches(reader, grouping.keys_of(kept))
-        return Rows.concat([others, kept, grouping.with_value(lost, Column.RESULT, 0)]).distinct()
+        return Rows.concat([others, kept, grouping.with_value(lost, TotalColumn.RESULT, 0)]).distinct()
 
     def _schedule_release(self, level: int) -> None:
         self.chainer.agenda.call_at(Turn.BEST_VALUES.in_level(level), partial(self._release, level))
@@ -215,27 +215,31 @@ class BestView(TotalView):
             queues[braces] = waiting
         if queues:
             self._schedule_release(level)
-        superseded = grouping.keys_of(old.select((grouping.at(Column.RESULT), -1), (0,), equal=False))
+        superseded = grouping.keys_of(old.select((grouping.at(TotalColumn.RESULT), -1), (0,), equal=False))
         reader.program.pins(grouping).exclude(superseded)
         self._released = braces, ScratchTable(self.chainer.spill, natural(superseded.width))
         self._released[1].add(superseded)
-        self.replace(braces, old, _with_result_at(old, grouping, grouping.at(Column.BEST)))
+        self.replace(braces, old, _with_result_at(old, grouping, grouping.at(TotalColumn.BEST)))
         self.chainer.clear_suspects(reader.level)
         self._released = None
 
 
 def _with_result_at(rows: Rows, grouping: Grouping, column: int) -> Rows:
-    result = grouping.at(Column.RESULT)
+    result = grouping.at(TotalColumn.RESULT)
     return rows.project(tuple([column if at == result else at for at in range(grouping.width)]))
 
 
 def _with_results_of(old: Rows, grouping: Grouping, new: Rows) -> Rows:
-    return _with_result_at(new.beside(old), grouping, new.width + grouping.at(Column.RESULT))
+    return _with_result_at(new.beside(old), grouping, new.width + grouping.at(TotalColumn.RESULT))
 
 
 def _improved(state: State, program: Program, grouping: Grouping, rows: Rows) -> Rows:
     """The rows whose best member is better than their result. Only under a pin can it be worse."""
-    result, best, key = grouping.at(Column.RESULT), grouping.at(Column.BEST), natural(len(grouping.key))
+    result, best, key = (
+        grouping.at(TotalColumn.RESULT),
+        grouping.at(TotalColumn.BEST),
+        natural(len(grouping.key)),
+    )
     rows = rows.select((result, best), equal=False).select((best, -1), (0,), equal=False)
     pins = program.pins(grouping).first
     pinned = pins.semijoin(rows, key, (), (), True)

@@ -20,7 +20,7 @@ from ..._schema.relation import Relation
 from ..._schema.rulebook import StoredRule
 from ..._schema.state import RuleTable, State
 from ..chainer import Chainer
-from ..view import Finding, View
+from ..view import Flaw, View
 
 _MATCHES_SHOWN = 10
 
@@ -42,9 +42,9 @@ class ConstraintView(View[Chainer]):
             engine.clear(engine.program(rule).fired, rule)
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
         if _unchecked(engine.state).first.count():
-            yield Finding("it holds matches of a constraint that were never tried")
+            yield Flaw("it holds matches of a constraint that were never tried")
 
 
 def _unchecked(state: State) -> Relation:

@@ -12,7 +12,7 @@ from ..._schema.relation import natural
 from ..._schema.sorted_indexes import SortedIndex
 from ..._schema.state import FACTS, State
 from ..chainer import Chainer
-from ..view import Finding, View
+from ..view import Flaw, View
 
 
 class FollowerView(View[Chainer]):
@@ -25,15 +25,15 @@ class FollowerView(View[Chainer]):
             follower.change(batch.facts, batch.are_coming)
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
         state = engine.state
         if not all(_is_complete(state, index) for index in state.sorted_indexes()):
-            yield Finding("a sorted index does not fit its facts")
+            yield Flaw("a sorted index does not fit its facts")
         if state.version > 1 and not all(_sample_fits(state, length) for length in state.header.lengths):
-            yield Finding("its sample does not fit its facts")
+            yield Flaw("its sample does not fit its facts")
         for feed in stored_feeds(state).values():
             if not _events_are_sound(engine, feed):
-                yield Finding(f"the feed {feed.name} has an event that cannot be right", is_derived=False)
+                yield Flaw(f"the feed {feed.name} has an event that cannot be right", is_derived=False)
 
 
 def _followers(engine: Engine, length: int) -> list[SortedIndex | Watch]:

@@ -26,7 +26,7 @@ from ..._schema.relation import natural
 from ..._schema.state import FACTS
 from ..._storage.spill import ScratchTable, Spill
 from ..chainer import Chainer
-from ..view import Finding, View
+from ..view import Flaw, View
 from .possible import PossibleView
 from .rollups import RollupView
 
@@ -51,7 +51,7 @@ class OverlapView(View[Chainer]):
     @classmethod
     def follows(cls, engine: Engine, trigger: Trigger) -> bool:
         patterns = engine.rules.patterns
-        masks = {mask for mask, _ in trigger.program.conclusions}
+        masks = trigger.program.concluded_masks
         may_overlap = any(
             mask == LONE_VARIABLE or patterns.readers_by_accident(mask, len(mask)) for mask in masks
         )
@@ -105,15 +105,13 @@ class OverlapView(View[Chainer]):
         return False
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
         state = engine.state
         for length in state.header.lengths:
             readers = engine.rules.patterns.all_readers_by_accident(length)
             for facts in state.scan(state.relation(FACTS, length).first) if readers else ():
                 for _, example, _ in _new_overlaps(engine, facts, readers, state.new_spill()):
-                    yield Finding(
-                        f"it has not noted the overlap that `{state.syntax.fact_text(example)}` makes"
-                    )
+                    yield Flaw(f"it has not noted the overlap that `{state.syntax.fact_text(example)}` makes")
 
     def _admit_waiting(self) -> bool:
         """True if the graph has grown."""

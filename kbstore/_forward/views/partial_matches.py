@@ -10,7 +10,7 @@ from ..._rules.engine import Engine
 from ..._rules.stages import PartialMatches, Stage
 from ..._rules.triggers import Trigger
 from ..chainer import Chainer
-from ..view import Finding, View
+from ..view import Flaw, View
 from .comparing import are_equal, in_both
 
 
@@ -35,14 +35,14 @@ class PartialMatchView(Filling, View[Chainer]):
                 engine.clear(matches.failed, rule)
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
         for ours, theirs in in_both(engine, rebuilt.engine):
             for (own, _), (other, _) in zip(ours.program.kept, theirs.program.kept, strict=True):
                 what = "specialised rules" if isinstance(own, Stage) else "calculated values"
                 if not are_equal(ours, own.relation, theirs, other.relation):
-                    yield Finding(f"the {what} of rule {ours.rule.name} are wrong")
+                    yield Flaw(f"the {what} of rule {ours.rule.name} are wrong")
                 if own.failed and other.failed and not are_equal(ours, own.failed, theirs, other.failed):
-                    yield Finding(f"the failed calculations of rule {ours.rule.name} are wrong")
+                    yield Flaw(f"the failed calculations of rule {ours.rule.name} are wrong")
 
     def change_rows(self, matches: PartialMatches, rows: Rows, adding: bool) -> Rows:
         return matches.relation.change(rows, adding)

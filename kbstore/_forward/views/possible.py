@@ -1,4 +1,4 @@
-"""What could follow on a cycle of rules, however its unsure conditions turn out: see `_rules/doubts.py`.
+"""What could follow on a cycle of rules, however its unsure conditions turn out: see `_rules/unsure.py`.
 
 Whether a result depends on itself must not be judged by the facts that this very result decides. A `count` of
 the positions that are lost depends on a position that is not lost, too. So here an unsure total's result is
@@ -28,7 +28,7 @@ from ..._schema.relation import Relation, natural
 from ..._schema.state import RuleTable
 from ..._storage.spill import ScratchTable, Spool
 from ..chainer import Chainer
-from ..view import Finding, View
+from ..view import Flaw, View
 from .comparing import in_both, is_within
 
 # A rule that makes values may have no end once its bounds are left out. So a possible fact is followed
@@ -63,7 +63,7 @@ class PossibleView(View[Chainer]):
 
     @classmethod
     def follows(cls, engine: Engine, trigger: Trigger) -> bool:
-        return bool(engine.doubts if trigger.wide else engine.doubts.of(trigger.number))
+        return bool(engine.unsure_cycles if trigger.wide else engine.unsure_cycles.of(trigger.number))
 
     def after(self, batch: FactBatch) -> None:
         for trigger, seeds in batch.routed:
@@ -94,16 +94,16 @@ class PossibleView(View[Chainer]):
 
     def restart(self, rules: Iterable[int]) -> None:
         """Have the cycles of these rules worked out afresh."""
-        doubts = self._engine.doubts
-        cycles = {doubt.cycle for rule in rules if (doubt := doubts.of(rule))}
-        self._to_restart |= {rule for rule, cycle, *_ in doubts.stored() if cycle in cycles}
+        unsure = self._engine.unsure_cycles
+        cycles = {member.cycle for rule in rules if (member := unsure.of(rule))}
+        self._to_restart |= {rule for rule, cycle, *_ in unsure.stored() if cycle in cycles}
         self.graph_changed()
 
     def spread(self) -> None:
         """Bring the possible facts up to date, and with them `reached` and `overlaps`."""
         if self._must_survey:
             self._must_survey = False
-            self._start(self._to_restart | self._engine.doubts.update())
+            self._start(self._to_restart | self._engine.unsure_cycles.update())
             self._to_restart = set()
         for nodes in self._flow(self._changes, 0) if self._changes else ():
             self.reached.put(nodes)
@@ -134,18 +134,18 @@ class PossibleView(View[Chainer]):
         return self._flow(work, self.node_width)
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
-        if engine.doubts.stored() != engine.doubts.surveyed():
-            yield Finding("its list of the rules on cycles is wrong")
-        if not engine.doubts:
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
+        if engine.unsure_cycles.stored() != engine.unsure_cycles.surveyed():
+            yield Flaw("its list of the rules on cycles is wrong")
+        if not engine.unsure_cycles:
             return
         fresh = rebuilt.view(cls)
-        fresh.restart(rule for rule, *_ in rebuilt.engine.doubts.stored())
+        fresh.restart(rule for rule, *_ in rebuilt.engine.unsure_cycles.stored())
         fresh.spread()
         pairs = list(in_both(engine, rebuilt.engine))
-        # An overlap that was true only for a while leaves one of the two stores with more doubts.
+        # An overlap that was true only for a while leaves one of the two stores with more unsure conditions.
         unsure = [
-            [getattr(each.engine.doubts.of(each.rule.number), "unsure", None) for each in pair]
+            [getattr(each.engine.unsure_cycles.of(each.rule.number), "unsure", None) for each in pair]
             for pair in pairs
         ]
         for ours, theirs in pairs if all(one == other for one, other in unsure) else ():
@@ -153,13 +153,13 @@ class PossibleView(View[Chainer]):
             for kind in _kinds(rebuilt.engine, theirs.rule.number):
                 is_listed = kind in _kinds(engine, ours.rule.number)
                 if not (is_listed and is_within(theirs, other.possible(*kind), ours, own.possible(*kind))):
-                    yield Finding(f"a possible fact of rule {ours.rule.name} is missing")
+                    yield Flaw(f"a possible fact of rule {ours.rule.name} is missing")
 
     def _start(self, rules: set[int]) -> None:
         engine = self._engine
         for rule in sorted(rules):
             self._clear(rule)
-            if (doubt := engine.doubts.of(rule)) and doubt.unsure:
+            if (member := engine.unsure_cycles.of(rule)) and member.unsure:
                 entry = Entry(WHOLE, (), is_possible=False)
                 self._queue(self._changes, _Stop(rule, entry), Rows.of(1, [(rule,)]))
 
@@ -203,25 +203,25 @@ class PossibleView(View[Chainer]):
         bits = speculation.bits_of(slot, {*stop.entry.names})
         _kinds_relation(self._engine).include(Rows.of(3, [(stop.rule, slot, bits)]))
         new = speculation.possible(slot, bits).include(rows)
-        doubt = self._engine.doubts.of(stop.rule)
-        return rows if doubt and doubt.has_rollups else new
+        member = self._engine.unsure_cycles.of(stop.rule)
+        return rows if member and member.has_rollups else new
 
     def _plans(self, stop: _Stop, origin: int) -> list[Speculative]:
-        doubt = self._engine.doubts.of(stop.rule)
-        if doubt is None:
+        member = self._engine.unsure_cycles.of(stop.rule)
+        if member is None:
             return []
         speculation = Speculation.of(self._engine.program(stop.rule))
-        return speculation.plans(stop.entry, doubt.unsure, _kinds(self._engine, stop.rule), origin)
+        return speculation.plans(stop.entry, member.unsure, _kinds(self._engine, stop.rule), origin)
 
     def _hand_on(self, work: _Worklist, stop: _Stop, made: Speculative, concluded: Rows) -> None:
         """Queue possible conclusions for their readers on the same cycle."""
         engine, origin = self._engine, concluded.width - 1 - len(made.known)
-        doubt = engine.doubts.of(stop.rule)
+        member = engine.unsure_cycles.of(stop.rule)
         for route in possible_routes(engine.rules.patterns, engine.program(stop.rule), made.known, origin):
             for hits in self.chainer.trace(route.plan, concluded, engine.rules[stop.rule].constants):
                 for (reader, slot), rows in hits.groups((0, 1)):
-                    other = engine.doubts.of(reader)
-                    if doubt and other and other.cycle == doubt.cycle:
+                    other = engine.unsure_cycles.of(reader)
+                    if member and other and other.cycle == member.cycle:
                         edge = Dependency(stop.rule, route.conclusion, reader, slot)
                         values = rows.project(natural(rows.width)[2:])
                         self._arrive(work, edge, route, values, stop.calculations, made.calculates)

@@ -15,7 +15,7 @@ from ..._storage.spill import ScratchTable
 from ..chainer import Chainer
 from ..conclusions import unwrapped
 from ..rederivation import given
-from ..view import Finding, View
+from ..view import Flaw, View
 
 
 class StampView(View[Chainer]):
@@ -28,7 +28,7 @@ class StampView(View[Chainer]):
         self.chainer.engine.clear(self.chainer.engine.ages.waivers, rule)
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
         state = engine.state
         for length in state.header.lengths:
             table = state.relation(FACTS, length).first
@@ -36,10 +36,10 @@ class StampView(View[Chainer]):
                 if state.header.last_stamp + 1 < 1 << 32 and table.with_stamps(
                     facts, state.header.last_stamp + 1
                 ):
-                    yield Finding("a fact's stamp is later than the last")
+                    yield Flaw("a fact's stamp is later than the last")
                 unfounded = _without_older_premises(engine, engine.sources.untold(facts))
                 for fact in state.terms(unfounded):
-                    yield Finding(f"the stamp of `{state.syntax.fact_text(fact)}` is older than its premises")
+                    yield Flaw(f"the stamp of `{state.syntax.fact_text(fact)}` is older than its premises")
 
 
 def _without_older_premises(engine: Engine, facts: Rows) -> Rows:

@@ -13,7 +13,7 @@ from itertools import chain
 from typing import ClassVar, TypeAlias
 
 from ..._kernel import FactBatch, Plan, Rows, Run, execute
-from ..._query.aggregates import Column, Grouping, Status
+from ..._query.aggregates import Grouping, Status, TotalColumn
 from ..._query.execution import satisfied
 from ..._rules.engine import Engine
 from ..._rules.program import NO_FACT, WHOLE, Program
@@ -22,7 +22,7 @@ from ..._schema.relation import natural
 from ..._schema.rulebook import StoredRule
 from ..._storage.spill import ScratchTable, Spool
 from ..chainer import Chainer
-from ..view import Finding, View
+from ..view import Flaw, View
 
 _MATCHES_AT_ONCE = 1 << 16
 
@@ -102,7 +102,7 @@ class TotalView(View[Chainer]):
     def replace(self, braces: Braces, old: Rows, new: Rows) -> None:
         """Put rows in the place of others, in the same order. Where a result changes, so do its matches."""
         reader, grouping = self.reader_of(braces)
-        outcome = grouping.at(Column.RESULT), grouping.at(Column.FAILED)
+        outcome = grouping.at(TotalColumn.RESULT), grouping.at(TotalColumn.FAILED)
         moved = grouping.keys_of(_differing(old, new, outcome))
         if moved:
             self.chainer.replace_hidden(reader, moved, partial(_rewrite, grouping, old, new))
@@ -135,14 +135,14 @@ class TotalView(View[Chainer]):
                         grouping.stored.remove(rows)
 
     @classmethod
-    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Finding]:
+    def check(cls, engine: Engine, rebuilt: Chainer) -> Iterator[Flaw]:
         for rule in engine.rules:
             program = engine.router.program(rule.shape)
             groupings = [] if program.rule.kind == "backward" else cls.owned(program)
             if not all(cls._are_right(engine, rule, each) for each in groupings):
-                yield Finding(f"a total of rule {rule.name} is wrong")
+                yield Flaw(f"a total of rule {rule.name} is wrong")
             if groupings and groupings[-1] is program.groupings[-1] and _lacks_a_total(engine, rule, program):
-                yield Finding(f"a total of rule {rule.name} is missing")
+                yield Flaw(f"a total of rule {rule.name} is missing")
 
     @classmethod
     def with_stored_results(cls, program: Program, grouping: Grouping, stored: Rows, fresh: Rows) -> Rows:
@@ -151,7 +151,7 @@ class TotalView(View[Chainer]):
 
     @classmethod
     def _are_right(cls, engine: Engine, rule: StoredRule, grouping: Grouping) -> bool:
-        state, status = engine.state, grouping.at(Column.STATUS)
+        state, status = engine.state, grouping.at(TotalColumn.STATUS)
         run = Run(state, None, rule.constants)
         for stored in state.scan(grouping.stored.first, rule.number):
             fresh = grouping.work_out(grouping.keys_of(stored), run)
@@ -195,7 +195,7 @@ class TotalView(View[Chainer]):
                 _rewrite(grouping, old, grouping.revised(old, members, gained))
                 self.go_stale(braces, grouping.keys_of(old))
         for old in map(grouping.stored_rows, failed):
-            _rewrite(grouping, old, grouping.with_value(old, Column.STATUS, Status.UNREAD))
+            _rewrite(grouping, old, grouping.with_value(old, TotalColumn.STATUS, Status.UNREAD))
             self.go_stale(braces, grouping.keys_of(old))
 
     def _members_decided(self, braces: Braces, batch: FactBatch, *, gained: bool) -> tuple[Spool, Spool]:

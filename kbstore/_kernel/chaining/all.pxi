@@ -1,4 +1,4 @@
-# The forward chainer's loop. It needs `rows`, `tables` and `plans`.
+# The forward chainer's loop. It needs `rows`, `tables`, `words` and `plans`.
 # It offers the queues, `DetourGraph`, and the bases of the router, the guard, the views and the chainer.
 
 include "routing.pxi"

@@ -74,7 +74,7 @@ cdef class Chaining:
     def end_matches(self, trigger, seeds):
         raise NotImplementedError
 
-    def run_whole_if_cheaper(self, trigger):
+    def run_whole_if_first(self, trigger):
         raise NotImplementedError
 
     def still_stored(self, job, seeds):
@@ -86,7 +86,7 @@ cdef class Chaining:
     def rederive(self, job, seeds):
         raise NotImplementedError
 
-    def sifted(self, job, mask, rows):
+    def sifted(self, job, conclusion, rows):
         raise NotImplementedError
 
     def offer(self, job, matches):
@@ -175,8 +175,7 @@ cdef class Chaining:
             elif self.agenda.turns:
                 work = self.agenda.take()
                 if type(work) is dict:
-                    for job, seeds in (<dict>work).items():
-                        self.run_job(job, seeds)
+                    self.run_jobs(<dict>work)
                 else:
                     work()
             else:
@@ -274,7 +273,7 @@ cdef class Chaining:
                 if trigger.ends_directly:
                     self.end_matches(trigger, seeds)
             elif (<Rows?>seeds).count >= trigger.large_batch:
-                self.run_whole_if_cheaper(trigger)
+                self.run_whole_if_first(trigger)
         for at in reversed(range(len(self.views))):
             if chosen >> at & 1:
                 self.view_at(at).before(batch)
@@ -296,9 +295,18 @@ cdef class Chaining:
         if trigger is None or seeds is None:
             raise TypeError("a trigger and rows are needed")
         if seeds.count and not (self.agenda.whole and trigger.number in self.agenda.whole):
-            self.agenda.put(trigger.derivation, seeds)
+            self.agenda.put(trigger.derivation if trigger.kept_derivation is None else trigger.kept_derivation, seeds)
 
     # Jobs.
+
+    cdef int run_jobs(self, dict queues) except -1:
+        """Each is let go once it has run, since a long rule's plans grow large."""
+        cdef list jobs = list(queues)
+        cdef size at
+        for at in range(len(jobs)):
+            self.run_job(jobs[at], queues.pop(jobs[at]))
+            jobs[at] = None
+        return 0
 
     cdef int run_job(self, Task job, Queue seeds) except -1:
         cdef size matches, new = 0
@@ -371,7 +379,7 @@ cdef class Chaining:
             for spout in job.outlet.spouts:
                 facts = output if spout.columns is None else output.project(spout.columns)
                 if spout.needs_sifting:
-                    for facts in self.sifted(job, spout.mask, facts):
+                    for facts in self.sifted(job, spout.conclusion, facts):
                         self.conclude(facts, meter, earlier + matches)
                 else:
                     self.conclude(facts, meter, earlier + matches)

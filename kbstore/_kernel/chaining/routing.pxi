@@ -22,6 +22,7 @@ cdef class Listener:
     cdef public tuple constants
     cdef public size number, large_batch
     cdef public bint is_negated, ends_directly, begins_directly
+    cdef public Task kept_derivation
     # A bit for each view that follows it.
     cdef int views
 
@@ -54,11 +55,12 @@ cdef class Inlet:
 
 @cython.final
 cdef class Spout:
-    cdef readonly tuple mask, columns
+    cdef object conclusion
+    cdef tuple columns
     cdef readonly bint needs_sifting
 
-    def __init__(self, tuple mask, tuple columns, bint needs_sifting):
-        self.mask = mask
+    def __init__(self, conclusion, tuple columns, bint needs_sifting):
+        self.conclusion = conclusion
         self.columns = columns
         self.needs_sifting = needs_sifting
 

@@ -23,7 +23,7 @@ from .routing import Router
 _MOST_CACHED = 20_000
 
 
-class Doubt(NamedTuple):
+class OnCycle(NamedTuple):
     """Of one rule on such a cycle."""
 
     cycle: int
@@ -31,7 +31,7 @@ class Doubt(NamedTuple):
     unsure: frozenset[int]
 
 
-class Doubts:
+class UnsureCycles:
     def __init__(self, state: State, rules: Rulebook, router: Router, graph: Graph) -> None:
         self._state = state
         self._rules = rules
@@ -43,14 +43,14 @@ class Doubts:
     def __bool__(self) -> bool:
         return self.relation.first.count() > 0
 
-    def of(self, rule: int) -> Doubt | None:
+    def of(self, rule: int) -> OnCycle | None:
         if rule not in self._of_rule:
             rows = self.stored(rule)
             unsure = frozenset(slot - 1 for *_, slot in rows if slot)
             _, cycle, has_rollups, _ = min(rows, default=(0, 0, 0, 0))
-            self._of_rule.remember(rule, Doubt(cycle, bool(has_rollups), unsure) if rows else None)
-        doubt: Doubt | None = self._of_rule[rule]
-        return doubt
+            self._of_rule.remember(rule, OnCycle(cycle, bool(has_rollups), unsure) if rows else None)
+        member: OnCycle | None = self._of_rule[rule]
+        return member
 
     def stored(self, *rule: int) -> set[tuple[int, ...]]:
         return {row for rows in self._state.scan(self.relation.first, *rule) for row in rows.tuples()}
