@@ -57,6 +57,7 @@ class Editor:
         self.chainer = Chainer(engine, VIEWS, max_steps, observer, notices)
         self.state = engine.state
         self._waiting: dict[Fact, float] = {}
+        self._most_waiting = min(_FACTS_AT_ONCE, engine.state.budget.batch // 64)
         self._replacing = replacing
 
     @cached_property
@@ -93,7 +94,7 @@ class Editor:
             self.state.syntax.check(fact)
         self._waiting[fact] = certainty
         self._any_uncertain |= certainty != 1
-        if len(self._waiting) >= min(_FACTS_AT_ONCE, self.state.budget.batch // 64):
+        if len(self._waiting) >= self._most_waiting:
             self._flush_waiting()
 
     def tell_cells(self, table: CellTable) -> None:

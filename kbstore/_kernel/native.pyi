@@ -841,6 +841,8 @@ class Chaining:
     def run(self, job: Task, seeds: Rows) -> int: ...
     def clear_suspects(self, level: int) -> None:
         """Judge those of this level and below, until none is left."""
+    def remove(self, facts: Rows) -> None:
+        """They must be stored, and not told."""
     def begin_matches(self, trigger: Listener, seeds: Rows) -> None: ...
     def replace_hidden(self, trigger: Listener, keys: Rows, replace: Callable[[], None]) -> None:
         """End the matches that read these totals, call `replace`, and begin those that read them then."""

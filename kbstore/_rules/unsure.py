@@ -55,6 +55,11 @@ class UnsureCycles:
     def stored(self, *rule: int) -> set[tuple[int, ...]]:
         return {row for rows in self._state.scan(self.relation.first, *rule) for row in rows.tuples()}
 
+    def forget(self, rule: int) -> None:
+        """So that its cycle counts as changed, even if a rule that is much the same takes its number."""
+        self.relation.remove(Rows.of(4, self.stored(rule)))
+        self._of_rule.pop(rule, None)
+
     def update(self) -> set[int]:
         """Bring them up to date with the graph. Gives the rules of each cycle that has changed."""
         old, new = self.stored(), self.surveyed()

@@ -12,7 +12,8 @@ from kbstore._api.writing import Change
 from kbstore._language.functions import FUNCTIONS
 from kbstore._language.sentences import Call, Compare, Conclusion, Match, Rule
 from kbstore._language.terms import Var
-from kbstore._schema.state import CERTAINTIES, FACTS, GROUPS, TOLD
+from kbstore._rules.speculation import Speculation
+from kbstore._schema.state import CERTAINTIES, FACTS, GROUPS, TOLD, RuleTable
 
 PAGE = 4096
 
@@ -61,6 +62,7 @@ def miscount(name, by):
 
 
 WRONG_CONTENTS = {
+    "stamp is later": miscount("last_stamp", -1),
     "does not follow": change_fact(("tom", "isa", "human"), True),
     "lacks `tom isa animal`": change_fact(("tom", "isa", "animal"), False),
     "lacks `pi about 3.14`": change_fact(("pi", "about", 3.14), False),
@@ -232,3 +234,47 @@ def test_a_store_that_is_cut_off_is_an_error_or_has_lost_only_free_pages(zoo, ch
                 assert (files_beside(zoo), zoo.read_bytes()) == (["kb.db"], whole[:length])
 
     child(cut_at_each_length).result()
+
+
+KEPT = {
+    "a total of rule least": lambda engine: program(engine, "least").groupings[0].lists.relations[0],
+    "the stamp of `best a 0`": lambda engine: program(engine, "best").pins(
+        program(engine, "best").groupings[0]
+    ),
+    "a total of rule ships": lambda engine: program(engine, "ships").groupings[0].stored,
+    "a possible fact of rule lost": lambda engine: Speculation.of(program(engine, "lost")).possible(0, 1),
+    "rules on cycles": lambda engine: engine.unsure_cycles.relation,
+    "overlap that `top in 3 4`": lambda engine: engine.state.rule_relation(
+        (RuleTable.OVERLAPS,), (0, 1, 2, 3)
+    ),
+}
+
+
+@pytest.mark.parametrize("finding", KEPT)
+def test_a_row_that_a_view_has_lost_is_found(kb, finding):
+    kb.tell_many([("v", n, 0, 0, 0) for n in range(100)])
+    kb.tell("""
+        rule least: ?m = min ?x { v ?x ? ? ? } -> least ?m
+        rule best: node ?x, ?d = recursive min ?v { { off ?x ?v } or { best ?x ?k, ?v = max(?k - 1, 0) } }
+            -> best ?x ?d
+        rule ships: order ?o, not { line ?o ?i, not { stocked ?i, cheap ?i } } -> ships ?o
+        rule wins: pos ?x, ?t = recursive count { move ?x ?y, lost ?y } -> wins ?x ?t
+        rule lost: wins ?x 0 -> lost ?x
+        seed ?a ?b ?c -> top ?a ?b ?c. ?a in ?b ?c -> inside ?a
+        node a. off a 5. order 1. line 1 nut. pos a. seed in 3 4""")
+    kb.check()
+    with kb._sessions.store.write() as session:
+        drop_a_row(KEPT[finding])(session.engine)
+    assert finding in refusal(kb.check)
+
+
+def test_a_fact_that_is_older_than_its_premises_is_found_and_repaired(kb):
+    kb.tell("r ?x, e ?x ?y -> r ?y. r 0. e 0 1. e 1 2")
+    with kb._sessions.store.write() as session:
+        state = session.engine.state
+        table, fact = state.relation(FACTS, 2).first, state.intern(2, [("r", 2)])
+        table.remove(fact)
+        table.add(fact, 1)
+    assert "the stamp of `r 2`" in refusal(kb.check)
+    kb.compact()
+    kb.check()

@@ -3,8 +3,7 @@
 from random import Random
 
 import pytest
-
-import kbstore
+from costs import cost, rows_read
 
 
 def numbers(size):
@@ -53,25 +52,6 @@ CASES = {
     "one of many derivations": ("v ?x -> some v. some v, v ?y -> seen ?y", numbers, "v 7"),
     "one of many derived ones": ("v ?x -> w ?x. w ?x -> some w. some w, v ?y -> seen ?y", numbers, "v 0"),
 }
-
-
-def rows_read(kb, action, joined=False):
-    """With `joined`, also the rows that joins make of them."""
-    session = kb._sessions.acquire()
-    state = session.engine.state
-    before = state.pages.rows_read + joined * state.work
-    action()
-    session.release()
-    return state.pages.rows_read + joined * state.work - before
-
-
-def cost(rules, facts, change):
-    with kbstore.open() as kb:
-        kb.tell_many([rules, *facts])
-        with kb.transaction():
-            read = rows_read(kb, lambda: change(kb))
-        kb.check()
-        return read
 
 
 @pytest.mark.parametrize("case", CASES)

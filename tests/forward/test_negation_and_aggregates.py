@@ -172,3 +172,20 @@ def test_a_fact_from_another_rule_makes_no_overlap_true(kb):
     kb.tell("a in 3")
     assert not kb.ask("top 1 1")
     kb.check()
+
+
+def test_two_rules_that_could_shut_each_other_out_are_refused_in_every_order(kb):
+    sentences = ["left ?k, not q ? -> ?k a", "right ?k, not p ? -> ?k b", "left p", "right q"]
+    for *first, last in permutations(sentences):
+        with kb.what_if() as trial:
+            for sentence in first:
+                trial.tell(sentence)
+            with pytest.raises(kbstore.RuleError, match="depend on itself"):
+                trial.tell(last)
+
+
+def test_a_fact_that_stops_being_told_does_not_hold_itself_up_through_two_nots(kb):
+    kb.tell("left ?k, not q ? -> ?k a. right ?k, not p a -> ?k b. q b. left p. right q")
+    kb.retract("q b")
+    assert kb.holds("p a, not q b")
+    kb.check()

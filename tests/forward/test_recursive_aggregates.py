@@ -303,3 +303,99 @@ def test_a_hub_with_thousands_of_ways_back_to_it(told, rules):
     kb.retract("road home hub 3")
     assert kb.holds("best 7 5") and kb.ask("best ?n 12").count() == 3000
     kb.check()
+
+
+GAME = "pos ?x, ?t = recursive count { move ?x ?y, lost ?y } -> wins ?x ?t. wins ?x 0 -> lost ?x"
+
+
+@seeds(2)
+@pytest.mark.usefixtures("sizes")
+def test_a_game_is_refused_just_when_its_moves_have_a_cycle(told, seed):
+    def is_lost(position, moves, above=()):
+        if position in above:
+            raise Cycle
+        return not sum(is_lost(to, moves, (*above, position)) for _, at, to in moves if at == position)
+
+    rng, moves, refused = Random(seed), set(), 0
+    kb = told(GAME, *[("pos", each) for each in range(6)])
+    for _ in range(30):
+        wanted = changed(
+            rng, moves, lambda: ("move", *sorted(rng.choices(range(6), k=2), reverse=rng.random() < 0.1))
+        )
+        try:
+            expected = {each for each in range(6) if is_lost(each, wanted)}
+        except Cycle:
+            with pytest.raises(kbstore.RuleError, match="depend on itself"):
+                replace_data(kb, wanted)
+            refused += 1
+        else:
+            replace_data(kb, moves := wanted)
+            assert {row["x"] for row in kb.ask("lost ?x")} == expected
+    assert 0 < refused < 30
+    kb.check()
+
+
+def test_a_dependence_through_two_absent_facts_is_refused(told):
+    rule = "pos ?x, ?t = recursive count { both ?x ?y ?z, won ?y, won ?z } -> n ?x ?t. n ?x 1 -> won ?x"
+    kb = told(rule, "pos a. pos b. pos c. both a b c")
+    with pytest.raises(kbstore.RuleError, match="a feeds b feeds a|b feeds a feeds b"):
+        kb.tell("both b a c")
+    kb.retract("pos c")
+    kb.tell("both b a c")
+    kb.check()
+
+
+HARMLESS = {
+    "a cycle of rules that no fact goes round": (
+        "dept ?d, ?n = recursive count { ?e in ?d } -> ?d size ?n. ?p below ?q, ?s ?p ?o -> ?s ?q ?o",
+        "dept a. x in a. y joined a. joined below in. size below has",
+        "a has 2",
+    ),
+    "a test of a best value in a rule that could feed it only by accident": (
+        "o ?n ?, ?d = recursive min ?c { o ?n ?c } -> best ?n ?d. best ?n ?d, ?d > 4 -> ?n is far",
+        "o a 9. o a 5. o b 1",
+        "a is far, not b is far",
+    ),
+    "groups that are wanted until a total is large": (
+        "want ?n, ?t = recursive sum ?v { fib ?m ?v, ?m < ?n, ?m >= ?n - 2 } -> fib ?n ?t. "
+        "fib ?n ?v, ?n > 0, ?v < 100, ?m = ?n + 1 -> want ?m",
+        "fib 0 0. fib 1 1",
+        "fib 12 144, not fib 13 ?",
+    ),
+    "a key and a total in one group": (
+        "part ?x, ?t = recursive sum ?v { sub ?x ?y, has (?y ?v) } -> has (?x ?t)",
+        "part a. part b. sub a b. sub b c. has (c 3)",
+        "has (a 3)",
+    ),
+    "a cycle of parts that a `not` cuts": (
+        "own ?x ?o, ?t = recursive sum ?c { sub ?x ?y, not { cut ?x ?y ?by, boss ?by }, cost ?y ?c }, "
+        "?a = ?t + ?o -> cost ?x ?a",
+        "own a 1. own b 2. cut b a me. boss me. sub a b. sub b a",
+        "cost a 3",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", HARMLESS.values(), ids=HARMLESS)
+def test_what_has_one_meaning_is_not_refused(told, case):
+    rules, facts, conclusion = case
+    for kb in told(rules, facts), told(facts), told(rules):
+        for sentence in (rules, *facts.split(". ")):
+            kb.tell(sentence)
+        assert kb.holds(conclusion)
+        kb.check()
+
+
+def test_a_failure_in_the_braces_of_a_best_value_is_named(told):
+    kb = told(*written(IN_BRACES), "town a. start a")
+    with pytest.raises(kbstore.RuleError, match="failed.*far"):
+        kb.tell("road a a far", max_steps=100)
+
+
+def test_compact_obeys_max_steps(tmp_path):
+    with kbstore.open(tmp_path / "kb.db") as kb:
+        kb.tell("rule up: n ?x, ?x < 50, ?y = ?x + 1 -> n ?y. n 0")
+    with kbstore.open(tmp_path / "kb.db", max_steps=10) as kb:
+        with pytest.raises(kbstore.LimitError, match="rule up"):
+            kb.compact()
+        assert kb.holds("n 50")

@@ -22,7 +22,7 @@ STEPS = 5000
 
 
 class Family(NamedTuple):
-    """One of each list in `rules` is told at first. Any of them, and of `extras`, may then come and go."""
+    """One of each list in `rules` is told at first. Another may take its place, and `extras` come and go."""
 
     rules: list
     extras: list
@@ -98,7 +98,12 @@ ROLLUPS = Family(
 TWO_NOTS = Family(
     [
         ["left ?k, not q b -> ?k a", "left ?k, not q ? -> ?k a", "left ?k, 0 = count { q ? } -> ?k a"],
-        ["right ?k, not p a -> ?k b", "right ?k, not p ?, not r ? -> ?k b", "right ?k, not p a -> mid ?k"],
+        [
+            "right ?k, not p a -> ?k b",
+            "right ?k, not p ? -> ?k b",
+            "right ?k, not p ?, not r ? -> ?k b",
+            "right ?k, not p a -> mid ?k",
+        ],
     ],
     [
         "mid ?k -> ?k b",
@@ -199,7 +204,8 @@ class CyclicHistory:
         facts = sorted((each for each in wanted if isinstance(each, tuple)), key=repr)
         roll = rng.random()
         if roll < 0.12:
-            wanted ^= {rng.choice([*self.family.extras, *map(rng.choice, self.family.rules)])}
+            alike = rng.choice([*self.family.rules, *[[each] for each in self.family.extras]])
+            wanted = wanted.difference(alike) | ({rng.choice(alike)} - wanted)
         if 0.06 < roll < 0.7 and len(facts) < 14:
             wanted |= {self._fact() for _ in range(rng.choice((1, 1, 2, 5)))}
         if roll > 0.55 or len(facts) >= 14:
@@ -247,8 +253,14 @@ class CyclicHistory:
         return lambda: text and method(text, **options)
 
     def _texts(self, sentences):
-        texts = sorted(text_of(each) if isinstance(each, tuple) else each for each in sentences)
+        texts = sorted(text_of(each) if isinstance(each, tuple) else self._named(each) for each in sentences)
         return self.rng.sample(texts, len(texts))
+
+    def _named(self, rule):
+        """The rules of one list share a name, so that one takes the place of another."""
+        return next(
+            (f"rule r{at}: {rule}" for at, alike in enumerate(self.family.rules) if rule in alike), rule
+        )
 
     def _verify_support(self):
         told = {each for each in self.state if isinstance(each, tuple)}

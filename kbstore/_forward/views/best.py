@@ -71,7 +71,8 @@ class BestView(TotalView):
 
     def __init__(self, chainer: Chainer) -> None:
         super().__init__(chainer)
-        self._waiting: dict[int, dict[Braces, _Waiting]] = {}
+        self._waiting: dict[Braces, _Waiting] = {}
+        self._turns: dict[int, dict[Braces, None]] = {}
         """By level."""
         self._shaken: dict[Braces, ScratchTable] = {}
         self._released: tuple[Braces, ScratchTable] | None = None
@@ -137,11 +138,7 @@ class BestView(TotalView):
         if improved := _improved(self.engine.state, reader.program, grouping, new):
             rows = improved.project((grouping.at(TotalColumn.BEST), *natural(len(grouping.key))))
             lexicon, descending = self.engine.state.lexicon, grouping.function == "max"
-            waiting = self._waiting.setdefault(reader.level, {}).setdefault(
-                braces, _Waiting(self.chainer.spill)
-            )
-            waiting.put(with_long_keys(lexicon, rows, 0, descending, (_KEY_WIDTH,))[0])
-            self._schedule_release(reader.level)
+            self._wait(braces).put(with_long_keys(lexicon, rows, 0, descending, (_KEY_WIDTH,))[0])
 
     @classmethod
     def with_stored_results(cls, program: Program, grouping: Grouping, stored: Rows, fresh: Rows) -> Rows:
@@ -201,20 +198,26 @@ class BestView(TotalView):
         self.chainer.begin_matches(reader, grouping.keys_of(kept))
         return Rows.concat([others, kept, grouping.with_value(lost, TotalColumn.RESULT, 0)]).distinct()
 
-    def _schedule_release(self, level: int) -> None:
-        self.chainer.agenda.call_at(Turn.BEST_VALUES.in_level(level), partial(self._release, level))
+    def _wait(self, braces: Braces) -> _Waiting:
+        """The aggregates of a level take turns, and this one goes to the back."""
+        level = self.engine.rules[braces[0]].level
+        self.chainer.agenda.call_at(Turn.BEST_VALUES.in_level(level), partial(self._release_next, level))
+        self._turns.setdefault(level, {})[braces] = None
+        return self._waiting.setdefault(braces, _Waiting(self.chainer.spill))
 
-    def _release(self, level: int) -> None:
-        """The aggregates of a level take turns."""
-        queues = self._waiting[level]
-        braces = next(iter(queues))
-        waiting = queues.pop(braces)
+    def _release_next(self, level: int) -> None:
+        braces, *others = self._turns.pop(level)
+        # An overlap that came true may have raised its level since.
+        is_due = self.engine.rules[braces[0]].level == level and self._waiting[braces]
+        keys = self._waiting[braces].take() if is_due else None
+        for each in filter(self._waiting.get, (*others, braces)):
+            self._wait(each)
+        if keys:
+            self._release(braces, keys)
+
+    def _release(self, braces: Braces, keys: Rows) -> None:
         reader, grouping = self.reader_of(braces)
-        old = _improved(self.engine.state, reader.program, grouping, grouping.stored_rows(waiting.take()))
-        if waiting:
-            queues[braces] = waiting
-        if queues:
-            self._schedule_release(level)
+        old = _improved(self.engine.state, reader.program, grouping, grouping.stored_rows(keys))
         superseded = grouping.keys_of(old.select((grouping.at(TotalColumn.RESULT), -1), (0,), equal=False))
         reader.program.pins(grouping).exclude(superseded)
         self._released = braces, ScratchTable(self.chainer.spill, natural(superseded.width))

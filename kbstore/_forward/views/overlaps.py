@@ -114,20 +114,26 @@ class OverlapView(View[Chainer]):
                     yield Flaw(f"it has not noted the overlap that `{state.syntax.fact_text(example)}` makes")
 
     def _admit_waiting(self) -> bool:
-        """True if the graph has grown."""
+        """True if the graph has grown, or facts have been withheld."""
         chainer, state = self.chainer, self.chainer.state
         if not state.header.has_strata and not self._unexamined:
             return False
-        size = chainer.engine.graph.overlap_count()
+        before = chainer.engine.graph.overlap_count(), chainer.batches
         while self._unexamined:
             facts = self._unexamined.take()
             stored = state.relation(FACTS, facts.width).first.present(facts.distinct())
-            self._examine(stored, chainer.engine.rules.patterns.all_readers_by_accident(facts.width))
+            closing = self._examine(
+                stored, chainer.engine.rules.patterns.all_readers_by_accident(facts.width)
+            )
+            # Such a fact may hold only because it shuts out what would shut it out.
+            for rows in state.scan(closing.table) if closing else ():
+                self._withheld.put(rows)
+                chainer.remove(rows)
         possible = chainer.view(PossibleView)
         possible.spread()
         while possible.overlaps:
             self._admit(*possible.overlaps.popitem())
-        return chainer.engine.graph.overlap_count() > size
+        return chainer.engine.graph.overlap_count() > before[0] or chainer.batches > before[1]
 
     def _verify(self) -> None:
         chainer, engine = self.chainer, self.chainer.engine

@@ -87,6 +87,7 @@ class PossibleView(View[Chainer]):
 
     def rule_dropped(self, rule: int) -> None:
         self._clear(rule)
+        self._engine.unsure_cycles.forget(rule)
         self.graph_changed()
 
     def graph_changed(self) -> None:

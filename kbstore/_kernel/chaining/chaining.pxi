@@ -187,22 +187,30 @@ cdef class Chaining:
     cdef bint suspects_are_due(self) except -1:
         """Plain jobs of their level go first, since they may give the suspects new derivations.
 
-        What they derive from the suspects themselves is wasted, so they get only so much of a start.
+        What they derive from the suspects themselves is wasted. So they get only so much of a start, and none
+        if much of the store is in doubt.
         """
         if not self.agenda.turns:
             return True
         cdef long long turn = self.agenda.next_turn() - <long long>self.suspects.levels[0] * TURNS
-        cdef long long start = min(thresholds.head_start * self.suspects.count, <long long>self.header.facts // 8)
-        return turn >= TURN_AFTER_SUSPECTS or turn >= 0 and self.derived_ahead > start + thresholds.head_start**2
+        if not 0 <= turn < TURN_AFTER_SUSPECTS:
+            return turn > 0
+        cdef long long most = <long long>self.header.facts // 8 + thresholds.head_start**2
+        cdef long long start = min(thresholds.head_start * (self.suspects.count + thresholds.head_start), most)
+        return self.derived_ahead > start or 2 * self.suspects.count > most
 
     cpdef clear_suspects(self, long long level):
         cdef Rows facts
         while (facts := self.suspects.take_up_to(level)) is not None:
-            facts = <Rows?>self.unfounded(facts)
-            if facts.count:
-                self.facts_have_gone = True
-                self.change_facts(facts, False, 0)
+            self.remove(<Rows?>self.unfounded(facts))
             self.counter.flush_if_full()
+
+    cpdef remove(self, Rows facts):
+        if facts is None:
+            raise TypeError("rows are needed")
+        if facts.count:
+            self.facts_have_gone = True
+            self.change_facts(facts, False, 0)
 
     cdef inline bint has_candidates(self) noexcept:
         return len(self.told.by_length) or len(self.candidates.by_length) or len(self.metered)
