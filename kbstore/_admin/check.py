@@ -40,7 +40,7 @@ _SIDE_TRIES = b"+", b"-"
 _OTHER_KEYS = (*records.PREFIXES, b"w")
 _RESTORE = "restore it from a backup"
 _COMPACT = "what it was told is intact: run `kb compact`, which works out every conclusion and total again"
-_RETRACT = "what it was told is intact: retract that rule, or a fact that it fails on, and run `kb compact`"
+_RETRACT = "what it was told is intact: retract that rule, or a fact that it fails on"
 
 
 class Fault(NamedTuple):

@@ -28,11 +28,9 @@ from functools import cached_property, partial
 from itertools import accumulate
 
 from .._errors import blamed
-from .._kernel import Chaining, Plan, Rows, Run, execute
-from .._notices import Notices
+from .._kernel import Plan, Rows, Run, execute
 from .._query import work as _work
 from .._query.execution import Explain
-from .._rules.engine import Engine
 from .._rules.program import NO_FACT, WHOLE
 from .._rules.triggers import Job, Trigger
 from .._schema.relation import natural
@@ -40,7 +38,6 @@ from .._schema.rulebook import StoredRule
 from .._schema.state import FACTS
 from .conclusions import as_facts
 from .deriving import Deriver
-from .observer import Observer
 from .rederivation import Judge, by_age
 from .view import View
 
@@ -53,22 +50,7 @@ class Chainer(Deriver):
     The loop, and storing or removing a batch, are in `_kernel/chaining/chaining.pxi`.
     """
 
-    added = removed = 0
-    """How many facts have come to be told, and have ceased to be."""
     _has_lost_rules = False
-
-    def __init__(
-        self,
-        engine: Engine,
-        views: tuple[type[View[Chainer]], ...],
-        max_steps: float | None,
-        observer: Observer | None = None,
-        notices: Notices | None = None,
-    ) -> None:
-        Chaining.__init__(self, engine.router, views, _work.STORED_FACT, observer, notices)
-        self.engine = engine
-        self.state = engine.state
-        self.max_steps = max_steps
 
     def tell(self, facts: Rows, source: int) -> None:
         new = self.engine.sources.tell(facts, source)

@@ -21,7 +21,7 @@ from .._rules.program import Concluded, Program
 from .._rules.triggers import Job
 from .._schema.patterns import Mask, Role
 from .._schema.relation import Relation, natural
-from .._schema.state import FACTS, RuleTable
+from .._schema.state import FACTS, RuleTable, State
 from .._storage.spill_file import Spilled
 from .conclusions import as_facts, unwrapped
 from .guard import ChainGuard
@@ -32,9 +32,8 @@ class Deriver(Chaining):
     """The kernel's loop runs a job, and calls these methods for its rarer steps."""
 
     engine: Engine
-    max_steps: float | None
-    input_facts = 0
-    """How many facts the change has been given. The guard's default bounds grow with them."""
+    state: State
+    PRICE_OF_A_FACT = _work.STORED_FACT
     is_lenient = False
     """If set, it refuses nothing."""
     tolerated: frozenset[int] = frozenset()
@@ -58,10 +57,10 @@ class Deriver(Chaining):
         if not self.is_lenient and self.tolerated.isdisjoint(at_fault):
             raise error from error.__cause__
         self.at_fault().include(Rows.of(1, [(rule,) for rule in at_fault]))
-        self.engine.state.header.tolerates = 1
+        self.state.header.tolerates = 1
 
     def at_fault(self) -> Relation:
-        return self.engine.state.rule_relation((RuleTable.TOLERATED,), (0,))
+        return self.state.rule_relation((RuleTable.TOLERATED,), (0,))
 
     def review(self) -> bool:
         """On a store that has settled, run one job that was put aside."""
@@ -101,7 +100,7 @@ class Deriver(Chaining):
             yield self.still_stored(job, seeds) if self.facts_have_gone and job.length else seeds
 
     def still_stored(self, job: Job, seeds: Rows) -> Rows:
-        table = job.seeds_table or self.engine.state.relation(FACTS, job.length).first
+        table = job.seeds_table or self.state.relation(FACTS, job.length).first
         return table.semijoin(seeds, natural(job.length), (), (), True)
 
     def rederive(self, job: Job, seeds: Rows) -> int:
@@ -110,7 +109,7 @@ class Deriver(Chaining):
             matches += len(output)
             if trigger.program.recurses and (meter := self.guard.meter(trigger.number)):
                 meter.step(len(output))
-            for facts in unwrapped(self.engine.state, output) if trigger.program.unwraps else (output,):
+            for facts in unwrapped(self.state, output) if trigger.program.unwraps else (output,):
                 self.candidates.put(self._let_through(job, trigger.mask, facts))
         return matches
 

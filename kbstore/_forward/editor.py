@@ -35,11 +35,9 @@ _FACTS_FOR_BULK = 1000
 class Editor:
     """Collects sentences into batches for the chainer. `finish` derives what follows from them."""
 
-    received = 0
-    """How many facts and rules have come, new or not."""
     has_rules = False
     """Whether `rules` has been used."""
-    _source = 0
+    _source = _rules_received = 0
     _source_name = ""
     _pinned = _fired = _any_uncertain = False
     _intake: Intake | None = None
@@ -59,6 +57,11 @@ class Editor:
         self._waiting: dict[Fact, float] = {}
         self._most_waiting = min(_FACTS_AT_ONCE, engine.state.budget.batch // 64)
         self._replacing = replacing
+
+    @property
+    def received(self) -> int:
+        """How many facts and rules have come, new or not."""
+        return self.chainer.input_facts + self._rules_received
 
     @cached_property
     def rules(self) -> RuleEditor:
@@ -84,7 +87,7 @@ class Editor:
             self._check(sentence.facts)
             self._tell_facts(sentence.facts)
         elif isinstance(sentence, Rule):
-            self.received += 1
+            self._rules_received += 1
             self.rules.tell(sentence, self._source_token(), self._fired)
         else:
             self._apply_directive(sentence)
@@ -157,7 +160,8 @@ class Editor:
                 state.flush_if_full()
 
     def _switch_source(self, name: str) -> None:
-        self._flush_waiting()
+        if self._waiting:
+            self._flush_waiting()
         self._source, self._source_name = 0, name
 
     def _source_token(self) -> int:
@@ -193,7 +197,7 @@ class Editor:
 
     def _flush_intake(self, intake: Intake) -> None:
         self._intake = None
-        self._count_input(intake.finish())
+        self.chainer.input_facts += intake.finish()
         for facts, source in intake.sorted_facts():
             self._tell_rows(facts, source)
 
@@ -221,7 +225,7 @@ class Editor:
     def _tell_facts(self, facts: list[Fact]) -> None:
         source = self._source or self._source_token()
         if self._intake is None and len(facts) < _FACTS_FOR_BULK:
-            self._count_input(len(facts))
+            self.chainer.input_facts += len(facts)
             for length, alike in by_length(facts).items():
                 self._tell_rows(self.state.intern(length, alike), source)
             return
@@ -229,10 +233,6 @@ class Editor:
         self._bulk().add_facts(cells, source)
         for length, alike in by_length([facts[at] for at in others]).items():
             self._bulk().add_tokens(self.state.intern(length, alike), source)
-
-    def _count_input(self, facts: int) -> None:
-        self.received += facts
-        self.chainer.input_facts += facts
 
     def _tell_rows(self, facts: Rows, source: int) -> None:
         if self._incoming is None:

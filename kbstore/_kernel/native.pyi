@@ -8,7 +8,7 @@ so on.
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from hashlib import blake2b as blake2b
-from typing import Any, TypeAlias, TypeVar, final, type_check_only
+from typing import Any, ClassVar, TypeAlias, TypeVar, final, type_check_only
 
 from .._errors import Error
 from .._language.terms import Term
@@ -794,12 +794,24 @@ class Chaining:
 
     def __init__(
         self,
-        router: Routing,
+        engine: Any,
         view_kinds: tuple[type[Viewing], ...],
-        price_of_a_fact: int,
-        observer: object,
-        notices: Notices | None,
+        max_steps: float | None,
+        observer: object = None,
+        notices: Notices | None = None,
     ) -> None: ...
+    PRICE_OF_A_FACT: ClassVar[int]
+    input_facts: int
+    """How many facts the change has been given. The guard's default bounds grow with them."""
+    added: int
+    removed: int
+    """How many facts have come to be told, and have ceased to be."""
+    @property
+    def engine(self) -> Any: ...
+    @property
+    def state(self) -> Any: ...
+    @property
+    def max_steps(self) -> float | None: ...
     @property
     def spill(self) -> Any: ...
     @property

@@ -41,7 +41,7 @@ class Sources:
             return new
         told.add(held)
         state.header.told += len(new)
-        self.count(source, facts=len(held))
+        self.count(source, len(held))
         if facts.width not in state.header.lengths:
             state.header.lengths += (facts.width,)
         return new

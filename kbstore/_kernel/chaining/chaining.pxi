@@ -17,7 +17,8 @@ cdef class Chaining:
     cdef Routing router
     cdef object header
     cdef size price_of_a_fact
-    cdef readonly object spill, observer, notices
+    cdef readonly object engine, state, max_steps, spill, observer, notices
+    cdef public long long input_facts, added, removed
     cdef readonly Agenda agenda
     cdef readonly Queues told, candidates
     cdef readonly Suspects suspects
@@ -33,15 +34,15 @@ cdef class Chaining:
     cdef readonly Task job
     cdef readonly Run running
 
-    def __init__(
-        self, Routing router not None, tuple view_kinds not None, size price_of_a_fact, observer, notices
-    ):
-        self.router = router
-        self.counter = router.counter
+    def __init__(self, engine, tuple view_kinds not None, max_steps, observer=None, notices=None):
+        self.engine = engine
+        self.max_steps = max_steps
+        self.router = <Routing?>engine.router
+        self.counter = self.state = self.router.counter
         self.pages = self.counter.pages
         self.header = self.counter.header
         self.spill = self.counter.new_spill()
-        self.price_of_a_fact = price_of_a_fact
+        self.price_of_a_fact = self.PRICE_OF_A_FACT
         self.observer = observer
         self.is_profiled = observer is not None and observer.profiling
         self.notices = notices
@@ -54,6 +55,8 @@ cdef class Chaining:
         self.views = [None] * len(view_kinds)
 
     # What the subclass must define.
+
+    PRICE_OF_A_FACT = 0
 
     @property
     def guard(self):
@@ -130,9 +133,10 @@ cdef class Chaining:
             inlet.views = sum([self.follows_length(kind, length) << at for at, kind in enumerate(self.view_kinds)])
         return inlet.views
 
-    cpdef Run run_for(self, Listener trigger, bint is_ending):
-        if trigger is None:
-            raise TypeError("a trigger is needed")
+    def run_for(self, Listener trigger not None, bint is_ending):
+        return self.prepared_run(trigger, is_ending)
+
+    cdef Run prepared_run(self, Listener trigger, bint is_ending):
         cdef Run run = new_run(self.counter, self.spill, trigger.constants)
         cdef int chosen = self.following(trigger)
         cdef size at
@@ -154,7 +158,7 @@ cdef class Chaining:
         finally:
             # The views refer to the chainer, so their spill files would otherwise wait for the collector.
             self.views = [None] * len(self.views)
-            self.agenda = Agenda.__new__(Agenda, self.spill)
+            self.agenda.clear()
             self.running = None
 
     cdef bint tell_views(self, bint is_final) except -1:
@@ -296,14 +300,16 @@ cdef class Chaining:
                 self.view_at(at).after(batch)
         for trigger, seeds in batch.routed:
             if trigger.is_negated != batch.are_coming and trigger.begins_directly:
-                self.begin_matches(trigger, seeds)
+                self.begin(trigger, <Rows?>seeds)
         return 0
 
-    cpdef begin_matches(self, Listener trigger, Rows seeds):
-        if trigger is None or seeds is None:
-            raise TypeError("a trigger and rows are needed")
+    def begin_matches(self, Listener trigger not None, Rows seeds not None):
+        self.begin(trigger, seeds)
+
+    cdef int begin(self, Listener trigger, Rows seeds) except -1:
         if seeds.count and not (self.agenda.whole and trigger.number in self.agenda.whole):
             self.agenda.put(trigger.derivation if trigger.kept_derivation is None else trigger.kept_derivation, seeds)
+        return 0
 
     # Jobs.
 
@@ -363,7 +369,7 @@ cdef class Chaining:
         return meter
 
     cdef size derive(self, Task job, Rows seeds, Queue more, size earlier) except -1:
-        cdef Run run = self.run_for(job.trigger, False)
+        cdef Run run = self.prepared_run(job.trigger, False)
         cdef Metering meter = self.meter_of(job)
         cdef Rows output, facts
         cdef Spout spout

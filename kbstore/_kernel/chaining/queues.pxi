@@ -101,6 +101,12 @@ cdef class Agenda:
     def call_at(self, long long turn, function):
         self.work[self.place_of(turn)] = function
 
+    cdef int clear(self) except -1:
+        if self.turns:
+            self.turns = []
+            self.work = []
+        return 0
+
     cdef size place_of(self, long long turn) except -1:
         cdef size low = 0, high = len(self.turns), middle
         while low < high:

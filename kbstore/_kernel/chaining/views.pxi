@@ -57,12 +57,12 @@ cdef class Filling(Viewing):
     cpdef before(self, FactBatch batch):
         if not batch.are_coming:
             for trigger, seeds in batch.routed:
-                self.fill(trigger, seeds, False)
+                self.fill_rows(trigger, seeds, False)
 
     cpdef after(self, FactBatch batch):
         if batch.are_coming:
             for trigger, seeds in batch.routed:
-                self.fill(trigger, seeds, True)
+                self.fill_rows(trigger, seeds, True)
 
     def change_rows(self, matches, rows, adding):
         raise NotImplementedError
@@ -70,7 +70,10 @@ cdef class Filling(Viewing):
     def keep_failures(self, trigger, matches, seeds, adding):
         raise NotImplementedError
 
-    cpdef fill(self, Listener trigger, Rows seeds, bint adding):
+    def fill(self, Listener trigger, Rows seeds, bint adding):
+        self.fill_rows(trigger, seeds, adding)
+
+    cdef int fill_rows(self, Listener trigger, Rows seeds, bint adding) except -1:
         cdef Chaining chainer = self.host
         cdef Fill fill
         cdef Task job
@@ -102,4 +105,5 @@ cdef class Filling(Viewing):
             if run.has_failed_rows:
                 self.keep_failures(trigger, fill.matches, seeds, adding)
                 if job is not None:
-                    chainer.begin_matches(trigger, seeds)
+                    chainer.begin(trigger, seeds)
+        return 0
