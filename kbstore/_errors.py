@@ -98,7 +98,10 @@ class ChangesLost(StoreError):
 
 
 def damaged(what: str) -> Damage:
-    return Damage(f"the store is damaged: {what}", hint="run `kb check`, which says how to repair it")
+    return Damage(
+        f"the store is damaged: {what}",
+        hint="run `kb check`, which says whether to repair it or restore a backup",
+    )
 
 
 def blamed(error: Error, rule: str) -> Error:

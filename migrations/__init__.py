@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import msgpack
 
-from kbstore._errors import StoreError
-from kbstore._schema.records import FORMAT, unpack
+from kbstore._errors import StoreError, damaged
+from kbstore._schema.records import FORMAT, HEADER, unpack
 from kbstore._schema.state import FORMAT_VERSION, State
 from kbstore._storage.environment import Environment, Transaction
 from kbstore._storage.files import not_a_store
@@ -52,10 +52,11 @@ def _version_of(transaction: Transaction, path: str) -> int | None:
     if record is None and not transaction.stat()["entries"]:
         return None
     stamp = None if record is None else unpack(record)
-    if not (isinstance(stamp, tuple) and len(stamp) == 2 and stamp[0] == "kbstore" and type(stamp[1]) is int):
-        raise not_a_store(path)
-    if stamp[1] < 1:
-        raise not_a_store(path)
+    is_ours = isinstance(stamp, tuple) and len(stamp) == 2 and stamp[0] == "kbstore"
+    if stamp is None or not (is_ours and type(stamp[1]) is int and stamp[1] >= 1):
+        if transaction.get(HEADER) is None:
+            raise not_a_store(path)
+        raise damaged("the record of its format cannot be read")
     if stamp[1] > _current_version():
         raise StoreError(
             f"{path} has format {stamp[1]}, which is newer than this kbstore's format {_current_version()}",
@@ -81,6 +82,7 @@ def _upgrade(environment: Environment, on_wait: Callable[[], object] | None, upg
                 if version is None:
                     version = _current_version()
                 else:
+                    environment.require_no_faults()
                     version = _STEPS[version - 1](transaction, upgrading) or version + 1
                 _stamp(transaction, version)
                 done = True

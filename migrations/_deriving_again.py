@@ -12,11 +12,14 @@ from kbstore._errors import damaged
 from kbstore._forward.rebuilding import copy_feeds, rebuild, scratch_store
 from kbstore._kernel import Rows
 from kbstore._rules.engine import Engine
+from kbstore._schema.soundness import storage_faults
 from kbstore._schema.state import State
 from kbstore._storage.environment import Transaction
 
 
 def upgrade(transaction: Transaction, old: State, progress: Callable[[int, int], object] | None) -> None:
+    source = Engine(old)
+    _require_undamaged(source)
     with scratch_store(old) as (scratch, new):
         header = new.state.header
 
@@ -26,15 +29,27 @@ def upgrade(transaction: Transaction, old: State, progress: Callable[[int, int],
 
         report()
         # Earlier releases let some states through that are now refused, and no store may be locked out.
-        source = Engine(old)
         rebuild(source, new, lenient=True, on_facts=report)
-        if (header.told, header.rules) != (old.header.told, old.header.rules):
+        if _counts(new) != _counts(source):
             raise damaged("its counts do not fit what it was told, so it is not upgraded")
         copy_feeds(source, new)
         new.state.finish()
         new.state.records.transaction.commit()
         scratch.reopen_to_read()
         _replace_keys(transaction, scratch.begin(write=False))
+
+
+def _require_undamaged(old: Engine) -> None:
+    """Whatever is read from it will get checksums that fit."""
+    for fault in storage_faults(old.state):
+        raise damaged(f"{fault}, so it is not upgraded")
+    if not all(map(old.rules.is_indexed, old.rules)):
+        raise damaged("the records of its rules do not agree with each other, so it is not upgraded")
+
+
+def _counts(engine: Engine) -> tuple[object, ...]:
+    header, term = engine.state.header, engine.state.lexicon.term
+    return header.told, header.rules, {term(token): each for token, each in engine.sources.counts().items()}
 
 
 def _replace_keys(target: Transaction, source: Transaction) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .._errors import Damage, Error, MissingFunction, RuleError, StoreError, Unfinished
 from .._forward.rebuilding import rebuild, scratch_store
-from .._kernel import Rows, Run, Table, execute, sample_of
+from .._kernel import Run, Table, execute, sample_of
 from .._language.functions import OWN_PREFIX
 from .._language.sentences import calls_made
 from .._language.terms import Fact
@@ -18,18 +18,16 @@ from .._rules.engine import Engine
 from .._rules.program import NO_FACT, WHOLE, Program
 from .._schema import records
 from .._schema.feeds import Feed, stored_feeds
-from .._schema.relation import Relation, natural
+from .._schema.relation import natural
 from .._schema.rulebook import StoredRule
 from .._schema.sorted_indexes import SortedIndex
-from .._schema.state import CERTAINTIES, FACTS, GROUPS, HASHES, RULES, TERMS_AT_ONCE, TOLD, State
+from .._schema.soundness import storage_faults
+from .._schema.state import FACTS, State
 from .._schema.translating import translated
 from .._storage.files import file_errors
 from .._transactions.store import Store
 
 _MOST_SHOWN = 20
-_COUNTED_TRIES = FACTS, TOLD, CERTAINTIES, RULES
-_SIDE_TRIES = b"+", b"-"
-_OTHER_KEYS = (*records.PREFIXES, b"w")
 _RESTORE = "restore it from a backup"
 _COMPACT = "what it was told is intact: run `kb compact`, which works out every conclusion and total again"
 _RETRACT = "what it was told is intact: retract that rule, or a fact that it fails on, and run `kb compact`"
@@ -73,20 +71,7 @@ def _faults_inside(store: Store, max_steps: int | None) -> list[Fault]:
 
 def _structure(engine: Engine) -> Iterator[str]:
     state, header = engine.state, engine.state.header
-    yield from _words(state)
-    yield from _keys(state)
-    facts = 0
-    for length in header.lengths:
-        for tag, width, what in (
-            (FACTS, length, "facts"),
-            (TOLD, length + 1, "told facts"),
-            (CERTAINTIES, length + 1, "certainties"),
-        ):
-            count = _agreed_count(state, state.relation(tag, width))
-            if count is None:
-                yield f"the path orders of the {what} of length {length} disagree"
-            elif tag == FACTS:
-                facts += count
+    yield from storage_faults(state)
     if not all(_is_complete(state, index) for index in state.sorted_indexes()):
         yield "a sorted index does not fit its facts"
     if state.version > 1 and not all(_sample_fits(state, length) for length in header.lengths):
@@ -94,8 +79,6 @@ def _structure(engine: Engine) -> Iterator[str]:
     for feed in stored_feeds(state).values():
         if not _events_are_sound(state, feed):
             yield f"the feed {feed.name} has an event that cannot be right"
-    if facts != header.facts:
-        yield f"it counts {header.facts:,} facts, but holds {facts:,}"
     if any(number > header.last_shape for _, (number, _, _) in state.records.scan(records.SHAPE)):
         yield "its count of shapes is too low"
     for rule in engine.rules:
@@ -103,8 +86,6 @@ def _structure(engine: Engine) -> Iterator[str]:
             yield f"its count of rules is below the number of rule {rule.name}"
         if not engine.rules.is_indexed(rule):
             yield f"rule {rule.name} is missing from the rule trie"
-    if state.version > 1 and not all(table.is_sound() for table in state.known_tables()):
-        yield "a table's counts, or its recent changes, do not fit its rows"
 
 
 def _is_complete(state: State, index: SortedIndex) -> bool:
@@ -140,23 +121,6 @@ def _events_are_sound(state: State, feed: Feed) -> bool:
     return True
 
 
-def _keys(state: State) -> Iterator[str]:
-    """Every node on disk is counted, so one that is lost or that nothing leads to shows."""
-    nodes, last = 0, b""
-    for key in state.records.transaction.cursor().iternext(values=False):
-        tag = key[1:2] if key.startswith(_SIDE_TRIES) else key[:1]
-        if tag in _COUNTED_TRIES:
-            nodes += key[:-4] != last
-            last = key[:-4]
-        elif tag not in (GROUPS, HASHES) and not key.startswith(_OTHER_KEYS):
-            yield f"it has a key of no known kind: {key[:24]!r}"
-    if nodes != state.header.nodes:
-        yield f"it counts {state.header.nodes:,} trie nodes, but holds {nodes:,}"
-    tables = sum(1 for _ in state.records.scan(records.COUNTS))
-    if tables != state.header.tables:
-        yield f"it counts {state.header.tables:,} tables, but holds the counts of {tables:,}"
-
-
 def _record_counts(engine: Engine) -> tuple[object, ...]:
     scan = engine.state.records.scan
     return (
@@ -165,38 +129,6 @@ def _record_counts(engine: Engine) -> tuple[object, ...]:
         [(key, users) for key, (_, _, users) in scan(records.SHAPE)],
         [(key, {mask: users for _, mask, users in masks}) for key, masks in scan(records.MASKS)],
     )
-
-
-def _words(state: State) -> Iterator[str]:
-    lexicon, group_widths = state.lexicon, set()
-    step = 32 * TERMS_AT_ONCE
-    for start in range(1, len(lexicon) + 1, step):
-        tokens = range(start, min(start + step, len(lexicon) + 1))
-        terms = list(map(lexicon.term, tokens))
-        # Backward, since words that come in the order of their tokens are found without their hashes.
-        if lexicon.tokens(terms[::-1], False) != tuple(tokens[::-1]):
-            yield "some words do not lead back to their tokens"
-        for token, term in zip(tokens, terms, strict=True):
-            if isinstance(term, tuple):
-                group_widths.add(len(term) + 1)
-                row = Rows.of(len(term) + 1, [(*lexicon.tokens(term, False), token)])
-                if state.relation(GROUPS, row.width).first.absent(row):
-                    yield "a group is missing from the trie of groups"
-    if any(_agreed_count(state, state.relation(GROUPS, width)) is None for width in group_widths):
-        yield "the path orders of the groups disagree"
-
-
-def _agreed_count(state: State, relation: Relation) -> int | None:
-    """How many rows it has, if every order has the same ones, and can find each."""
-    counts = set()
-    for table in relation.tables:
-        count = 0
-        for rows in state.scan(table):
-            count += len(rows)
-            if table.absent(rows) or (table is not relation.first and relation.first.absent(rows.distinct())):
-                return None
-        counts.add(count)
-    return counts.pop() if len(counts) == 1 else None
 
 
 def _invariant(old: Engine, max_steps: int | None) -> list[Fault]:

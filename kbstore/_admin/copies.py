@@ -41,6 +41,7 @@ def backup(store: Store, path: str) -> None:
             stack.callback(os.close, old)
             if not claim_alone(old):
                 raise StoreError(f"{path} is in use", hint="back up to a new path, or close it first")
+        _require_undamaged(store)
         with replacing(target) as descriptor:
             try:
                 environment.copy_to(descriptor)
@@ -57,6 +58,7 @@ def compact(store: Store) -> tuple[int, int]:
             before = environment.size()
             _wait_for_sole_use(environment, _PATIENCE_SECONDS / 10)
             environment.admit_others()
+            _require_undamaged(store)
             scratch, new = afterwards.enter_context(scratch_store(session.engine.state))
             _rebuild_whole(store, session.engine, new)
             with replacing(store.path, even_if_open=True) as descriptor:
@@ -69,6 +71,16 @@ def compact(store: Store) -> tuple[int, int]:
                 _wait_for_sole_use(environment, _PATIENCE_SECONDS)
                 _require_in_place(environment, store.path)
         return before, store.live_environment().size()
+
+
+def _require_undamaged(store: Store) -> None:
+    """A copy is made from only some of the bytes, and would hide damage to the others."""
+    store.live_environment().require_no_faults()
+    session = store.read()
+    try:
+        session.pages.entries.verify()
+    finally:
+        session.release()
 
 
 def _rebuild_whole(store: Store, old: Engine, new: Engine) -> None:

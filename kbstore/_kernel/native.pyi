@@ -52,6 +52,22 @@ class ReadAhead:
     def __init__(self, find_map: Callable[[], Iterable[tuple[int, int]]]) -> None:
         """`find_map` gives the address and the length of each part of the map."""
 
+def crc32c(data: bytes, *, portably: bool = False) -> int:
+    """If `portably`, as on a processor that has no instruction for it."""
+
+class Entries:
+    """A transaction's keys and values, but for the format's record. Each read is checked for damage."""
+
+    def __init__(self, transaction: object = None, has_seals: bool = True) -> None:
+        """Formats 1 and 2 have no seals. They cannot be checked, or written."""
+    def get(self, key: bytes) -> bytes | None: ...
+    def key_from(self, start: bytes) -> bytes | None:
+        """The least key that is at least `start`."""
+    def write(self, changes: list[tuple[bytes, bytes | None]]) -> None:
+        """The keys must rise. A value of None deletes its key."""
+    def verify(self) -> None:
+        """Test every checksum and every link."""
+
 class Pages:
     """The LMDB transaction under some tables. Until one is attached, there is nothing on disk."""
 
@@ -67,7 +83,7 @@ class Pages:
     """Bytes of changes that the tables have taken in since the last flush."""
     journal: list[tuple[Table, bool, Rows]] | None
     """If a list, each change is noted in it: the table, whether the rows were added, and the rows."""
-    def __init__(self, listing: bool = False) -> None:
+    def __init__(self, listing: bool = False, has_seals: bool = True) -> None:
         """With `listing`, it keeps the tables that have unwritten changes, and can flush them all."""
     @property
     def unwritten(self) -> dict[Table, None]: ...
@@ -82,6 +98,8 @@ class Pages:
     def writable(self) -> bool: ...
     @property
     def transaction(self) -> Any: ...
+    @property
+    def entries(self) -> Entries: ...
     cache_limit: int
     """How many bytes of decoded pages it may keep."""
     cache_loan: int

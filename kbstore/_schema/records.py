@@ -160,6 +160,7 @@ class Records:
 
     def __init__(self, pages: Pages) -> None:
         self._pages = pages
+        self._entries = pages.entries
         self.changed: dict[bytes, bytes | None] = {}
         self.journal: list[tuple[bytes, bytes | None]] | None = None
         self._pack = msgpack.Packer().pack
@@ -205,20 +206,14 @@ class Records:
             last = key
 
     def flush(self) -> None:
-        for key in sorted(self.changed):
-            data = self.changed[key]
-            if data is None:
-                self.transaction.delete(key)
-            else:
-                self.transaction.put(key, data)
+        self._entries.write(sorted(self.changed.items()))
         self.changed.clear()
 
     def _stored(self, key: bytes) -> bytes | None:
-        return self.changed[key] if key in self.changed else self._pages.transaction.get(key)
+        return self.changed[key] if key in self.changed else self._entries.get(key)
 
     def _written_keys(self, prefix: bytes) -> Iterator[bytes]:
-        cursor = self.transaction.cursor()
-        key = prefix
-        while cursor.set_range(key) and (key := cursor.key()).startswith(prefix):
+        key = self._entries.key_from(prefix)
+        while key is not None and key.startswith(prefix):
             yield key
-            key += b"\0"
+            key = self._entries.key_from(key + b"\0")

@@ -46,6 +46,7 @@ FACTS, GROUPS, TOLD, CERTAINTIES, RULES, HASHES = b"f", b"g", b"t", b"c", b"r", 
 FORMAT_VERSION = 3
 ALL_ORDERS_UP_TO = 3
 TERMS_AT_ONCE = 2048
+_FIRST_WITH_SEALS = 3
 _RECORD_BYTES = 200
 _PENDING_BYTES = 24_000
 # A smaller store has so few pages that writing them costs no more than the pending record.
@@ -139,7 +140,7 @@ class State(WorkCounter):
         """Of the format. An older one is only ever read, or changed in an overlay."""
         self.budget = budget
         self.folder = folder
-        self.pages = Pages(listing=True)
+        self.pages = Pages(listing=True, has_seals=version >= _FIRST_WITH_SEALS)
         self._limit_cache()
         self.records = Records(self.pages)
         self.attach(transaction, writable)
@@ -208,10 +209,11 @@ class State(WorkCounter):
         relation = self._relations.get((tag, width))
         if relation is None:
             orders = [*_built_in_orders(tag, width), *self._extra_orders(tag, width)]
-            relation = self._relations[tag, width] = Relation([self.table(tag, (), each) for each in orders])
+            relation = Relation([self.table(tag, (), each) for each in orders])
             if tag == FACTS:
                 stored = self.records.get(number_key(records.SORTED, width), ())
                 relation.sorted += [self._sorted_index(*each) for each in stored]
+            self._relations[tag, width] = relation
         return relation
 
     def rule_relation(self, path: Sequence[int], *orders: Order) -> Relation:

@@ -31,7 +31,7 @@ from .files import (
     open_store_files,
     store_file_at,
 )
-from .first_pages import first_pages_look_sound
+from .lmdb_pages import LmdbPages
 from .mapping import (
     STORAGE_FAILURES,
     OpenAlready,
@@ -261,9 +261,9 @@ class Environment:
         # mislead it, so a fault counts if there was no commit, or once it has been seen twice.
         with self.reading() as transaction:
             path = self.path if self.is_at(self.path) else f"/dev/fd/{self._descriptor}"
-            found = page_faults(path)
+            found = self._faults_at(path)
             if found and self._lmdb.info()["last_txnid"] != transaction.id():
-                return page_faults(path)
+                return self._faults_at(path)
             return found
 
     def require_whole(self) -> None:
@@ -274,9 +274,11 @@ class Environment:
                 f"{self.path} is cut off: it has {self.size():,} of its {needed:,} bytes",
                 hint="restore it from a backup",
             )
-        if not first_pages_look_sound(self._descriptor, self._lmdb.stat()["psize"]) and (
-            found := self.faults()
-        ):
+        if not self._own_pages().look_sound():
+            self.require_no_faults()
+
+    def require_no_faults(self) -> None:
+        if found := self.faults():
             raise StoreError(f"{self.path} is damaged: {found[0]}", hint="restore it from a backup")
 
     def exclude_others(self) -> bool:
@@ -306,6 +308,15 @@ class Environment:
         """If no one else is using them, remove the lock file that this open made, or both files."""
         if (store_too or self._made_lock_file) and self.exclude_others() and self.is_at(self.path):
             locks.remove_files(self.path, lock_only=not store_too)
+
+    def _own_pages(self) -> LmdbPages:
+        return LmdbPages(self._descriptor, self._lmdb.stat()["psize"])
+
+    def _faults_at(self, path: str) -> list[str]:
+        found = page_faults(path)
+        if not (found or self._own_pages().commits_are_in_order()):
+            return ["its last two commits are out of order"]
+        return found
 
     def _claim_name(self, path: str, writing: bool) -> None:
         locks.claim_name(path, self._descriptor, self._lock_file, writing=writing and self.writable)

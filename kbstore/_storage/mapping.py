@@ -167,7 +167,7 @@ def storage_error(error: BaseException, path: str) -> StoreError:
             f"{path} has {MOST_READERS} readers at once", hint="close the Answers and snapshots that are done"
         )
     if isinstance(error, lmdb.InvalidError | lmdb.VersionMismatchError):
-        return StoreError(f"{path} is cut off, or is not a store", hint="restore it from a backup")
+        return StoreError(f"{path} is damaged or cut off, or is not a store", hint="restore it from a backup")
     if isinstance(error, _DAMAGE):
         return StoreError(f"{path} is damaged: {error}", hint="run `kb check`, and restore from a backup")
     if isinstance(error, lmdb.DiskError):

@@ -5,7 +5,7 @@ import subprocess
 
 import msgpack
 import pytest
-from store_harness import COMMAND, contents_at, files_beside, fill, raw, refusal
+from store_harness import COMMAND, contents_at, files_beside, fill, refusal, unsealed
 
 import kbstore
 from kbstore._api.writing import Change
@@ -20,6 +20,13 @@ PAGE = 4096
 def check(path):
     with kbstore.open(path, readonly=True) as kb:
         kb.check()
+
+
+def replace_in_words(path, old, new):
+    with unsealed(path) as stored:
+        for key, value in stored.items():
+            if key.startswith(b"w"):
+                stored.put(key, value.replace(old, new))
 
 
 def change_fact(fact, adding, tables=slice(None), tag=FACTS):
@@ -146,7 +153,7 @@ def test_a_stored_function_that_is_unknown_is_never_run_as_another(path, call, m
 def test_only_our_own_extension_is_read_as_an_integer(path, stored):
     with kbstore.open(path) as kb:
         kb.tell("n -1234567")
-    path.write_bytes(path.read_bytes().replace(b"\x01-1234567", stored))
+    replace_in_words(path, b"\x01-1234567", stored)
     with kbstore.open(path) as kb:
         assert "damaged" in refusal(kb.ask, "n ?x")
 
@@ -167,13 +174,13 @@ def test_the_loss_or_garbling_of_any_record_or_page_is_found(path):
     with kbstore.open(path) as kb:
         fill(kb)
     sound, missed = path.read_bytes(), []
-    with raw(path, write=False) as transaction:
+    with unsealed(path, write=False) as entries:
         # Losing an index loses nothing but speed.
-        stored = [each for each in transaction.cursor() if not each[0].startswith(b"!orders")]
+        stored = [each for each in entries.items() if not each[0].startswith(b"!orders")]
     for at, (key, value) in enumerate(stored):
         path.write_bytes(sound)
-        with raw(path) as transaction:
-            transaction.put(key, value[:-1]) if at % 4 == 3 else transaction.delete(key)
+        with unsealed(path) as entries:
+            entries.put(key, value[:-1]) if at % 4 == 3 else entries.delete(key)
         try:
             check(path)
             missed.append(key)
@@ -184,13 +191,13 @@ def test_the_loss_or_garbling_of_any_record_or_page_is_found(path):
 
 @pytest.mark.parametrize("key", [b"zebra", b"f" + bytes(20), b"N" + bytes(16)])
 def test_a_stray_key_is_found(zoo, key):
-    with raw(zoo) as transaction:
-        transaction.put(key, msgpack.packb(1))
+    with unsealed(zoo) as entries:
+        entries.put(key, msgpack.packb(1))
     assert "damaged" in refusal(check, zoo)
 
 
-def test_a_changed_word_is_found(zoo, zoo_bytes):
-    zoo.write_bytes(zoo_bytes.replace(b"New York", b"New Yolk"))
+def test_a_changed_word_is_found(zoo):
+    replace_in_words(zoo, b"New York", b"New Yolk")
     done = subprocess.run([*COMMAND, "--db", zoo, "check"], capture_output=True, text=True)
     assert (done.returncode, "words do not lead back" in done.stderr) == (2, True)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 import lmdb
 import pyarrow
 import pytest
-from store_harness import FUZZ_ROUNDS, mutated
+from store_harness import FUZZ_ROUNDS, Unsealed, mutated
 
 import kbstore
 from kbstore._kernel import (
@@ -46,15 +46,17 @@ def pages_over(transaction):
 
 
 def damaged_transactions(environment, rng):
+    """Most of the damage has checksums that fit, so that it reaches the decoders."""
     with environment.begin() as transaction:
-        stored = list(transaction.cursor())
+        stored = Unsealed(transaction).items()
     for _ in range(FUZZ_ROUNDS):
         transaction = environment.begin(write=True)
+        target = Unsealed(transaction) if rng.random() < 0.9 else transaction
         for key, value in rng.choices(stored, k=rng.randint(1, 2)):
             if rng.random() < 0.15:
-                transaction.delete(key)
+                target.delete(key)
                 key = key[:-4] + rng.choice([0, 1, rng.randrange(3000), 2**32 - 1]).to_bytes(4)
-            transaction.put(key, mutated(rng, value) if rng.random() < 0.85 else rng.choice(stored)[1])
+            target.put(key, mutated(rng, value) if rng.random() < 0.85 else rng.choice(stored)[1])
         yield transaction
         transaction.abort()
 

@@ -40,14 +40,12 @@ class Watched:
     def __init__(self, transaction):
         self.transaction, self.reads = transaction, 0
 
-    def get(self, key):
-        self.reads += 1
-        return self.transaction.get(key)
-
     def cursor(self):
         self.inner = self.transaction.cursor()
-        self.item = self.inner.item
         return self
+
+    def __getattr__(self, name):
+        return getattr(self.inner, name)
 
     def set_range(self, key):
         self.reads += 1

@@ -7,7 +7,7 @@ import lmdb
 import msgpack
 import pytest
 from fault_injection import Saboteur, disk_failure
-from store_harness import COMMAND, contents_at, die, files_beside, raw, refusal, values
+from store_harness import COMMAND, Unsealed, contents_at, die, files_beside, raw, refusal, values
 
 import kbstore
 from kbstore import migrations
@@ -20,10 +20,12 @@ def rename_rule(old, new):
     """A step that rewrites several records, as a real one would."""
 
     def step(transaction, _):
-        number = transaction.pop(b"N" + digest(old.encode()))
-        transaction.put(b"N" + digest(new.encode()), number)
+        records = Unsealed(transaction)
+        number = records.get(b"N" + digest(old.encode()))
+        records.delete(b"N" + digest(old.encode()))
+        records.put(b"N" + digest(new.encode()), number)
         key = b"D" + msgpack.unpackb(number).to_bytes(4)
-        transaction.put(key, msgpack.packb([new, *msgpack.unpackb(transaction.get(key))[1:]]))
+        records.put(key, msgpack.packb([new, *msgpack.unpackb(records.get(key))[1:]]))
 
     return step
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import msgpack
 import pytest
-from store_harness import Child, contents, contents_at, fill, raw, refusal, values
+from store_harness import Child, contents, contents_at, fill, raw, refusal, unsealed, values
 
 import kbstore
 
@@ -97,8 +97,8 @@ def test_check_finds_the_loss_of_any_part_of_the_record(path):
     with kbstore.open(path) as kb:
         kb.tell("rex isa cat")
         kb.retract("cat7 isa cat")
-    words, tables = msgpack.unpackb(stored(path)[b"!pending"])
+    (words, tables), _, _ = msgpack.unpackb(stored(path)[b"!pending"])
     for value in [[b"", tables], *([words, tables[:at] + tables[at + 1 :]] for at in range(len(tables)))]:
-        with raw(path) as transaction:
-            transaction.put(b"!pending", msgpack.packb(value))
+        with unsealed(path) as records:
+            records.put(b"!pending", msgpack.packb(value))
         assert "damaged" in refusal(contents_at, path)

@@ -1,4 +1,4 @@
-"""A store can be read with nothing but LMDB, msgpack and a hash, as docs/storage.md says."""
+"""A store can be read with nothing but LMDB, msgpack and two hashes, as docs/storage.md says."""
 
 import struct
 from hashlib import blake2b
@@ -14,13 +14,27 @@ def numbers(*values):
     return struct.pack(f">{len(values)}I", *values)
 
 
+def record(transaction, key):
+    value, _link, _checksum = msgpack.unpackb(transaction.get(key))
+    return value
+
+
+def crc32c(data):
+    crc = 0xFFFFFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc >> 1) ^ (0x82F63B78 if crc & 1 else 0)
+    return crc ^ 0xFFFFFFFF
+
+
 def under(transaction, prefix, start=b""):
     cursor = transaction.cursor()
     if cursor.set_range(prefix + start):
         for key, value in cursor:
             if not key.startswith(prefix):
                 return
-            yield key[len(prefix) :], msgpack.unpackb(value)
+            yield key[len(prefix) :], msgpack.unpackb(value)[0]
 
 
 def tokens_of_words(transaction):
@@ -64,6 +78,14 @@ def test_the_format_has_a_version(transaction):
     assert msgpack.unpackb(transaction.get(b"!format")) == ["kbstore", 3]
 
 
+def test_every_other_value_has_a_link_and_a_checksum(transaction):
+    entries = [(key, data) for key, data in transaction.cursor() if key != b"!format"]
+    for at, (key, data) in enumerate(entries):
+        _, link, checksum = msgpack.unpackb(data)
+        assert link == crc32c(entries[at - 1][0])
+        assert checksum == crc32c(key + data[1:-10])
+
+
 def test_a_walk_from_the_root_reaches_a_fact(transaction):
     token = tokens_of_words(transaction)
     susan, isa, primate = token["susan"], token["isa"], token["primate"]
@@ -76,9 +98,9 @@ def test_a_walk_from_the_root_reaches_a_fact(transaction):
 
 def test_a_walk_from_the_root_reaches_a_specialised_rule(transaction):
     token = tokens_of_words(transaction)
-    rule = msgpack.unpackb(transaction.get(b"N" + blake2b(b"up", digest_size=16).digest()))
-    shape_digest = msgpack.unpackb(transaction.get(b"D" + numbers(rule)))[1]
-    shape = msgpack.unpackb(transaction.get(b"S" + shape_digest))[0]
+    rule = record(transaction, b"N" + blake2b(b"up", digest_size=16).digest())
+    shape_digest = record(transaction, b"D" + numbers(rule))[1]
+    shape = record(transaction, b"S" + shape_digest)[0]
     root = (2, shape, 0, 3, 0, 1, 2)
     # human is ?z -> susan isa ?z
     assert walk(transaction, b"r", root, (rule, token["human"], token["susan"])) == 3
@@ -86,7 +108,7 @@ def test_a_walk_from_the_root_reaches_a_specialised_rule(transaction):
 
 
 def counts_of(transaction, tag, *root):
-    return msgpack.unpackb(transaction.get(b"#" + tag + blake2b(numbers(*root), digest_size=16).digest()))
+    return record(transaction, b"#" + tag + blake2b(numbers(*root), digest_size=16).digest())
 
 
 def test_a_table_has_a_record_of_its_counts(transaction):
@@ -108,6 +130,6 @@ def test_scattered_changes_are_in_the_side_tries_and_small_ones_pending(tmp_path
         assert walk(transaction, b"t", root, (small + 1000, small, source))
         *_, base, added, removed = counts_of(transaction, b"t", *root)
         assert base + added - removed == 104_900 and added > removed > 0
-        words, tables = msgpack.unpackb(transaction.get(b"!pending"))
+        words, tables = record(transaction, b"!pending")
         assert msgpack.unpackb(words) == ["new", "word"]
         assert [b"t", numbers(*root), 3, numbers(2, 3, source), b""] in tables

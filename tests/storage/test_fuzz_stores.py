@@ -1,11 +1,11 @@
-"""Ordinary calls on a store with damaged values give answers or a kbstore.Error, and nothing else."""
+"""Ordinary calls on a store with bad values, and checksums that fit them, give answers or a kbstore.Error."""
 
 import random
 from contextlib import suppress
 
 import msgpack
 import pytest
-from store_harness import FUZZ_ROUNDS, fill, mutated, raw
+from store_harness import FUZZ_ROUNDS, fill, mutated, unsealed
 
 import kbstore
 
@@ -68,14 +68,14 @@ def use(path, rng):
 def test_damaged_values(path, sound, seed):
     rng = random.Random(seed)
     path.write_bytes(sound)
-    with raw(path) as transaction:
-        key, value = rng.choice(list(transaction.cursor()))
+    with unsealed(path) as stored:
+        key, value = rng.choice(stored.items())
         if rng.random() < 0.1:
-            transaction.delete(key)
+            stored.delete(key)
         elif rng.random() < 0.4:
-            transaction.put(key, mutated(rng, value))
+            stored.put(key, mutated(rng, value))
         else:
-            transaction.put(key, msgpack.packb(reshaped(rng, msgpack.unpackb(value))))
+            stored.put(key, msgpack.packb(reshaped(rng, msgpack.unpackb(value))))
     use(path, rng)
 
 
@@ -83,25 +83,25 @@ def test_damaged_values(path, sound, seed):
 def test_a_damaged_pending_record(path, with_pending, seed):
     rng = random.Random(seed)
     path.write_bytes(with_pending)
-    with raw(path) as transaction:
-        value = msgpack.unpackb(transaction.get(b"!pending"))
+    with unsealed(path) as stored:
+        value = msgpack.unpackb(stored.get(b"!pending"))
         if seed % 2:
             value = reshaped(rng, value)
         else:
             table, at = rng.choice(value[1]), rng.choice([1, 3, 4])
             table[at] = bytes(byte ^ (rng.random() < 0.05) for byte in table[at])
-        transaction.put(b"!pending", msgpack.packb(value))
+        stored.put(b"!pending", msgpack.packb(value))
     use(path, rng)
 
 
 def test_a_rule_that_has_lost_the_names_of_its_variables(path):
     with kbstore.open(path) as kb:
         kb.tell("a ?x, b ?x -> c ?x. a 1")
-    with raw(path) as transaction:
-        key, value = next((key, value) for key, value in transaction.cursor() if key.startswith(b"D"))
+    with unsealed(path) as stored:
+        key, value = next((key, value) for key, value in stored.items() if key.startswith(b"D"))
         record = msgpack.unpackb(value)
         record[3] = []
-        transaction.put(key, msgpack.packb(record))
+        stored.put(key, msgpack.packb(record))
     with kbstore.open(path) as kb:
         for call in (kb.compact, kb.rules, lambda: kb.rules(specialised=True)):
             with pytest.raises(kbstore.StoreError):

@@ -11,6 +11,7 @@ import lmdb
 import pytest
 
 import kbstore
+from kbstore._kernel import Entries
 
 COMMAND = [sys.executable, "-m", "kbstore.cli"]
 FUZZ_ROUNDS = int(os.environ.get("KB_FUZZ_ROUNDS", 200))
@@ -88,6 +89,32 @@ def raw(path, write=True):
         environment.begin(write=write) as transaction,
     ):
         yield transaction
+
+
+class Unsealed:
+    """A transaction's values without their seals. Whatever is written gets a checksum and links that fit."""
+
+    def __init__(self, transaction):
+        self._transaction = transaction
+
+    def get(self, key):
+        return Entries(self._transaction).get(key)
+
+    def put(self, key, value):
+        Entries(self._transaction).write([(key, value)])
+
+    def delete(self, key):
+        self.put(key, None)
+
+    def items(self):
+        keys = self._transaction.cursor().iternext(values=False)
+        return [(key, self.get(key)) for key in keys if key != b"!format"]
+
+
+@contextmanager
+def unsealed(path, write=True):
+    with raw(path, write) as transaction:
+        yield Unsealed(transaction)
 
 
 def pinned_snapshots(kb):

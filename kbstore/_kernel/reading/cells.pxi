@@ -198,7 +198,7 @@ cdef class Cells:
         cdef Reader word
         cdef size i
         if text:
-            words.read_page(text)
+            words.read_page(reader_of(text))
         for i in range(words.count):
             word = words.word(i)
             numbers.push()[0] = cells.words.add_hashed(word, word_hash(word.at, word.end - word.at))

@@ -1,7 +1,9 @@
 # Sets of rows, on disk and in memory. It needs `rows`.
-# It offers `Pages`, `Table`, `Join` and `semijoin`.
+# It offers `Entries`, `Pages`, `Table`, `Join` and `semijoin`.
 
 include "packing.pxi"
+include "checksum.pxi"
+include "entries.pxi"
 include "read_ahead.pxi"
 include "pages.pxi"
 include "page_cache.pxi"

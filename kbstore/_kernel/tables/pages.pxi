@@ -12,6 +12,8 @@ cdef enum:
     DEEPEST_NODE = 1000
     # The most that msgpack adds to one table's packed changes.
     PACKED_TABLE_BYTES = 24
+    # New pages are written so many at a time, since each write also mends the link of the entry after them.
+    PAGES_AT_ONCE = 64
 
 
 cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
@@ -20,8 +22,7 @@ cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
 
 @cython.final
 cdef class Pages:
-    cdef readonly object transaction
-    cdef object seek, item
+    cdef readonly Entries entries
     cdef readonly bint writable
     cdef public bint dirty
     cdef public size nodes, tables, held, rows_read, cache_limit, cache_loan
@@ -30,9 +31,14 @@ cdef class Pages:
     cdef PageCache cache
     cdef public ReadAhead read_ahead
 
-    def __cinit__(self, bint listing=False):
+    def __cinit__(self, bint listing=False, bint has_seals=True):
+        self.entries = Entries.__new__(Entries, None, has_seals)
         self.unwritten = {} if listing else None
         self.cache = PageCache()
+
+    @property
+    def transaction(self):
+        return self.entries.transaction
 
     cdef inline size cache_room(self) noexcept:
         return self.cache_limit + (max(self.cache_loan - self.held, 0) if self.writable else 0)
@@ -43,8 +49,8 @@ cdef class Pages:
         return 0
 
     cpdef attach(self, transaction, bint writable):
-        self.transaction, self.writable = transaction, writable
-        self.seek = self.item = None
+        self.entries.attach(transaction)
+        self.writable = writable
 
     def flush(self, size spared=0, bint spilled_too=True):
         cdef Table table
@@ -76,24 +82,22 @@ cdef class Pages:
                 packed.append((table.tag, table.root, table.width, table.added.packed(), table.removed.packed()))
         return packed
 
-    cdef bytes find(self, bytes stem, u32 token, u32* fence):
-        """The value under `stem` with the least fence that is at least `token`, or None."""
-        if self.seek is None:
-            if self.transaction is None:
-                return None
-            cursor = self.transaction.cursor()
-            self.seek, self.item = cursor.set_range, cursor.item
-        if not self.seek(key_of(stem, token)):
-            return None
-        cdef tuple found = self.item()
-        cdef bytes key = found[0]
-        cdef const u8* at = <const u8*>PyBytes_AS_STRING(key)
-        if len(key) != len(stem) + 4 or memcmp(at, PyBytes_AS_STRING(stem), len(stem)):
-            return None
-        fence[0] = big32(at + len(stem))
-        if fence[0] < token:
-            damaged("its keys are out of order")
-        return found[1]
+    cdef bint find(self, bytes stem, u32 token, u32* fence) except -1:
+        """Read into `entries.value` the page under `stem` with the least fence that is at least `token`, if any."""
+        cdef bytes key = key_of(stem, token)
+        if self.entries.seek(key) and self.read_found(stem, fence):
+            return True
+        self.entries.require_no_loss(key)
+        return False
+
+    cdef inline bint read_found(self, bytes stem, u32* fence) except -1:
+        """As `find`, for the entry that was found last."""
+        cdef Reader key = reader_of(self.entries.key)
+        if key.end - key.at != len(stem) + 4 or memcmp(key.at, PyBytes_AS_STRING(stem), len(stem)):
+            return False
+        self.entries.read()
+        fence[0] = big32(key.end - 4)
+        return True
 
 
 @cython.final
@@ -108,24 +112,23 @@ cdef class Page:
     cdef u32 low, fence
     cdef size depth, stored_bytes, cached_bytes, row_hint, node_hint
 
-    cdef int decode(self, bytes data, const u32* path) except -1:
+    cdef int decode(self, Reader data, const u32* path) except -1:
         cdef size width = self.rows.width, depth = self.depth, rest = width - depth - 1
+        self.stored_bytes = data.end - data.at
         # A number takes at least a byte, which bounds the rows.
-        self.rows.reserve(len(data) // max(rest, 1) + 2)
+        self.rows.reserve(self.stored_bytes // max(rest, 1) + 2)
         # Most pages are a root's, for which the compiler makes a shorter loop.
         if depth == 0:
             self.decode_rows(data, path, 0, rest)
         else:
             self.decode_rows(data, path, depth, rest)
-        self.stored_bytes = len(data)
         if self.rows.count:
             self.low = min(self.low, self.rows.cells[depth])
         if self.nodes.count:
             self.low = min(self.low, self.nodes.cells[0])
         return 0
 
-    cdef inline int decode_rows(self, bytes data, const u32* path, size depth, size rest) except -1:
-        cdef Reader reader = reader_of(data)
+    cdef inline int decode_rows(self, Reader reader, const u32* path, size depth, size rest) except -1:
         cdef size width = depth + 1 + rest, entries = read_array(&reader), entry, cells, c
         cdef u32 token = 0, gap, fence = self.fence
         if rest and entries % 2 or not entries:
@@ -204,21 +207,29 @@ cdef inline size decode_lone_rows(
     return done
 
 
+cdef inline u32 first_token(Reader page) except? 0xDEADBEEFU:
+    read_array(&page)
+    return read_int(&page)
+
+
 cdef Page read_page(Pages pages, TrieNode node, const u32* path, size depth, size width, u32 token, bint keep):
     """The page for `token` in a node; an empty one if there is none. With `keep` it stays decoded."""
     cdef Page page = node.next_page(token)
     if page is not None and page.low <= token:
         return page
     cdef u32 fence = LAST_TOKEN
-    cdef bytes data = pages.find(node.stem, token, &fence)
+    cdef bint found = pages.find(node.stem, token, &fence)
+    # A lower token may have belonged to a page before this one.
+    if found and token < first_token(pages.entries.value):
+        pages.entries.require_no_loss(key_of(node.stem, token))
     if page is not None and page.fence == fence:
         page.low = token
         return page
     page = Page.__new__(Page)
     page.rows, page.nodes = new_rows(width, 0), new_rows(1, 0)
     page.depth, page.low, page.fence = depth, token, fence
-    if data is not None:
-        page.decode(data, path)
+    if found:
+        page.decode(pages.entries.value, path)
     if keep and pages.cache_limit:
         page.rows.shrink()
         pages.cache.keep(node, page, (page.rows.count * width + page.nodes.count) * 4, pages.cache_room())
@@ -253,8 +264,8 @@ cdef class PageWriter:
     cdef bytes stem
     cdef Buffer body
     cdef Rows last
-    cdef size depth, members, target, finished
-    cdef tuple late
+    cdef size depth, members, target
+    cdef list finished
 
     cdef int add(self, u32 token, const u32* rows, size count) except -1:
         """Add a child with its rows; with none, it is a node of its own."""
@@ -299,21 +310,10 @@ cdef class PageWriter:
         return taken
 
     cdef int finish(self, u32 fence, bint is_last) except -1:
-        """LMDB splits a full page of its own before its last value, and so would fill three places of four.
-
-        So each fourth value of a long series is put in late, when the split has left room for it.
-        """
-        cdef bytes key = key_of(self.stem, fence)
-        self.finished += 1
-        if not self.members:
-            self.pages.transaction.delete(key)
-        elif self.finished % 4 == 0 and not is_last:
-            self.late = key, self.body.as_array(self.members)
-        else:
-            self.pages.transaction.put(key, self.body.as_array(self.members))
-        if self.late is not None and (is_last or self.finished % 4 == 2):
-            self.pages.transaction.put(*self.late)
-            self.late = None
+        self.finished.append((key_of(self.stem, fence), self.body.as_array(self.members) if self.members else None))
+        if is_last or len(self.finished) == PAGES_AT_ONCE:
+            self.pages.entries.write(self.finished)
+            self.finished.clear()
         self.members = self.body.used = 0
         memset(self.last.cells, 0, self.last.width * 4)
         return PyErr_CheckSignals()
@@ -322,6 +322,7 @@ cdef class PageWriter:
 cdef PageWriter page_writer(Pages pages, bytes stem, Page old, size incoming):
     cdef PageWriter writer = PageWriter.__new__(PageWriter)
     writer.pages, writer.stem, writer.depth = pages, stem, old.depth
+    writer.finished = []
     writer.body, writer.last = Buffer(), new_rows(old.rows.width, 1)
     memset(writer.last.cells, 0, old.rows.width * 4)
     # A page that overflows a little splits evenly; else each later insertion would shed a tiny page.

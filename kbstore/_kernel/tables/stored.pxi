@@ -37,7 +37,7 @@ cdef class Stored:
         return keys >= thresholds.many_rows and keys * ROWS_FOR_A_DENSE_KEY >= self.base_count
 
     cdef int read_counts(self) except -1:
-        data = None if self.pages.transaction is None else self.pages.transaction.get(self.counts_key())
+        data = None if self.pages.entries.transaction is None else self.pages.entries.get(self.counts_key())
         if data is not None:
             try:
                 root, columns, base, added, removed = unpackb(data)
@@ -59,10 +59,8 @@ cdef class Stored:
         self.base_count, self.added_count, self.removed_count = counts
         self.pages.tables += any(counts) - self.has_record
         self.has_record = any(counts)
-        if self.has_record:
-            self.pages.transaction.put(self.counts_key(), packb((self.root, self.columns) + counts))
-        else:
-            self.pages.transaction.delete(self.counts_key())
+        record = packb((self.root, self.columns) + counts) if self.has_record else None
+        self.pages.entries.write([(self.counts_key(), record)])
         return 0
 
     cdef bytes counts_key(self):

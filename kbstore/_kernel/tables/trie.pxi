@@ -33,7 +33,7 @@ cdef class Trie:
 
     cdef inline bint is_empty(self) except -1:
         if self.fingers is None:
-            self.known_empty = self.pages.transaction is None or not self.has_pages(self.node_at(NULL, 0).stem)
+            self.known_empty = self.pages.entries.transaction is None or not self.has_pages(self.node_at(NULL, 0).stem)
             self.fingers = []
         return self.known_empty
 
@@ -43,7 +43,7 @@ cdef class Trie:
 
     cdef bint has_pages(self, bytes stem) except -1:
         cdef u32 fence
-        return self.pages.find(stem, 0, &fence) is not None
+        return self.pages.find(stem, 0, &fence)
 
     cdef TrieNode node_at(self, const u32* path, size depth):
         cdef size c, start = len(self.name)

@@ -73,11 +73,10 @@ cdef class Lexicon:
         cdef Page page = self.node.next_page(token)
         if page is None or token < page.low:
             page = Page.__new__(Page)
-            data = self.pages.find(WORDS_TAG, token, &page.fence)
-            if data is None:
+            if not self.pages.find(WORDS_TAG, token, &page.fence):
                 damaged("a page of words is missing")
             page.words = WordList()
-            page.words.read_page(data)
+            page.words.read_page(self.pages.entries.value)
             if page.words.count > page.fence or page.fence - page.words.count >= token:
                 damaged("a page of words is missing")
             page.low = page.fence - page.words.count + 1
@@ -346,7 +345,7 @@ cdef class Lexicon:
 
     def restore(self, bytes words not None):
         if words:
-            self.unwritten.read_page(words)
+            self.unwritten.read_page(reader_of(words))
             if self.unwritten.count > self.written:
                 damaged("it has more pending words than words")
             self.written -= self.unwritten.count
@@ -355,6 +354,7 @@ cdef class Lexicon:
         cdef Buffer body = Buffer()
         cdef size i, count = 0, total = self.unwritten.count
         cdef Reader word
+        cdef list changes = []
         if not total:
             return
         if self.written:
@@ -362,18 +362,18 @@ cdef class Lexicon:
             if self.page.text.used < thresholds.page_bytes:
                 body.write(self.page.text.data, self.page.text.used)
                 count = self.page.count
-                self.pages.transaction.delete(key_of(WORDS_TAG, self.written))
+                changes.append((key_of(WORDS_TAG, self.written), None))
                 self.pages.cache.node(WORDS_TAG, 1).drop(self.written)
         for i in range(total):
             word = self.unwritten.word(i)
             body.write(word.at, word.end - word.at)
             count += 1
             if body.used >= thresholds.page_bytes or i + 1 == total:
-                # No key comes after those of words, and LMDB fills the pages that are appended to.
-                key = key_of(WORDS_TAG, self.written + i + 1)
-                if not self.pages.transaction.put(key, body.as_array(count), append=True):
-                    damaged("it has a key beyond its last page of words")
+                changes.append((key_of(WORDS_TAG, self.written + i + 1), body.as_array(count)))
                 count = body.used = 0
+            if len(changes) >= PAGES_AT_ONCE or i + 1 == total:
+                self.pages.entries.write(changes)
+                changes.clear()
                 PyErr_CheckSignals()
         self.written += total
         self.unwritten, self.page = WordList(), WordList()

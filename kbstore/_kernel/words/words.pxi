@@ -98,8 +98,7 @@ cdef class WordList:
         self.text.write(word.at, word.end - word.at)
         return self.close_word(self.text.used)
 
-    cdef int read_page(self, bytes data) except -1:
-        cdef Reader reader = reader_of(data)
+    cdef int read_page(self, Reader reader) except -1:
         cdef size count = read_array(&reader)
         cdef const u8* first = reader.at
         self.count = self.text.used = 0

@@ -45,9 +45,9 @@ cdef class Dictionary:
     cdef bint read(self, Lexicon lexicon, const u32* tokens) except -1:
         """The tokens rise. False if their words are too many bytes."""
         cdef Reader word
-        cdef u32 token, fence = 0
-        cdef bytes key, page
-        pages = None
+        cdef u32 token, passed, fence = 0
+        cdef Entries entries = lexicon.pages.entries
+        cdef bint found
         while self.count < self.wanted:
             token = tokens[self.count]
             if not 0 < token <= lexicon.written:
@@ -57,22 +57,19 @@ cdef class Dictionary:
                 self.add(word)
                 continue
             # Going on to the next page costs far less than a seek.
-            if pages is None or token - fence > 64:
-                cursor = lexicon.pages.transaction.cursor() if pages is None else cursor
-                pages = cursor.iternext() if cursor.set_range(key_of(WORDS_TAG, token)) else iter(())
-            key, page = next(pages, (b"", b""))
-            if len(key) != 5 or key[0] != WORDS_TAG[0] or big32(<u8*>PyBytes_AS_STRING(key) + 1) <= fence:
+            found = entries.step() if fence and token - fence <= 64 else entries.seek(key_of(WORDS_TAG, token))
+            passed = fence
+            if not (found and lexicon.pages.read_found(WORDS_TAG, &fence)) or fence <= passed:
                 damaged("a page of words is missing")
-            fence = big32(<u8*>PyBytes_AS_STRING(key) + 1)
             if token <= fence:
                 # A number of one digit takes seven bytes there, and eight here.
-                if not self.make_room(2 * len(page)):
+                if not self.make_room(2 * len(entries.data)):
                     return False
-                self.read_page(page, fence, tokens)
+                self.read_page(entries.value, fence, tokens)
         return self.ends[self.count] <= self.most
 
-    cdef int read_page(self, bytes page, u32 fence, const u32* tokens) except -1:
-        cdef Reader reader = reader_of(page), word
+    cdef int read_page(self, Reader reader, u32 fence, const u32* tokens) except -1:
+        cdef Reader word
         cdef size words = read_array(&reader), count = self.count, wanted = self.wanted, used = self.ends[count], length
         cdef u32 token = fence - words + 1
         cdef const u8* at = reader.at
