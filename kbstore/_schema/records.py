@@ -16,6 +16,7 @@
     D  rule                    a rule: see rulebook.py
     S  digest of a shape       a shape: see shapes.py
 
+The kernel's `Entries` seals each value with a checksum.
 Numbers in keys are 4 bytes, big-endian. Every key here sorts before the first page of any base trie.
 """
 
@@ -206,7 +207,7 @@ class Records:
             last = key
 
     def flush(self) -> None:
-        self._entries.write(sorted(self.changed.items()))
+        self._entries.write([(key, self.changed[key]) for key in sorted(self.changed)])
         self.changed.clear()
 
     def _stored(self, key: bytes) -> bytes | None:

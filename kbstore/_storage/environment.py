@@ -274,7 +274,7 @@ class Environment:
                 f"{self.path} is cut off: it has {self.size():,} of its {needed:,} bytes",
                 hint="restore it from a backup",
             )
-        if not self._own_pages().look_sound():
+        if not LmdbPages(self._descriptor, self._page_size).look_sound():
             self.require_no_faults()
 
     def require_no_faults(self) -> None:
@@ -309,12 +309,9 @@ class Environment:
         if (store_too or self._made_lock_file) and self.exclude_others() and self.is_at(self.path):
             locks.remove_files(self.path, lock_only=not store_too)
 
-    def _own_pages(self) -> LmdbPages:
-        return LmdbPages(self._descriptor, self._lmdb.stat()["psize"])
-
     def _faults_at(self, path: str) -> list[str]:
         found = page_faults(path)
-        if not (found or self._own_pages().commits_are_in_order()):
+        if not (found or LmdbPages(self._descriptor, self._page_size).commits_are_in_order()):
             return ["its last two commits are out of order"]
         return found
 
@@ -335,6 +332,7 @@ class Environment:
                 raise StoreError(f"{path} was moved or replaced while it was being opened", hint="try again")
             if lock_file is not None:
                 locks.keep_lmdb_locks(lock_file)
+            self._page_size = self._lmdb.stat()["psize"]
             self._reservation = Reservation(self._lmdb, descriptor, self._is_idle)
         except BaseException:
             self._lmdb.close()
@@ -420,7 +418,7 @@ class Environment:
             locks.unlock_and_close(self._descriptor)
 
     def _bytes_in_use(self) -> int:
-        return (self._lmdb.info()["last_pgno"] + 1) * self._lmdb.stat()["psize"]
+        return (self._lmdb.info()["last_pgno"] + 1) * self._page_size
 
     def _extend_to_last_page(self) -> None:
         """LMDB may leave free pages at the end unwritten, which would look like a cut-off file."""

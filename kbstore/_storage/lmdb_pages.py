@@ -2,7 +2,7 @@
 
 They have no checksums. A scrambled one can kill the process, and a changed number can bring back the commit
 before the last. `kb check` walks them all safely, but that is too slow for every opening.
-The layout is that of LMDB 0.9 on a 64-bit machine. A read transaction must be open, so that no page is reused.
+The layout is that of LMDB 0.9 on a 64-bit machine. A transaction must be open, so that no page is reused.
 """
 
 from __future__ import annotations

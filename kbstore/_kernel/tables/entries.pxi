@@ -83,8 +83,12 @@ cdef class Entries:
     cdef bytes key, data
     cdef bint is_verified
     cdef Reader value
-    # The key before it, once the gap between them has been tested. The cursor has then left the entry.
+    # The key before it, once the gap between them has been tested. The cursor may then have left the entry.
     cdef bytes before
+    # The key that was found before this one. In a scan it is the one linked to, so the cursor need not go back.
+    cdef bytes passed
+    # The last key of all, once a link has shown that it is.
+    cdef bytes last
 
     def __cinit__(self, transaction=None, bint has_seals=True):
         self.transaction = transaction
@@ -93,7 +97,7 @@ cdef class Entries:
     cdef inline void attach(self, transaction) noexcept:
         self.transaction = transaction
         if self.cursor is not None:
-            self.cursor = self.cursor_seek = self.cursor_item = None
+            self.cursor = self.cursor_seek = self.cursor_item = self.last = None
             self.forget()
 
     cdef inline void forget(self) noexcept:
@@ -103,7 +107,10 @@ cdef class Entries:
         """Find the first entry from `key` on, if any. Trust nothing of it before `read` or `require_no_loss`."""
         if self.key is not None and self.is_found_by(key):
             return True
+        self.passed = self.key
         self.forget()
+        if self.is_known_beyond(key):
+            return False
         if self.cursor is None:
             if self.transaction is None:
                 return False
@@ -122,6 +129,9 @@ cdef class Entries:
         """A write mostly follows the read of its page, and then needs no seek of its own."""
         cdef int order = compare_keys(key, self.key)
         return order == 0 or order < 0 and self.before is not None and compare_keys(self.before, key) < 0
+
+    cdef inline bint is_known_beyond(self, bytes key) noexcept:
+        return self.last is not None and compare_keys(self.last, key) < 0
 
     cdef bint step(self) except -1:
         """As `seek`, for the entry after one that was found."""
@@ -146,7 +156,7 @@ cdef class Entries:
 
     cdef int require_no_loss(self, bytes key) except -1:
         """After `seek(key)`: refuse if there should have been an earlier entry for it to find."""
-        if not self.has_seals or self.transaction is None:
+        if not self.has_seals or self.transaction is None or self.is_known_beyond(key):
             return 0
         if self.key is None:
             self.first_after_the_end(key)
@@ -165,12 +175,14 @@ cdef class Entries:
         if not (self.cursor.first() and self.take_entry()):
             if self.transaction.stat()["entries"] > 1:
                 missing()
+            self.last = b""
             return None
         try:
             self.read()
             last = self.key_before()
             if compare_keys(last, self.key) < 0 or compare_keys(last, key) >= 0:
                 missing()
+            self.last = last
             return self.key, self.data
         finally:
             self.forget()
@@ -179,6 +191,8 @@ cdef class Entries:
         """The key that the entry links to. If this fails, the entry is forgotten."""
         cdef bytes key = self.key, before = FORMAT_KEY
         cdef u32 link = number_in_seal(self.data, LINK_PLACE)
+        if self.passed is not None and link_to(self.passed) == link:
+            return self.passed
         self.key = None
         for _ in range(2):
             if is_format(before) and (self.cursor.prev() or self.cursor.last()):
@@ -201,19 +215,21 @@ cdef class Entries:
         return self.key
 
     def verify(self):
-        cdef bytes key, data, last = None
+        cdef bytes key, data, before = None
         cdef Reader value
         if not self.has_seals:
             return
-        for key, data in self.transaction.cursor():
+        for key, data in self.transaction.cursor().iternext():
             if not is_format(key):
                 unseal(key, data, &value)
-                if last is not None and (number_in_seal(data, LINK_PLACE) != link_to(last) or key <= last):
+                if before is not None and (number_in_seal(data, LINK_PLACE) != link_to(before) or key <= before):
                     missing()
-                last = key
+                before = key
                 PyErr_CheckSignals()
-        # The first entry's link.
-        self.get((last or b"") + b"\0")
+        beyond = (before or b"") + b"\0"
+        if self.seek(beyond):
+            missing()
+        self.first_after_the_end(beyond)
 
     cpdef write(self, list changes):
         cdef size done = 0
@@ -237,6 +253,7 @@ cdef class Entries:
 
     cdef inline int put(self, bytes key, bytes data) except -1:
         self.forget()
+        self.last = None
         self.cursor.put(key, data)
         return 0
 
@@ -269,6 +286,7 @@ cdef class Entries:
             new.append((key, sealed(key, value, link)))
             link = link_to(key)
         self.forget()
+        self.last = None
         if limit is None and compare_keys(new[0][0], FORMAT_KEY) > 0:
             # LMDB fills the pages that are appended to.
             if self.cursor.putmulti(new, append=True)[1] != len(new):
