@@ -66,7 +66,7 @@ class Entries:
     def write(self, changes: list[tuple[bytes, bytes | None]]) -> None:
         """The keys must rise. A value of None deletes its key."""
     def verify(self) -> None:
-        """Test every checksum and every link."""
+        """Test every checksum and every link, and that a look-up finds each key."""
 
 class Pages:
     """The LMDB transaction under some tables. Until one is attached, there is nothing on disk."""

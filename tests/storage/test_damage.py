@@ -11,7 +11,7 @@ import msgpack
 import pytest
 from seeded import seeds
 from store_harness import contents, fill, raw, refusal, unsealed
-from used_bytes import META_BYTES, PAGE, flipped, used_bytes
+from used_bytes import META_BYTES, PAGE, flipped, is_branch, used_bytes
 
 import kbstore
 from kbstore._kernel.native import crc32c, swap_thresholds
@@ -111,10 +111,16 @@ def random_flips(data, seed, count):
 @pytest.mark.parametrize("store", [one_fact, fill, every_layer])
 def test_at_most_2_of_500_changed_bits_mislead_a_reader(child, path, sound, store, seed):
     found = outcomes(child, path, sound[store], random_flips(sound[store], seed, 500))
-    print(found)
     assert found["wrong"] + found["crash"] <= 2
     assert not found["passes the check"]
     assert found["refused"] > 100
+
+
+def test_check_finds_a_branch_of_lmdbs_tree_that_leads_a_reader_astray(child, path, sound):
+    data = sound[every_layer]
+    in_branches = [at for at in used_bytes(data) if is_branch(data, at - at % PAGE)]
+    found = outcomes(child, path, data, [(at, 6) for at in in_branches[::5]])
+    assert found["refused"] and not found["passes the check"]
 
 
 @pytest.mark.parametrize("commits", range(5))

@@ -22,15 +22,18 @@ def flipped(data, at, bit):
     return data[:at] + bytes([data[at] ^ 1 << bit]) + data[at + 1 :]
 
 
+def is_branch(data, page):
+    return struct.unpack_from("=H", data, page + 10) == (1,)
+
+
 def _spans_under(data, page):
-    is_branch = data[page + 10] & 1
     (lower,) = struct.unpack_from("=H", data, page + 12)
     yield range(page, page + lower)
     for start in struct.unpack_from(f"={(lower - _HEAD_BYTES) // 2}H", data, page + _HEAD_BYTES):
         size, overflows, key_size = struct.unpack_from("=IHH", data, page + start)
         value = page + start + _NODE_BYTES + key_size
         yield range(page + start, value)
-        if is_branch:
+        if is_branch(data, page):
             yield from _spans_under(data, size * PAGE)
         elif overflows:
             first = _number(data, value) * PAGE

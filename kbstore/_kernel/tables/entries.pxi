@@ -224,6 +224,9 @@ cdef class Entries:
                 unseal(key, data, &value)
                 if before is not None and (number_in_seal(data, LINK_PLACE) != link_to(before) or key <= before):
                     missing()
+                # The cursor passes from leaf to leaf, and never reads the keys that lead a look-up to one.
+                if self.transaction.get(key) is None:
+                    missing()
                 before = key
                 PyErr_CheckSignals()
         beyond = (before or b"") + b"\0"
