@@ -14,6 +14,8 @@ cdef enum:
     PACKED_TABLE_BYTES = 24
     # New pages are written so many at a time, since each write also mends the link of the entry after them.
     PAGES_AT_ONCE = 64
+    # A page's last child may take it past its target by one part in so many. Four still fit one page of LMDB's.
+    OVERSHOOT = 28
 
 
 cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
@@ -265,7 +267,12 @@ cdef class PageWriter:
     cdef Buffer body
     cdef Rows last
     cdef size depth, members, target
+    # Whether `fill` has taken a child back, after which the page must be finished.
+    cdef bint is_full
     cdef list finished
+
+    cdef inline const u8* limit(self) noexcept:
+        return self.body.data + self.target + self.target // OVERSHOOT
 
     cdef int add(self, u32 token, const u32* rows, size count) except -1:
         """Add a child with its rows; with none, it is a node of its own."""
@@ -273,15 +280,20 @@ cdef class PageWriter:
         if self.body.used >= self.target:
             self.finish(self.last.cells[depth], False)
         cdef u8* to = self.body.space(10 + 5 * count * width)
-        self.body.filled(put_child(to, self.last.cells + depth, token, rows + depth, count, width, width - depth - 1))
+        cdef u32 before = self.last.cells[depth]
+        to = put_child(to, self.last.cells + depth, token, rows + depth, count, width, width - depth - 1)
+        if self.members and to > self.limit():
+            self.finish(before, False)
+            return self.add(token, rows, count)
+        self.body.filled(to)
         self.members += 1 + (depth + 1 < width)
         return 0
 
     cdef size add_run(self, const u32* rows, size count, u64 bound) except -1:
         """Add the children below `bound` as they are, up to one that may need a node. Returns the rows taken."""
         cdef size rest = self.last.width - self.depth - 1, taken = 0, some = 1
-        while some and taken < count and rows[taken * self.last.width + self.depth] < bound:
-            if self.body.used >= self.target:
+        while (some or self.is_full) and taken < count and rows[taken * self.last.width + self.depth] < bound:
+            if self.is_full or self.body.used >= self.target:
                 self.finish(self.last.cells[self.depth], False)
             self.body.space(self.target + 10 + 5 * max(thresholds.most_inline, 2 * rest))
             some = self.fill(rows + taken * self.last.width, count - taken, bound, rest)
@@ -295,7 +307,9 @@ cdef class PageWriter:
         cdef u32* last = self.last.cells + self.depth
         cdef u8* to = self.body.data + self.body.used
         cdef const u8* full = self.body.data + self.target
-        cdef u32 token
+        cdef const u8* limit = self.limit()
+        cdef u8* end
+        cdef u32 token, before
         rows += self.depth
         while to < full and taken < count and rows[taken * width] < bound:
             token, stop = rows[taken * width], taken + 1
@@ -303,7 +317,13 @@ cdef class PageWriter:
                 stop += 1
             if stop - taken > most:
                 break
-            to = put_child(to, last, token, rows + taken * width, stop - taken, width, rest)
+            before = last[0]
+            end = put_child(to, last, token, rows + taken * width, stop - taken, width, rest)
+            if end > limit and to > self.body.data:
+                last[0] = before
+                self.is_full = True
+                break
+            to = end
             taken, children = stop, children + 1
         self.body.filled(to)
         self.members += children * (2 if rest else 1)
@@ -315,6 +335,7 @@ cdef class PageWriter:
             self.pages.entries.write(self.finished)
             self.finished.clear()
         self.members = self.body.used = 0
+        self.is_full = False
         memset(self.last.cells, 0, self.last.width * 4)
         return PyErr_CheckSignals()
 
