@@ -31,7 +31,7 @@ from .files import (
     open_store_files,
     store_file_at,
 )
-from .first_pages import first_pages_look_sound
+from .lmdb_pages import LmdbPages
 from .mapping import (
     STORAGE_FAILURES,
     OpenAlready,
@@ -261,9 +261,9 @@ class Environment:
         # mislead it, so a fault counts if there was no commit, or once it has been seen twice.
         with self.reading() as transaction:
             path = self.path if self.is_at(self.path) else f"/dev/fd/{self._descriptor}"
-            found = page_faults(path)
+            found = self._faults_at(path)
             if found and self._lmdb.info()["last_txnid"] != transaction.id():
-                return page_faults(path)
+                return self._faults_at(path)
             return found
 
     def require_whole(self) -> None:
@@ -274,9 +274,11 @@ class Environment:
                 f"{self.path} is cut off: it has {self.size():,} of its {needed:,} bytes",
                 hint="restore it from a backup",
             )
-        if not first_pages_look_sound(self._descriptor, self._lmdb.stat()["psize"]) and (
-            found := self.faults()
-        ):
+        if not LmdbPages(self._descriptor, self._page_size).look_sound():
+            self.require_no_faults()
+
+    def require_no_faults(self) -> None:
+        if found := self.faults():
             raise StoreError(f"{self.path} is damaged: {found[0]}", hint="restore it from a backup")
 
     def exclude_others(self) -> bool:
@@ -307,6 +309,12 @@ class Environment:
         if (store_too or self._made_lock_file) and self.exclude_others() and self.is_at(self.path):
             locks.remove_files(self.path, lock_only=not store_too)
 
+    def _faults_at(self, path: str) -> list[str]:
+        found = page_faults(path)
+        if not (found or LmdbPages(self._descriptor, self._page_size).commits_are_in_order()):
+            return ["its last two commits are out of order"]
+        return found
+
     def _claim_name(self, path: str, writing: bool) -> None:
         locks.claim_name(path, self._descriptor, self._lock_file, writing=writing and self.writable)
 
@@ -324,6 +332,7 @@ class Environment:
                 raise StoreError(f"{path} was moved or replaced while it was being opened", hint="try again")
             if lock_file is not None:
                 locks.keep_lmdb_locks(lock_file)
+            self._page_size = self._lmdb.stat()["psize"]
             self._reservation = Reservation(self._lmdb, descriptor, self._is_idle)
         except BaseException:
             self._lmdb.close()
@@ -409,7 +418,7 @@ class Environment:
             locks.unlock_and_close(self._descriptor)
 
     def _bytes_in_use(self) -> int:
-        return (self._lmdb.info()["last_pgno"] + 1) * self._lmdb.stat()["psize"]
+        return (self._lmdb.info()["last_pgno"] + 1) * self._page_size
 
     def _extend_to_last_page(self) -> None:
         """LMDB may leave free pages at the end unwritten, which would look like a cut-off file."""
