@@ -20,7 +20,7 @@ from typing import Any
 import kbstore.cli
 import kbstore.migrations
 
-from . import applications, calls, changes, costs, exports, large, loads, ontologies, values
+from . import applications, calls, changes, costs, edits, exports, large, loads, ontologies, values
 from .bench import Bench
 from .hard_joins import HARD_JOINS
 from .processes import HERE, Failure
@@ -44,6 +44,8 @@ BENCHMARKS: dict[str, Callable[[Bench], None]] = {
     "aggregates": changes.aggregates,
     "wordnet-calls": changes.wordnet_calls,
     "replace": changes.replace,
+    "edits": edits.edits,
+    "growth": edits.growth,
     "nightly": costs.nightly,
     "cyclic": costs.cyclic,
     "hidden-scans": costs.hidden_scans,

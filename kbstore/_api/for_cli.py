@@ -9,6 +9,7 @@ from typing import IO, Any
 from .._language.sentences import is_automatic, patterns_read
 from .._language.terms import Row, Term
 from .._rule_sets import RULE_SETS
+from .._schema.state import FORMAT_VERSION
 from .._syntax import NATIVE, SENTENCE_FORMATS, Syntax
 from .._syntax.escaping import without_controls
 from .._syntax.formats import NEGATIONS
@@ -20,6 +21,7 @@ from .opening import open_store
 
 __all__ = [
     "ARROWS",
+    "FORMAT_VERSION",
     "NEGATIONS",
     "QUOTED",
     "RULE_SETS",

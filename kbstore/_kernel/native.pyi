@@ -65,7 +65,7 @@ def crc32c(data: bytes, *, portably: bool = False) -> int:
 class Entries:
     """A transaction's keys and values, but for the format's record. Each read is checked for damage."""
 
-    def __init__(self, transaction: object = None, has_seals: bool = True) -> None:
+    def __new__(cls, transaction: object = None, has_seals: bool = True) -> Entries:
         """Formats 1 and 2 have no seals. They cannot be checked, or written."""
     def get(self, key: bytes) -> bytes | None: ...
     def key_from(self, start: bytes) -> bytes | None:

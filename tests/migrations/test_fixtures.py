@@ -163,6 +163,21 @@ def test_the_command_shows_an_upgrade(copied):
     assert said.stderr.startswith("upgrading") and said.stderr.endswith("from format 1 to 3\n")
 
 
+@pytest.mark.parametrize("name", ["format-1.db", "format-2.db"])
+@pytest.mark.parametrize(
+    "call",
+    [("tell", "ida isa human"), ("retract", "susan isa human"), ("load", "-")],
+    ids=lambda call: call[0],
+)
+def test_a_dry_run_leaves_an_older_format_as_it_is(copied, name, call):
+    path = copied(name)
+    before = path.read_bytes()
+    line = [*COMMAND, "--db", path, *call, "--dry-run", "--diff", "?x isa animal"]
+    said = subprocess.run(line, input="ida isa human", capture_output=True, text=True, check=True)
+    assert said.stdout == ("- susan isa animal\n" if call[0] == "retract" else "+ ida isa animal\n")
+    assert path.read_bytes() == before
+
+
 def test_a_miscounted_total_is_repaired_as_check_says(opened):
     with (
         opened("format-1-miscounted.db", readonly=True) as kb,
