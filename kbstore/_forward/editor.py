@@ -55,7 +55,6 @@ class Editor:
         self.chainer = Chainer(engine, VIEWS, max_steps, observer, notices)
         self.state = engine.state
         self._waiting: dict[Fact, float] = {}
-        self._most_waiting = min(_FACTS_AT_ONCE, engine.state.budget.batch // 64)
         self._replacing = replacing
 
     @property
@@ -70,8 +69,7 @@ class Editor:
 
     def use_source(self, name: str, *, pinned: bool = False) -> None:
         """Start on an input. If the source is `pinned`, the input's own directives do not change it."""
-        if name != self._source_name:
-            self._switch_source(name)
+        self._switch_source(name)
         self._pinned, self._fired = pinned, False
         first = self._replacing and self._incoming is None and not self.received
         if first and self.chainer.engine.sources.holds_facts(self._source_token()):
@@ -96,8 +94,10 @@ class Editor:
         if self.state.syntax.restricts:
             self.state.syntax.check(fact)
         self._waiting[fact] = certainty
-        self._any_uncertain |= certainty != 1
-        if len(self._waiting) >= self._most_waiting:
+        if certainty != 1:
+            self._any_uncertain = True
+        count = len(self._waiting)
+        if count >= _FACTS_AT_ONCE or 64 * count >= self.state.budget.batch:
             self._flush_waiting()
 
     def tell_cells(self, table: CellTable) -> None:
@@ -160,12 +160,13 @@ class Editor:
                 state.flush_if_full()
 
     def _switch_source(self, name: str) -> None:
-        if self._waiting:
-            self._flush_waiting()
-        self._source, self._source_name = 0, name
+        if name != self._source_name:
+            if self._waiting:
+                self._flush_waiting()
+            self._source, self._source_name = 0, name
 
     def _source_token(self) -> int:
-        self._source = self._source or self.state.intern_terms([self._source_name])[0]
+        self._source = self._source or self.state.lexicon.tokens((self._source_name,), True)[0]
         return self._source
 
     def _assert(self, sentence: Assertion) -> None:
@@ -223,7 +224,7 @@ class Editor:
                 self.state.syntax.check(fact)
 
     def _tell_facts(self, facts: list[Fact]) -> None:
-        source = self._source or self._source_token()
+        source = self._source_token()
         if self._intake is None and len(facts) < _FACTS_FOR_BULK:
             self.chainer.input_facts += len(facts)
             for length, alike in by_length(facts).items():

@@ -67,14 +67,11 @@ def _read_size(size: int | str) -> int:
 class Spill:
     """The temporary space of one piece of work."""
 
+    queued = _parked = 0
+    _open: SpillFile | None = None
+
     def __init__(self, budget: Budget, folder: str | None) -> None:
         self.budget, self._folder = budget, folder
-        self.queued = self._parked = 0
-        self._open: SpillFile | None = None
-
-    @property
-    def is_unused(self) -> bool:
-        return not (self.queued or self._open)
 
     def new_spool(self, sorting: bool) -> Spool:
         return SortingSpool(self) if sorting else Spool(self)

@@ -90,7 +90,8 @@ def test_a_walk_from_the_root_reaches_a_fact(transaction):
     token = tokens_of_words(transaction)
     susan, isa, primate = token["susan"], token["isa"], token["primate"]
     # In the natural order, a fact is followed by its stamp.
-    assert any(walk(transaction, b"f", (3, 0, 1, 2), (susan, isa, primate, stamp)) for stamp in range(9))
+    stamps = range(1, record(transaction, b"!header")["last_stamp"] // 256 + 1)
+    assert any(walk(transaction, b"f", (3, 0, 1, 2), (susan, isa, primate, stamp)) for stamp in stamps)
     assert walk(transaction, b"f", (3, 2, 0, 1), (primate, susan, isa)) == 2
     assert walk(transaction, b"f", (3, 1, 2, 0), (isa, primate, token["person4321"])) == 3
     assert walk(transaction, b"f", (3, 2, 0, 1), (susan, primate, isa)) == 0

@@ -15,7 +15,9 @@ cdef class Chaining:
     cdef WorkCounter counter
     cdef Pages pages
     cdef Routing router
-    cdef object header
+    # The attributes of the store's header, which are quicker to reach so.
+    cdef dict header
+    cdef Guarding known_guard
     cdef size price_of_a_fact
     cdef readonly object engine, state, max_steps, spill, observer, notices
     cdef public long long input_facts, added, removed
@@ -40,7 +42,7 @@ cdef class Chaining:
         self.router = <Routing?>engine.router
         self.counter = self.state = self.router.counter
         self.pages = self.counter.pages
-        self.header = self.counter.header
+        self.header = vars(self.counter.header)
         self.spill = self.counter.new_spill()
         self.price_of_a_fact = self.PRICE_OF_A_FACT
         self.observer = observer
@@ -199,7 +201,7 @@ cdef class Chaining:
         cdef long long turn = self.agenda.next_turn() - <long long>self.suspects.levels[0] * TURNS
         if not 0 <= turn < TURN_AFTER_SUSPECTS:
             return turn > 0
-        cdef long long most = <long long>self.header.facts // 8 + thresholds.head_start**2
+        cdef long long most = <long long>self.header["facts"] // 8 + thresholds.head_start**2
         cdef long long start = min(thresholds.head_start * (self.suspects.count + thresholds.head_start), most)
         return self.derived_ahead > start or 2 * self.suspects.count > most
 
@@ -240,8 +242,8 @@ cdef class Chaining:
         if not facts.count:
             return 0
         if are_derived:
-            stamp = next_stamp(self.header.last_stamp)
-            self.header.last_stamp = stamp
+            stamp = next_stamp(self.header["last_stamp"])
+            self.header["last_stamp"] = stamp
             self.derived_ahead += facts.count if self.suspects.has_any() else 0
         self.change_facts(facts, True, stamp)
         return facts.count
@@ -258,15 +260,15 @@ cdef class Chaining:
             for table in inlet.tables:
                 table.add(facts, stamp)
             inlet.sample.enqueue(True, sample_of(facts))
-            if facts.width not in <tuple?>self.header.lengths:
-                self.header.lengths += (facts.width,)
+            if facts.width not in <tuple?>self.header["lengths"]:
+                self.header["lengths"] += (facts.width,)
             if self.observer is not None:
                 self.observer.added(facts)
         else:
             for table in inlet.tables:
                 table.remove(facts)
             inlet.sample.enqueue(False, sample_of(facts))
-        self.header.facts += facts.count if are_coming else -facts.count
+        self.header["facts"] += facts.count if are_coming else -facts.count
         self.counter.work += self.price_of_a_fact * facts.count
         return self.follow_up(batch, chosen)
 
@@ -362,7 +364,9 @@ cdef class Chaining:
     cdef Metering meter_of(self, Task job):
         if not job.makes_values:
             return None
-        cdef Guarding guard = self.guard
+        if self.known_guard is None:
+            self.known_guard = <Guarding?>self.guard
+        cdef Guarding guard = self.known_guard
         meter = guard.meters.get(job.trigger.number)
         if meter is None:
             return guard.meter(job.trigger.number, len((<Outlet?>self.outlet_of(job)).spouts))
@@ -405,7 +409,7 @@ cdef class Chaining:
 
     cdef int conclude(self, Rows facts, Metering meter, size matches) except -1:
         cdef Table table
-        if matches > thresholds.large_join and matches > thresholds.large_join + 2 * self.header.facts:
+        if matches > thresholds.large_join and matches > thresholds.large_join + 2 * self.header["facts"]:
             # A join so much larger than the store mostly gives duplicates, so do not queue those.
             table = self.router.inlet_for(facts.width).tables[0]
             facts = table.filter_by_presence(sorted_distinct(facts), False)

@@ -97,7 +97,7 @@ cdef class Filling(Viewing):
                 if job is not None:
                     chainer.agenda.put(job, rows)
                 if fill.is_stage:
-                    chainer.header.specialised += rows.count if adding else -rows.count
+                    chainer.header["specialised"] += rows.count if adding else -rows.count
                     if adding and chainer.observer is not None:
                         chainer.observer.specialised(fill.matches, rows)
                 if rows.count > thresholds.few_rows:

@@ -6,6 +6,7 @@
 #
 # A page's *fence* is the greatest token that it may hold, and it holds only tokens above the fence before.
 # Numbers are delta-encoded: each is the difference, modulo 2**32, from the last one of its column in the page.
+# A stamp is first rotated to the right, since most are multiples of 256 and would otherwise take more bytes.
 
 cdef enum:
     # Bounds the recursion, which goes one call deeper for each node on a path.
@@ -16,6 +17,12 @@ cdef enum:
     PAGES_AT_ONCE = 64
     # A page's last child may take it past its target by one part in so many. Four still fit one page of LMDB's.
     OVERSHOOT = 28
+    STAMP_ROTATION = 8
+
+
+cdef inline u32 rotated32(u32 number, int bits) noexcept nogil:
+    """To the right; or to the left, by a negative number."""
+    return number >> (bits & 31) | number << (-bits & 31)
 
 
 cdef inline bint needs_node(size rows, size width, size depth) noexcept nogil:
@@ -113,9 +120,11 @@ cdef class Page:
     # The page is known to be the one for the tokens from `low` to `fence`.
     cdef u32 low, fence
     cdef size depth, stored_bytes, cached_bytes, row_hint, node_hint
+    # By how many bits the last column is rotated on disk.
+    cdef int rotation
 
     cdef int decode(self, Reader data, const u32* path) except -1:
-        cdef size width = self.rows.width, depth = self.depth, rest = width - depth - 1
+        cdef size width = self.rows.width, depth = self.depth, rest = width - depth - 1, at
         self.stored_bytes = data.end - data.at
         # A number takes at least a byte, which bounds the rows.
         self.rows.reserve(self.stored_bytes // max(rest, 1) + 2)
@@ -124,6 +133,10 @@ cdef class Page:
             self.decode_rows(data, path, 0, rest)
         else:
             self.decode_rows(data, path, depth, rest)
+        cdef u32* ends = self.rows.cells + width - 1
+        if self.rotation and rest:
+            for at in range(self.rows.count):
+                ends[at * width] = rotated32(ends[at * width], -self.rotation)
         if self.rows.count:
             self.low = min(self.low, self.rows.cells[depth])
         if self.nodes.count:
@@ -214,11 +227,13 @@ cdef inline u32 first_token(Reader page) except? 0xDEADBEEFU:
     return read_int(&page)
 
 
-cdef Page read_page(Pages pages, TrieNode node, const u32* path, size depth, size width, u32 token, bint keep):
+cdef Page read_page(Trie trie, TrieNode node, const u32* path, size depth, u32 token, bint keep):
     """The page for `token` in a node; an empty one if there is none. With `keep` it stays decoded."""
     cdef Page page = node.next_page(token)
     if page is not None and page.low <= token:
         return page
+    cdef Pages pages = trie.pages
+    cdef size width = trie.width
     cdef u32 fence = LAST_TOKEN
     cdef bint found = pages.find(node.stem, token, &fence)
     # A lower token may have belonged to a page before this one.
@@ -229,7 +244,7 @@ cdef Page read_page(Pages pages, TrieNode node, const u32* path, size depth, siz
         return page
     page = Page.__new__(Page)
     page.rows, page.nodes = new_rows(width, 0), new_rows(1, 0)
-    page.depth, page.low, page.fence = depth, token, fence
+    page.depth, page.low, page.fence, page.rotation = depth, token, fence, trie.rotation
     if found:
         page.decode(pages.entries.value, path)
     if keep and pages.cache_limit:
@@ -238,7 +253,9 @@ cdef Page read_page(Pages pages, TrieNode node, const u32* path, size depth, siz
     return page
 
 
-cdef inline u8* put_child(u8* to, u32* last, u32 token, const u32* rows, size count, size width, size rest) noexcept:
+cdef inline u8* put_child(
+    u8* to, u32* last, u32 token, const u32* rows, size count, size width, size rest, int rotation
+) noexcept:
     """`last` and `rows` start at the token's column, which `rest` more follow."""
     cdef size i, c
     cdef u32 cell, gap = token - last[0]
@@ -251,10 +268,13 @@ cdef inline u8* put_child(u8* to, u32* last, u32 token, const u32* rows, size co
         return to + 1
     to = put_array(to, count * rest)
     for i in range(count):
-        for c in range(1, rest + 1):
+        for c in range(1, rest):
             cell = rows[i * width + c]
             gap, last[c] = cell - last[c], cell
             to = put_int(to, gap)
+        cell = rotated32(rows[i * width + rest], rotation)
+        gap, last[rest] = cell - last[rest], cell
+        to = put_int(to, gap)
     return to
 
 
@@ -267,6 +287,7 @@ cdef class PageWriter:
     cdef Buffer body
     cdef Rows last
     cdef size depth, members, target
+    cdef int rotation
     # Whether `fill` has taken a child back, after which the page must be finished.
     cdef bint is_full
     cdef list finished
@@ -281,7 +302,7 @@ cdef class PageWriter:
             self.finish(self.last.cells[depth], False)
         cdef u8* to = self.body.space(10 + 5 * count * width)
         cdef u32 before = self.last.cells[depth]
-        to = put_child(to, self.last.cells + depth, token, rows + depth, count, width, width - depth - 1)
+        to = put_child(to, self.last.cells + depth, token, rows + depth, count, width, width - depth - 1, self.rotation)
         if self.members and to > self.limit():
             self.finish(before, False)
             return self.add(token, rows, count)
@@ -318,7 +339,7 @@ cdef class PageWriter:
             if stop - taken > most:
                 break
             before = last[0]
-            end = put_child(to, last, token, rows + taken * width, stop - taken, width, rest)
+            end = put_child(to, last, token, rows + taken * width, stop - taken, width, rest, self.rotation)
             if end > limit and to > self.body.data:
                 last[0] = before
                 self.is_full = True
@@ -342,7 +363,7 @@ cdef class PageWriter:
 
 cdef PageWriter page_writer(Pages pages, bytes stem, Page old, size incoming):
     cdef PageWriter writer = PageWriter.__new__(PageWriter)
-    writer.pages, writer.stem, writer.depth = pages, stem, old.depth
+    writer.pages, writer.stem, writer.depth, writer.rotation = pages, stem, old.depth, old.rotation
     writer.finished = []
     writer.body, writer.last = Buffer(), new_rows(old.rows.width, 1)
     memset(writer.last.cells, 0, old.rows.width * 4)

@@ -14,7 +14,7 @@ cdef size MOST_ROWS = <size>1 << 60
 @cython.final
 cdef class Stored:
     cdef Pages pages
-    cdef bytes tag, root
+    cdef bytes root
     # The table's width, which does not count a stamp.
     cdef size columns
     # The side tries are None until there is a use for them.
@@ -25,8 +25,10 @@ cdef class Stored:
     cdef Rows tombstones
 
     def __cinit__(self, Pages pages, bytes tag, bytes root, size columns, size width, bint of_words):
-        self.pages, self.tag, self.root, self.columns = pages, tag, root, columns
-        self.base, self.tombstones = Trie(pages, tag, root, width, of_words), new_rows(width, 0)
+        self.pages, self.root, self.columns = pages, root, columns
+        # Format 2, which has no seals, left no gaps between its stamps.
+        cdef int rotation = STAMP_ROTATION if width > columns and pages.entries.has_seals else 0
+        self.base, self.tombstones = Trie(pages, tag, root, width, of_words, rotation), new_rows(width, 0)
 
     cdef inline bint is_empty(self) except -1:
         if not self.counted:
@@ -68,8 +70,7 @@ cdef class Stored:
 
     cdef int open_sides(self) except -1:
         if self.removed is None:
-            self.added = Trie(self.pages, ADDED_TAG + self.tag, self.root, self.base.width, self.base.of_words)
-            self.removed = Trie(self.pages, REMOVED_TAG + self.tag, self.root, self.base.width, self.base.of_words)
+            self.added, self.removed = self.base.beside(ADDED_TAG), self.base.beside(REMOVED_TAG)
         return 0
 
     cdef inline int collect(self, const u32* key, size length, const u32* after, Rows out, size most) except -1:

@@ -20,16 +20,22 @@ cdef class Trie:
     # The tag, and then the root path.
     cdef bytes name
     cdef size tag_length, width
+    cdef int rotation
     cdef list fingers
     cdef Rows path
     cdef bint known_empty, of_words
     # Whether look-ups are passing over more pages than the cache holds, so that it is no use to keep them.
     cdef bint is_swept
 
-    def __cinit__(self, Pages pages not None, bytes tag, bytes root, size width, bint of_words):
-        self.of_words = of_words
+    def __cinit__(self, Pages pages not None, bytes tag, bytes root, size width, bint of_words, int rotation):
+        self.of_words, self.rotation = of_words, rotation
         self.pages, self.name, self.tag_length, self.width = pages, tag + root, len(tag), width
         self.path = new_rows(width, 1)
+
+    cdef Trie beside(self, bytes sign):
+        """A side trie of this one."""
+        tag, root = self.name[:self.tag_length], self.name[self.tag_length:]
+        return Trie(self.pages, sign + tag, root, self.width, self.of_words, self.rotation)
 
     cdef inline bint is_empty(self) except -1:
         if self.fingers is None:
@@ -63,7 +69,7 @@ cdef class Trie:
             copy_row(finger.path.cells, path, depth)
             finger.node = self.node_at(path, depth)
         if finger.page is None or not finger.page.low <= token <= finger.page.fence:
-            finger.page = read_page(self.pages, finger.node, path, depth, self.width, token, keep and not self.is_swept)
+            finger.page = read_page(self, finger.node, path, depth, token, keep and not self.is_swept)
         return finger.page
 
     cdef int collect(self, const u32* key, size length, const u32* after, Rows out, size most) except -1:
@@ -142,7 +148,7 @@ cdef class Trie:
         if count > thresholds.direct_rows:
             node.drop_all()
         while start < count:
-            page = read_page(self.pages, node, rows, depth, self.width, rows[start * self.width + depth], False)
+            page = read_page(self, node, rows, depth, rows[start * self.width + depth], False)
             stop = start + search(rows + start * self.width + depth, self.width, count - start, 0, &page.fence, 1, 1)
             alive |= self.write_page(node, page, rows + start * self.width, max(stop - start, 1), adding)
             start = max(stop, start + 1)
