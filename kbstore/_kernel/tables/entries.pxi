@@ -244,7 +244,10 @@ cdef class Entries:
             key, value = changes[done]
             exists = self.seek(key) and not compare_keys(self.key, key)
             if exists and value is not None:
-                self.put(key, sealed(key, value, number_in_seal(self.data, LINK_PLACE)))
+                value = sealed(key, value, number_in_seal(self.data, LINK_PLACE))
+                # An edit often leaves a record as it was, and each of LMDB's pages costs the commit a write.
+                if value != self.data:
+                    self.put(key, value)
             elif exists:
                 self.remove(key)
             elif value is None:

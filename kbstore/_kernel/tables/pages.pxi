@@ -153,10 +153,9 @@ cdef class Page:
         cdef const u32* last = row
         memset(row, 0, width * 4)
         entries, entry = entries // 2 if rest else entries, 0
-        if 0 < rest < 16:
-            entry = decode_lone_rows(&reader, row, path, depth, rest, entries, fence)
+        if rest:
+            entry = decode_inline_children(&reader, &row, path, depth, rest, entries, fence)
         if entry:
-            row += entry * width
             last = row - width
             token = last[depth]
         for entry in range(entry, entries):
@@ -194,31 +193,43 @@ cdef class Page:
         return self.node_hint < self.nodes.count and self.nodes.cells[self.node_hint] == token
 
 
-cdef inline size decode_lone_rows(
-    Reader* reader, u32* row, const u32* path, size depth, size rest, size entries, u32 fence
+cdef inline size decode_inline_children(
+    Reader* reader, u32** rows, const u32* path, size depth, size rest, size entries, u32 fence
 ) noexcept nogil:
-    """Decode a page's first entries while each is one sound row, and count them. Most pages have no other."""
-    cdef size width = depth + 1 + rest, done = 0, c
+    """Decode a page's first entries while they are sound, inline and far from its end, and count them."""
+    cdef size width = depth + 1 + rest, done = 0, cells, c
     cdef const u8* at = reader.at
     cdef const u8* end = reader.end
+    cdef u32* row = rows[0]
     cdef const u32* last = row
     cdef u32 token = 0, value = 0
-    while done < entries and end - at >= 6 + 5 * rest:
+    while done < entries and end - at >= 8:
         at = peek_int(at, &value)
-        if at == NULL or at[0] != 0x90 + rest or value > fence - token or done and not value:
+        if at == NULL or value > fence - token or done and not value:
+            break
+        if at[0] & 0xF0 == 0x90:
+            cells, at = at[0] & 0x0F, at + 1
+        elif at[0] == 0xDC:
+            cells, at = big16(at + 1), at + 3
+        else:
+            break
+        if end - at < 5 * cells or not cells:
             break
         token += value
-        at += 1
-        for c in range(depth):
-            row[c] = path[c]
-        row[depth] = token
-        for c in range(depth + 1, width):
-            at = peek_int(at, &value)
-            if at == NULL:
-                # What is left of it is damage, which the caller reports.
-                return done
-            row[c] = last[c] + value
-        last, row, done, reader.at = row, row + width, done + 1, at
+        while cells >= rest:
+            for c in range(depth):
+                row[c] = path[c]
+            row[depth] = token
+            for c in range(depth + 1, width):
+                at = peek_int(at, &value)
+                if at == NULL:
+                    # What is left of it is damage, which the caller reports.
+                    return done
+                row[c] = last[c] + value
+            last, row, cells = row, row + width, cells - rest
+        if cells:
+            break
+        done, reader.at, rows[0] = done + 1, at, row
     return done
 
 
