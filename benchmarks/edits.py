@@ -17,7 +17,7 @@ Edit = tuple[list[Fact], Fact]
 
 def edits(bench: Bench) -> None:
     """Telling a fact's replacement and retracting it, in one commit, beside the first load."""
-    size = bench.size(200_000, 5_000)
+    size = bench.size(500_000, 5_000)
     flow: list[Fact] = [("e", *pair) for pair in pairwise(range(size))]
     steps: list[Edit] = [([("e", n, f"new{n}"), ("e", f"new{n}", n + 1)], ("e", n, n + 1)) for n in range(9)]
     folders: list[Fact] = [(n, "in", (n - 1) // 2) for n in range(1, size)]
