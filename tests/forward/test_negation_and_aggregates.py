@@ -184,6 +184,23 @@ def test_two_rules_that_could_shut_each_other_out_are_refused_in_every_order(kb)
                 trial.tell(last)
 
 
+@pytest.mark.parametrize("last", range(5))
+def test_a_withheld_fact_that_another_rule_gives_is_refused_and_not_tried_for_ever(kb, last):
+    sentences = [
+        "off ?x ?, ?d = recursive min ?v { off ?x ?v } -> best ?x ?d",
+        "best ?x ?d, e ?x ?y 1 -> off ?y ?d",
+        "best ?x ?d, ?d > 1 -> high ?x",
+        "high ?x, sort ?k -> ?k b 0",
+        "sort best",
+        "off b 0",
+        "off c 5",
+    ]
+    closing = sentences.pop(last)
+    kb.tell_many(sentences)
+    with pytest.raises(kbstore.RuleError, match="could give a worse one"):
+        kb.tell(closing, max_steps=100)
+
+
 def test_a_fact_that_stops_being_told_does_not_hold_itself_up_through_two_nots(kb):
     kb.tell("left ?k, not q ? -> ?k a. right ?k, not p a -> ?k b. q b. left p. right q")
     kb.retract("q b")

@@ -111,6 +111,8 @@ TWO_NOTS = Family(
         "q ?x -> r ?x",
         "?k c, not r a -> q ?k",
         "r ?x, left ?x -> p a",
+        "left s -> q b",
+        "right s -> p a",
     ],
     ["left p", "left r", "left s", "right q", "right r", "right s", "p a", "q b", "r N"],
 )

@@ -44,6 +44,11 @@ class OverlapView(View[Chainer]):
         return Queues(self.chainer.spill)
 
     @cached_property
+    def _removed(self) -> dict[int, ScratchTable]:
+        """The stored facts that were withheld, by length. One that another rule brings back then stays."""
+        return {}
+
+    @cached_property
     def _closing(self) -> dict[Dependency, Refusal | None]:
         """The overlaps that are kept out of the graph, each with the reason if it is known to be true."""
         return {}
@@ -127,8 +132,12 @@ class OverlapView(View[Chainer]):
             )
             # Such a fact may hold only because it shuts out what would shut it out.
             for rows in state.scan(closing.table) if closing else ():
-                self._withheld.put(rows)
-                chainer.remove(rows)
+                removed = self._removed.setdefault(
+                    rows.width, ScratchTable(chainer.spill, natural(rows.width))
+                )
+                if rows := removed.add(rows):
+                    self._withheld.put(rows)
+                    chainer.remove(rows)
         possible = chainer.view(PossibleView)
         possible.spread()
         while possible.overlaps:
